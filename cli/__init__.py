@@ -1,1 +1,73 @@
-"""."""
+"""The `dmchain` command. Each subcommand is the `command` of the module with its name."""
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from ..errors import DmchainError, InputError
+
+__all__ = ["main"]
+
+# In the order of use.
+_COMMANDS = "init check simulate replay build export flash emulate play brightness diagnose serve".split()
+
+
+class _LazyGroup(click.Group):
+    """Imports only the command that runs, so that `play` does not wait for Amaranth to load."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            raise click.UsageError(f"No command {cmd_name!r}; choose from {', '.join(_COMMANDS)}.", ctx)
+        return importlib.import_module(f".{cmd_name}", __name__).command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise click.Abort from None  # click's own handler would print an empty line first
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="dmchain")
+def dmchain() -> None:
+    """Simulate, build and run FPGA controllers for LED displays on SiTI DM13x and DM63x drivers.
+
+    Exit status: 0 done, 1 the design or the display is at fault, 2 bad input.
+    """
+
+
+def main(args: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit, with the cause of any failure on one line of standard error."""
+    # A service manager's stop unwinds as Ctrl-C does, closing ports and removing scratch files.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = dmchain.main(args, prog_name="dmchain", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.UsageError as error:
+        name = error.ctx.command_path if error.ctx else "dmchain"
+        status = _fail(f"{error.format_message()} See '{name} --help'.", 2)
+    except click.ClickException as error:
+        status = _fail(error.format_message(), 2)
+    except click.Abort:
+        status = _fail("interrupted", 130)
+    except DmchainError as error:
+        status = _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        where = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | os.PathLike) else ""
+        status = _fail(f"{where}{error.strerror or error}", 2)
+    sys.exit(status if isinstance(status, int) else 0)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo("error: " + " ".join(line.strip() for line in message.splitlines()), err=True)
+    return status
