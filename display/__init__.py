@@ -1,5 +1,8 @@
 """display.toml as a checked, frozen description; pixel layout; timing and power budget."""
 
 from .description import Display
+from .loader import load
+from .settings import Layout, Panel, Panels, Power
+from .timing import Timing
 
-__all__ = ["Display"]
+__all__ = ["Display", "Layout", "Panel", "Panels", "Power", "Timing", "load"]

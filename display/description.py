@@ -1,48 +1,216 @@
 """The checked, frozen description of a display."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Any, Literal, cast
 
-from ..chips import Chip
+import numpy as np
+
+from ..chips import CHIPS, Chip
+from ..errors import InputError
+from .layout import Indices, pixel_map
+from .power import led_currents_ma
+from .rules import (
+    apply,
+    check_fields,
+    choice,
+    color_order,
+    either,
+    flag,
+    listed,
+    number,
+    per_color,
+    suggest,
+    text,
+    whole,
+)
+from .settings import MAX_SIDE, Layout, Panels, Power
+
+MAX_OUTPUTS = 1 << 20
+MAX_PIXELS = 1 << 22
+MAX_MODULATED_DEPTH = 12
+
+
+def _chip(value: Any) -> Chip:
+    if isinstance(value, Chip):
+        return value
+    if (name := str(value).strip().upper()) not in CHIPS:
+        raise ValueError(f"is not a known chip; {suggest(name, CHIPS)}")
+    return CHIPS[name]
+
+
+def _gamma(value: Any) -> float | str:
+    try:
+        return "cie" if str(value).strip().lower() == "cie" else number(0.1, 5)(value)
+    except ValueError:
+        raise ValueError("must be a number from 0.1 to 5, or 'cie'") from None
+
+
+def _supply(value: Any) -> float:
+    return number(3, 5.5)(value.strip().rstrip("Vv") if isinstance(value, str) else value)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Display:
-    """Everything that display.toml says."""
+    """Everything that display.toml says. An impossible one cannot be made: it raises InputError."""
 
-    chip: Chip
-    length: int
-    count: int = 1
-    vcc: float = 5.0
-    clock_mhz: float | None = None
-    pwm_clock: Literal["internal", "external"] = "internal"
-    readback: bool = True
-    dao_edge: Literal["rising", "falling"] = "rising"
-    rext_ohms: float | None = None
-    short_sense: bool = False
-    gbc: int | None = None  # the code written at start-up; None is the chip's power-on code
-    thermal_bits: tuple[int, int, int] = (0, 1, 2)  # DM13H: places of T130, T170, Tshut; 0 comes out first
+    chip: Annotated[Chip, _chip]
+    length: Annotated[int, whole(1, 1023)]
+    count: Annotated[int, whole(1, 16)] = 1
+    vcc: Annotated[float, _supply] = 5.0
+    clock_mhz: Annotated[float | None, number(0.001, 1000)] = None  # Timing holds it to the chip's rating
+    pwm_clock: Annotated[Literal["internal", "external"], choice("internal", "external")] = "internal"
+    readback: Annotated[bool, flag] = True
+    dao_edge: Annotated[Literal["rising", "falling"], choice("rising", "falling")] = "rising"
+    rext_ohms: Annotated[float | None, number(100, 100_000)] = None
+    short_sense: Annotated[bool, flag] = False
+    #: The code written at start-up, which is also 100% brightness. None is the chip's power-on code.
+    gbc: int | None = None
+    #: The places of T130, T170 and Tshut among a chip's command bits; 0 comes out first.
+    thermal_bits: Annotated[tuple[int, int, int], listed(whole(0, 9), 3)] = (0, 1, 2)
+    #: The GBC code at which the datasheet's current formula holds, where it does not say.
+    current_at: Annotated[Literal["full", "power-on"], choice("full", "power-on")] = "full"
 
-    width: int
-    height: int
-    colors: str = "RGB"
-    gamma: float = 2.2
-    depth: int = 0  # 0 becomes the chip's own
-    scan_rows: int = 1
-    row_select: Literal["binary", "one-hot"] = "binary"
-    row_active: Literal["high", "low"] = "high"  # of the one-hot lines, or of the binary decoder's enable
-    blank_ns: float = 500
+    width: Annotated[int, whole(1, MAX_SIDE)]
+    height: Annotated[int, whole(1, MAX_SIDE)]
+    colors: Annotated[str, color_order] = "RGB"
+    gamma: Annotated[float | Literal["cie"], _gamma] = 2.2
+    depth: Annotated[int, whole(1, 16)] = cast(int, None)  # left out, it becomes the chip's own
+    scan_rows: Annotated[int, whole(1, 32)] = 1
+    row_select: Annotated[Literal["binary", "one-hot"], choice("binary", "one-hot")] = "binary"
+    #: Of the one-hot lines, or of the binary decoder's enable.
+    row_active: Annotated[Literal["high", "low"], choice("high", "low")] = "high"
+    blank_ns: Annotated[float, number(0, 100_000)] = 500
+    fit: Annotated[Literal["cover", "contain", "stretch"], choice("cover", "contain", "stretch")] = "cover"
+    white_balance: Annotated[tuple[tuple[str, float], ...], per_color(number(0, 1))] = ()
+    #: A gain for each output, or none.
+    calibration: tuple[float, ...] = field(default=(), repr=False)
 
-    board: str | None = None
-    baud: int = 3_000_000
-    boot: Literal["dark", "test"] = "dark"
-    timeout_s: float | None = None  # darken when the host has been silent for this long
+    layout: Layout = field(default_factory=Layout)
+    panels: Panels | None = None
+    power: Power = field(default_factory=Power)
+
+    board: Annotated[str | None, lambda name: text(name).lower()] = None
+    baud: Annotated[int, whole(115_200, 12_000_000)] = 3_000_000
+    boot: Annotated[Literal["dark", "test"], choice("dark", "test")] = "dark"
+    #: Darken when the host has been silent for this long.
+    timeout_s: Annotated[float | None, number(0.0001, 3600)] = None
+    #: (wire, pin) for each wire that is moved from the board's default pinout.
+    pins: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
+        check_fields(self)
         if not self.depth:
             object.__setattr__(self, "depth", self.chip.bits)
+        self._check_chip()
+        self._check_size()
+        self._check_color()
 
     @property
     def outputs(self) -> int:
         """The number of levels in a frame."""
         return self.scan_rows * self.count * self.length * 16
+
+    @property
+    def max_level(self) -> int:
+        return (1 << self.depth) - 1
+
+    @property
+    def channels(self) -> str:
+        """The colours of a pixel in a picture's order, whatever the wiring's."""
+        return "".join(color for color in "RGBW" if color in self.colors)
+
+    @cached_property
+    def output_numbers(self) -> Indices:
+        """The number of each output, as [row, chain, chip, out]."""
+        return np.arange(self.outputs).reshape(self.scan_rows, self.count, self.length, 16)
+
+    @cached_property
+    def pixel_map(self) -> Indices:
+        """For each output, `(y * width + x) * len(channels) + channel`, or -1 if it has no LED."""
+        return pixel_map(self)
+
+    def locate(self, output: int) -> tuple[int, int, str] | None:
+        """The x, y and colour of an output's LED, or None if it has none."""
+        if (place := int(self.pixel_map[output])) < 0:
+            return None
+        pixel, channel = divmod(place, len(self.channels))
+        return pixel % self.width, pixel // self.width, self.channels[channel]
+
+    def require(self, what: str, has: Callable[[Chip], object]) -> None:
+        """Refuse what this display's chip lacks, naming the chips that have it."""
+        if not has(self.chip):
+            others = either((name for name, chip in CHIPS.items() if has(chip)), "and")
+            raise InputError(f"{self.chip.name} does not have {what}, which is for {others}")
+
+    def _check_chip(self) -> None:
+        chip = self.chip
+        apply(number(*chip.vcc_range), "vcc", self.vcc)
+        if self.power.package:
+            apply(choice(*dict(chip.packages)), "package", self.power.package)
+        if self.pwm_clock == "external":
+            self.require("pwm_clock", lambda chip: chip.pwm)
+        if self.short_sense:
+            self.require("short_sense", lambda chip: len(chip.methods) == 1)
+        if self.current_at != "full":
+            self.require("current_at", lambda chip: chip.gbc and not chip.gbc.offset)
+        if self.thermal_bits != (0, 1, 2):
+            self.require("thermal_bits", lambda chip: chip.gbc and chip.gbc.sleep_bit)
+            if len(set(self.thermal_bits)) < 3:
+                raise InputError(f"thermal_bits = {list(self.thermal_bits)} must be three different places")
+        if self.gbc is not None:
+            self.require("gbc", lambda chip: chip.gbc)
+        if self.gbc is not None and chip.gbc:
+            object.__setattr__(self, "gbc", apply(whole(0, (1 << chip.gbc.bits) - 1), "gbc", self.gbc))
+
+        if chip.pwm and self.depth != chip.bits:
+            others = either((name for name, other in CHIPS.items() if not other.pwm), "and")
+            raise InputError(
+                f"depth = {self.depth}, but {chip.name} makes its own {chip.bits}-bit PWM; leave depth out"
+                f" ({others} offer a choice)"
+            )
+        if not chip.pwm:
+            apply(whole(1, MAX_MODULATED_DEPTH), "depth", self.depth)
+        if chip.pwm and self.scan_rows > 1 and self.pwm_clock == "internal":
+            raise InputError(
+                f"scan_rows = {self.scan_rows} needs every {chip.name} to end its PWM period together;"
+                " set pwm_clock = 'external' in [chain]"
+            )
+
+    def _check_size(self) -> None:
+        if self.outputs > MAX_OUTPUTS:
+            raise InputError(
+                f"{self.outputs} outputs are over the limit of {MAX_OUTPUTS}; lower length or scan_rows"
+            )
+        if self.layout.map and self.width * self.height > MAX_PIXELS:
+            raise InputError(f"{self.width}x{self.height} pixels are over the limit of {MAX_PIXELS}")
+        _ = self.pixel_map  # working it out checks the layout
+
+    def _check_color(self) -> None:
+        power = self.power
+        tables = {
+            "white_balance": self.white_balance,
+            "led_ma": power.led_ma,
+            "forward_volts": power.forward_volts,
+        }
+        for name, table in tables.items():
+            if foreign := [color for color, _ in table if color not in self.colors]:
+                raise InputError(f"{name} names {either(foreign, 'and')}, but colors = '{self.colors}'")
+        if len(self.calibration) not in (0, self.outputs) or not all(
+            0 <= gain <= 1 for gain in self.calibration
+        ):
+            raise InputError(
+                f"calibration must hold a gain from 0 to 1 for each of the {self.outputs} outputs"
+            )
+        scaling = {
+            "white_balance": self.white_balance,
+            "calibration": self.calibration,
+            "max_amps": power.max_amps,
+        }
+        for name, value in scaling.items():
+            if value and self.depth == 1:
+                raise InputError(f"{name} scales levels, which at depth 1 are only on or off; raise depth")
+        if power.max_amps and not led_currents_ma(self):
+            other = ", or rext_ohms in [chain]" if self.chip.columns[0].multipliers else ""
+            raise InputError(f"max_amps needs the LEDs' currents; give led_ma for every colour{other}")

@@ -1,0 +1,181 @@
+"""display.toml, from text to a Display."""
+
+import dataclasses
+import json
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files import read_text
+from .description import Display
+from .rules import apply, either, plain, quoted, rules_of, suggest, text
+from .settings import Layout, Panel, Panels, Power
+from .sheets import read_calibration, read_map
+
+MAX_BYTES = 1 << 20
+
+#: Every table and its keys.
+KEYS = {
+    "chain": "chip length count vcc clock_mhz pwm_clock readback dao_edge rext_ohms short_sense gbc"
+    " thermal_bits current_at".split(),
+    "display": "width height colors gamma depth scan_rows row_select row_active blank_ns fit white_balance"
+    " calibration".split(),
+    "layout": [*rules_of(Layout), "map"],
+    "panels": list(rules_of(Panels)),
+    "power": list(rules_of(Power)),
+    "board": "name baud boot timeout_s pins".split(),
+}
+_REQUIRED = {"chain": ("chip", "length"), "display": ("width", "height"), "panels": ("width", "height")}
+
+Table = dict[str, Any]
+
+
+def load(path: str | os.PathLike[str], *, chain_only: bool = False) -> Display:
+    """Read and check a display.toml, and the CSV files that it names.
+
+    With `chain_only`, a file that gives no size stands for one line of single LEDs for each chain and row.
+    """
+    path = Path(path)
+    return parse(read_text(path, MAX_BYTES), path, chain_only=chain_only)
+
+
+def parse(source: str, path: Path, *, chain_only: bool = False) -> Display:
+    """As `load`, for the text of the file at `path`."""
+    try:
+        tables = _tables(_toml(source))
+        _require(tables, "chain")
+        if chain_only and not tables.get("display", {}).keys() & {"width", "height"}:
+            return _bare_chains(tables)
+        _require(tables, "display")
+        map_name = tables.get("layout", {}).pop("map", None)
+        calibration_name = tables["display"].pop("calibration", None)
+        settings = _settings(tables)
+
+        if map_name is not None:
+            # The map's rows are checked against the display's shape, for which one LED stands in.
+            first_color = apply(rules_of(Display)["colors"], "colors", settings.get("colors", "R"))[0]
+            shape = Display(**settings | {"layout": Layout(map=((0, 0, 0, first_color),))})
+            leds = read_map(_beside(path, "map", map_name), shape)
+            settings["layout"] = dataclasses.replace(settings["layout"], map=leds)
+        display = Display(**settings)
+        if calibration_name is not None:
+            gains = read_calibration(_beside(path, "calibration", calibration_name), display)
+            display = dataclasses.replace(display, calibration=gains)
+        return display
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _toml(source: str) -> Table:
+    """Parse TOML. A value that lacks only its quotes (`DM634`, `True`, `2,2`) is given them."""
+    lines = [re.sub(r"^[\s\u200b]+", "", line) for line in source.split("\n")]
+    for _ in range(100):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except RecursionError:
+            raise InputError("not valid TOML: the brackets are nested too deeply") from None
+        except ValueError as error:
+            cause = str(error)
+        place = re.search(r"at line (\d+)", cause)
+        number = int(place[1]) - 1 if place else len(lines) - 1
+        line = lines[number].partition("#")[0]
+        key, _, value = (part.strip() for part in line.partition("="))
+        if not re.fullmatch(r"[\w-]+", key) or not re.fullmatch(r"[^\"'\[\]{}=]+", value):
+            raise InputError(f"not valid TOML: {cause}")
+        lines[number] = f"{key} = " + json.dumps(
+            value.strip("\u201c\u201d\u201e\u2018\u2019"), ensure_ascii=False
+        )
+    raise InputError("not valid TOML: too many values lack their quotes")
+
+
+def _tables(document: Table) -> dict[str, Table]:
+    tables = {}
+    for name, table in _tidy(document).items():
+        if name not in KEYS:
+            if not isinstance(table, dict):
+                raise _unknown_key(name, None, [key for keys in KEYS.values() for key in keys])
+            raise InputError(
+                f"unknown table {quoted(name)}; {suggest(name, (f'[{known}]' for known in KEYS))}"
+            )
+        tables[name] = _table(name, table, KEYS[name])
+    return tables
+
+
+def _table(name: str, table: Any, keys: list[str]) -> Table:
+    if not isinstance(table, dict):
+        raise InputError(f"{name} must be one table, headed [{name}]")
+    table = _tidy(table)
+    for key in table:
+        if key not in keys and not (name == "panels" and re.fullmatch(r"[0-9]{1,6}", key)):
+            raise _unknown_key(key, name, keys)
+    return table
+
+
+def _tidy(table: Table) -> Table:
+    tidy = {}
+    for key, value in table.items():
+        if (name := plain(key).replace("colour", "color")) in tidy:
+            raise InputError(f"{quoted(name)} is given twice; keep one")
+        tidy[name] = value
+    return tidy
+
+
+def _unknown_key(key: str, table: str | None, keys: list[str]) -> InputError:
+    where = f"in [{table}]" if table else "above the first table"
+    homes = [f"[{name}]" for name in KEYS if key in KEYS[name]]
+    cure = f"it belongs under {either(homes)}" if homes else suggest(key, keys)
+    return InputError(f"unknown key {quoted(key)} {where}; {cure}")
+
+
+def _require(tables: dict[str, Table], name: str) -> None:
+    if missing := [key for key in _REQUIRED[name] if key not in tables.get(name, {})]:
+        raise InputError(f"[{name}] needs {either(missing, 'and')}; `dmchain init` writes a whole file")
+
+
+def _settings(tables: dict[str, Table]) -> Table:
+    """The arguments of Display."""
+    board = dict(tables.get("board", {}))
+    if "name" in board:
+        board["board"] = board.pop("name")
+    board["pins"] = _pins(board.get("pins", {}))
+    settings = tables["chain"] | tables.get("display", {}) | board
+    settings |= {"layout": Layout(**tables.get("layout", {})), "power": Power(**tables.get("power", {}))}
+    if "panels" in tables:
+        _require(tables, "panels")
+        panels = tables["panels"]
+        exceptions = tuple(
+            Panel(number=int(key), **_table(f"panels.{key}", panels.pop(key), list(rules_of(Panel))))
+            for key in list(panels)
+            if key.isdigit()
+        )
+        settings["panels"] = Panels(**panels, exceptions=exceptions)
+    return settings
+
+
+def _pins(table: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(table, dict):
+        raise InputError("pins must be one table, headed [board.pins]")
+    pins = []
+    for wire, given in _tidy(table).items():
+        wires = (
+            {f"{wire}{n}": pin for n, pin in enumerate(given)} if isinstance(given, list) else {wire: given}
+        )
+        pins += [
+            (name, apply(text, name, str(pin) if type(pin) is int else pin)) for name, pin in wires.items()
+        ]
+    return tuple(pins)
+
+
+def _bare_chains(tables: dict[str, Table]) -> Display:
+    settings = _settings(tables)
+    settings.pop("calibration", None)
+    dot = Display(**settings | {"width": 1, "height": 1, "colors": "W", "white_balance": ()})
+    return dataclasses.replace(dot, width=dot.length * 16, height=dot.count * dot.scan_rows)
+
+
+def _beside(path: Path, key: str, name: Any) -> Path:
+    """A file that display.toml names, found from that file's folder."""
+    return path.parent / Path(apply(text, key, name).replace("\\", "/")).expanduser()

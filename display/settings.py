@@ -1,0 +1,72 @@
+"""The optional tables of display.toml: [layout], [panels] and [power]."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from .rules import check_fields, choice, color_order, flag, listed, number, per_color, text, whole
+
+MAX_SIDE = 65_535
+_angle = choice(0, 90, 180, 270)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Checked:
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Route(_Checked):
+    """The way that the wiring runs through a grid, of pixels or of panels, seen from the front."""
+
+    start: Annotated[str, choice("top-left", "top-right", "bottom-left", "bottom-right")] = "top-left"
+    direction: Annotated[Literal["rows", "columns"], choice("rows", "columns")] = "rows"
+    serpentine: Annotated[bool, flag] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(Route):
+    """How pixels are wired to outputs, in the whole display or in each of its panels."""
+
+    unused: Annotated[tuple[int, ...], listed(whole(0, 15))] = ()
+    color_by: Annotated[Literal["output", "chip", "chain"], choice("output", "chip", "chain")] = "output"
+    #: (output, x, y, colour) for each LED. It takes the place of every other layout setting.
+    map: tuple[tuple[int, int, int, str], ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel(_Checked):
+    """How one panel differs from the others. Panels are numbered from 0 along the wiring."""
+
+    number: int
+    rotate: Annotated[int | None, _angle] = None
+    colors: Annotated[str | None, color_order] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panels(Route):
+    """Equal panels that tile the display. Their size is as mounted; their turns are clockwise."""
+
+    width: Annotated[int, whole(1, MAX_SIDE)]
+    height: Annotated[int, whole(1, MAX_SIDE)]
+    chips: Annotated[int | None, whole(1, MAX_SIDE)] = None
+    rotate: Annotated[int, _angle] = 0
+    #: For the panels on a serpentine's way back, which are often hung upside down to shorten the cables.
+    rotate_return: Annotated[int | None, _angle] = None
+    exceptions: tuple[Panel, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Power(_Checked):
+    """The LEDs and their supply, for the figures of `dmchain check` and for the limit on total current."""
+
+    led_volts: Annotated[float, number(1, 17)] = 5.0
+    #: The lowest and highest forward voltage of each colour.
+    forward_volts: Annotated[
+        tuple[tuple[str, tuple[float, float]], ...], per_color(listed(number(0.5, 17), 2))
+    ] = ()
+    #: Each colour's current, where it is known better than from `rext_ohms`.
+    led_ma: Annotated[tuple[tuple[str, float], ...], per_color(number(0.1, 90))] = ()
+    package: Annotated[str | None, lambda name: text(name).upper()] = None
+    ambient_c: Annotated[float, number(-40, 85)] = 25.0
+    max_amps: Annotated[float | None, number(0.001, 10_000)] = None

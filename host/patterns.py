@@ -1,0 +1,79 @@
+"""Test patterns and scrolling text."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from ..errors import InputError
+
+_Grid = NDArray[np.intp]
+_STEPS_HZ = 8
+_BARS = np.array([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0], [1, 0, 1], [1, 0, 0], [0, 0, 1], [0, 0, 0]])
+
+
+def _rainbow(x: _Grid, y: _Grid, t: float) -> NDArray:
+    """Hue changes across and brightness falls downwards, so that a mirrored or turned layout shows."""
+    height, width = x.shape
+    hue = (x / width - t / 4)[..., None] - np.arange(3) / 3
+    return np.clip(np.abs(hue % 1 * 6 - 3) - 1, 0, 1) * (1 - 0.6 * y / height)[..., None]
+
+
+def _ramp(x: _Grid, y: _Grid, t: float) -> NDArray:
+    return (y * x.shape[1] + x) / max(x.size - 1, 1)
+
+
+def _walk(x: _Grid, y: _Grid, t: float) -> NDArray:
+    return y * x.shape[1] + x == int(t * _STEPS_HZ) % x.size
+
+
+def _solid(*rgb: int) -> Callable[[_Grid, _Grid, float], NDArray]:
+    return lambda x, y, t: np.full((*x.shape, 3), rgb)
+
+
+#: Each gives values from 0 to 1, as [y, x] for grey or [y, x, colour].
+PATTERNS: dict[str, Callable[[_Grid, _Grid, float], NDArray]] = {
+    "rainbow": _rainbow,
+    "walk": _walk,
+    "bars": lambda x, y, t: _BARS[x * len(_BARS) // max(x.shape[1], len(_BARS))],
+    "ramp": _ramp,
+    "checker": lambda x, y, t: (x + y) % 2 == 0,
+    "white": _solid(1, 1, 1),
+    "red": _solid(1, 0, 0),
+    "green": _solid(0, 1, 0),
+    "blue": _solid(0, 0, 1),
+    "black": _solid(0, 0, 0),
+}
+MOVING = ("rainbow", "walk")
+
+
+def test_pattern(name: str, width: int, height: int, t: float = 0) -> Image.Image:
+    """One of PATTERNS, as it looks after `t` seconds."""
+    if name not in PATTERNS:
+        raise InputError(f"there is no pattern {name!r}; use one of {', '.join(PATTERNS)}")
+    y, x = np.indices((height, width))
+    return Image.fromarray(np.rint(PATTERNS[name](x, y, t) * 255.0).astype(np.uint8)).convert("RGB")
+
+
+test_pattern.__test__ = False  # pyright: ignore[reportFunctionMemberAccess]  # pytest would collect it
+
+
+def banner(words: str, height: int, color: tuple[int, ...], font_path: str | None = None) -> Image.Image:
+    """One line of text on black, with its ink filling the given height."""
+    words = " ".join(words.split())
+    if not words or len(words) > 10_000:
+        raise InputError("the text must have from 1 to 10000 characters")
+    try:
+        font = ImageFont.truetype(font_path, 64) if font_path else ImageFont.load_default(64)
+    except OSError:
+        raise InputError(f"cannot read the font {font_path}; name a TrueType or OpenType file") from None
+    left, top, right, bottom = map(int, font.getbbox(words))
+    ink = Image.new("RGB", (max(right - left, 1), max(bottom - top, 1)))
+    ImageDraw.Draw(ink).text((-left, -top), words, color, font)
+    # Text with no tall letter, such as a row of dots, is not blown up to the full height.
+    scale = height / max(ink.height, 40)
+    size = (max(1, round(ink.width * scale)), max(1, round(ink.height * scale)))
+    line = Image.new("RGB", (size[0], height))
+    line.paste(ink.resize(size, Image.Resampling.BOX), (0, (height - size[1]) // 2))
+    return line
