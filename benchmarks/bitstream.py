@@ -1,0 +1,63 @@
+"""Logic cells, Fmax over five seeds, and build time: python benchmarks/bitstream.py
+
+Exits with 1 if a target is missed.
+"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from dmchain import platforms, toolchain
+from dmchain.display import Display, load
+from dmchain.errors import DmchainError
+
+SEEDS = range(1, 6)
+WALL = load(Path(__file__).parent.parent / "examples" / "wall.toml")
+STRIP = Display(chip="DM634", length=4, width=21, height=1, board="icebreaker")
+
+
+def measure(name: str, display: Display, seed: int = 1) -> tuple[int, float, float]:
+    """Logic cells, Fmax over the system clock, and seconds."""
+    start_s = time.monotonic()
+    with tempfile.TemporaryDirectory() as out:
+        try:
+            report = platforms.build(display, out, seed)
+        except DmchainError as error:
+            print(f"{name:12} {display.board:17} {seed:4}  {error}", flush=True)
+            return 0, 0, 0
+    seconds, margin = time.monotonic() - start_s, report.fmax_hz / report.system_hz
+    print(
+        f"{name:12} {report.board:17} {seed:4} {report.logic_cells:6} {report.block_rams:5} {report.sprams:6}"
+        f" {report.fmax_hz / 1e6:9.1f} {margin:7.2f} {seconds:8.1f}",
+        flush=True,
+    )
+    return report.logic_cells, margin, seconds
+
+
+def main() -> int:
+    for tool in ("yosys", "nextpnr-ice40", "icepack"):
+        toolchain.warm_up(tool)
+    print("design       board             seed  cells  BRAM  SPRAM  Fmax/MHz  margin  seconds")
+    wall_cells, wall_margins, wall_s = zip(*(measure("wall", WALL, seed) for seed in SEEDS), strict=True)
+    cells, margins, _ = zip(*(measure("four DM634s", STRIP, seed) for seed in SEEDS), strict=True)
+    others = [
+        measure("four DM634s", replace(STRIP, board=board))[1]
+        for board in platforms.BOARDS
+        if board != STRIP.board
+    ]
+    targets = {
+        "wall: at most 1500 logic cells": 0 < max(wall_cells) <= 1500,
+        "wall: built in under 60 s": 0 < max(wall_s) < 60,
+        "four DM634s: at most 800 logic cells": 0 < max(cells) <= 800,
+        "four DM634s: timing met on all six boards": min(margins[0], *others) >= 1,
+        "both: Fmax at least 1.05 times the system clock, on every seed": min(wall_margins + margins) >= 1.05,
+    }
+    for target, met in targets.items():
+        print("met   " if met else "MISSED", target)
+    return 0 if all(targets.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

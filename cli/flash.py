@@ -1,0 +1,31 @@
+"""`dmchain flash`"""
+
+import hashlib
+import os
+from pathlib import Path
+
+import click
+
+from .. import platforms, toolchain
+from ..display import load
+from ._common import config_argument, note
+from .build import build_and_report, seed_option
+
+
+@click.command("flash")
+@config_argument
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Where to build, or to find an earlier build (default: dmchain's cache).",
+)
+@seed_option
+def command(config: Path, out: Path | None, seed: int) -> None:
+    """Build the bitstream if need be, and program the board."""
+    display = load(config)
+    if out is None:  # a folder for each file, so that two displays flashed at once cannot swap bitstreams
+        out = toolchain.cache_dir() / "flash" / hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:12]
+    build_and_report(display, out, seed)
+    note("Programming the board...")  # no spinner: the programmer prints its own progress
+    platforms.flash(display, out)

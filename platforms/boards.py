@@ -1,0 +1,132 @@
+"""What dmchain must know of a board beyond its Amaranth platform class."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Any
+
+from amaranth.vendor import SiliconBluePlatform
+from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
+from amaranth_boards.icebreaker import ICEBreakerPlatform
+from amaranth_boards.icestick import ICEStickPlatform
+from amaranth_boards.icesugar import ICESugarPlatform
+from amaranth_boards.tinyfpga_bx import TinyFPGABXPlatform
+from amaranth_boards.upduino_v3 import UpduinoV3Platform
+
+from ..display import Display
+from ..errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Board:
+    """An iCE40 board. Only `platform` is needed; the rest refines what that class says."""
+
+    platform: type[SiliconBluePlatform]
+    name: str = ""
+    clock: str | None = None  # the oscillator's resource; default: the platform's default_clk
+    # Amaranth's connector -> the name printed on the board, in the order of use; default: all, as named
+    headers: Mapping[str, str] = field(default_factory=dict)
+    reserved: Mapping[str, str] = field(default_factory=dict)  # FPGA pin -> why no wire can have it
+    shared: tuple[str, ...] = ()  # FPGA pins with another job on the board, given only when asked for
+    programmer: str = "the board's programmer"  # what to install
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.platform, type) and issubclass(self.platform, SiliconBluePlatform)):
+            raise InputError(
+                f"{self.platform!r} is not an iCE40 platform class; for another FPGA, put "
+                "gateware.SerialController into your own design, or use `dmchain export`"
+            )
+        if not self.name:
+            object.__setattr__(self, "name", self.platform.__name__)
+
+    @property
+    def oscillator(self) -> Any:
+        """The clock resource that feeds the PLL."""
+        name = self.clock or self.platform.default_clk
+        resource = self.platform().resources.get((name, 0))
+        if resource is None or resource.clock is None:
+            raise InputError(
+                f"{self.name} has no oscillator on a pin, and the FPGA's own is too imprecise for the link; "
+                "set default_clk to a resource that has a Clock"
+            )
+        return resource
+
+    def pins_of(self, resource: Any) -> list[str]:
+        """The FPGA pins of a resource or subsignal, through any connector."""
+        connected = {pin: to for connector in self.platform().connectors.values() for pin, to in connector}
+        return resource.ios[0].map_names(connected, resource)
+
+
+_ICEPROG = "IceStorm (Debian and Ubuntu: fpga-icestorm) or the OSS CAD Suite"
+
+BOARDS: Mapping[str, Board] = {
+    board.name: board
+    for board in (
+        Board(
+            name="icebreaker",
+            platform=ICEBreakerPlatform,
+            headers={"pmod_0": "PMOD1A", "pmod_1": "PMOD1B", "pmod_2": "PMOD2"},
+            programmer=_ICEPROG,
+        ),
+        Board(
+            name="icestick",
+            platform=ICEStickPlatform,
+            headers={"pmod_0": "J2", "j_1": "J1", "j_3": "J3"},
+            programmer=_ICEPROG,
+        ),
+        Board(
+            name="ice40_hx8k_b_evn",
+            platform=ICE40HX8KBEVNPlatform,
+            headers={"j_2": "J2", "j_4": "J4", "j_3": "J3", "j_1": "J1"},
+            # The FTDI bridge's handshake lines, then the LEDs.
+            shared=("B13", "A15", "A16", "B14", "B15", "C3", "B3", "C4", "C5", "A1", "A2", "B4", "B5"),
+            programmer=_ICEPROG,
+        ),
+        Board(
+            name="icesugar",
+            platform=ICESugarPlatform,
+            headers={"pmod_1": "PMOD2", "pmod_2": "PMOD3", "pmod_3": "PMOD4", "pmod_0": "PMOD1"},
+            shared=("9", "10"),  # USB
+            programmer="icesprog, from the tools folder of the iCESugar's repository",
+        ),
+        Board(
+            name="upduino_v3",
+            platform=UpduinoV3Platform,
+            clock="clk12",
+            headers={"j_0": "JP5", "j_1": "JP6"},
+            reserved={
+                "35": "the PLL takes over its input",
+                **dict.fromkeys(("39", "40", "41"), "it is an open-drain driver of the RGB LED"),
+            },
+            shared=("10",),  # the flash, where its quad jumpers are soldered
+            programmer=_ICEPROG,
+        ),
+        Board(
+            name="tinyfpga_bx",
+            platform=TinyFPGABXPlatform,
+            headers={"gpio_0": "GPIO"},
+            programmer="tinyprog (pip install tinyprog)",
+        ),
+    )
+}
+
+Target = Board | type[SiliconBluePlatform] | None
+"""A user's own board, in place of the one that the display names."""
+
+
+def find_board(display: Display, platform: Target = None) -> Board:
+    """The board to build for. A subclass of a known board's platform keeps that board's refinements."""
+    if isinstance(platform, Board):
+        return platform
+    if platform is not None:
+        own = Board(platform=platform)
+        parents = (board for board in BOARDS.values() if issubclass(platform, board.platform))
+        return replace(next(parents, own), platform=platform, name=own.name)
+    choices = ", ".join(BOARDS)
+    if display.board is None:
+        raise InputError(f'no board is named; add [board] with name = "...", one of {choices}')
+    if display.board not in BOARDS:
+        near = get_close_matches(display.board, BOARDS, n=1)
+        hint = f'did you mean "{near[0]}"? The' if near else "the"
+        raise InputError(f"unknown board {display.board!r}; {hint} boards are {choices}")
+    return BOARDS[display.board]

@@ -1,0 +1,158 @@
+"""Which of the board's pins each wire takes."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from amaranth import Shape
+from amaranth.lib.wiring import Out
+
+from ..display import Display
+from ..errors import InputError
+from ..gateware import PinSignature
+from .boards import Board, Target, find_board
+
+Direction = Literal["in", "out"]
+
+_BUSES = ("dai", "dao", "row", "row_lines")  # numbered even where they are one wire wide
+_ON_BOARD = "USB serial"
+
+
+@dataclass(frozen=True)
+class Pin:
+    """One wire of the controller, as the FPGA sees it."""
+
+    wire: str  # "clk", "dai0"
+    direction: Direction
+    header: str  # "PMOD1A:1"
+    fpga: str  # the package's pin: "4", "B2"
+
+
+def wire_names(member: str, width: int) -> list[str]:
+    """The wires of one member of the controller's pins."""
+    return [f"{member}{bit}" for bit in range(width)] if member in _BUSES else [member]
+
+
+def pin_table(display: Display, platform: Target = None) -> list[Pin]:
+    """Every wire with its pin.
+
+    Wires take the headers' pins in order. One that the display reassigns moves alone, unless it lands on
+    another's default pin: that other wire then takes the first free one.
+    """
+    board = find_board(display, platform)
+    wires = dict(_wires(display))
+    uart = _uart(board)
+    headers = _headers(board)
+    reserved = {board.pins_of(board.oscillator)[0]: "the oscillator drives it", **board.reserved}
+    chosen = _reassigned(display, board, wires, dict.fromkeys(uart.values(), _ON_BOARD) | headers, reserved)
+
+    spare = [pin for pin in headers if pin not in (*reserved, *board.shared, *uart.values())]
+    # Header pins for a link go first, so that they stay put when the display grows.
+    needy = sorted((wire for wire in wires if wire not in uart), key=lambda wire: wire not in ("rx", "tx"))
+    defaults = uart | dict(zip(needy, spare, strict=False))
+    for wire, pin in chosen.items():
+        if pin in uart.values() and (owner := "rx" if uart["rx"] == pin else "tx") not in chosen:
+            raise InputError(f"[board.pins] {wire}: pin {pin} is the board's serial port; move {owner} too")
+    taken = {wire: pin for wire, pin in defaults.items() if pin not in chosen.values()} | chosen
+    homeless = [wire for wire in wires if wire not in taken]
+    free = [pin for pin in spare if pin not in taken.values()]
+    if len(homeless) > len(free):
+        raise InputError(
+            f"the display needs {len(needy)} pins and {board.name} has {len(spare)}; "
+            f"{_ways_to_save_pins(display)}"
+        )
+    taken |= zip(homeless, free, strict=False)
+    return [
+        Pin(
+            wire,
+            direction,
+            _ON_BOARD if uart.get(wire) == taken[wire] else headers.get(taken[wire], _ON_BOARD),
+            taken[wire],
+        )
+        for wire, direction in wires.items()
+    ]
+
+
+def format_pins(pins: Iterable[Pin]) -> str:
+    """The pin table as text, a line a wire."""
+    rows = [("wire", "direction", "header", "FPGA pin")]
+    rows += [(pin.wire, pin.direction, pin.header, pin.fpga) for pin in pins]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _wires(display: Display) -> Iterator[tuple[str, Direction]]:
+    """Outputs, then inputs, since a level shifter turns eight neighbouring wires one way."""
+    members = {name: member for name, member in PinSignature(display).members.items() if name != "dao_early"}
+    for name in sorted(members, key=lambda name: (members[name].flow != Out, name in ("dai", "dao"))):
+        for wire in wire_names(name, Shape.cast(members[name].shape).width):
+            yield wire, "out" if members[name].flow == Out else "in"
+    yield "rx", "in"
+    yield "tx", "out"
+
+
+def _uart(board: Board) -> dict[str, str]:
+    """The FPGA pins of the board's own serial port, if it has one."""
+    resource = board.platform().resources.get(("uart", 0))
+    signals = resource.ios if resource else ()
+    return {signal.name: board.pins_of(signal)[0] for signal in signals if signal.name in ("rx", "tx")}
+
+
+def _headers(board: Board) -> dict[str, str]:
+    """FPGA pin -> its place on a header, in the order of use."""
+    connectors = {f"{name}_{number}": pins for (name, number), pins in board.platform().connectors.items()}
+    places: dict[str, str] = {}
+    for name in (*board.headers, *connectors):
+        for number, pin in connectors[name].mapping.items():
+            if ":" not in pin:  # a connector that is plugged into another adds no pin
+                places.setdefault(pin, f"{board.headers.get(name, name)}:{number}")
+    return places
+
+
+def _reassigned(
+    display: Display, board: Board, wires: Iterable[str], places: dict[str, str], reserved: dict[str, str]
+) -> dict[str, str]:
+    """Wire -> FPGA pin, for the wires that [board.pins] names."""
+    names = {text.upper(): pin for pin, place in places.items() for text in (pin, place) if text != _ON_BOARD}
+    chosen: dict[str, str] = {}
+    for wire, text in display.pins:
+        if wire in _BUSES and f"{wire}1" not in wires:
+            wire += "0"
+        where = f"[board.pins] {wire}"
+        if wire not in wires:
+            raise InputError(f"{where}: this display has no such wire; it has {', '.join(wires)}")
+        if wire in chosen:
+            raise InputError(f"{where} is given twice; keep one")
+        pin = names.get(text.replace(" ", "").upper())
+        if pin is None:
+            raise InputError(
+                f"{where}: {board.name} has no pin {text!r} on a header; {_choices(text, places)}"
+            )
+        if pin in reserved:
+            raise InputError(f"{where}: pin {pin} cannot be used, as {reserved[pin]}; choose another")
+        if other := next((other for other in chosen if chosen[other] == pin), None):
+            raise InputError(f"{where}: {other} already has {places[pin]} (FPGA pin {pin}); choose another")
+        chosen[wire] = pin
+    return chosen
+
+
+def _choices(text: str, places: dict[str, str]) -> str:
+    numbers: dict[str, list[str]] = {}
+    for header, _, number in (place.rpartition(":") for place in places.values() if place != _ON_BOARD):
+        numbers.setdefault(header, []).append(number)
+    for header in numbers:
+        if text.upper().startswith(f"{header.upper()}:"):
+            return f"the signal pins of {header} are {', '.join(numbers[header])}"
+    return (
+        f'write "HEADER:PIN" with one of {", ".join(numbers) or "its connectors"}, or the FPGA\'s pin there'
+    )
+
+
+def _ways_to_save_pins(display: Display) -> str:
+    ways = {
+        "use fewer and longer chains": display.count > 1,
+        "set readback = false": display.readback,
+        'set row_select = "binary"': display.scan_rows > 1 and display.row_select == "one-hot",
+        "choose a board with more": True,
+    }
+    return ", or ".join(way for way, helps in ways.items() if helps)

@@ -1,0 +1,79 @@
+"""The whole FPGA: clock, controller, and the I/O cells between it and the pins."""
+
+from amaranth import ClockDomain, ClockSignal, Const, Elaboratable, Instance, IOValue, Module, Signal, Value
+from amaranth.build import Pins, Platform, Resource, Subsignal
+
+from ..display import Display, Timing
+from ..gateware import SerialController
+from .boards import Board
+from .clock import ClockAndReset, choose_pll
+from .fit import fit
+from .pins import pin_table, wire_names
+from .spram import Spram
+
+# SB_IO's PIN_TYPE (Lattice FPGA-TN-02026): the output's mode, then the input's.
+_IN = 0b0000_01
+_IN_REGISTERED = 0b0000_00  # on both edges
+_OUT_REGISTERED = 0b0101_01
+_OUT_REGISTERED_INVERTED = 0b0111_01
+
+
+class Top(Elaboratable):
+    """Amaranth's own buffers are not used: they float an output until the first clock, and add flip-flops."""
+
+    def __init__(self, display: Display, board: Board) -> None:
+        self._display = display
+        self._board = board
+        self._pll = choose_pll(display, board)
+        self.timing = Timing(display, self._pll.output_hz)
+        self.pins = pin_table(display, board)
+        self._memory = Spram if fit(display, board).sprams else None
+
+    def elaborate(self, platform: Platform) -> Module:
+        m = Module()
+        m.domains.sync = ClockDomain()
+        m.submodules.clock = ClockAndReset(self._board, self._pll)
+        m.submodules.controller = controller = SerialController(self._display, self.timing, self._memory)
+
+        signals = (Subsignal(pin.wire, Pins(pin.fpga, dir=pin.direction[0])) for pin in self.pins)
+        platform.add_resources([Resource("dmchain", 0, *signals)])
+        ports = platform.request("dmchain", dir="-")
+        pads = {pin.wire: getattr(ports, pin.wire).io for pin in self.pins}
+
+        m.submodules.rx = _input(pads["rx"], _IN, o_D_IN_0=controller.rx)
+        m.submodules.tx = _output(pads["tx"], controller.tx, idle=1)
+        for name, member in controller.pins.signature.members.items():
+            value = getattr(controller.pins, name)
+            for bit, wire in enumerate(wire_names(name, len(value))):
+                if name == "dao":
+                    # The cell's sample at a fall follows the rise that it is paired with; the controller
+                    # wants the fall before, which is the same sample a cycle later.
+                    fall = Signal(name=f"{wire}_fall")
+                    early = Signal(name=f"{wire}_early", reset_less=True)
+                    m.d.sync += early.eq(fall)
+                    m.d.comb += controller.pins.dao_early[bit].eq(early)
+                    m.submodules[wire] = _input(pads[wire], o_D_IN_0=value[bit], o_D_IN_1=fall)
+                elif name == "alarm_n":
+                    m.submodules[wire] = _input(pads[wire], o_D_IN_0=value)
+                elif name != "dao_early":
+                    m.submodules[wire] = _output(pads[wire], value[bit], idle=(member.init or 0) >> bit & 1)
+        return m
+
+
+def _input(pad: IOValue, pin_type: int = _IN_REGISTERED, **samples: Value) -> Instance:
+    """Pulled up, so that a loose wire reads as stuck and not as noise."""
+    clock = {"i_INPUT_CLK": ClockSignal()} if pin_type == _IN_REGISTERED else {}
+    return Instance(
+        "SB_IO", p_PIN_TYPE=Const(pin_type, 6), p_PULLUP=1, io_PACKAGE_PIN=pad, **clock, **samples
+    )
+
+
+def _output(pad: IOValue, value: Value, *, idle: int) -> Instance:
+    """The cell's register starts at 0, so a wire that idles high is stored inverted, and turned back."""
+    return Instance(
+        "SB_IO",
+        p_PIN_TYPE=Const(_OUT_REGISTERED_INVERTED if idle else _OUT_REGISTERED, 6),
+        io_PACKAGE_PIN=pad,
+        i_OUTPUT_CLK=ClockSignal(),
+        i_D_OUT_0=~value if idle else value,
+    )
