@@ -1,0 +1,61 @@
+"""DM133, from SiTI's datasheet, version A.024."""
+
+from .chip import Chip, Column, Gbc
+from .onoff import OnOff
+from .program import Method, Mode, Test
+
+_SWITCH_NS = 2000  # for the external sense switches, of which the datasheet says nothing
+
+
+class _Sequences(OnOff):
+    def write_settings(self) -> None:
+        # The codes pass through the image's register. EN stays high until a refresh has filled it again.
+        s = self.s
+        self.pause()
+        s.set(Mode.AUX)
+        self.shift_settings()
+        s.latch()
+        s.step()
+        s.clear(Mode.AUX)
+
+    def diagnose(self) -> None:
+        s = self.s
+        self.test_alarm_heat()
+        with self.each_chain():
+            self.probe()
+            with self.reporting(Test.OPEN, inverted=True):
+                self.walk()
+            if self.setup.short_sense:
+                with self.reporting(Test.SHORT):
+                    self.pause()
+                    s.set(Mode.SENSE)
+                    s.wait(_SWITCH_NS)
+                    self.walk(fault_pulls_low=False)
+                    s.clear(Mode.SENSE)
+                    s.wait(_SWITCH_NS)
+
+
+DM133 = Chip(
+    name="DM133",
+    bits=1,
+    sequences=_Sequences,
+    methods=(Method.WALK,),
+    gbc=Gbc(bits=6, default=31, offset=0, full_scale=64, word_bits=6),
+    aux_pin="datasel",
+    aux_idle=1,
+    alarm=True,
+    settings=("short_sense", "current_at"),
+    columns=(
+        Column(vcc=5.0, rise_to_dao_ns=None, multipliers=((5, 49.5), (60, 49.5))),
+        Column(vcc=3.3, rise_to_dao_ns=None, multipliers=((5, 46.6), (60, 46.6))),
+    ),
+    falling_cascade_mhz=15,  # illegible; taken from DM137
+    output_ns=160,
+    pulse_ns=160,
+    detect_ns=200,
+    vcc_range=(3.0, 5.5),
+    current_range_ma=(5, 60),
+    rext_volts=1.2,
+    supply_ma=((1400, 16), (2800, 13)),
+    packages=(("SSOP28", 113.3), ("HSOP28", 59.1), ("QFN32", 39.3)),
+)

@@ -1,0 +1,89 @@
+"""DM137, from SiTI's SP-DM137-A.001."""
+
+from functools import partial
+
+from .chip import Chip, Column
+from .onoff import Light, OnOff
+from .program import Do, Is, Method, Mode, Test
+
+
+class _Sequences(OnOff):
+    def latch_and_test(self, light: Light) -> None:
+        # A result is taken either as LAT rises or between then and the first clock. A test only turns 1s into
+        # 0s, so the same pattern can be latched again, with its outputs lit on both sides of the pulse.
+        s = self.s
+        s.step(Do.LAT)
+        light(Do.NOTHING)
+        s.wait(self.chip.detect_ns)
+        s.step(Do.TEST_LAT)
+        s.wait(self.chip.detect_ns)
+
+    def _set_os(self, high: bool) -> None:
+        """An OS edge between LAT and the next clock would light the sign, so a clock comes first."""
+        self.s.wave(clk="^_", lat="__")
+        self.s.step(Do.SET if high else Do.CLEAR, Mode.AUX)
+
+    def _test_smart(self, test: Test) -> None:
+        s = self.s
+        self.pause()
+        with self.each_row():
+            self.shift(Do.ONE)
+            self.row_on()
+            s.wave(clk="___", lat="_#_")
+            # Two edges, which leave OS where it was and so choose the same test.
+            for do in (Do.CLEAR, Do.SET) if test is Test.SHORT else (Do.SET, Do.CLEAR):
+                s.step(do, Mode.AUX)
+            s.set(Mode.ENABLE)
+            s.wait(self.chip.detect_ns)
+            s.step(Do.LAT)  # takes the result, if that is when it is taken, and brings back the full current
+            s.clear(Mode.ENABLE)
+            s.wait(self.chip.detect_ns)
+            self.shift(Do.READ)
+            self.row_off()
+
+    def diagnose(self) -> None:
+        s = self.s
+        with s.unless(Is.MONITOR):
+            self.test_alarm_heat()
+        with self.each_chain():
+            self.probe()
+            for test in (Test.OPEN, Test.SHORT):
+                with self.reporting(test, inverted=True):
+                    if test is Test.SHORT:
+                        self._set_os(True)
+                    serial = {
+                        Is.SMART: partial(self._test_smart, test),
+                        Is.LIVE: self.test_live,
+                        Is.ALL_ONES: self.test_all_ones,
+                    }
+                    s.choose(serial if self.setup.readback else {}, otherwise=self.walk)
+                    if test is Test.SHORT:
+                        self._set_os(False)
+
+
+_MULTIPLIERS = (
+    *((5, 99.7), (10, 98.1), (20, 96.0), (30, 94.2), (40, 92.5)),
+    *((50, 90.8), (60, 89.1), (70, 87.1), (80, 85.1), (90, 84.4)),
+)
+
+DM137 = Chip(
+    name="DM137",
+    bits=1,
+    sequences=_Sequences,
+    methods=(Method.SMART, Method.ALL_ONES, Method.REAL_TIME, Method.MONITOR, Method.WALK),
+    aux_pin="os",
+    alarm=True,
+    dims=True,
+    columns=(
+        Column(vcc=5.0, rise_to_dao_ns=22, fall_to_dao_ns=15, multipliers=_MULTIPLIERS),
+        Column(vcc=3.3, rise_to_dao_ns=20, fall_to_dao_ns=19, multipliers=_MULTIPLIERS),
+    ),
+    falling_cascade_mhz=15,
+    output_ns=35 + 7 * 2.8,
+    pulse_ns=43,  # EN may be as short as 15 ns, but at 3.3 V the current takes this long to rise
+    vcc_range=(3.3, 5.5),
+    current_range_ma=(5, 90),
+    rext_volts=0.6,
+    supply_ma=((560, 14.7), (2900, 6.5)),
+    packages=(("SSOP28", 113.3), ("HSOP28", 59.1), ("QFN32", 39.3)),
+)

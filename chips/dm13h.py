@@ -1,0 +1,122 @@
+"""DM13H, from SiTI's SP-DM13H-A.001."""
+
+from functools import partial
+
+from .chip import Chip, Column, Gbc
+from .onoff import Light, OnOff
+from .program import OUTPUTS, Do, Is, Method, Mode, Test
+from .sequences import SEND_FRAME
+
+_RISES = {Test.OPEN: 1, Test.GROUND: 2, Test.SHORT: 3}
+"""The number of clock rises under a high LAT chooses the test. Four choose command mode."""
+
+_GBC = Gbc(
+    bits=7,
+    default=64,
+    offset=1,
+    full_scale=128,
+    word_bits=10,  # G6..G0, SV, NU, SLP
+    high_threshold_bit=0b100,
+    zero_mask=0b010,
+    sleep_bit=0b001,
+)
+
+
+class _Sequences(OnOff):
+    def latch_and_test(self, light: Light) -> None:
+        s = self.s
+        s.step(Do.LAT)
+        light(Do.LAT)
+        s.step(Do.LAT | Do.TEST_CLK)
+        s.hold(2, Do.LAT | Do.SHORT_CLK)
+        s.wait(self.chip.detect_ns, Do.LAT)
+        s.step()
+
+    def write_settings(self, do: Do = Do.NOTHING) -> None:
+        s = self.s
+        self.pause()
+        self.shift(SEND_FRAME)  # the command's first edge latches whatever the register holds
+        s.wave(clk="__^^^^___", lat="_######__")
+        self.shift_settings(do)
+        s.latch()
+
+    def _smart(self, test: Test) -> None:
+        pulses = _RISES[test] - 1
+        self.s.wave(clk="__" + "^" * pulses + "_####_", lat="_#" + "#" * pulses + "##_#__")
+        self.s.wait(self.chip.detect_ns)
+
+    def _learn_smart_ending(self) -> None:
+        """Does the clock that ends a smart test shift? If so, the bit that it took in comes out again."""
+        s = self.s
+        self.pause()
+        s.clear(Mode.LEARNT)
+        self._echo(Do.ONE)
+        with s.when(Is.HIGH):
+            self._echo(Do.NOTHING)
+            with s.unless(Is.HIGH):
+                s.set(Mode.LEARNT)
+
+    def _echo(self, bit: Do) -> None:
+        self._smart(Test.GROUND)
+        self.shift(bit)
+        self.wait_for_dao()
+
+    def _test_smart(self, test: Test) -> None:
+        self.pause()
+        with self.each_row():
+            self.row_on()
+            self._smart(test)
+            with self.s.unless(Is.LEARNT):
+                self.s.wave(clk="^__", lat="___")
+            self.shift(SEND_FRAME | Do.READ)
+            self.row_off()
+
+    def _test_ground(self) -> None:
+        """Needs every bit at 0, and EN high."""
+        s = self.s
+        self.pause()
+        with self.each_row():
+            self.shift()
+            self.row_on()
+            s.wave(clk="__^^", lat="_###")
+            s.wait(self.chip.detect_ns, Do.LAT)
+            s.step()
+            self.shift(Do.READ)
+            self.row_off()
+
+    def diagnose(self) -> None:
+        s = self.s
+        with self.each_chain():
+            self.probe()
+            with s.when(Is.SMART):
+                self._learn_smart_ending()
+            for test in (Test.OPEN, Test.SHORT):
+                with self.reporting(test):
+                    s.step(Do.SET if test is Test.SHORT else Do.CLEAR, Mode.AUX)
+                    methods = {Is.SMART: partial(self._test_smart, test), Is.LIVE: self.test_live}
+                    s.choose(methods, otherwise=self.test_all_ones)
+            with s.unless(Is.MONITOR):  # these two need the outputs off
+                with self.reporting(Test.GROUND):
+                    s.choose({Is.SMART: partial(self._test_smart, Test.GROUND)}, otherwise=self._test_ground)
+                with self.reporting(Test.THERMAL_BITS):
+                    self.write_settings(Do.READ)
+                    s.hold(self.setup.length * (OUTPUTS - _GBC.word_bits), Do.READ)  # fills the report
+
+
+DM13H = Chip(
+    name="DM13H",
+    bits=1,
+    sequences=_Sequences,
+    methods=(Method.SMART, Method.ALL_ONES, Method.REAL_TIME, Method.MONITOR),
+    gbc=_GBC,
+    settings=("thermal_bits",),
+    columns=(Column(vcc=5.0, rise_to_dao_ns=20), Column(vcc=3.3, rise_to_dao_ns=23)),
+    output_ns=36 + 3 * 3,
+    pulse_ns=50,
+    vcc_range=(3.0, 5.5),
+    vih_share=0.7,
+    current_range_ma=(5, 90),
+    rext_volts=1.23,
+    supply_ma=((820, 30), (3900, 7.6)),
+    packages=(("SSOP24", 85), ("TSSOP24E", 45)),
+)

@@ -1,0 +1,29 @@
+"""DM631, from SiTI's SP-DM631-A.003."""
+
+from .chip import Chip, Column
+from .program import Method
+from .pwm import Pwm
+
+_MULTIPLIERS = (
+    *((5, 50.40), (10, 49.38), (20, 49.16), (30, 48.40), (40, 47.60)),
+    *((50, 46.72), (60, 45.03), (70, 44.32), (80, 43.62), (90, 42.69)),
+)
+
+DM631 = Chip(
+    name="DM631",
+    bits=12,
+    sequences=Pwm,
+    methods=(Method.ALL_ONES, Method.REAL_TIME, Method.MONITOR),
+    records_low=True,
+    columns=(
+        Column(vcc=5.0, rise_to_dao_ns=37.16, fall_to_dao_ns=14.4, multipliers=_MULTIPLIERS),
+        Column(vcc=3.3, rise_to_dao_ns=21.2, fall_to_dao_ns=18.3, multipliers=_MULTIPLIERS),
+    ),
+    output_ns=48.8 + 7 * 34,
+    oscillator_mhz=(14.4, 18, 22),  # the datasheet's maximum is 21.6; DM634's is allowed for
+    vcc_range=(3.3, 5.5),
+    current_range_ma=(5, 90),
+    rext_volts=1.23,
+    supply_ma=((570, 17.11), (2200, 8.10), (12400, 5.91)),
+    packages=(("SSOP24", 70), ("SOP24B", 66), ("SOP24", 51), ("TSSOP24E", 30), ("QFN32", 28)),
+)

@@ -1,0 +1,65 @@
+"""DM634, from SiTI's SP-DM634-A.003."""
+
+from .chip import Chip, Column, Gbc
+from .program import Do, Is, Method, Mode, Test
+from .pwm import Pwm
+from .sequences import SEND_FRAME
+
+
+class _Sequences(Pwm):
+    def write_settings(self) -> None:
+        # The rise that opens the command shifts a bit, and its LAT pulses latch. So that rise brings the
+        # frame's last bit. From the second pulse on, test results are latched too (each level's LSB, and THF
+        # as OUT15's MSB). They show only if a period ends before the frame is back.
+        s = self.s
+        if self.setup.external:
+            self.pause()
+        s.hold(self.chain_bits - 1, Do.CLK | SEND_FRAME)
+        s.step()
+        s.step(Do.CLK_HIGH | SEND_FRAME)
+        s.wave(clk="########_", lat="#_#_#_#__")
+        self.shift_settings()
+        s.latch()
+        self.show()
+
+    def diagnose(self) -> None:
+        s = self.s
+        with self.each_chain():
+            self.probe()
+            self.test_outputs(Test.OPEN)
+            self.test_heat(Test.HOT)
+        with s.unless(Is.MONITOR):  # setting O/S takes a command, which can be seen
+            s.set(Mode.AUX)
+            self.write_settings()
+            self.give_way()
+            with self.each_chain():
+                self.test_outputs(Test.SHORT)
+                self.test_heat(Test.SHUTDOWN)
+            s.clear(Mode.AUX)
+            self.write_settings()
+
+
+_MULTIPLIERS = (
+    *((5, 41.13), (10, 39.35), (20, 36.78), (30, 35.09)),
+    *((40, 33.75), (50, 32.53), (60, 31.35), (70, 30.09)),
+)
+
+DM634 = Chip(
+    name="DM634",
+    bits=16,
+    sequences=_Sequences,
+    methods=(Method.ALL_ONES, Method.REAL_TIME, Method.MONITOR),
+    gbc=Gbc(bits=7, default=95, offset=1, full_scale=96, word_bits=8, zero_mask=1, aux_bit=1),  # G6..G0, O/S
+    records_low=True,
+    columns=(
+        Column(vcc=5.0, rise_to_dao_ns=25, fall_to_dao_ns=14.4, multipliers=_MULTIPLIERS),
+        Column(vcc=3.3, rise_to_dao_ns=30.5, fall_to_dao_ns=18.3, multipliers=_MULTIPLIERS),
+    ),
+    output_ns=51.5 + 7 * 34,
+    oscillator_mhz=(14.4, 18, 22),
+    vcc_range=(3.3, 5.5),
+    current_range_ma=(5, 90),
+    rext_volts=1.23,
+    supply_ma=((570, 17.61), (2200, 8.27), (12400, 5.97)),
+    packages=(("SSOP24", 69), ("SOP24", 50), ("TSSOP24E", 29)),
+)

@@ -1,0 +1,108 @@
+"""An assembler in which sequences read like a datasheet's timing diagrams."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import count, groupby
+from math import ceil
+
+from .program import Do, Is, Mode, Step
+
+_CLOCK = {"_": Do.NOTHING, "^": Do.CLK, "#": Do.CLK_HIGH}
+_LATCH = {"_": Do.NOTHING, "#": Do.LAT}
+
+
+class Script:
+    """Collects steps. Waits are given in nanoseconds, and become beats here and nowhere else."""
+
+    def __init__(self, beat_ns: float) -> None:
+        self.beat_ns = beat_ns
+        self.elapsed = 0
+        """Beats so far, if no jump is taken."""
+        self.labels: dict[str, int] = {}
+        self._steps: list[tuple[Step, str | None]] = []
+        self._serial = count()
+
+    def beats(self, ns: float) -> int:
+        return ceil(round(ns / self.beat_ns, 6))
+
+    def step(self, do: Do = Do.NOTHING, operand: int = 0) -> None:
+        self._add(Step(do, operand))
+
+    def hold(self, beats: int, do: Do = Do.NOTHING, plane: int = 0) -> None:
+        if beats > 0:
+            self._add(Step(do | Do.HOLD, beats - 1, plane), beats=beats)
+
+    def wait(self, ns: float, do: Do = Do.NOTHING) -> None:
+        self.hold(self.beats(ns), do)
+
+    def wave(self, *, clk: str, lat: str) -> None:
+        """One beat a character: `_` is low, `#` is high, `^` is a clock pulse."""
+        for do, run in groupby(_CLOCK[c] | _LATCH[l] for c, l in zip(clk, lat, strict=True)):  # noqa: E741
+            self.hold(len(list(run)), do)
+
+    def latch(self) -> None:
+        """A plain LAT pulse, a beat clear of the clock's last fall."""
+        self.wave(clk="__", lat="_#")
+
+    def set(self, mode: Mode, do: Do = Do.NOTHING) -> None:
+        self.step(do | Do.SET, mode)
+
+    def clear(self, mode: Mode, do: Do = Do.NOTHING) -> None:
+        self.step(do | Do.CLEAR, mode)
+
+    def label(self, name: str | None = None) -> str:
+        name = name or self._name()
+        self.labels[name] = len(self._steps)
+        return name
+
+    def jump(self, to: str, do: Do = Do.NOTHING, *, when: Is | None = None, unless: Is = Is.FALSE) -> None:
+        if when is None:
+            self._add(Step(do | Do.JUMP | Do.NOT, condition=unless), to)
+        else:
+            self._add(Step(do | Do.JUMP, condition=when), to)
+
+    def wait_while(self, condition: Is) -> None:
+        self.jump(self.label(), when=condition)
+
+    @contextmanager
+    def until(self, condition: Is, do: Do = Do.NOTHING) -> Iterator[None]:
+        """Repeat the block, and a closing step of `do`, until that step finds the condition true."""
+        top = self.label()
+        yield
+        self.jump(top, do, unless=condition)
+
+    @contextmanager
+    def when(self, condition: Is, do: Do = Do.NOTHING) -> Iterator[None]:
+        end = self._name()
+        self.jump(end, do, unless=condition)
+        yield
+        self.label(end)
+
+    @contextmanager
+    def unless(self, condition: Is, do: Do = Do.NOTHING) -> Iterator[None]:
+        end = self._name()
+        self.jump(end, do, when=condition)
+        yield
+        self.label(end)
+
+    def choose(
+        self, cases: Mapping[Is, Callable[[], None]], otherwise: Callable[[], None], do: Do = Do.NOTHING
+    ) -> None:
+        end = self._name()
+        for condition, case in cases.items():
+            with self.when(condition, do):
+                case()
+                self.jump(end)
+        otherwise()
+        self.label(end)
+
+    def finish(self) -> tuple[Step, ...]:
+        return tuple(replace(step, operand=self.labels[to]) if to else step for step, to in self._steps)
+
+    def _name(self) -> str:
+        return f".{next(self._serial)}"
+
+    def _add(self, step: Step, to: str | None = None, beats: int = 1) -> None:
+        self._steps.append((step, to))
+        self.elapsed += beats

@@ -1,0 +1,102 @@
+"""The clocks of a display, its program, and the rates that follow from them."""
+
+from functools import cached_property
+from math import floor
+
+from ..chips.program import Program
+from ..chips.sequences import Setup
+from ..errors import InputError
+from .description import Display
+
+__all__ = ["Timing"]
+
+_SYSTEM_HZ = 50e6  # twice the chips' rating, and about all that an iCE40 UP5K can do
+
+# At 3.5 cycles a bit the UART still reads a sender that is 2% off. One-bit levels reach the frame store one
+# by one, which takes 38 cycles a byte.
+_CYCLES_A_BIT = 3.5
+_CYCLES_A_BIT_AT_DEPTH_1 = 3.9
+
+
+class Timing:
+    """`system_hz` is the controller's clock. Without it, the ideal one for this display is taken."""
+
+    def __init__(self, display: Display, system_hz: float | None = None) -> None:
+        self.display = display
+        self.warnings: list[str] = []
+        wanted_hz, self.limit = self._wanted()
+        self.divider = max(1, floor(_SYSTEM_HZ / (2 * wanted_hz)))
+        self.system_hz = 2 * self.divider * wanted_hz
+        if system_hz is not None and system_hz != self.system_hz:
+            self.system_hz = system_hz
+            self.divider = int(-(-system_hz // (2 * wanted_hz + 1e-3)))
+            self.limit = f"the system clock of {system_hz / 1e6:.6g} MHz, within {self.limit}"
+        self.clock_hz = self.system_hz / (2 * self.divider)
+        self._check_baud()
+
+    def _wanted(self) -> tuple[float, str]:
+        display, chip = self.display, self.display.chip
+        limit_mhz = chip.rated_mhz
+        if display.length > 1:
+            limit_mhz = chip.cascade_mhz(display.vcc, falling=display.dao_edge == "falling")
+        limit = f"the cascade limit of {limit_mhz:.4g} MHz at {display.vcc:g} V"
+        rating = f"{chip.name}'s rating of {chip.rated_mhz:g} MHz"
+        if display.clock_mhz is None:
+            return limit_mhz * 1e6, limit if limit_mhz < chip.rated_mhz else rating
+        if display.clock_mhz > chip.rated_mhz:
+            raise InputError(f"clock_mhz = {display.clock_mhz:g} is above {rating}; lower it or leave it out")
+        if display.clock_mhz > limit_mhz:
+            self.warnings.append(
+                f"clock_mhz = {display.clock_mhz:g} is above {limit}: "
+                "a typical chip's DAO comes too late for the next chip"
+            )
+        return display.clock_mhz * 1e6, f"clock_mhz = {display.clock_mhz:g}"
+
+    def _check_baud(self) -> None:
+        fastest = self.system_hz / (_CYCLES_A_BIT if self.display.depth > 1 else _CYCLES_A_BIT_AT_DEPTH_1)
+        if self.display.baud > fastest:
+            raise InputError(
+                f"baud = {self.display.baud} is too fast for a system clock of {self.system_hz / 1e6:.4g} MHz; "
+                f"use at most {floor(fastest)}, or raise the shift clock"
+            )
+
+    @cached_property
+    def program(self) -> Program:
+        display = self.display
+        setup = Setup(
+            length=display.length,
+            count=display.count,
+            rows=display.scan_rows,
+            depth=display.depth,
+            external=display.pwm_clock == "external",
+            readback=display.readback,
+            short_sense=display.short_sense,
+            blank_ns=display.blank_ns,
+            beat_ns=1e9 / self.clock_hz,
+            divider=self.divider,
+        )
+        return display.chip.sequences(display.chip, setup).assemble()
+
+    @property
+    def refresh_hz(self) -> float:
+        """How often the light repeats; on the chips' own oscillators, typically."""
+        if self.program.refresh_beats:
+            return self.clock_hz / self.program.refresh_beats
+        assert self.display.chip.oscillator_mhz
+        return self.display.chip.oscillator_mhz[1] * 1e6 / 2**self.display.chip.bits
+
+    @property
+    def wire_frame_hz(self) -> float:
+        """How often a whole frame, with all its rows and planes, is shifted into the chips."""
+        steady = self.display.scan_rows == 1 and self.program.unit_ticks is None
+        return self.clock_hz / (self.program.frame_beats if steady else self.program.swap_beats)
+
+    @property
+    def swap_s(self) -> float:
+        """The longest that a new frame waits for its turn. A frame that begins meanwhile is refused."""
+        return self.program.swap_beats / self.clock_hz
+
+    @property
+    def lit_share(self) -> float:
+        """The share of its row's time for which an output at the highest level is on."""
+        return self.program.lit_share

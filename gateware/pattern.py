@@ -1,0 +1,37 @@
+"""A moving test pattern, for a display that has no host yet."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
+
+from .banks import LoadSignature
+
+_STEP_S = 0.1
+
+
+class Pattern(wiring.Component):
+    """Lights one output of every chip at full level, and moves on from OUT0 to OUT15 every 0.1 to 0.2 s."""
+
+    def __init__(self, depth: int, system_hz: float) -> None:
+        self._step_bits = round(_STEP_S * system_hz).bit_length()
+        super().__init__({"levels": Out(LoadSignature(depth))})
+
+    levels: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        words = self.levels.words
+        time, lit, output = Signal(self._step_bits + 4), Signal(4), Signal(4)
+        m.d.sync += time.eq(time + 1)
+        with m.If(self.levels.full):
+            m.d.sync += lit.eq(time[-4:])
+        with m.If(words.ready):
+            m.d.sync += output.eq(output + 1)
+        m.d.comb += [
+            words.valid.eq(1),
+            words.payload.eq((output == lit).replicate(len(words.payload))),
+            self.levels.commit.eq(1),
+        ]
+        return m

@@ -1,0 +1,105 @@
+"""Steps through a chip's program, and runs jobs between its refreshes."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..chips.program import JOB_FACTS, Do, Is, Job, Program, Step
+from .beat import Beat
+
+
+class Encoding:
+    """A step as a word of ROM: a column for each action that the program uses, and none for the others."""
+
+    def __init__(self, program: Program) -> None:
+        self.actions = list(program.uses)
+        self.conditions = sorted({step.condition for step in program.steps}, key=lambda c: c.value)
+        self.layout = data.StructLayout(
+            {
+                "operand": range(max(len(program.steps), *(step.operand + 1 for step in program.steps))),
+                "select": range(max(len(self.conditions), *(step.plane + 1 for step in program.steps))),
+                "actions": len(self.actions),
+            }
+        )
+
+    def encode(self, step: Step) -> dict[str, int]:
+        return {
+            "operand": step.operand,
+            "select": self.conditions.index(step.condition) if Do.JUMP in step.do else step.plane,
+            "actions": sum((action in step.do) << n for n, action in enumerate(self.actions)),
+        }
+
+
+class Sequencer(wiring.Component):
+    """Every step takes one beat, jumps included, unless it holds.
+
+    `do`, `operand` and `plane` come straight from the ROM. They are valid from `decide` through `advance`.
+    `facts` are sampled on `decide`. Reset starts Job.RESTART. While `stall` is high a job is not resumed.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._encoding = encoding = Encoding(program)
+        self.rom = memory.Memory(
+            shape=encoding.layout, depth=len(program.steps), init=map(encoding.encode, program.steps)
+        )
+        self.pc = Signal(range(len(program.steps)), reset_less=True)
+        self.count = Signal(encoding.layout["operand"].shape, reset_less=True)
+        """Beats spent in this step."""
+        super().__init__(
+            {
+                "beat": In(Beat),
+                "jobs": In(stream.Signature(Job)),
+                "stall": In(1),
+                "facts": In(data.StructLayout({fact.name: 1 for fact in Is if fact not in JOB_FACTS})),
+                "do": Out(data.StructLayout({str(action.name): 1 for action in Do})),
+                "operand": Out(encoding.layout["operand"].shape),
+                "plane": Out(encoding.layout["select"].shape),
+            }
+        )
+
+    beat: Any
+    jobs: Any
+    stall: Signal
+    facts: Any
+    do: Any
+    operand: Signal
+    plane: Signal
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        encoding, do, pc, count = self._encoding, self.do, self.pc, self.count
+
+        m.submodules.rom = self.rom
+        rom = self.rom.read_port()
+        m.d.comb += [self.operand.eq(rom.data.operand), self.plane.eq(rom.data.select)]
+        m.d.comb += [do[action.name].eq(rom.data.actions[n]) for n, action in enumerate(encoding.actions)]
+
+        job = Signal(Job, init=Job.RESTART)
+        running = Signal(init=1)
+        saved = Signal.like(pc, reset_less=False)
+        m.d.comb += self.jobs.ready.eq(~running)
+        with m.If(~running):
+            m.d.sync += [running.eq(self.jobs.valid), job.eq(self.jobs.payload), saved.eq(0)]
+        with m.Elif(self.beat.advance):
+            m.d.sync += running.eq(~do.DONE)
+            with m.If(do.SAVE):
+                m.d.sync += saved.eq(pc + 1)
+
+        # Out of reset these fetch the saved step, which is step 0.
+        fetch, resume, jump = Signal(init=1), Signal(init=1), Signal(reset_less=True)
+        facts = Cat(
+            job.matches(*JOB_FACTS[c]) if c in JOB_FACTS else self.facts[c.name] for c in encoding.conditions
+        )
+        m.d.sync += [
+            fetch.eq(self.beat.decide & (~do.HOLD | (count == self.operand))),
+            resume.eq(do.RESUME & running & ~self.stall),
+            jump.eq(do.JUMP & (facts.bit_select(self.plane, 1) ^ do.NOT)),
+        ]
+        m.d.comb += [rom.en.eq(fetch), rom.addr.eq(Mux(resume, saved, Mux(jump, self.operand, pc + 1)))]
+        with m.If(fetch):
+            m.d.sync += [pc.eq(rom.addr), count.eq(0)]
+        with m.Elif(self.beat.advance):
+            m.d.sync += count.eq(count + 1)
+        return m

@@ -1,0 +1,89 @@
+"""The controller behind its link: a whole design, but for the clock and the I/O cells."""
+
+from math import ceil
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..display import Display
+from ..display.timing import Timing
+from .controller import Controller
+from .memory import MemoryFactory
+from .pattern import Pattern
+from .pins import PinSignature
+from .replies import Replies
+from .requests import Requests
+from .uart import Receiver, Transmitter
+
+
+class SerialController(wiring.Component):
+    """A Controller that takes its orders from a UART. `rx` may be asynchronous."""
+
+    def __init__(
+        self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
+    ) -> None:
+        self.core = Controller(display, timing, memory)
+        self.requests = Requests(display, self.core.timing.program)
+        super().__init__(
+            {"rx": In(1, init=1), "tx": Out(1, init=1), "refresh": Out(1), "pins": Out(PinSignature(display))}
+        )
+
+    rx: Signal
+    tx: Signal
+    refresh: Signal
+    pins: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        display, system_hz = self.core.display, self.core.timing.system_hz
+        m.submodules.receiver = receiver = Receiver(system_hz / display.baud)
+        m.submodules.requests = requests = self.requests
+        m.submodules.core = core = self.core
+        m.submodules.replies = replies = Replies(display)
+        m.submodules.transmitter = transmitter = Transmitter(system_hz / display.baud)
+
+        wiring.connect(m, requests.levels, core.levels)
+        wiring.connect(m, requests.jobs, core.jobs)
+        wiring.connect(m, core.findings, replies.findings)
+        wiring.connect(m, replies.bytes, transmitter.bytes)
+        wiring.connect(m, core.pins, wiring.flipped(self.pins))
+        if "settings" in core.signature.members:
+            wiring.connect(m, requests.settings, core.settings)
+        if "dimming" in core.signature.members:
+            m.d.comb += core.dimming.eq(requests.dimming)
+        m.d.comb += [
+            receiver.rx.eq(self.rx),
+            requests.deframer.data.eq(receiver.data),
+            requests.deframer.valid.eq(receiver.valid),
+            requests.deframer.broken.eq(receiver.broken),
+            replies.answer.eq(requests.answer),
+            replies.header.eq(requests.header),
+            replies.result.eq(requests.result),
+            replies.damaged.eq(requests.damaged),
+            replies.flags.working.eq(core.working),
+            replies.flags.waiting.eq(core.levels.waiting),
+            replies.flags.showing.eq(core.showing),
+            replies.flags.curve.eq(requests.has_curve),
+            self.tx.eq(transmitter.tx),
+            self.refresh.eq(core.refresh),
+        ]
+
+        if display.timeout_s is not None:
+            cycles = ceil(display.timeout_s * system_hz)
+            left = Signal(range(-1, cycles + 1), init=cycles)
+            with m.If(requests.answer):
+                m.d.sync += left.eq(cycles)
+            with m.Elif(~core.blank):
+                m.d.sync += left.eq(left - 1)
+            m.d.comb += core.blank.eq(left[-1])
+
+        if display.boot == "test":
+            m.submodules.pattern = pattern = Pattern(display.depth, system_hz)
+            has_host = Signal()
+            m.d.sync += has_host.eq(has_host | requests.answer)
+            with m.If(~has_host):
+                wiring.connect(m, pattern.levels, core.levels)
+                m.d.comb += [requests.levels.waiting.eq(1), core.blank.eq(0)]
+        return m

@@ -1,0 +1,52 @@
+"""The memories that a display needs."""
+
+from ..chips.program import OUTPUTS, Do
+from ..display import Display
+from ..display.timing import Timing
+from ..protocol.messages import NARROW_BITS
+from .banks import Geometry
+from .record import record_depth
+from .sequencer import Encoding
+
+_DEEPEST = 16384  # the words in an iCE40 SPRAM, whose write mask also works in fours
+
+
+def frame_shape(display: Display) -> Geometry:
+    """Narrow lanes need the least logic. They widen only to keep a large frame shallow."""
+    shapes = [
+        Geometry(
+            words=display.length * OUTPUTS,
+            lanes=display.count,
+            rows=display.scan_rows,
+            word_bits=display.depth,
+            lane_bits=lane_bits,
+        )
+        for lane_bits in ((display.depth,) if display.depth <= 2 else (4, 8, 16))
+    ]
+    return next(shape for shape in shapes if shape.depth <= _DEEPEST or shape.pieces == 1)
+
+
+def settings_shape(display: Display) -> Geometry:
+    assert display.chip.gbc
+    word_bits = display.chip.gbc.word_bits
+    return Geometry(words=display.length, lanes=display.count, rows=1, word_bits=word_bits, lane_bits=2)
+
+
+def frame_geometry(display: Display) -> tuple[int, int, int]:
+    """The depth, lanes and lane_bits with which the frame store will call its memory factory."""
+    shape = frame_shape(display)
+    return shape.depth, shape.lanes, shape.lane_bits
+
+
+def memories(display: Display, timing: Timing) -> list[tuple[str, int, int]]:
+    """The name, depth and width of each memory in a SerialController."""
+    program = timing.program
+    banks = {"frames": frame_shape(display)}
+    if display.chip.gbc:
+        banks["settings"] = settings_shape(display)
+    found = [(name, shape.depth, shape.lanes * shape.lane_bits) for name, shape in banks.items()]
+    found.append(("program", len(program.steps), Encoding(program).layout.size))
+    if display.depth > NARROW_BITS:
+        found.append(("curve", 2 << NARROW_BITS, display.depth))
+    maps = {"marks": Do.REPORT, "notes": Do.NOTE}
+    return found + [(name, record_depth(display), 1) for name, do in maps.items() if do in program.uses]

@@ -1,0 +1,230 @@
+"""Turns the controller's findings into faults, pixels and words."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..chips import Method, Test
+from ..chips.program import OUTPUTS
+from ..display import Display
+from ..display.timing import Timing
+from ..errors import InputError
+from ..protocol import Findings
+
+__all__ = ["Diagnosis", "Fault", "choose_method", "detectable"]
+
+Bits = NDArray[np.bool_]
+
+_KINDS = {
+    Test.OPEN: ("open",),
+    Test.SHORT: ("short",),
+    Test.GROUND: ("gnd",),
+    Test.PROBE: ("cut",),
+    Test.HOT: ("hot",),
+    Test.SHUTDOWN: ("shutdown",),
+    Test.THERMAL_BITS: ("hot", "shutdown"),
+}
+
+_WORDS = {
+    "open": "open LED",
+    "short": "shorted LED",
+    "gnd": "output shorted to ground",
+    "hot": "too hot",
+    "shutdown": "shut down by heat",
+    "cut": "nothing comes back: the chain or its return wire is cut",
+    "length": "the chain's length differs from display.toml",
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One fault. A field is None where the chip cannot tell, or where no pixel is wired."""
+
+    kind: str
+    chain: int | None = None
+    chip: int | None = None
+    output: int | None = None
+    row: int | None = None
+    x: int | None = None
+    y: int | None = None
+    color: str | None = None
+
+    def __str__(self) -> str:
+        names = {"chain ": self.chain, "chip ": self.chip, "OUT": self.output, "row ": self.row or None}
+        place = ", ".join(f"{name}{value}" for name, value in names.items() if value is not None)
+        pixel = "" if self.x is None else f" (pixel {self.x}, {self.y}, {self.color})"
+        return f"{place or 'some chip'}{pixel}: {_WORDS[self.kind]}"
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What one diagnosis found, and what it could not look at.
+
+    `tested` has, for "open", "short" and "gnd", whether each output was tested. `counted` is the number of chips
+    that the probe found on each chain. `raw` has each test's bits for each chain, in the order of reading.
+    """
+
+    method: Method | None
+    faults: list[Fault] = field(default_factory=list)
+    untested: list[str] = field(default_factory=list)
+    tested: dict[str, Bits] = field(default_factory=dict)
+    counted: list[int | None] = field(default_factory=list)
+    raw: dict[str, list[str]] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "method": self.method and self.method.value,
+            "faults": [asdict(fault) for fault in self.faults],
+            "untested": self.untested,
+            "counted": self.counted,
+            "raw": self.raw,
+        }
+
+
+def choose_method(display: Display, name: str | None = None) -> Method | None:
+    """The named method, or the least visible one that tests every output. None if the display allows none."""
+    methods = Timing(display).program.methods
+    if name is None:
+        return methods[0] if methods else None
+    if name not in list(Method):
+        raise InputError(f"{name!r} is not a method of diagnosis; use one of {', '.join(Method)}")
+    display.require(f"the method {name}", has=lambda chip: name in chip.methods)
+    if name not in methods:
+        raise InputError(
+            f"the method {name} reads DAO, but readback = false; wire DAO back and set it to true"
+        )
+    return Method(name)
+
+
+def detectable(display: Display, method: Method | None) -> set[str]:
+    """The kinds of fault that the method can name."""
+    tests = Timing(display).program.tests(method.job) if method else ()
+    return {kind for test in tests for kind in _KINDS[test]} | (
+        {"cut"} if tests and display.readback else set()
+    )
+
+
+@dataclass(frozen=True)
+class _Report:
+    """One test of one chain, by row and position."""
+
+    trusted: bool
+    tested: Bits
+    faulty: Bits
+
+
+def _gather(
+    display: Display, tests: set[Test], findings: Iterable[Findings]
+) -> dict[tuple[Test, int], _Report]:
+    """Raises KeyError if any packet is missing."""
+    packets = {(f.test, f.chain, f.row, f.group): f for f in findings}
+    reports: dict[tuple[Test, int], _Report] = {}
+    for test in sorted(tests):
+        rows = display.scan_rows if test < Test.PROBE else 1
+        # One ALARM wire serves all chains, and is read once.
+        for chain in range(1 if test is Test.HOT and display.chip.alarm else display.count):
+            found = [
+                packets[test, chain, row, group] for row in range(rows) for group in range(display.length)
+            ]
+            pairs = np.array([packet.pairs for packet in found], dtype="<u4").view(np.uint8)
+            bits = np.unpackbits(pairs, bitorder="little").astype(bool).reshape(rows, -1, 2)
+            reports[test, chain] = _Report(bool(found[0].trusted), bits[..., 0], bits[..., 1])
+    return reports
+
+
+def interpret(
+    display: Display, timing: Timing, method: Method | None, findings: Iterable[Findings]
+) -> Diagnosis:
+    """Raises KeyError if the findings are incomplete."""
+    tests = timing.program.tests(method.job) if method else set()
+    reports = _gather(display, tests, findings)
+    result = Diagnosis(method, counted=[None] * display.count)
+    for (test, _), report in reports.items():
+        result.raw.setdefault(test.name.lower(), []).append("".join("01"[int(b)] for b in report.faulty.flat))
+    outputs = (display.scan_rows, display.count, display.length * OUTPUTS)
+    tested = {test: np.zeros(outputs, bool) for test in sorted(tests) if test < Test.PROBE}
+
+    alarm = display.chip.alarm and Test.HOT in tests and bool(reports.pop((Test.HOT, 0)).faulty.any())
+    if alarm:
+        result.faults.append(Fault("hot"))
+        result.untested.append(
+            "ALARM is held low by heat, so it cannot show LED faults."
+            if method is Method.WALK
+            else "ALARM does not tell which chip is hot. If that chip has shut down, its LEDs were not tested."
+        )
+    for chain in range(display.count):
+        own = {test: report for (test, c), report in reports.items() if c == chain}
+        if broken := _check_wire(
+            display, timing, chain, own, result, excused=alarm and method is Method.WALK
+        ):
+            result.faults.append(Fault(broken, chain))
+            continue
+        heat = dict(_heat(display, own))
+        result.faults.extend(Fault(kind, chain, chip) for chip, kind in sorted(heat.items()))
+        running = np.repeat([heat.get(chip) != "shutdown" for chip in range(display.length)], OUTPUTS)
+        order = slice(None, None, 1 if method is Method.WALK else -1)
+        faulty = {test: own[test].faulty[:, order] & running for test in tested}
+        if Test.GROUND in faulty:
+            faulty[Test.OPEN] &= ~faulty[Test.GROUND]  # a grounded output reads as open too
+        for test in tested:
+            tested[test][:, chain] = own[test].tested[:, order] & running
+            result.faults.extend(
+                _at(display, _KINDS[test][0], chain, *at) for at in np.argwhere(faulty[test])
+            )
+
+    result.tested.update({_KINDS[test][0]: mask.ravel() for test, mask in tested.items()})
+    result.untested.extend(_untested(display, method, result.tested))
+    return result
+
+
+def _at(display: Display, kind: str, chain: int, row: int, position: int) -> Fault:
+    row, position = int(row), int(position)
+    pixel = display.locate((row * display.count + chain) * display.length * OUTPUTS + position)
+    return Fault(kind, chain, *divmod(position, OUTPUTS), row, *(pixel or ()))
+
+
+def _check_wire(
+    display: Display,
+    timing: Timing,
+    chain: int,
+    reports: dict[Test, _Report],
+    result: Diagnosis,
+    excused: bool,
+) -> str | None:
+    """The kind of fault, if the chain's reports cannot be believed."""
+    if Test.PROBE in reports:
+        samples = reports[Test.PROBE].faulty[0]
+        low = int(np.argmax(samples))
+        if low == 0 or not samples[low:].all():
+            return "cut"
+        result.counted[chain] = counted = low * timing.program.probe_stride // (OUTPUTS * display.chip.bits)
+        if counted != display.length:
+            result.untested.append(f"Chain {chain} has {counted} chips, not {display.length}.")
+            return "length"
+    return None if excused or all(report.trusted for report in reports.values()) else "cut"
+
+
+def _heat(display: Display, reports: dict[Test, _Report]) -> Iterator[tuple[int, str]]:
+    """Chips and their kind of heat, the worse kind last. The farthest chip is read first."""
+    flags = {t: reports[t].faulty[0, ::OUTPUTS] for t in (Test.HOT, Test.SHUTDOWN) if t in reports}
+    if Test.THERMAL_BITS in reports and display.chip.gbc:
+        width = display.chip.gbc.word_bits
+        words = reports[Test.THERMAL_BITS].faulty[0, : display.length * width].reshape(-1, width)
+        t130, _, shut = display.thermal_bits
+        flags = {Test.HOT: words[:, t130], Test.SHUTDOWN: words[:, shut]}
+    for test, raised in flags.items():
+        yield from ((int(chip), _KINDS[test][0]) for chip in np.flatnonzero(raised[::-1]))
+
+
+def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) -> Iterator[str]:
+    for kind, mask in tested.items():
+        if missed := int((~mask).sum()):
+            why = ", being too dim or out of reach" if method in (Method.REAL_TIME, Method.MONITOR) else ""
+            yield f"{missed} of {mask.size} outputs were not tested for '{kind}'{why}."
+    if lacking := [kind for kind in _WORDS if kind != "length" and kind not in detectable(display, method)]:
+        why = f"by {display.chip.name}'s {method} method" if method else "at all"
+        wire = "" if display.readback else ", as readback = false"
+        yield f"These cannot be told {why}{wire}: {', '.join(lacking)}."

@@ -1,0 +1,118 @@
+"""The link's messages. Every field is packed from the lowest bit up, and sent in that order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
+from typing import Any, Self
+
+from ..chips import Job
+from ..display import Display
+
+VERSION = 1
+
+CHIP_CODES = {"DM133": 1, "DM137": 2, "DM13H": 3, "DM631": 4, "DM634": 5}
+
+NARROW_BITS = 8
+"""The width of a FRAME_8's values, and of the dimming value."""
+
+REPLY_BITS = 64
+
+
+class Request(IntEnum):
+    """The low half of a request's first byte. The high half is a tag, which the reply repeats."""
+
+    IDENTIFY = 1
+    FRAME = 2
+    FRAME_8 = 3
+    CURVE = 4
+    DIMMING = 5
+    RESTART = 8 + Job.RESTART
+    SETTINGS = 8 + Job.SETTINGS
+    SMART = 8 + Job.SMART
+    ALL_ONES = 8 + Job.ALL_ONES
+    REAL_TIME = 8 + Job.REAL_TIME
+    MONITOR = 8 + Job.MONITOR
+    WALK = 8 + Job.WALK
+
+
+class Result(IntEnum):
+    DONE = 0
+    BUSY = 1  # nothing was changed; send it again
+    WRONG_SIZE = 2
+    UNSUPPORTED = 3  # by this design; or FRAME_8 before any CURVE
+
+
+def _bits(width: int) -> Any:
+    return field(default=0, metadata={"bits": width})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """Bit fields, which the host unpacks and the gateware wires up."""
+
+    @classmethod
+    def layout(cls) -> Mapping[str, int]:
+        return {f.name: f.metadata["bits"] for f in fields(cls)}
+
+    @classmethod
+    def unpack(cls, bits: int) -> Self:
+        values: dict[str, int] = {}
+        for name, width in cls.layout().items():
+            bits, values[name] = divmod(bits, 1 << width)
+        return cls(**values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status(Record):
+    """The answer to every whole request. It is sent once more when a job ends."""
+
+    request: int = _bits(4)
+    tag: int = _bits(4)
+    result: int = _bits(2)
+    working: int = _bits(1)  # a job is running
+    waiting: int = _bits(1)  # a frame waits for its turn
+    showing: int = _bits(1)  # a frame has come since the reset or the time-out
+    curve: int = _bits(1)  # a curve is loaded
+    damaged: int = _bits(1)  # a damaged packet has come since the last status
+    is_findings: int = _bits(1)
+
+    version: int = _bits(4)
+    chip: int = _bits(4)
+    length: int = _bits(10)
+    count: int = _bits(5)
+    scan_rows: int = _bits(6)
+    depth: int = _bits(5)
+    external: int = _bits(1)
+    readback: int = _bits(1)
+    short_sense: int = _bits(1)
+    reserved: int = _bits(11)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(Record):
+    """Sixteen results of one test, in the order in which they were read."""
+
+    chain: int = _bits(4)
+    test: int = _bits(3)
+    trusted: int = _bits(1)  # the return wire was alive before and after
+    row: int = _bits(5)
+    reserved: int = _bits(2)
+    is_findings: int = _bits(1)
+
+    group: int = _bits(16)  # counts sixteens, from 0 in each row
+    pairs: int = _bits(32)  # for each result: tested, then faulty
+
+
+def identity(display: Display) -> dict[str, int]:
+    """The fields of Status on which host and bitstream must agree."""
+    return {
+        "version": VERSION,
+        "chip": CHIP_CODES[display.chip.name],
+        "length": display.length,
+        "count": display.count,
+        "scan_rows": display.scan_rows,
+        "depth": display.depth,
+        "external": display.pwm_clock == "external",
+        "readback": display.readback,
+        "short_sense": display.short_sense,
+    }
