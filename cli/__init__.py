@@ -21,7 +21,7 @@ class _LazyGroup(click.Group):
     """Imports only the command that runs, so that `play` does not wait for Amaranth to load."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return _COMMANDS
+        return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,6 +24,13 @@ def note(words: str) -> None:
 
 def warn(words: str) -> None:
     note(f"warning: {words}")
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """Plain columns, the same on a terminal as in a mail from cron."""
+    cells = [list(map(str, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 @contextmanager

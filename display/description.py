@@ -151,14 +151,13 @@ class Display:
             apply(choice(*dict(chip.packages)), "package", self.power.package)
         if self.pwm_clock == "external":
             self.require("pwm_clock", lambda chip: chip.pwm)
-        if self.short_sense:
-            self.require("short_sense", lambda chip: len(chip.methods) == 1)
-        if self.current_at != "full":
-            self.require("current_at", lambda chip: chip.gbc and not chip.gbc.offset)
-        if self.thermal_bits != (0, 1, 2):
-            self.require("thermal_bits", lambda chip: chip.gbc and chip.gbc.sleep_bit)
-            if len(set(self.thermal_bits)) < 3:
-                raise InputError(f"thermal_bits = {list(self.thermal_bits)} must be three different places")
+        for key in "short_sense", "current_at", "thermal_bits":
+            if getattr(self, key) != getattr(Display, key):  # the class holds the default
+                self.require(key, lambda chip, key=key: key in chip.settings)
+        if len(set(self.thermal_bits)) < 3:
+            raise InputError(f"thermal_bits = {list(self.thermal_bits)} must be three different places")
+        if self.dao_edge == "falling":
+            self.require("dao_edge", lambda chip: chip.falling_cascade_mhz or chip.columns[0].fall_to_dao_ns)
         if self.gbc is not None:
             self.require("gbc", lambda chip: chip.gbc)
         if self.gbc is not None and chip.gbc:

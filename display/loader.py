@@ -57,9 +57,9 @@ def parse(source: str, path: Path, *, chain_only: bool = False) -> Display:
         if map_name is not None:
             # The map's rows are checked against the display's shape, for which one LED stands in.
             first_color = apply(rules_of(Display)["colors"], "colors", settings.get("colors", "R"))[0]
-            shape = Display(**settings | {"layout": Layout(map=((0, 0, 0, first_color),))})
-            leds = read_map(_beside(path, "map", map_name), shape)
-            settings["layout"] = dataclasses.replace(settings["layout"], map=leds)
+            layout, settings["layout"] = settings["layout"], Layout(map=((0, 0, 0, first_color),))
+            leds = read_map(_beside(path, "map", map_name), Display(**settings))
+            settings["layout"] = dataclasses.replace(layout, map=leds)
         display = Display(**settings)
         if calibration_name is not None:
             gains = read_calibration(_beside(path, "calibration", calibration_name), display)

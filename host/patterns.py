@@ -9,14 +9,15 @@ from PIL import Image, ImageDraw, ImageFont
 from ..errors import InputError
 
 _Grid = NDArray[np.intp]
-_STEPS_HZ = 8
+_WALK_HZ = 8
+_RAINBOW_S, _RAINBOW_HZ = 4, 50
 _BARS = np.array([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0], [1, 0, 1], [1, 0, 0], [0, 0, 1], [0, 0, 0]])
 
 
 def _rainbow(x: _Grid, y: _Grid, t: float) -> NDArray:
     """Hue changes across and brightness falls downwards, so that a mirrored or turned layout shows."""
     height, width = x.shape
-    hue = (x / width - t / 4)[..., None] - np.arange(3) / 3
+    hue = (x / width - t / _RAINBOW_S)[..., None] - np.arange(3) / 3
     return np.clip(np.abs(hue % 1 * 6 - 3) - 1, 0, 1) * (1 - 0.6 * y / height)[..., None]
 
 
@@ -25,7 +26,7 @@ def _ramp(x: _Grid, y: _Grid, t: float) -> NDArray:
 
 
 def _walk(x: _Grid, y: _Grid, t: float) -> NDArray:
-    return y * x.shape[1] + x == int(t * _STEPS_HZ) % x.size
+    return y * x.shape[1] + x == int(t * _WALK_HZ) % x.size
 
 
 def _solid(*rgb: int) -> Callable[[_Grid, _Grid, float], NDArray]:
@@ -45,7 +46,12 @@ PATTERNS: dict[str, Callable[[_Grid, _Grid, float], NDArray]] = {
     "blue": _solid(0, 0, 1),
     "black": _solid(0, 0, 0),
 }
-MOVING = ("rainbow", "walk")
+
+
+def pattern_steps(name: str, width: int, height: int) -> tuple[int, int]:
+    """How many frames a pattern has before it repeats, and how many of them come in a second."""
+    moving = {"rainbow": (_RAINBOW_S * _RAINBOW_HZ, _RAINBOW_HZ), "walk": (width * height, _WALK_HZ)}
+    return moving.get(name, (1, 1))
 
 
 def test_pattern(name: str, width: int, height: int, t: float = 0) -> Image.Image:

@@ -1,0 +1,89 @@
+"""`dmchain diagnose`: which LED, chip or chain has failed."""
+
+import json
+import time
+from dataclasses import astuple, fields
+from datetime import datetime
+from pathlib import Path
+
+import click
+import numpy as np
+from PIL import Image
+
+from ..chips import Method
+from ..display import Timing, load
+from ..display.rules import apply, number
+from ..errors import InputError
+from ..files import replacing
+from ..host import Device, Diagnosis, Fault
+from ..host.diagnosis import choose_method
+from ..host.render import render
+from ._common import config_argument, port_option, table
+
+
+@click.command()
+@config_argument
+@port_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON; with --watch, one line a report.")
+@click.option("--picture", type=click.Path(path_type=Path), metavar="FILE.png", help="Draw the faults.")
+@click.option(
+    "--method",
+    type=click.Choice([method.value for method in Method], case_sensitive=False),
+    show_default="the least visible; with --watch, monitor where there is one",
+)
+@click.option("--watch", is_flag=True, help="Test until Ctrl-C, and report whenever the faults change.")
+@click.option("--every", default=1.0, metavar="SECONDS", help="The pause of --watch.", show_default=True)
+def command(
+    config: Path,
+    port: str,
+    as_json: bool,
+    picture: Path | None,
+    method: str | None,
+    watch: bool,
+    every: float,
+) -> int:
+    """Find failed LEDs, hot chips and cut chains.
+
+    Exit status: 0 no fault found, 1 faults or no answer, 2 bad input.
+    """
+    display = load(config)
+    apply(number(0, 86_400), "--every", every)
+    if picture and Image.registered_extensions().get(picture.suffix.lower()) not in Image.SAVE:
+        raise InputError(f"--picture {picture} names no format that Pillow writes; end it in .png")
+    if watch and not method and Method.MONITOR in Timing(display).program.methods:
+        method = Method.MONITOR
+    choose_method(display, method)  # refuses before the port is touched
+
+    faults: list[Fault] | None = None
+    with Device(display, port) as device:
+        try:
+            while True:
+                diagnosis = device.diagnose(method)
+                if diagnosis.faults != faults:
+                    faults = diagnosis.faults
+                    if picture:
+                        levels = np.zeros(display.outputs) if device.levels is None else device.levels
+                        with replacing(picture) as scratch:
+                            render(display, levels, faults).save(scratch)
+                    click.echo(_report(diagnosis, as_json, watch))
+                if not watch:
+                    break
+                time.sleep(every)
+        except KeyboardInterrupt:
+            if not watch or faults is None:
+                raise
+            device.close(wait=False)
+    return 1 if faults else 0
+
+
+def _report(diagnosis: Diagnosis, as_json: bool, watch: bool) -> str:
+    now = datetime.now().astimezone().isoformat(timespec="seconds")
+    if as_json:
+        return json.dumps({"time": now} | diagnosis.to_json(), indent=None if watch else 2)
+    count = len(diagnosis.faults)
+    found = f"{count or 'No'} fault{'s' * (count != 1)} found by the {diagnosis.method} method."
+    lines = [f"{now} " * watch + (found if diagnosis.method else "Nothing could be tested.")]
+    if count:
+        cells = [["-" if value is None else value for value in astuple(fault)] for fault in diagnosis.faults]
+        lines.append(table([[field.name for field in fields(Fault)], *cells]))
+    return "\n".join(lines + diagnosis.untested)

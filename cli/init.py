@@ -1,0 +1,105 @@
+"""`dmchain init`: write a first display.toml."""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..chips import CHIPS
+from ..display import Display
+from ..errors import InputError
+from ..files import replacing
+from ..platforms import BOARDS
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--chip", required=True, metavar="CHIP", help=f"One of {', '.join(CHIPS)}.")
+@click.option("--length", type=int, help="Chips in each chain.", show_default="enough for the pixels")
+@click.option("--count", default=1, help="Parallel chains.")
+@click.option("--width", type=int, help="Pixels across.", show_default="4, or to suit --length")
+@click.option("--height", type=int, help="Pixels down.", show_default="4, or to suit --length")
+@click.option("--colors", default="RGB", help="A pixel's outputs in wiring order; W for a single colour.")
+@click.option("--depth", type=int, help="Bits of grey.", show_default="the chip's own")
+@click.option("--scan-rows", default=1, help="Multiplexed rows.")
+@click.option("--vcc", default=5.0, help="The chips' supply, in volts.")
+@click.option("--board", type=click.Choice(list(BOARDS), case_sensitive=False), default="icebreaker")
+@click.option("--out", type=click.Path(path_type=Path), default="display.toml", help="The file to write.")
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+def command(
+    length: int | None, width: int | None, height: int | None, out: Path, force: bool, **given: Any
+) -> None:
+    """Write a commented display.toml."""
+    if out.exists() and not force:
+        raise InputError(f"{out} exists; give --force to replace it, or another --out")
+    chip = CHIPS.get(given["chip"].strip().upper())
+    if chip and chip.pwm and given["scan_rows"] > 1:
+        given["pwm_clock"] = "external"
+    dot = Display(length=1 if length is None else length, width=1, height=1, **given)
+
+    if length is None:
+        width, height = 4 if width is None else width, 4 if height is None else height
+        length = max(1, -(-width * height * len(dot.colors) // dot.outputs))
+    else:
+        pixels = dot.outputs // len(dot.colors)
+        if height is None:
+            height = max(1, pixels // width if width else math.isqrt(pixels))
+        if width is None:
+            width = max(1, pixels // (height or 1))
+    display = replace(dot, length=length, width=width, height=height)
+
+    with replacing(out) as scratch:
+        scratch.write_text(_commented(display), encoding="utf-8")
+    click.echo(
+        f"Wrote {out}: {width}x{height} {display.colors} on {display.count} x {length} {display.chip.name}"
+    )
+
+
+def _commented(display: Display) -> str:
+    """The file, with the keys that this chip has. Those left at their defaults are commented out."""
+    chip = display.chip
+
+    def line(key: str, value: object, words: str, *, active: object = True) -> str:
+        setting = f"{'' if active else '# '}{key} = {json.dumps(value)}"
+        return f"{setting:25} # {words}"
+
+    external = display.pwm_clock == "external"
+    lines = [
+        "# `dmchain check` says what this display will do.",
+        "",
+        "[chain]",
+        line("chip", chip.name, ", ".join(CHIPS)),
+        line("length", display.length, "chips in each chain"),
+        line("count", display.count, "chains side by side, each with its own DAI and DAO"),
+        line("vcc", display.vcc, "the chips' supply, in volts"),
+        line("clock_mhz", 10, "slower than the default, for long wires", active=False),
+        line("readback", False, "if the last DAO is not wired back to the FPGA", active=False),
+        line("rext_ohms", 2200, "the resistor that sets the current", active=False),
+        chip.pwm and line("pwm_clock", "external", "the controller drives GCK", active=external),
+        chip.gbc
+        and line("gbc", chip.gbc.default, f"current at start-up, 0 to {2**chip.gbc.bits - 1}", active=False),
+        "short_sense" in chip.settings
+        and line("short_sense", True, "if sense resistors are fitted", active=False),
+        "",
+        "[display]",
+        line("width", display.width, "pixels"),
+        line("height", display.height, "pixels"),
+        line("colors", display.colors, 'the order of a pixel\'s outputs; "W" if it has one'),
+        line("gamma", display.gamma, 'or "cie"'),
+        not chip.pwm and line("depth", display.depth, "bits of grey, 1 to 12"),
+        line("scan_rows", display.scan_rows, "multiplexed rows, up to 32", active=display.scan_rows > 1),
+        "",
+        "[layout]",
+        line("start", "top-left", "the corner nearest the FPGA", active=False),
+        line("direction", "rows", 'or "columns"', active=False),
+        line("serpentine", True, "every second run comes back the other way", active=False),
+        line("unused", [15], "outputs with no LED, on every chip", active=False),
+        "",
+        "[board]",
+        line("name", display.board, ", ".join(BOARDS)),
+        line("baud", display.baud, "115200 to 12000000"),
+        line("boot", "test", "show a pattern until the first frame", active=False),
+    ]
+    return "".join(f"{text}\n" for text in lines if isinstance(text, str))

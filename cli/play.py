@@ -1,0 +1,110 @@
+"""`dmchain play`: pictures, animations, patterns, text and video."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import click
+from PIL import Image, ImageColor
+
+from ..display import Display, load
+from ..display.rules import apply, number
+from ..errors import InputError
+from ..host import Device, clips
+from ..host.patterns import PATTERNS
+from ..host.pictures import MAX_PIXELS
+from ..host.playback import raw_frames
+from ._common import config_argument, note, port_option
+
+
+@click.command()
+@config_argument
+@click.argument("picture", required=False)
+@port_option
+@click.option(
+    "--pattern", type=click.Choice(list(PATTERNS), case_sensitive=False), help="Play a test pattern."
+)
+@click.option("--text", help="Scroll a line of text.")
+@click.option("--color", default="white", help="The text's colour: a name, or #rrggbb.", show_default=True)
+@click.option("--font", metavar="FILE", help="The text's TrueType or OpenType font.")
+@click.option("--speed", default=20.0, help="The text's pixels a second.", show_default=True)
+@click.option("--size", metavar="WxH", help="The size of raw frames.", show_default="the display's")
+@click.option("--fps", type=float, help="Raw frames a second.", show_default="as they come")
+@click.option("--loop", is_flag=True, help="Repeat until Ctrl-C.")
+@click.option("--restart", is_flag=True, help="First set the chips up again, after they have lost power.")
+def command(
+    config: Path,
+    picture: str | None,
+    port: str,
+    pattern: str | None,
+    text: str | None,
+    color: str,
+    font: str | None,
+    speed: float,
+    size: str | None,
+    fps: float | None,
+    loop: bool,
+    restart: bool,
+) -> None:
+    """Show a picture, an animation, a pattern or text.
+
+    With - as PICTURE, it shows raw 8-bit RGB frames from standard input. The last frame stays.
+    """
+    display = load(config)
+    if [picture, pattern, text].count(None) != 2:
+        raise InputError("give one thing to play: PICTURE, - for standard input, --pattern or --text")
+    if picture == "-" and loop:
+        raise InputError("standard input cannot be repeated; leave --loop out")
+    if picture != "-" and (size, fps) != (None, None):
+        raise InputError("--size and --fps describe raw frames; give - as PICTURE, or leave them out")
+
+    if picture == "-":
+        frames = _standard_input(display, size, fps)
+    else:
+        if text is not None:
+            clip = clips.from_text(
+                text, display, _rgb(color), font, apply(number(0.1, 1000), "--speed", speed)
+            )
+        else:
+            clip = clips.from_pattern(pattern, display) if pattern else clips.from_file(str(picture), display)
+        frames = clip.play(loop=loop, longest_s=(display.timeout_s or math.inf) / 2)
+
+    # Ctrl-C is the ordinary end of a loop.
+    with suppress(*[KeyboardInterrupt] * loop), Device(display, port) as device:
+        if restart:
+            device.restart()
+        if device.brightness != 100:
+            note(f"Brightness is at {device.brightness:g}%.")
+        for frame in frames:
+            device.show(frame, wait=False)
+    if display.timeout_s and not loop:
+        note(
+            f"The display goes dark in {display.timeout_s:g} s, as timeout_s asks; --loop would keep it lit."
+        )
+
+
+def _rgb(color: str) -> tuple[int, ...]:
+    try:
+        return ImageColor.getrgb(color)[:3]
+    except ValueError:
+        raise InputError(
+            f"--color {color!r} is not a colour; use a name such as orange, or #ff8000"
+        ) from None
+
+
+def _standard_input(display: Display, size: str | None, fps: float | None) -> Iterator[Image.Image]:
+    sides = re.fullmatch(r"([1-9]\d{0,5})[xX]([1-9]\d{0,5})", size or f"{display.width}x{display.height}")
+    if not sides or (width := int(sides[1])) * (height := int(sides[2])) > MAX_PIXELS:
+        raise InputError(f"--size {size!r} must be like 64x32, with at most {MAX_PIXELS} pixels")
+    if fps is not None:
+        apply(number(0.01, 1000), "--fps", fps)
+    if not sys.stdin or sys.stdin.isatty():
+        raise InputError("raw frames must be piped in, as from `ffmpeg ... -f rawvideo -pix_fmt rgb24 -`")
+    # Unbuffered, because Python cannot exit while a thread waits inside sys.stdin.
+    frames = raw_frames(partial(os.read, sys.stdin.fileno()), width * height * 3, fps)
+    return (Image.frombytes("RGB", (width, height), frame) for frame in frames)

@@ -1,0 +1,186 @@
+"""A running display: a board, or the emulator."""
+
+import os
+from contextlib import ExitStack
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..display import Display, load
+from ..display.rules import apply, number
+from ..errors import InputError
+from .client import Client, Port
+from .diagnosis import Diagnosis
+from .levels import LevelMaker, Levels, Picture
+from .port import SerialPort
+from .state import State, StateFile
+
+
+class Device:
+    """A display behind a serial port. Opening and closing it leave its picture and brightness as they are.
+
+    `config` is a display.toml or a loaded Display. `port` is a serial port's name, or an open port such as a
+    simulation's. One thread at a time may use a Device.
+    """
+
+    def __init__(self, config: Display | str | os.PathLike[str], port: str | os.PathLike[str] | Port) -> None:
+        self.display = config if isinstance(config, Display) else load(config)
+        self._port = port
+        self._to_levels = LevelMaker(self.display)
+        self._opened = ExitStack()
+        self._file: StateFile | None = None
+        self._unsaved = False
+
+        showing = self._connect()
+        self._state = self._file.read() if self._file else State()
+        if not showing:
+            self._state.levels = None
+        # A controller that shows nothing may have been reset, and then has its start-up brightness.
+        self._brightness_is_due = not showing and (self.brightness != 100 or self._state.gbc is not None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self.close(wait=kind is None)
+
+    def close(self, wait: bool = True) -> None:
+        """Release the port; with `wait`, only when the last picture has been taken up."""
+        with self._opened:
+            self._save()
+            if wait and self._is_open:
+                self._client.wait_idle()
+
+    @property
+    def brightness(self) -> float:
+        """The percentage last set on this port, from this program or an earlier one."""
+        return self._state.percent
+
+    @property
+    def levels(self) -> Levels | None:
+        """The level of each output for the picture that is showing, at 100%; None if it is not known."""
+        return self._state.levels
+
+    def show(self, picture: Picture, *, wait: bool = True) -> None:
+        """Show a Pillow image or an array, of any size, until the next one.
+
+        An array holds integers from 0 to 255 or floats from 0 to 1, as [y, x] for grey, [y, x, 3] for RGB, or
+        [y, x, 4]: RGBW on a display with white and coloured LEDs, RGBA on any other.
+
+        With `wait` the call returns when the controller has confirmed the frame. A USB bridge can hold that
+        answer for 16 ms, so video does better without.
+        """
+        self._state.levels, self._unsaved = self._to_levels(picture), True
+        if self._brightness_is_due:
+            self._send_brightness()
+        self._send_picture(wait)
+
+    def set_brightness(self, percent: float) -> None:
+        """Set the light, from 0 to 100% of what display.toml gives, for this picture and the later ones."""
+        gain = self._level_gain
+        self._state.percent, self._unsaved = apply(number(0, 100), "brightness", percent), True
+        self._send_brightness()
+        if self._level_gain != gain:
+            self._send_picture()
+        self._save()
+
+    def set_gbc(self, codes: ArrayLike, *, high_threshold: bool = True, sleep: bool = False) -> None:
+        """Give all chips one GBC code, or each its own as [chain][chip]. Brightness then scales these.
+
+        On DM13H, `high_threshold` and `sleep` are the command word's SV and SLP.
+        """
+        gbc = {"codes": np.asarray(codes).tolist(), "high_threshold": high_threshold, "sleep": sleep}
+        self._send_gbc(**gbc)
+        self._state.gbc, self._unsaved = gbc, True
+        self._save()
+
+    def diagnose(self, method: str | None = None) -> Diagnosis:
+        """Test the LEDs, chips and chains; by default in the least visible way that tests them all."""
+        return self._client.diagnose(method)
+
+    def restart(self) -> None:
+        """Set the chips up again after they have lost power. The picture and the brightness come back."""
+        self._client.restart()
+
+    def keep_alive(self) -> None:
+        """Hold off the controller's time-out, and put back the picture and brightness if it has lost them."""
+        if not self._client.wait_idle().showing and self._state.levels is not None:
+            self._send_brightness()
+            self._send_picture()
+
+    def reconnect(self) -> None:
+        """Open the port again, as after an unplug, and put back the picture and the brightness."""
+        self._opened.close()
+        self._connect()
+        self._send_brightness()
+        self._send_picture()
+        self._unsaved = True
+
+    @property
+    def dims_by(self) -> str:
+        """How this display is dimmed: by "GBC", by "EN" or by "levels"."""
+        chip = self.display.chip
+        return "GBC" if chip.gbc else "EN" if chip.dims and self.display.depth == 1 else "levels"
+
+    def _connect(self) -> bool:
+        """Returns whether the controller is showing a frame."""
+        with ExitStack() as opened:
+            port = self._port
+            if isinstance(port, str | os.PathLike):
+                port = SerialPort(os.fspath(port), self.display.baud)
+                opened.callback(port.close)
+                self._file = StateFile(self.display, port.name)
+            self._client = Client(self.display, port)
+            status = self._client.identify()
+            self._is_open = True
+            opened.callback(setattr, self, "_is_open", False)
+            self._opened = opened.pop_all()
+        return bool(status.showing)
+
+    @property
+    def _level_gain(self) -> float:
+        # The lowest GBC code still shines, so 0% is a dark frame on every chip.
+        return self.brightness / 100 if self.dims_by == "levels" or not self.brightness else 1
+
+    def _send_picture(self, wait: bool = True) -> None:
+        gain, levels = self._level_gain, self._state.levels
+        if levels is None and gain:
+            return
+        if levels is None:
+            levels = np.zeros(self.display.outputs, np.uint16)
+        self._client.set_curve(_scaled(self._to_levels.curve, gain))
+        self._client.send_levels(_scaled(levels, gain), wait)
+
+    def _send_brightness(self) -> None:
+        if gbc := self.display.chip.gbc:
+            start_up = gbc.default if self.display.gbc is None else self.display.gbc
+            self._send_gbc(**self._state.gbc or {"codes": start_up})
+        elif self.dims_by == "EN":
+            self._client.set_dimming(min(255, max(1, round(2.56 * self.brightness))))
+        self._brightness_is_due = False
+
+    def _send_gbc(self, codes: ArrayLike, **options: bool) -> None:
+        self.display.require("GBC", lambda chip: chip.gbc)
+        gbc, codes = self.display.chip.gbc, np.asarray(codes)
+        assert gbc
+        if codes.dtype.kind not in "iu" or np.any(codes >> gbc.bits):
+            raise InputError(f"GBC codes must be whole numbers from 0 to {(1 << gbc.bits) - 1}")
+        steps = codes + gbc.offset  # the current is proportional to these
+        dimmed = np.maximum(np.rint(steps * self.brightness / 100).astype(int), np.minimum(steps, 1))
+        self._client.set_gbc(dimmed - gbc.offset, **options)
+
+    def _save(self) -> None:
+        if not (self._file and self._unsaved):
+            return
+        self._unsaved = False
+        try:
+            self._file.write(self._state)
+        except (InputError, OSError):
+            # A read-only home must not stop a display from playing, but a lost brightness would surprise.
+            if self.brightness != 100:
+                raise
+
+
+def _scaled(levels: Levels, gain: float) -> Levels:
+    return levels if gain == 1 else np.rint(levels * gain).astype(np.uint16)
