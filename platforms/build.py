@@ -35,6 +35,8 @@ _PRODUCTS = {
     "report.json": "report.json",
 }
 
+# Yosys would build a small RAM from flip-flops, at some three logic cells a bit.
+_RAMS_IN_BLOCKS = 'setattr -set ram_style "block" m:* a:no_rw_check %i'
 _SYNTH_OPTIONS = ""
 _PLACE_OPTIONS = ""
 
@@ -74,6 +76,7 @@ def build(
     plan = board.platform().prepare(
         top,
         emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
+        script_after_read=_RAMS_IN_BLOCKS,
         synth_opts=_SYNTH_OPTIONS,
         nextpnr_opts=f"{_PLACE_OPTIONS} --seed {seed:d} --report timing.json",
     )
