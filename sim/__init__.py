@@ -1,1 +1,20 @@
-"""."""
+"""Models of the chips, and the bench on which a design drives them."""
+
+from .bench import Bench
+from .meter import Exposure, Measurement
+from .models import MODELS, ChipModel, Readings
+from .panel import Panel
+from .rules import Violation
+from .simulation import Simulation
+
+__all__ = [
+    "MODELS",
+    "Bench",
+    "ChipModel",
+    "Exposure",
+    "Measurement",
+    "Panel",
+    "Readings",
+    "Simulation",
+    "Violation",
+]

@@ -1,0 +1,80 @@
+"""Pin changes in bulk, and the patterns that clk and LAT make together."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Edges(NamedTuple):
+    """The changes of one pin: at each of `times` it took the matching one of `values`."""
+
+    times: np.ndarray
+    values: np.ndarray
+
+
+NO_EDGES = Edges(np.empty(0), np.empty(0, np.uint64))
+
+
+class Gesture(NamedTuple):
+    """A pulse of LAT with all that clk does around it, from when either rises until both are low."""
+
+    name: str | None
+    """The command that it is, if any."""
+    letters: str
+    """The edges: C and c are clk's rise and fall, L and l are LAT's."""
+    start_ns: float
+    released_ns: float
+    """LAT's last edge."""
+    end_ns: float
+    clocks_before: int
+    """Plain clock pulses since the gesture before."""
+
+
+class GestureReader:
+    """Finds the gestures in the edges of clk and LAT, which may come in any number of batches."""
+
+    _LONGEST = 64  # of a gesture that goes on, only this many edges are kept
+
+    def __init__(self, commands: Mapping[str, str], *, clk: int, lat: int) -> None:
+        self._commands = {name: re.compile(pattern) for name, pattern in commands.items()}
+        self._high = clk + lat
+        self._partial = self._high > 0
+        self._tail = Edges(np.empty(0), np.empty(0, np.uint8))
+        self.clocks = 0
+        """Plain clock pulses since the last gesture."""
+
+    def read(self, clk: Edges, lat: Edges) -> list[Gesture]:
+        places = np.searchsorted(clk.times, lat.times, "right")
+        times = np.insert(clk.times, places, lat.times)
+        rises = np.insert(clk.values, places, lat.values).astype(bool)
+        is_lat = np.insert(np.zeros(len(clk.times), bool), places, True)
+        high = self._high + np.cumsum(np.where(rises, 1, -1))
+        letters = np.frombuffer(b"cClL", np.uint8)[2 * is_lat + rises]
+        self._high = int(high[-1]) if len(high) else self._high
+
+        # Cut the edges wherever both pins are low. A piece is a plain clock pulse or a gesture.
+        cuts = np.concatenate([[0], len(self._tail.times) + 1 + np.flatnonzero(high == 0)])
+        times, letters = (
+            np.concatenate([self._tail.times, times]),
+            np.concatenate([self._tail.values, letters]),
+        )
+        text = letters.tobytes().decode()
+        self._tail = Edges(times[cuts[-1] :][: self._LONGEST], letters[cuts[-1] :][: self._LONGEST])
+        lat_edges = np.flatnonzero((letters[: cuts[-1]] | 0x20) == ord("l"))
+        pieces = np.unique(np.searchsorted(cuts, lat_edges, "right") - 1)
+
+        gestures, counted = [], 0
+        for piece, start, end in zip(pieces.tolist(), *cuts[[pieces, pieces + 1]].tolist(), strict=True):
+            edges = text[start:end]
+            clocks, self.clocks, counted = self.clocks + piece - counted, 0, piece + 1
+            if piece == 0 and self._partial:
+                continue
+            name = next((name for name, pattern in self._commands.items() if pattern.fullmatch(edges)), None)
+            released = start + edges.lower().rfind("l")
+            moments = times.item(start), times.item(released), times.item(end - 1)
+            gestures.append(Gesture(name, edges[: self._LONGEST], *moments, clocks))
+        self.clocks += len(cuts) - 1 - counted
+        self._partial &= len(cuts) == 1
+        return gestures

@@ -1,0 +1,78 @@
+"""DM137, from SiTI's SP-DM137-A.001."""
+
+from typing import ClassVar
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib.wiring import In, Out
+
+from .base import ALL, NOMINAL, ChipModel, Gap, only
+from .die import Die
+
+
+class DM137Model(ChipModel):
+    """Sixteen on/off outputs, with open and short tests reported on DAO and ALARM. `somode` is pin SDO."""
+
+    name = "DM137"
+    pins: ClassVar = {"en_n": In(1), "os": In(1), "somode": In(1), "alarm_n": Out(1, init=1)}
+    heat_c: ClassVar = {"hot": 110, "shutdown": 180}
+    response_ns = 100
+    commands: ClassVar = {"latch": "Ll"}
+    dao_ns: ClassVar = {"rising": (22, 20), "falling": (15, 19)}
+
+    en_n: Signal
+    os: Signal
+    somode: Signal
+    alarm_n: Signal
+
+    @classmethod
+    def clock_mhz(cls, *, cascade: bool, dao_edge: str) -> float:
+        return 15 if cascade and dao_edge == "falling" else 25
+
+    @classmethod
+    def gaps(cls, *, vcc: float, cascade: bool, dao_edge: str) -> list[Gap]:
+        return [
+            *super().gaps(vcc=vcc, cascade=cascade, dao_edge=dao_edge),
+            Gap("en-low", "en_n-", "en_n+", 15),
+            Gap("en-high", "en_n+", "en_n-", 15),
+            Gap("os-pulse", "os", "os", 15),
+            Gap("os-setup", "os", "clk+", 25),
+            Gap("os-setup", "os", "lat+", 25),
+        ]
+
+    def behave(self, m: Module, die: Die) -> None:
+        clk_high = die.level("clk")
+        shift = die.cell("shift", 16, random=True)
+        image = die.cell("image", 16, random=True)
+        unclocked = die.cell("unclocked")  # from a LAT rise until the next clock
+        smart = die.cell("smart")
+        hot = self.thermostat(die, "hot", release_c=110)
+        shutdown = self.thermostat(die, "shutdown", release_c=110)
+
+        latched = Mux(smart, ALL, image)
+        on = only(~self.en_n & ~shutdown, latched)
+        faulty = on & Mux(self.os, self.shorted, self.starved)
+        # A smart test stands in for a frame of ones.
+        result = Mux(smart, ALL, shift) & ~only(self.settled, faulty)
+        at_clock = self.readings.dm137_result_at_clock
+        register = Mux(at_clock & unclocked, result, shift)
+
+        die.at("clk_rise", shift, Cat(self.dai, register))
+        die.at("clk_rise", unclocked, 0)
+        self.drive_dao(die, register[15], on_fall=self.somode & clk_high)
+
+        die.at("lat_rise", image, register)
+        die.at("lat_rise", shift, Mux(at_clock, register, result))
+        die.at("lat_rise", unclocked, 1)
+        die.at("lat_rise", smart, 0)
+
+        with m.If(unclocked):
+            die.at("os_rise", smart, 1)
+            die.at("os_fall", smart, 1)
+
+        m.d.comb += [
+            self.out.eq(on),
+            self.current.eq(Mux(smart, NOMINAL // 10, NOMINAL)),
+            self.latched.eq(latched),
+            self.alarm_n.eq(unclocked | ~(hot | faulty.any())),
+            self.status.shutdown.eq(shutdown),
+        ]

@@ -1,0 +1,118 @@
+"""DM13H, from SiTI's SP-DM13H-A.001."""
+
+from typing import ClassVar
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib.wiring import In
+
+from .base import ALL, NOMINAL, ChipModel, Gap, only
+from .die import Die
+
+# What the number of clock rises under a high LAT asks for.
+OPEN, GROUND, SHORT, COMMAND = 1, 2, 3, 4
+
+# A smart test sinks 50 uA. The formula for the normal current is lost, so this takes that to be 20 mA.
+SMART_CURRENT = NOMINAL // 400
+
+
+class DM13HModel(ChipModel):
+    """Sixteen on/off outputs, a command mode with GBC and thermal flags, and six tests."""
+
+    name = "DM13H"
+    pins: ClassVar = {"en_n": In(1)}
+    gbc_bits = 7
+    command_bits = 10
+    heat_c: ClassVar = {"hot": 130, "shutdown": 170}
+    response_ns = 100
+    commands: ClassVar = {
+        "latch": "Ll",
+        "real-time open test": "LC(cl|lc)",
+        "real-time ground test": "LCcC(cl|lc)",
+        "real-time short test": "LCcCcC(cl|lc)",
+        "smart open test": "LClLlc",
+        "smart ground test": "LCcClLlc",
+        "smart short test": "LCcCcClLlc",
+        "command mode": "LCcCcCcCcl",
+    }
+    dao_ns: ClassVar = {"rising": (20, 23)}
+
+    en_n: Signal
+
+    @classmethod
+    def clock_mhz(cls, *, cascade: bool, dao_edge: str) -> float:
+        return 25 if cascade else 30
+
+    @classmethod
+    def gaps(cls, *, vcc: float, cascade: bool, dao_edge: str) -> list[Gap]:
+        return [
+            *super().gaps(vcc=vcc, cascade=cascade, dao_edge=dao_edge),
+            Gap("en-low", "en_n-", "en_n+", 50),
+            Gap("en-high", "en_n+", "en_n-", 50),
+            Gap("detection-time", "smart", "clk+", cls.response_ns),
+        ]
+
+    def behave(self, m: Module, die: Die) -> None:
+        clk_high, lat_high = die.level("clk"), die.level("lat")
+        shift = die.cell("shift", 16, random=True)
+        image = die.cell("image", 16, random=True)
+        settings = die.cell("settings", 10, init=0b1000000_1_0_0)
+        sleep, threshold, gbc = settings[0], settings[2], settings[3:]
+        clocks = die.cell("clocks", 3)
+        in_command = die.cell("in_command")
+        tested = die.cell("tested")  # LAT has ended a test since the last clock rise
+        smart = die.cell("smart")
+        shutdown = self.thermostat(die, "shutdown", release_c=130)
+
+        on = only(~sleep & ~shutdown, Mux(smart, only(clocks != GROUND, ALL), only(~self.en_n, image)))
+        off = Mux(smart, ALL, only(self.en_n, ~image))
+        faulty = Mux(
+            clocks == GROUND, off & self.grounded, on & Mux(clocks == OPEN, self.starved, self.shorted)
+        )
+        result = only(self.settled, faulty)
+        register = Mux(smart, result, shift)
+        second_pulse = tested & clk_high
+
+        shifts = Mux(
+            lat_high, self.readings.dm13h_command_shifts, ~smart | self.readings.dm13h_smart_end_shifts
+        )
+        die.at("clk_rise", shift, Mux(shifts, Cat(self.dai, register), register))
+        die.at("clk_rise", tested, 0)
+        die.at("clk_rise", smart, 0)
+        with m.If(lat_high & (clocks <= COMMAND)):
+            die.at("clk_rise", clocks, clocks + 1)
+        die.wire(self.dao, Mux(in_command, shift[9], register[15]))
+
+        with m.If(~second_pulse):
+            with m.If(in_command):
+                die.at("lat_rise", settings, shift)
+            with m.Else():
+                die.at("lat_rise", image, register)
+            for cell in clocks, in_command, smart:
+                die.at("lat_rise", cell, 0)
+
+        with m.If(second_pulse):
+            die.at("lat_fall", smart, 1)
+        with m.Elif(clocks.matches(OPEN, GROUND, SHORT)):
+            die.at("lat_fall", shift, result)
+            die.at("lat_fall", tested, 1)
+        with m.Elif(clocks == COMMAND):
+            die.at("lat_fall", shift, self._with_flags(shift, shutdown))
+            die.at("lat_fall", in_command, 1)
+
+        m.d.comb += [
+            self.out.eq(on),
+            self.current.eq(Mux(smart, SMART_CURRENT, (gbc + 1) * (NOMINAL // 128))),
+            self.latched.eq(image),
+            self.status.gbc.eq(gbc),
+            self.status.short_threshold.eq(threshold),
+            self.status.sleep.eq(sleep),
+            self.status.shutdown.eq(shutdown),
+        ]
+
+    def _with_flags(self, shift: Value, shutdown: Value) -> Value:
+        """The register with T130, T170 and Tshut in their places. The other bits are whatever they were."""
+        flags = self.temperature >= 130, self.temperature >= 170, shutdown
+        for n, flag in enumerate(flags):
+            place = (1 << 9) >> self.readings.dm13h_thermal_bits[n]
+            shift = Mux(flag, shift | place, shift & (ALL ^ place))
+        return shift

@@ -1,0 +1,128 @@
+"""DM631 and DM634, from SiTI's SP-DM631-A.003 and SP-DM634-A.003."""
+
+from typing import ClassVar
+
+from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth.lib.wiring import In
+
+from .base import NOMINAL, ChipModel, Gap, only
+from .die import Die
+
+POWER_ON_SETTINGS = 0b1011111_0  # GBC 95, and O/S at the open test
+
+
+class _PwmModel(ChipModel):
+    """Sixteen PWM outputs. `gck` is the pin SOMODE/GCK; `osc` stands for the oscillator on the die."""
+
+    pins: ClassVar = {"gck": In(1), "osc": In(1)}
+    commands: ClassVar = {
+        "latch": "Ll",
+        "external PWM clock": "CLlLlLcCcCcl",
+        "internal PWM clock": "CLlLlLlLcCcCcCcl",
+    }
+
+    gck: Signal
+
+    @classmethod
+    def gaps(cls, *, vcc: float, cascade: bool, dao_edge: str) -> list[Gap]:
+        return [
+            *super().gaps(vcc=vcc, cascade=cascade, dao_edge=dao_edge),
+            Gap("gck-period", "gck+", "gck+", 40),
+        ]
+
+    def behave(self, m: Module, die: Die) -> None:
+        bits, width = self.bits, 16 * self.bits
+        clk_high, lat_high = die.level("clk"), die.level("lat")
+        shift = die.cell("shift", width, random=True)
+        held = die.cell("held", width, random=True)
+        shown = die.cell("shown", width, random=True)
+        count = die.cell("count", bits, random=True)
+        pulses = die.cell("pulses", 3)  # LAT rises under a high clock
+        clocks = die.cell("clocks", 3)  # then clock rises under a high LAT
+        external = die.cell("external")
+        resetting = die.cell("resetting")  # from a mode command's last clock rise until LAT falls
+        in_gbc = die.cell("in_gbc")
+        # A user of the real chip reports a random GBC after power-on.
+        stored = die.cell("settings", 8, init=POWER_ON_SETTINGS, random=bool(self.gbc_bits))
+        shutdown = self.thermostat(die, "shutdown", release_c=110) if self.heat_c else Const(0)
+
+        latched = Mux(lat_high & ~in_gbc, shift, held)
+        settings = die.wire(Signal(8, name="in_effect"), Mux(lat_high & in_gbc, shift[:8], stored))
+        short_test, gbc = settings[0], settings[1:]
+
+        # PWM: one pulse a period, from count 0. New data load as the count wraps.
+        for edge, selected in ("osc_rise", ~external), ("gck_rise", external):
+            with m.If(selected & ~resetting):
+                die.at(edge, count, count + 1)
+                with m.If(count.all()):
+                    die.at(edge, shown, latched)
+        lit = Cat(count < shown.word_select(n, bits) for n in range(16))
+        die.wire(self.out, only(~resetting & ~shutdown, lit))
+
+        # The report takes the place of each output's LSB, and on DM634 THF that of the register's MSB.
+        good = ~(self.out & Mux(short_test, self.shorted, self.starved))
+        report = Cat(Cat(good[n], shift.word_select(n, bits)[1:]) for n in range(16))
+        top = shift[-1]
+        if self.heat_c:
+            top = self.temperature < Mux(short_test, self.heat_c["shutdown"], self.heat_c["hot"])
+        msb = Mux(in_gbc, shift[7], Mux(lat_high & ~resetting, top, shift[-1]))
+        self.drive_dao(die, msb, on_fall=self.gck & ~external & clk_high)
+
+        to_external = (pulses == 3) & (clocks == 1)
+        to_internal = (pulses == 4) & (clocks == 2)
+        with m.If(lat_high & (to_external | to_internal)):
+            die.at("clk_rise", external, to_external)
+            die.at("clk_rise", resetting, 1)
+            die.at("clk_rise", shift, 0)
+        with m.Elif(~resetting):
+            die.at("clk_rise", shift, Cat(self.dai, shift))
+        with m.If(~lat_high):
+            die.at("clk_rise", pulses, 0)
+        with m.Elif(~clocks.all()):
+            die.at("clk_rise", clocks, clocks + 1)
+
+        die.at("lat_rise", pulses, only(clk_high, pulses + ~pulses.all()))
+        die.at("lat_rise", clocks, 0)
+
+        with m.If(resetting):
+            for cell in held, shown, count, resetting, in_gbc:
+                die.at("lat_fall", cell, 0)
+            with m.If(self.readings.dm634_mode_resets_gbc):
+                die.at("lat_fall", stored, POWER_ON_SETTINGS)
+        with m.Elif(in_gbc):
+            die.at("lat_fall", stored, shift)
+            die.at("lat_fall", in_gbc, 0)
+        with m.Else():
+            die.at("lat_fall", held, shift)
+            die.at("lat_fall", shift, Cat(report[:-1], top))
+            if self.gbc_bits:
+                die.at("lat_fall", in_gbc, clk_high & (pulses == 4) & (clocks == 0))
+
+        die.wire(self.latched, latched)
+        m.d.comb += [
+            self.current.eq((gbc + 1) * (NOMINAL // 96)),
+            self.status.gbc.eq(gbc),
+            self.status.external.eq(external),
+            self.status.short_test.eq(short_test),
+            self.status.shutdown.eq(shutdown),
+        ]
+
+
+class DM631Model(_PwmModel):
+    """12-bit PWM and an open test."""
+
+    name = "DM631"
+    bits = 12
+    dao_ns: ClassVar = {"rising": (37.16, 21.2), "falling": (14.4, 18.3)}
+
+
+class DM634Model(_PwmModel):
+    """16-bit PWM, 7-bit GBC, open and short tests, and a thermal flag."""
+
+    name = "DM634"
+    bits = 16
+    gbc_bits = 7
+    command_bits = 8
+    heat_c: ClassVar = {"hot": 110, "shutdown": 180}
+    commands: ClassVar = {**_PwmModel.commands, "command mode": "CLlLlLlLlc"}
+    dao_ns: ClassVar = {"rising": (25, 30.5), "falling": (14.4, 18.3)}

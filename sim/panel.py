@@ -1,0 +1,73 @@
+"""The hardware at the far end of the cable: chains of chips, and the rows that they scan."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from ..errors import InputError
+from .models import MODELS, ChipModel
+
+if TYPE_CHECKING:
+    from ..display import Display
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`count` chains of `length` chips each. The fields mean what they do in display.toml."""
+
+    chip: str
+    length: int = 1
+    count: int = 1
+    vcc: float = 5.0
+    dao_edge: Literal["rising", "falling"] = "rising"
+    depth: int = 0
+    """Bits of grey that the light is read in; 0 is the chip's own."""
+    scan_rows: int = 1
+    row_active: Literal["high", "low"] = "high"
+    blank_ns: float = 0
+
+    def __post_init__(self) -> None:
+        if self.chip not in MODELS:
+            raise InputError(f"there is no model of {self.chip!r}; use one of {', '.join(MODELS)}")
+        if self.length < 1 or not 1 <= self.count <= 16 or not 1 <= self.scan_rows <= 32:
+            raise InputError("a panel has 1 to 16 chains of at least one chip, and 1 to 32 rows")
+        if self.dao_edge not in self.model.dao_ns:
+            able = ", ".join(name for name, model in MODELS.items() if self.dao_edge in model.dao_ns)
+            raise InputError(f"{self.chip} has no {self.dao_edge} DAO edge; these have: {able or 'none'}")
+
+    @classmethod
+    def of(cls, display: "Display") -> "Panel":
+        """The panel that a display.toml describes."""
+        shared = {name: getattr(display, name) for name in cls.__dataclass_fields__}
+        return cls(**shared | {"chip": display.chip.name})
+
+    @property
+    def model(self) -> type[ChipModel]:
+        return MODELS[self.chip]
+
+    @property
+    def chips(self) -> int:
+        return self.count * self.length
+
+    @property
+    def pwm(self) -> bool:
+        return self.model.bits > 1
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        """The width of each pin that a design may drive."""
+        widths = {"clk": 1, "lat": 1, "dai": self.count}
+        widths |= {name: 1 for name in ("en_n", "os", "datasel", "gck") if name in self.model.pins}
+        if self.chip == "DM133":
+            widths["sense"] = 1
+        if self.scan_rows > 1:
+            widths |= {"row": (self.scan_rows - 1).bit_length(), "row_en": 1, "row_lines": self.scan_rows}
+        return widths
+
+    @property
+    def outputs(self) -> dict[str, int]:
+        """The width of each pin that the panel drives."""
+        return {"dao": self.count} | ({"alarm_n": 1} if "alarm_n" in self.model.pins else {})
+
+    def idle(self, pin: str) -> int:
+        """The level of a pin that is not connected: the chips are enabled and take images."""
+        return int(pin == "datasel" or (pin == "row_en" and self.row_active == "high"))

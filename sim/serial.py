@@ -1,0 +1,95 @@
+"""The host's end of the UART, in simulated time. It shares no code with the controller's end."""
+
+from bisect import bisect_right
+from math import ceil
+from typing import Protocol
+
+import numpy as np
+
+
+class Clock(Protocol):
+    cycles: int
+
+    def run_cycles(self, cycles: int) -> None: ...
+
+
+class SimulatedPort:
+    """A serial port with pyserial's methods. Reading and writing advance the simulation."""
+
+    def __init__(self, clock: Clock, clock_hz: float, baud: float) -> None:
+        self._clock, self._clock_hz = clock, clock_hz
+        self.baudrate = baud
+        self._bit_starts, self._bits = np.zeros(1, np.int64), np.ones(1, np.uint64)
+        self._free_at = 0.0
+        self._edges: list[int] = []  # of the controller's TX since it was last idle: a fall, a rise, ...
+        self._received = bytearray()
+
+    @property
+    def _bit(self) -> float:
+        return self._clock_hz / self.baudrate
+
+    def monotonic(self) -> float:
+        """Simulated seconds."""
+        return self._clock.cycles / self._clock_hz
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._received)
+
+    @property
+    def out_waiting(self) -> int:
+        return max(0, ceil((self._free_at - self._clock.cycles) / (10 * self._bit)))
+
+    def queue(self, data: bytes) -> None:
+        """Have `data` sent as time passes."""
+        frames = np.frombuffer(bytes(data), np.uint8).astype(np.uint64) << 1 | 1 << 9
+        bits = (frames[:, None] >> np.arange(10, dtype=np.uint64) & 1).ravel()
+        start = max(self._free_at, self._clock.cycles)
+        starts = np.ceil(start + self._bit * np.arange(len(bits))).astype(np.int64)
+        self._bit_starts, self._bits = np.append(self._bit_starts, starts), np.append(self._bits, bits)
+        self._free_at = start + self._bit * len(bits)
+
+    def write(self, data: bytes) -> int:
+        """Send `data`, and return when its last stop bit has passed."""
+        self.queue(data)
+        self._clock.run_cycles(ceil(self._free_at) - self._clock.cycles)
+        return len(data)
+
+    def read(self, size: int = 1) -> bytes:
+        """Return `size` bytes, or fewer once the line has been quiet for a moment."""
+        step, quiet = max(ceil(10 * self._bit), 200), 0
+        while len(self._received) < size and quiet < 4:
+            before = len(self._received)
+            self._clock.run_cycles(step)
+            quiet = quiet + 1 if len(self._received) == before else 0
+        data, self._received = bytes(self._received[:size]), self._received[size:]
+        return data
+
+    def reset_input_buffer(self) -> None:
+        self._received.clear()
+
+    def flush(self) -> None:
+        """Writes are whole when they return."""
+
+    def close(self) -> None:
+        """The simulation outlives its port."""
+
+    def transmit(self, cycles: int) -> tuple[np.ndarray, np.ndarray]:
+        """The levels of the controller's RX through the next `cycles`, and for how long each holds."""
+        now = self._clock.cycles
+        first = np.searchsorted(self._bit_starts, now, "right") - 1
+        self._bit_starts, self._bits = self._bit_starts[first:], self._bits[first:]
+        last = np.searchsorted(self._bit_starts, now + cycles)
+        return self._bits[:last], np.diff(np.concatenate([[now], self._bit_starts[1:last], [now + cycles]]))
+
+    def receive(self, edges: list[int]) -> None:
+        """Take the cycles at which the controller's TX changed, and sample each bit in its middle."""
+        self._edges += edges
+        while self._edges and self._edges[0] + 9.5 * self._bit < self._clock.cycles:
+            passed = [bisect_right(self._edges, self._edges[0] + (n + 0.5) * self._bit) for n in range(10)]
+            start, *data, stop = (1 - count % 2 for count in passed)
+            if stop and not start:
+                self._received.append(sum(bit << n for n, bit in enumerate(data)))
+            if len(self._edges) < passed[-1] + (not stop):
+                break  # the line is held low; wait for it to rise
+            del self._edges[: passed[-1] + (not stop)]

@@ -1,0 +1,140 @@
+"""The controller on the bench, behind a serial port."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+from amaranth import Signal
+
+from ..display import Display, Timing
+from .bench import Instruments
+from .circuit import Circuit, Hookup
+from .engines import choose_engine
+from .fpga import Fpga
+from .meter import Measurement
+from .models import Readings
+from .panel import Panel
+from .serial import SimulatedPort
+
+_RX_LOW, _RESET = 0, 1  # bits of the stimulus
+
+
+class Simulation(Instruments):
+    """The gateware for `display`, driving models of its chips. Talk to it through `port`, as to a board.
+
+    - `engine`: "verilator", "amaranth", or "auto" for the first if it is installed.
+    - `trace`: a VCD file to write, or a folder for one that is named for the running test.
+    - `seed`: chips and frame store power up holding random data. None leaves them as the datasheets say.
+    - `return_delay_ns`: the return wire's delay beyond the chip's own, for all chains or for each.
+    - `dao_edge`: how the chips are strapped, if not as `display` says.
+    - `oscillator_hz`: of DM631 and DM634.
+    - `readings`: of the points that the datasheets leave open.
+    - `baud_error`: of the host, as a fraction.
+    - `fitted`: chips in each chain, if not as many as `display` says.
+    - `record`: keep the edges for :meth:`pin_changes`.
+    - `controller`: a substitute for ``SerialController``.
+    - `fpga`: makes a substitute for the whole :class:`Fpga`, from the display and its timing.
+
+    Only the display, its timing, `fitted` and the substitutes are compiled in.
+    """
+
+    def __init__(
+        self,
+        display: Display,
+        timing: Timing | None = None,
+        engine: str = "auto",
+        *,
+        trace: str | os.PathLike[str] | None = None,
+        seed: int | None = 0,
+        return_delay_ns: float | Sequence[float] = 0,
+        dao_edge: str | None = None,
+        oscillator_hz: float = 18e6,
+        readings: Readings | None = None,
+        baud_error: float = 0,
+        fitted: int | None = None,
+        record: bool = False,
+        controller: Callable[..., Any] | None = None,
+        fpga: Callable[[Display, Timing], Any] | None = None,
+    ) -> None:
+        key = None if controller or fpga else (display, timing, fitted)
+        self.display, self.timing = display, (timing := timing or Timing(display))
+        panel = replace(
+            Panel.of(display), dao_edge=dao_edge or display.dao_edge, length=fitted or display.length
+        )
+        sources: dict[str, str] = {}
+
+        def hook_up(stimulus: Signal, seed: Signal) -> Hookup:
+            device = fpga(display, timing) if fpga else Fpga(display, timing, seed, controller)
+            sources.update(getattr(device, "sources", {}))
+            watch = {name: getattr(device, name) for name in ("rx", "tx", "refresh") if hasattr(device, name)}
+            return Hookup(device, device.pins, watch, [(device.rx, ~stimulus[_RX_LOW])], stimulus[_RESET])
+
+        self.port = SimulatedPort(self, timing.system_hz, display.baud * (1 + baud_error))
+        self.between_runs: Callable[[], None] = lambda: None
+        """Called whenever the engine has run a stretch."""
+        self._resetting = False
+        self._strobes: list[int] = []
+        super().__init__(
+            panel,
+            timing.system_hz,
+            lambda: Circuit(panel, timing.system_hz, hook_up),
+            engine=choose_engine(engine, panel.chips),
+            key=key,
+            sources=lambda: sources,
+            trace=trace,
+            seed=seed,
+            return_delay_ns=return_delay_ns,
+            oscillator_hz=oscillator_hz,
+            readings=readings or Readings(dm13h_thermal_bits=display.thermal_bits),
+            record=record,
+            row_limit_ns=1e9 / timing.refresh_hz / display.scan_rows,
+        )
+        self._indices = {name: n for n, name in enumerate(self._widths)}
+
+    def _stimulus(self, cycles: int) -> tuple[np.ndarray, np.ndarray]:
+        levels, durations = self.port.transmit(cycles)
+        return (levels ^ 1) << _RX_LOW | self._resetting << _RESET, durations
+
+    def _observe(self, log: np.ndarray) -> None:
+        self.port.receive(log["cycle"][log["word"] == self._indices["tx"]].tolist())
+        strobes = log["cycle"][(log["word"] == self._indices.get("refresh")) & (log["value"] == 1)]
+        self._strobes = [*self._strobes, *strobes[-2:].tolist()][-2:]
+        self.between_runs()
+
+    def reset(self, cycles: int = 4) -> None:
+        """Reset the FPGA while the chips stay powered. The pulses that this cuts short break no rule."""
+        self._digest()
+        self._resetting = True
+        self.run_cycles(cycles)
+        self._resetting = False
+        self.run_cycles(1)
+        self._digest(excused=True)
+        self._strobes = []
+
+    @property
+    def _free_running(self) -> bool:
+        """Whether the chips make the light's period, and not the controller."""
+        return self.panel.pwm and self.panel.scan_rows == 1
+
+    def measure(self, refreshes: int = 1) -> Measurement:
+        """Wait for the frame that was last sent to take effect, and read it from `refreshes` of its light."""
+        patience = ceil(self.clock_hz * self.timing.swap_s) + 16
+        start, self._strobes = self.cycles, []
+        if self._free_running:
+            self.run_cycles(2 * patience)
+            self.run_cycles(self._pwm_period())
+        while not self._free_running and len(self._strobes) < 2 and self.cycles < start + 3 * patience:
+            self.run_cycles(patience // 8)
+        *earlier, last = (self.look() for _ in range(refreshes))
+        return replace(last, exact=last.exact and all(last.repeats(other) for other in earlier))
+
+    def look(self) -> Measurement:
+        """Read the levels from the light of one refresh, starting now."""
+        if self._free_running:
+            return self._watch(self._pwm_period())
+        if len(self._strobes) < 2:
+            return self._watch(round(self.clock_hz / self.timing.refresh_hz))
+        return self._watch(self._strobes[1] - self._strobes[0])
