@@ -71,7 +71,7 @@ def parse(source: str, path: Path, *, chain_only: bool = False) -> Display:
 
 def _toml(source: str) -> Table:
     """Parse TOML. A value that lacks only its quotes (`DM634`, `True`, `2,2`) is given them."""
-    lines = [re.sub(r"^[\s\u200b]+", "", line) for line in source.split("\n")]
+    lines = re.sub("[\xa0\u200b\u202f\u3000]", " ", source).split("\n")  # the spaces that pasting brings
     for _ in range(100):
         try:
             return tomllib.loads("\n".join(lines))

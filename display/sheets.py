@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
+from difflib import get_close_matches
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +15,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import read_text
-from .rules import Rule, apply, choice, either, number, plain, whole
+from .rules import Rule, apply, choice, either, number, plain, quoted, whole
 
 if TYPE_CHECKING:
     from .description import Display
 
 MAX_BYTES = 32 << 20
 _HEADER_WITHIN_LINES = 50
-_SPELLINGS = {"colour": "color", "out": "output", "notes": "note", "comment": "note"}
+_SPELLINGS = {"colour": "color", "out": "output"}
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]?$)")  # but not a spreadsheet's #REF! or #N/A
 _COLOR_NAMES = {"red": "R", "green": "G", "blue": "B", "white": "W"}
 
 Row = dict[str, Any]
@@ -58,10 +62,6 @@ def read_calibration(path: Path, display: Display) -> tuple[float, ...]:
     def add(row: Row) -> None:
         _need(row, "gain")
         gain = row.pop("gain")
-        if row.pop("note", "").isdigit() and gain == 0:
-            raise InputError(
-                "the gain looks cut at a decimal comma; use a point, or part the columns by semicolons"
-            )
         if (key := frozenset(row.items())) in seen:
             raise InputError("an earlier row names the same LEDs; keep one")
         seen.add(key)
@@ -76,7 +76,7 @@ def read_calibration(path: Path, display: Display) -> tuple[float, ...]:
             where = tuple(row.get(name, every) for name in ("row", "chain", "chip", "output"))
             gains[where] *= gain if channel is None else np.where(channel_of[where] == channel, gain, 1)
 
-    _read(path, _columns(display) | {"gain": _gain, "note": str}, ("gain",), add, strict=True)
+    _read(path, _columns(display) | {"gain": _gain}, ("gain",), add)
     return tuple((gains.ravel() * np.append(pixel_gains, 1)[display.pixel_map]).tolist())
 
 
@@ -109,35 +109,46 @@ def _need(row: Row, *names: str) -> None:
             raise InputError(f"{name} is missing")
 
 
-def _read(
-    path: Path,
-    rules: dict[str, Rule],
-    needed: tuple[str, ...],
-    add: Callable[[Row], None],
-    strict: bool = False,
-) -> None:
+def _read(path: Path, rules: dict[str, Rule], needed: tuple[str, ...], add: Callable[[Row], None]) -> None:
     """Hand each row's filled cells to `add`, and put the file and line before any refusal."""
     text = read_text(path, MAX_BYTES)
     header_line, delimiter, names = _find_header(path, text, needed)
     line = header_line
     try:
-        for name in filter(None, names):
-            if name in rules and names.count(name) > 1:
-                raise InputError(f"there are two columns named {name}")
-            # A misspelt column would be passed over, and its gain would then apply to every LED.
-            if strict and name not in rules:
-                raise InputError(f"unknown column {name[:40]!r}; use {either(rules)}")
+        _check_header(names, rules)
         for line, cells in _records(text, delimiter):
-            if line <= header_line or not any(cells) or cells[0].startswith("#") or _names(cells) == names:
+            is_header = cells and plain(cells[0]) == names[0] and _names(cells) == names
+            if line <= header_line or is_header or not any(cells) or _COMMENT.match(cells[0]):
                 continue
-            if any(cell for index, cell in enumerate(cells) if index >= len(names) or not names[index]):
+            row = dict(zip(names, cells, strict=False))
+            if any(cells[len(names) :]) or (delimiter == "," and _is_cut_gain(row, rules)):
                 raise InputError("a value has no column; with decimal commas, part the columns by semicolons")
-            filled = [
-                (name, cell) for name, cell in zip(names, cells, strict=False) if cell and name in rules
-            ]
-            add({name: apply(rules[name], name, cell) for name, cell in filled})
+            add(
+                {name: apply(rules[name], name, cell) for name, cell in row.items() if cell and name in rules}
+            )
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}, line {line}: {error}") from None
+
+
+def _check_header(names: list[str], rules: dict[str, Rule]) -> None:
+    """Other columns are passed over. A misspelt one must not be, since an absent column matches every LED."""
+    absent = [name for name in rules if name not in names]
+    for name in names:
+        if name in rules and names.count(name) > 1:
+            raise InputError(f"there are two columns named {name}")
+        words = re.findall("[a-z]+", name)
+        meant = [known for known in absent if known in words] or get_close_matches(name, absent, cutoff=0.75)
+        if name not in rules and meant:
+            raise InputError(f"unknown column {quoted(name)}; did you mean {meant[0]}?")
+    if sum(name in rules for name in names) < 2:
+        raise InputError(f"no column names the LEDs; use some of {either(absent, 'and')}")
+
+
+def _is_cut_gain(row: dict[str, str], rules: dict[str, Rule]) -> bool:
+    """Whether a gain such as 0,9 has spilt into a column that is passed over."""
+    return row.get("gain") == "0" and any(
+        name == "gain" and after not in rules and row[after].isdigit() for name, after in pairwise(row)
+    )
 
 
 def _find_header(path: Path, text: str, needed: tuple[str, ...]) -> tuple[int, str, list[str]]:

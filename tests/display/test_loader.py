@@ -76,6 +76,7 @@ def test_a_file_gives_the_same_display_as_python(from_files):
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace("\n", "\r"),
         PLAIN.upper(),
+        PLAIN.replace(" ", "\xa0"),
         PLAIN.lower(),
         PLAIN.replace("1.8", "1,8"),
         PLAIN.replace("= 3", '= "3"'),

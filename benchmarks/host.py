@@ -1,0 +1,118 @@
+"""The host's speed on the reference wall, with a sink in place of the board: python benchmarks/host.py
+
+Times a 64x64 picture on its way to link bytes, then feeds `dmchain serve` 60 frames a second for a minute.
+Exits with 1 if a target is missed. It needs Linux, and the dev extra for the sender.
+"""
+
+import os
+import re
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import timeit
+import zlib
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from cobs import cobs
+from ledfx_senders.artnet import ArtNetSender
+from PIL import Image
+
+from dmchain.display import Display, Power, load
+from dmchain.host import Device
+from dmchain.protocol import Request, Status
+from dmchain.protocol.messages import identity
+
+CONFIG = Path(__file__).parent.parent / "examples" / "wall.toml"
+WALL = load(CONFIG)
+PICTURES = np.random.default_rng(1).integers(0, 256, (16, 64, 64, 3), np.uint8)
+FPS, SECONDS = 60, 60
+
+
+class Sink:
+    """A port that confirms every request at once, and counts the frames."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self._requests = self._replies = b""
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._replies)
+
+    def read(self, size: int) -> bytes:
+        data, self._replies = self._replies[:size], self._replies[size:]
+        return data
+
+    def write(self, data: bytes) -> None:
+        *packets, self._requests = re.split(b"\0+", self._requests + data)
+        for packet in filter(None, packets):
+            tag, request = divmod(packet[1], 16)
+            self.frames += request in (Request.FRAME, Request.FRAME_8)
+            fields, bits = identity(WALL) | {"request": request, "tag": tag, "showing": 1, "curve": 1}, 0
+            for name, width in reversed(list(Status.layout().items())):
+                bits = bits << width | fields.get(name, 0)
+            bits |= zlib.crc32(bits.to_bytes(8, "little")) << 64
+            self._replies += cobs.encode(bytes(0x40 | bits >> 4 * n & 15 for n in range(24))) + b"\0"
+
+
+def picture_ms(name: str, display: Display) -> float:
+    picture = Image.fromarray(PICTURES[0])
+    with Device(display, Sink()) as device:
+        times_s = timeit.repeat(lambda: device.show(picture, wait=False), number=1, repeat=1000)
+    print(f"picture to link bytes, {name}: {(median_ms := 1000 * statistics.median(times_s)):.2f} ms")
+    return median_ms
+
+
+def serve() -> tuple[float, float]:
+    """Frames a second at the sink, and how much the process grew after its first ten seconds, in MiB."""
+    sink, (ours, theirs) = Sink(), os.openpty()
+
+    def answer() -> None:
+        while True:
+            sink.write(os.read(ours, 65_536))
+            os.write(ours, sink.read(sink.in_waiting))
+
+    threading.Thread(target=answer, daemon=True).start()
+    command = [sys.executable, "-m", "dmchain", "serve", CONFIG, "--port", os.ttyname(theirs)]
+    command += ["--ddp-port=0", "--sacn-port=0", "--artnet-port=0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        # Art-Net takes 25 packets a frame, where DDP takes 9.
+        sender = ArtNetSender(
+            destination="127.0.0.1", port=int(server.stdout.readline().split()[-1]), broadcast=False,
+            universe=0, packet_size=510, even_packet_size=True, dmx_start_address=1, pixel_count=64 * 64,
+            pixels_per_device=0, pre_amble=b"", post_amble=b"", rgb_order="RGB", white_mode="None",
+        )  # fmt: skip
+        resident_mib, start_s = [], time.monotonic()
+        with closing(sender):
+            for frame in range(FPS * SECONDS):
+                sender.send(PICTURES[frame % len(PICTURES)].reshape(-1, 3))
+                time.sleep(max(0, start_s + (frame + 1) / FPS - time.monotonic()))
+                if (frame + 1) % (10 * FPS) == 0:
+                    pages = int(Path(f"/proc/{server.pid}/statm").read_text().split()[1])
+                    resident_mib.append(pages * os.sysconf("SC_PAGE_SIZE") / 2**20)
+            frames = sink.frames
+        server.send_signal(signal.SIGTERM)
+        print(server.stdout.read(), end="")
+    print(f"serve: {frames} of {FPS * SECONDS} frames, {frames / SECONDS:.2f} a second")
+    print("resident MiB, every ten seconds:", *(f"{mib:.1f}" for mib in resident_mib))
+    return frames / SECONDS, resident_mib[-1] - resident_mib[0]
+
+
+if __name__ == "__main__":
+    limit = Power(led_ma=(("R", 20), ("G", 20), ("B", 20)), max_amps=4)
+    slowest_ms = max(
+        picture_ms("8-bit frames", WALL),
+        picture_ms(
+            "white balance and current limit", replace(WALL, white_balance=(("B", 0.8),), power=limit)
+        ),
+    )
+    with tempfile.TemporaryDirectory() as os.environ["XDG_STATE_HOME"]:
+        fps, growth_mib = serve()
+    sys.exit(slowest_ms >= 2 or round(fps) < FPS or growth_mib > 1)
