@@ -41,9 +41,10 @@ def from_pattern(name: str, display: Display) -> Clip:
 
 def from_text(words: str, display: Display, color: tuple[int, ...], font: str | None, speed: float) -> Clip:
     """Text that comes in from the right and leaves to the left, at `speed` pixels a second."""
-    line = banner(words, display.height, color, font)
+    line = banner(words, display.height, color, font, smooth=display.depth > 1)
+    top = (line.height - display.height) // 2
 
     def frame(step: int) -> Image.Image:
-        return line.crop((step + 1 - display.width, 0, step + 1, display.height))
+        return line.crop((step + 1 - display.width, top, step + 1, top + display.height))
 
     return Clip([1 / speed] * (line.width + display.width), frame)

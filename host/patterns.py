@@ -1,6 +1,7 @@
 """Test patterns and scrolling text."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,9 @@ from PIL import Image, ImageDraw, ImageFont
 from ..errors import InputError
 
 _Grid = NDArray[np.intp]
+MAX_CHARACTERS = 2000
+_MAX_FONT_SIZE = 256
+_SYSTEM_FONTS = ("DejaVuSans.ttf", "Arial.ttf", "arial.ttf")
 _WALK_HZ = 8
 _RAINBOW_S, _RAINBOW_HZ = 4, 50
 _BARS = np.array([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0], [1, 0, 1], [1, 0, 0], [0, 0, 1], [0, 0, 0]])
@@ -65,21 +69,38 @@ def test_pattern(name: str, width: int, height: int, t: float = 0) -> Image.Imag
 test_pattern.__test__ = False  # pyright: ignore[reportFunctionMemberAccess]  # pytest would collect it
 
 
-def banner(words: str, height: int, color: tuple[int, ...], font_path: str | None = None) -> Image.Image:
-    """One line of text on black, with its ink filling the given height."""
+def banner(
+    words: str, height: int, color: tuple[int, ...], font_path: str | None = None, smooth: bool = True
+) -> Image.Image:
+    """One line of text on black, as large as the height allows."""
     words = " ".join(words.split())
-    if not words or len(words) > 10_000:
-        raise InputError("the text must have from 1 to 10000 characters")
-    try:
-        font = ImageFont.truetype(font_path, 64) if font_path else ImageFont.load_default(64)
-    except OSError:
-        raise InputError(f"cannot read the font {font_path}; name a TrueType or OpenType file") from None
-    left, top, right, bottom = map(int, font.getbbox(words))
-    ink = Image.new("RGB", (max(right - left, 1), max(bottom - top, 1)))
-    ImageDraw.Draw(ink).text((-left, -top), words, color, font)
-    # Text with no tall letter, such as a row of dots, is not blown up to the full height.
-    scale = height / max(ink.height, 40)
-    size = (max(1, round(ink.width * scale)), max(1, round(ink.height * scale)))
-    line = Image.new("RGB", (size[0], height))
-    line.paste(ink.resize(size, Image.Resampling.BOX), (0, (height - size[1]) // 2))
+    if not 0 < len(words) <= MAX_CHARACTERS:
+        raise InputError(f"the text must have from 1 to {MAX_CHARACTERS} characters")
+    # Drawn at its final size, where the font's hints put thin strokes on whole pixels.
+    face, mode = _font(words, font_path), "L" if smooth else "1"
+    size = min(height * 3 // 2, _MAX_FONT_SIZE)
+    while True:
+        font = face.font_variant(size=size)
+        left, top, right, bottom = map(int, font.getbbox(words, mode))
+        if bottom - top <= height or size == 1:
+            break
+        size -= 1
+    line = Image.new("RGB", (max(right - left, 1), max(bottom - top, 1)))
+    draw = ImageDraw.Draw(line)
+    draw.fontmode = mode
+    draw.text((-left, -top), words, color, font)
     return line
+
+
+def _font(words: str, path: str | None) -> ImageFont.FreeTypeFont:
+    if (
+        not path
+        and words.isascii()
+        and isinstance(font := ImageFont.load_default(10), ImageFont.FreeTypeFont)
+    ):
+        return font
+    for name in [path] if path else _SYSTEM_FONTS:
+        with suppress(OSError):
+            return ImageFont.truetype(name)
+    cause = f"cannot read the font {path}" if path else "the built-in font has only ASCII"
+    raise InputError(f"{cause}; name a TrueType or OpenType file with --font")

@@ -120,8 +120,11 @@ def test_the_walk_visits_each_pixel_in_reading_order():
     assert lit == [[0], [1], [2], [3], [0]]
 
 
-def test_text_fills_the_height():
-    assert banner("Hg", 8, (255, 0, 0)).getbbox()[1::2] == (0, 8)
+def test_text_for_an_on_off_sign_has_whole_strokes():
+    line = np.asarray(banner("H", 8, (255, 0, 0), smooth=False))[..., 0]
+    assert set(line.flat) == {0, 255}
+    assert line.all(axis=0).sum() == 2  # the two stems
+    assert 7 <= len(line) <= 8
 
 
 def test_rendering_follows_the_layout_and_marks_the_faulty_pixel():
