@@ -28,17 +28,17 @@ def slots(depth: int, unit_ticks: int, spare_ticks: int) -> list[Slot]:
     pieces = 2
     while pieces < _MOST_PIECES and top % (2 * pieces) == 0 and top // (2 * pieces) >= spare_ticks:
         pieces *= 2
-    placed: list[tuple[float, Slot]] = []
-    for plane in range(depth):
+    gaps: list[list[Slot]] = [[] for _ in range(pieces)]  # before each piece of the top plane
+
+    def filled(gap: list[Slot]) -> int:
+        return sum(max(slot.ticks, spare_ticks // 2) for slot in gap)  # no slot is shorter than a shift
+
+    for plane in reversed(range(depth - 1)):
         parts = max(1, pieces >> (depth - 1 - plane))
-        if parts == pieces:
-            places = [(part + 1) / parts for part in range(parts)]
-        elif parts > 1:
-            places = [(part + 0.5) / parts - 0.5 / pieces for part in range(parts)]
-        else:
-            places = [(plane % pieces + 0.5) / pieces]
-        placed += [(place, Slot(plane, (unit_ticks << plane) // parts)) for place in places]
-    return [slot for _, slot in sorted(placed, key=lambda pair: pair[0])]
+        stride = pieces // parts
+        for gap in min((gaps[first::stride] for first in range(stride)), key=lambda some: filled(some[0])):
+            gap.append(Slot(plane, (unit_ticks << plane) // parts))
+    return [slot for gap in gaps for slot in (*gap, Slot(depth - 1, top // pieces))]
 
 
 def schedule(depth: int, shortest_ticks: int, spare_ticks: int, cost: Callable[[Slot], int]) -> list[Slot]:

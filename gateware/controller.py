@@ -211,13 +211,13 @@ class _Datapath:
         external = self.display.pwm_clock == "external"
         lit = Const(0)
         if counts := [step.operand for step in self.program.steps if Do.SHINE in step.do]:
-            m.submodules.timer = timer = Timer(chip.bits if external else max(counts).bit_length())
+            width = chip.bits if external else max(counts).bit_length()
+            every_cycle = not chip.pwm and self.core.timing.divider == 1
+            m.submodules.timer = timer = Timer(width, every_cycle=every_cycle)
             m.d.comb += [
                 timer.start.eq(self.now(self.do.SHINE)),
                 timer.counts.eq(self.sequencer.operand),
-                timer.count.eq(
-                    self.beat.advance if chip.pwm else self.core.timing.divider == 1 or self.beat.tick
-                ),
+                timer.count.eq(self.beat.advance if chip.pwm else self.beat.tick),
                 timer.repeat.eq(external & self.mode.ENABLE),
                 self.facts.SHINING.eq(timer.running),
                 self.facts.NEW_PERIOD.eq(timer.wrapped),

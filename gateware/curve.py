@@ -3,11 +3,11 @@
 from typing import Any
 
 from amaranth import Cat, Module, Signal
-from amaranth.lib import memory, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..protocol.messages import NARROW_BITS
-from .memory import NO_COLLISIONS
+from .memory import BlockMemory
 
 
 class Curve(wiring.Component):
@@ -38,18 +38,16 @@ class Curve(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.table = table = memory.Memory(
-            shape=len(self.word), depth=2 << NARROW_BITS, init=[], attrs=NO_COLLISIONS
-        )
-        write, read = table.write_port(), table.read_port()
+        m.submodules.table = table = BlockMemory(2 << NARROW_BITS, 1, len(self.word))
         written, bank = Signal(NARROW_BITS + 1, reset_less=True), Signal()
         m.d.comb += [
             self.full.eq(written[-1]),
-            write.addr.eq(Cat(written[:-1], ~bank)),
-            write.data.eq(self.word),
-            write.en.eq(self.write),
-            read.addr.eq(Cat(self.value, bank)),
-            self.level.eq(read.data),
+            table.write_addr.eq(Cat(written[:-1], ~bank)),
+            table.write_data.eq(self.word),
+            table.write.eq(self.write),
+            table.write_lanes.eq(1),
+            table.read_addr.eq(Cat(self.value, bank)),
+            self.level.eq(table.read_data),
         ]
         with m.If(self.restart):
             m.d.sync += written.eq(0)

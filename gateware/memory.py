@@ -1,14 +1,17 @@
 """The port behind which frames are kept, and the plain memory that serves it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-NO_COLLISIONS = {"no_rw_check": 1}
-"""Memory attributes that spare Yosys the logic for reading an address while it is written."""
+
+def block_ram(width: int, depth: int, init: Iterable[int] = ()) -> Any:
+    """A memory that takes no logic cells, however small. No address may be read while it is written."""
+    attributes: dict[str, Any] = {"ram_style": "block", "no_rw_check": 1}
+    return memory.Memory(shape=width, depth=depth, init=init, attrs=attributes)
 
 
 class MemorySignature(wiring.Signature):
@@ -39,7 +42,7 @@ class BlockMemory(wiring.Component):
     """A memory that synthesis infers."""
 
     def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
-        self.memory = memory.Memory(shape=lanes * lane_bits, depth=depth, init=[], attrs=NO_COLLISIONS)
+        self.memory = block_ram(lanes * lane_bits, depth)
         super().__init__(MemorySignature(depth, lanes, lane_bits))
 
     write: Signal
@@ -53,12 +56,14 @@ class BlockMemory(wiring.Component):
         m = Module()
         m.submodules.memory = self.memory
         write = self.memory.write_port(granularity=len(self.write_data))
-        read = self.memory.read_port()
+        # Yosys merges this register into the block RAM. Only then does it honour no_rw_check.
+        read, word = self.memory.read_port(domain="comb"), Signal(len(self.read_data), reset_less=True)
+        m.d.sync += word.eq(read.data)
         m.d.comb += [
             write.addr.eq(self.write_addr),
             write.en.eq(Mux(self.write, self.write_lanes, 0)),
             write.data.eq(self.write_data.replicate(len(self.write_lanes))),
             read.addr.eq(self.read_addr),
-            self.read_data.eq(read.data),
+            self.read_data.eq(word),
         ]
         return m

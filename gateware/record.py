@@ -3,14 +3,17 @@
 from typing import Any
 
 from amaranth import Cat, Module, Signal
-from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ..chips.program import OUTPUTS, REPORT_INVERTED, Test
 from ..display import Display
 from .counter import Counter
-from .memory import NO_COLLISIONS
+from .memory import BlockMemory
+
+MAP_WIDTH = 2
+"""A map keeps each bit twice: block RAM is at least this wide, and packing it would cost a multiplexer."""
 
 
 class Finding(data.StructLayout):
@@ -86,31 +89,30 @@ class Record(wiring.Component):
         addr = Cat(position.value, row.value)
 
         def bit_map(name: str, write_addr: Any, write_en: Any, bit: Any) -> Any:
-            m.submodules[name] = bits = memory.Memory(
-                shape=1, depth=record_depth(self._display), init=[], attrs=NO_COLLISIONS
-            )
-            write, read = bits.write_port(), bits.read_port()
+            m.submodules[name] = bits = BlockMemory(record_depth(self._display), 1, MAP_WIDTH)
             m.d.comb += [
-                write.addr.eq(write_addr),
-                write.en.eq(write_en),
-                write.data.eq(bit),
-                read.addr.eq(addr),
+                bits.write_addr.eq(write_addr),
+                bits.write.eq(write_en),
+                bits.write_lanes.eq(1),
+                bits.write_data.eq(bit.replicate(MAP_WIDTH)),
+                bits.read_addr.eq(addr),
             ]
-            return read.data
+            return bits.read_data[0]
 
         first_round, trusted = Signal(init=1), Signal(init=1)
         marked = bit_map("marks", addr, self.mark & (self.marked | first_round), self.marked)
         lit = bit_map("notes", self.note_addr, self.note, self.lit) if self._notes else 1
 
         test, inverted = Signal(Test, reset_less=True), Signal(reset_less=True)
-        taken = findings.valid & findings.ready
-        finished = taken & position.last & (row.last | test[-1])  # from Test.PROBE on, a report has one row
+        taken, finished = findings.valid & findings.ready, Signal()
+        one_row = test[-1]  # from Test.PROBE on
+        m.d.sync += finished.eq(taken & position.last & (row.last | one_row))
         m.d.comb += [
             position.step.eq(self.mark | taken),
             row.step.eq(position.step & position.last),
             row.clear.eq(self.report | finished),
         ]
-        m.d.sync += findings.valid.eq(self.reporting & ~taken)
+        m.d.sync += findings.valid.eq(self.reporting & ~taken & ~finished)
         with m.If(self.mark & position.last & row.last):
             m.d.sync += first_round.eq(0)
         with m.If(self.distrust):

@@ -85,7 +85,7 @@ class Replies(wiring.Component):
             findings_bit.eq(_bit_of(Findings.layout(), results, index)),
         ]
         in_pairs = index[5] & ~in_crc
-        m.d.comb += self.findings.ready.eq(take & is_findings & in_pairs & index[0])
+        m.d.sync += self.findings.ready.eq((cycle[:3] == 6) & is_findings & in_pairs)
 
         # Fed with the complement of its own next bit, the CRC shifts itself out.
         m.submodules.crc = check = crc32()

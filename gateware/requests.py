@@ -1,12 +1,10 @@
 """Carries out the requests that arrive on the link."""
 
-from functools import reduce
-from operator import or_
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
 from ..chips.program import Job, Program
 from ..display import Display
@@ -16,6 +14,7 @@ from .banks import LoadSignature
 from .controller import UNDIMMED
 from .curve import Curve
 from .deframer import Deframer
+from .words import Words
 
 
 class Requests(wiring.Component):
@@ -100,23 +99,56 @@ class Requests(wiring.Component):
             )
 
         # The payload is cut into words until its receiver is full. Then only the CRC may follow.
-        word, word_bits = Signal(max(widths.values()), reset_less=True), Signal(4, reset_less=True)
-        full, complete, offered, dimming_full, curve_full = (Signal(name=n) for n in _FLAGS)
+        m.submodules.words = words = Words(widths)
+        full, offered, commit = Signal(reset_less=True), Signal(), Signal()
+        m.d.comb += [
+            words.request.eq(header[:4]),
+            words.restart.eq(in_header),
+            words.shift.eq(packet.shift & ~full),
+            words.bit.eq(packet.bit),
+        ]
+        complete = words.shift & words.last
         wanted = frame & ~self.levels.full | settings & ~self.settings.full
-        m.d.sync += full.eq(~(wanted | curve & ~curve_full | dimming & ~dimming_full))
-        last_bit = register(
-            "last_bit", reduce(or_, ((header[:4] == r) & (word_bits == n - 1) for r, n in widths.items()))
-        )
-        take = packet.shift & ~in_header & ~full & ~busy
-        with m.If(take):
-            m.d.sync += word.eq(Cat(word[1:], packet.bit))
-        with m.If(in_header | take & last_bit):
-            m.d.sync += word_bits.eq(0)
-        with m.Elif(take):
-            m.d.sync += word_bits.eq(word_bits + 1)
+        ready, working = complete, offered
 
-        def word_of(request: Request) -> Any:
-            return word[-widths[request] :] if request in widths else 0
+        if Request.CURVE in widths:
+            m.submodules.curve = table = Curve(self._display.depth)
+            looking, ready = register("looking", complete), Signal(reset_less=True)
+            m.d.sync += [words.load.eq(looking & narrow), ready.eq(looking)]
+            m.d.comb += [
+                table.word.eq(words.of(Request.CURVE)),
+                table.write.eq(looking & curve),
+                table.restart.eq(in_header),
+                table.commit.eq(commit & curve),
+                table.value.eq(words.of(Request.FRAME_8)),
+                words.value.eq(table.level << (len(words.value) - len(table.level))),
+                self.has_curve.eq(table.loaded),
+            ]
+            wanted |= curve & ~table.full
+            working |= looking | ready
+
+        if Request.DIMMING in widths:
+            has_word = Signal(reset_less=True)
+            m.d.sync += has_word.eq(~in_header & (has_word | complete))
+            wanted |= dimming & ~has_word & ~complete
+            with m.If(commit & dimming):
+                m.d.sync += self.dimming.eq(words.of(Request.DIMMING))
+
+        taken = self.levels.words.ready | self.settings.words.ready
+        m.d.sync += [
+            full.eq(~wanted | busy),
+            offered.eq(~in_header & (ready & (frame | settings) | offered & ~taken)),
+        ]
+        m.d.comb += packet.stall.eq(working)
+        loads = (self.levels, frame, Request.FRAME), (self.settings, settings, Request.SETTINGS)
+        for load, asked, request in loads:
+            m.d.comb += [
+                load.words.payload.eq(words.of(request)),
+                load.words.valid.eq(offered & asked),
+                load.restart.eq(in_header),
+                load.commit.eq(commit & asked),
+            ]
+        m.d.comb += [self.jobs.valid.eq(commit & job), self.jobs.payload.eq(header[:3])]
 
         extra_bytes = Signal(range(CRC_BYTES + 2), reset_less=True)
         with m.If(~begun):
@@ -124,51 +156,12 @@ class Requests(wiring.Component):
         with m.Elif(packet.byte & full & (extra_bytes != CRC_BYTES + 1)):
             m.d.sync += extra_bytes.eq(extra_bytes + 1)
 
-        result = Mux(busy, Result.BUSY, Mux(extra_bytes == CRC_BYTES, Result.DONE, Result.WRONG_SIZE))
-        m.d.comb += [self.header.eq(header), self.result.eq(register("verdict", Mux(supported, result, 3)))]
-        commit = Signal()
+        sized = Mux(extra_bytes == CRC_BYTES, Result.DONE, Result.WRONG_SIZE)
+        result = register("result", Mux(supported, Mux(busy, Result.BUSY, sized), Result.UNSUPPORTED))
+        m.d.comb += [self.header.eq(header), self.result.eq(result)]
         m.d.sync += [
             self.answer.eq(packet.end & packet.intact),
             self.damaged.eq(packet.end & ~packet.intact & begun),
-            commit.eq(packet.end & packet.intact & (self.result == Result.DONE)),
+            commit.eq(packet.end & packet.intact & (result == Result.DONE)),
         ]
-
-        level = word_of(Request.FRAME)
-        if Request.CURVE in widths:
-            m.submodules.curve = table = Curve(self._display.depth)
-            m.d.sync += complete.eq(take & last_bit)  # a cycle for the table to answer in
-            m.d.comb += [
-                table.word.eq(word_of(Request.CURVE)),
-                table.write.eq(complete & curve),
-                table.restart.eq(in_header),
-                table.commit.eq(commit & curve),
-                table.value.eq(word_of(Request.FRAME_8)),
-                curve_full.eq(table.full),
-                self.has_curve.eq(table.loaded),
-            ]
-            level = Mux(narrow, table.level, level)
-        else:
-            m.d.comb += complete.eq(take & last_bit)
-
-        taken = self.levels.words.ready | self.settings.words.ready
-        m.d.sync += offered.eq(complete & (frame | settings) | offered & ~taken & ~in_header)
-        m.d.comb += packet.stall.eq(offered | complete)
-        for load, asked, payload in (
-            (self.levels, frame, level),
-            (self.settings, settings, word_of(Request.SETTINGS)),
-        ):
-            m.d.comb += [
-                load.words.payload.eq(payload),
-                load.words.valid.eq(offered & asked),
-                load.restart.eq(in_header),
-                load.commit.eq(commit & asked),
-            ]
-
-        m.d.sync += dimming_full.eq(~in_header & (dimming_full | complete))
-        with m.If(commit & dimming):
-            m.d.sync += self.dimming.eq(word_of(Request.DIMMING))
-        m.d.comb += [self.jobs.valid.eq(commit & job), self.jobs.payload.eq(header[:3])]
         return m
-
-
-_FLAGS = ("full", "complete", "offered", "dimming_full", "curve_full")

@@ -3,11 +3,12 @@
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import data, memory, stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..chips.program import JOB_FACTS, Do, Is, Job, Program, Step
 from .beat import Beat
+from .memory import block_ram
 
 
 class Encoding:
@@ -24,12 +25,13 @@ class Encoding:
             }
         )
 
-    def encode(self, step: Step) -> dict[str, int]:
-        return {
+    def encode(self, step: Step) -> int:
+        fields = {
             "operand": step.operand,
             "select": self.conditions.index(step.condition) if Do.JUMP in step.do else step.plane,
             "actions": sum((action in step.do) << n for n, action in enumerate(self.actions)),
         }
+        return self.layout.const(fields).as_bits()
 
 
 class Sequencer(wiring.Component):
@@ -41,9 +43,7 @@ class Sequencer(wiring.Component):
 
     def __init__(self, program: Program) -> None:
         self._encoding = encoding = Encoding(program)
-        self.rom = memory.Memory(
-            shape=encoding.layout, depth=len(program.steps), init=map(encoding.encode, program.steps)
-        )
+        self.rom = block_ram(encoding.layout.size, len(program.steps), map(encoding.encode, program.steps))
         self.pc = Signal(range(len(program.steps)), reset_less=True)
         self.count = Signal(encoding.layout["operand"].shape, reset_less=True)
         """Beats spent in this step."""
@@ -73,8 +73,9 @@ class Sequencer(wiring.Component):
 
         m.submodules.rom = self.rom
         rom = self.rom.read_port()
-        m.d.comb += [self.operand.eq(rom.data.operand), self.plane.eq(rom.data.select)]
-        m.d.comb += [do[action.name].eq(rom.data.actions[n]) for n, action in enumerate(encoding.actions)]
+        step = encoding.layout(rom.data)
+        m.d.comb += [self.operand.eq(step.operand), self.plane.eq(step.select)]
+        m.d.comb += [do[action.name].eq(step.actions[n]) for n, action in enumerate(encoding.actions)]
 
         job = Signal(Job, init=Job.RESTART)
         running = Signal(init=1)

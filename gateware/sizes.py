@@ -5,7 +5,7 @@ from ..display import Display
 from ..display.timing import Timing
 from ..protocol.messages import NARROW_BITS
 from .banks import Geometry
-from .record import record_depth
+from .record import MAP_WIDTH, record_depth
 from .sequencer import Encoding
 
 _DEEPEST = 16384  # the words in an iCE40 SPRAM, whose write mask also works in fours
@@ -49,4 +49,4 @@ def memories(display: Display, timing: Timing) -> list[tuple[str, int, int]]:
     if display.depth > NARROW_BITS:
         found.append(("curve", 2 << NARROW_BITS, display.depth))
     maps = {"marks": Do.REPORT, "notes": Do.NOTE}
-    return found + [(name, record_depth(display), 1) for name, do in maps.items() if do in program.uses]
+    return found + [(name, record_depth(display), MAP_WIDTH) for name, do in maps.items() if do in program.uses]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,11 +10,14 @@ from amaranth.lib.wiring import In, Out
 class Timer(wiring.Component):
     """`running` is high from the cycle after `start` through the `counts + 1`th `count`.
 
-    With `repeat` it goes round its whole range again and again, and stops only at the end of a round.
-    `wrapped` tells that the latest count was such an end.
+    `start` must come with a `count`, and while the timer is at rest. With `repeat` it goes round its whole
+    range again and again, and stops only at the end of a round. `wrapped` tells that the latest count was one.
+
+    Counts come in `every_cycle`, when `counts` must not be 0, or else at least two cycles apart.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, *, every_cycle: bool) -> None:
+        self._every_cycle = every_cycle
         super().__init__(
             {
                 "start": In(1),
@@ -37,16 +40,16 @@ class Timer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left = Signal.like(self.left, reset_less=True)
+        left, ending = Signal(len(self.left), reset_less=True), Signal(reset_less=True)
         m.d.comb += self.left.eq(left)
-
-        # Adding all ones counts down, and written so, the load shares each bit's LUT with the adder.
-        less = left + (~self.start).replicate(len(left))
-        with m.If(self.start | self.count & self.running):
-            m.d.sync += left.eq(Mux(self.start, self.counts, less))
-        with m.If(self.count):
+        m.d.sync += ending.eq(self.running & (left == self._every_cycle))
+        with m.If(self._every_cycle or self.count):
             m.d.sync += [
-                self.running.eq(self.start | self.repeat | self.running & less[-1]),
-                self.wrapped.eq(self.running & ~less[-1]),
+                self.running.eq(self.start | self.repeat | self.running & ~ending),
+                self.wrapped.eq(ending),
             ]
+            with m.If(self.running):
+                m.d.sync += left.eq(left - 1)
+            with m.Elif(self.start):
+                m.d.sync += left.eq(self.counts)
         return m

@@ -1,0 +1,48 @@
+"""The programs as data, over many more displays than could be simulated."""
+
+from collections import Counter
+from itertools import product
+
+import pytest
+
+from dmchain.chips import CHIPS, Method
+from dmchain.chips.planes import slots
+from dmchain.chips.program import Do
+from dmchain.display import Display, Timing
+
+
+def displays():
+    for chip, length, rows, mhz in product(CHIPS.values(), (1, 12, 200), (1, 5), (None, 3)):
+        for depth in (chip.bits,) if chip.pwm else (1, 2, 7, 12):
+            pwm = {"pwm_clock": "external"} if chip.pwm and (rows > 1 or mhz) else {}
+            yield Display(
+                chip=chip, length=length, scan_rows=rows, depth=depth, clock_mhz=mhz, width=1, height=1, **pwm
+            )
+
+
+def test_lat_never_moves_as_the_clock_falls():
+    clocks, lats = Do.CLK | Do.CLK_HIGH | Do.TEST_CLK | Do.SHORT_CLK, Do.LAT | Do.TEST_LAT
+    for display in displays():
+        steps = Timing(display).program.steps
+        for step, following in zip(steps, steps[1:], strict=False):
+            if step.do & clocks:
+                assert Do.JUMP not in step.do
+                assert Do.CLK_HIGH in following.do or step.do & lats == following.do & lats
+
+
+@pytest.mark.parametrize(("depth", "unit", "spare"), [(1, 600, 300), (2, 300, 300), (10, 5, 896), (12, 3, 192)])
+def test_the_slots_of_a_plane_add_up_to_its_weight(depth, unit, spare):
+    plan, ticks = slots(depth, unit, spare), Counter()
+    for slot in plan:
+        ticks[slot.plane] += slot.ticks
+    assert ticks == {plane: unit * 2**plane for plane in range(depth)}
+    assert plan[-1].plane == depth - 1
+    assert spare <= plan[-1].ticks == max(slot.ticks for slot in plan) <= ticks[depth - 1] / 2
+
+
+def test_without_readback_only_the_methods_that_use_alarm_remain():
+    methods = {
+        name: Timing(Display(chip=name, length=1, width=1, height=1, readback=False)).program.methods
+        for name in CHIPS
+    }
+    assert methods == {"DM133": (Method.WALK,), "DM137": (Method.WALK,), "DM13H": (), "DM631": (), "DM634": ()}

@@ -1,0 +1,166 @@
+"""Frames, grey levels and scanned rows, read from the light."""
+
+import numpy as np
+import pytest
+
+from dmchain.protocol import frame_packet
+
+CHIPS = ["dm133", "dm137", "dm13h", "dm631", "dm634"]
+STEADY = [*CHIPS, "dm631-gck", "dm634-gck", "dm133-long", "dm137-long", "dm631-long", "dm631-slow"]
+SCANNED = [*(f"{chip}-scan" for chip in CHIPS), "dm137-rows", "dm13h-slow"]
+GREY = ["dm13h-long", "dm133-scan", "dm137-scan", "dm13h-scan"]
+
+
+def rises(edges):
+    return edges.times[edges.values == 1]
+
+
+@pytest.mark.parametrize("name", [*STEADY, *SCANNED, "dm13h-long"])
+def test_pictures_come_out_exactly_at_the_predicted_rate(bench, name):
+    rig = bench(name)
+    for _ in range(2):
+        assert rig.shows(rig.show())
+    light, timing = rig.sim.measure(), rig.sim.timing
+    assert light.refresh_hz == pytest.approx(timing.refresh_hz, rel=1e-6)
+    assert light.lit_share == pytest.approx(timing.lit_share, rel=1e-6)
+    assert rig.sim.pwm_clock == (rig.display.pwm_clock if rig.display.chip.pwm else None)
+
+
+@pytest.mark.parametrize("name", [*CHIPS, "dm631-gck", "dm634-gck", "dm13h-scan", "dm631-scan"])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_chips_full_of_noise_go_dark_at_once_and_stay_dark(bench, name, seed):
+    rig = bench(name, ready=False, seed=seed)
+    rig.sim.run(1.2e-6)
+    rig.sim.exposure()
+    rig.sim.run(10e-3)
+    assert not rig.sim.exposure().lit_s.any()
+
+
+@pytest.mark.parametrize(
+    ("name", "bits", "period_ns"),
+    [("dm133", 32, 40), ("dm137", 32, 40), ("dm13h", 32, 40), ("dm631", 384, 47.16), ("dm634", 512, 40)],
+)
+def test_frames_follow_each_other_with_no_pause_inside_and_little_between(bench, name, bits, period_ns):
+    rig = bench(name, record=True)
+    rig.show()
+    rig.sim.pin_changes()
+    rig.sim.run(100e-6)
+    pins = rig.sim.pin_changes()
+    clocks, latches = rises(pins["clk"]), rises(pins["lat"])
+    frame = clocks[(clocks > latches[0]) & (clocks < latches[1])]
+    assert np.diff(frame) == pytest.approx([period_ns] * (bits - 1))
+    assert latches[1] - latches[0] <= (bits + 8) * period_ns
+    assert len(pins["dai"].times)
+    after_rise = (pins["dai"].times - frame[0]) / period_ns
+    assert after_rise % 1 == pytest.approx(0.5)
+
+
+def test_gck_runs_at_25_mhz_without_a_gap(bench):
+    rig = bench("dm631-gck", record=True)
+    rig.show()
+    rig.sim.run(200e-6)
+    rig.sim.pin_changes()
+    rig.sim.run(400e-6)
+    assert set(np.diff(rises(rig.sim.pin_changes()["gck"]))) == {40}
+
+
+@pytest.mark.parametrize("name", GREY)
+def test_on_time_is_proportional_to_the_level_at_every_step(bench, name):
+    rig = bench(name)
+    on_s = []
+    for first in range(0, rig.top + 1, rig.display.outputs):
+        rig.show(np.minimum(first + np.arange(rig.display.outputs), rig.top))
+        period_s = 1 / rig.sim.measure().refresh_hz
+        rig.sim.exposure()
+        rig.sim.run(period_s)
+        on_s += rig.sim.exposure().lit_s.tolist()
+    assert on_s[1] >= {"DM133": 160e-9, "DM137": 15e-9, "DM13H": 50e-9}[rig.display.chip.name]
+    assert on_s[: rig.top + 1] == pytest.approx(np.arange(rig.top + 1) * on_s[1], rel=1e-9)
+
+
+def test_the_top_plane_is_spread_over_the_refresh(bench):
+    rig = bench("dm13h-long")
+    rig.show(2048)
+    period_s = 1 / rig.sim.measure().refresh_hz
+    rig.sim.exposure()
+    quarters = []
+    for _ in range(4):
+        rig.sim.run(period_s / 4)
+        quarters.append(rig.sim.exposure().lit_s[0])
+    assert min(quarters) > 0.6 * max(quarters)
+
+
+@pytest.mark.parametrize("name", SCANNED)
+def test_no_light_falls_in_another_row(bench, name):
+    rig = bench(name)
+    rows = np.zeros((rig.display.scan_rows, rig.display.outputs // rig.display.scan_rows), int)
+    rows[1] = rig.top
+    rig.sim.exposure()
+    assert rig.shows(rig.show(rows.ravel()))
+    assert np.array_equal(rig.sim.exposure().lit_s > 0, rows.ravel() > 0)
+
+
+@pytest.mark.parametrize("name", ["dm13h-scan", "dm631-scan"])
+def test_frames_sent_back_to_back_are_all_shown_and_never_torn(bench, name):
+    rig = bench(name, record=True)
+    pictures = [np.full(rig.display.outputs, level) for level in (rig.top, 0, rig.top, 0)]
+    rig.show(0)
+    rig.sim.exposure()
+    rig.sim.pin_changes()
+    for picture in pictures:
+        rig.client.send_levels(picture, wait=False)
+    assert rig.shows(0)
+    lit_s = rig.sim.exposure().lit_s
+    full_s = rig.sim.timing.lit_share / rig.sim.timing.refresh_hz / rig.display.scan_rows
+    # A torn frame would give some rows or planes one refresh more than others.
+    refreshes = round(lit_s[0] / full_s)
+    assert refreshes >= 2
+    assert lit_s == pytest.approx(refreshes * full_s, rel=1e-9)
+
+
+def test_a_frame_that_comes_too_soon_is_refused_whole(bench):
+    rig = bench("dm634-scan")
+    rig.show()
+    first, second = rig.picture(), rig.picture()
+    rig.sim.port.write(frame_packet(rig.display, first) + frame_packet(rig.display, second))
+    assert rig.shows(first)
+
+
+@pytest.mark.parametrize("name", ["dm631", "dm634", "dm13h-scan"])
+def test_a_curve_shortens_the_frames_that_it_covers(bench, name):
+    rig = bench(name)
+    curve = rig.random.choice(rig.top, 256, replace=False)
+    rig.client.set_curve(curve)
+    rig.show(curve[0])
+    covered, other = rig.random.choice(curve, rig.display.outputs), np.full(rig.display.outputs, rig.top)
+    took = []
+    for picture in covered, other:
+        start = rig.sim.seconds
+        rig.client.send_levels(picture)
+        took.append(rig.sim.seconds - start)
+        assert rig.shows(picture)
+    assert took[0] < took[1]
+    rig.sim.reset()
+    assert rig.shows(rig.show(covered))
+
+
+def test_the_display_goes_dark_when_the_host_falls_silent(bench):
+    rig = bench("dm137-blind")
+    picture = rig.show()
+    rig.sim.run(0.009)
+    assert rig.client.identify().showing
+    rig.sim.run(0.009)
+    assert rig.shows(picture)
+    rig.sim.run(0.002)
+    assert rig.shows(0)
+    assert not rig.client.identify().showing
+    assert rig.shows(rig.show())
+
+
+def test_the_boot_pattern_moves_until_a_host_speaks(bench):
+    rig = bench("dm13h-blind", ready=False)
+    rig.sim.run(1e-3)
+    assert rig.sim.outputs == [[1, 1]]
+    rig.sim.run(0.17)
+    assert rig.sim.outputs == [[2, 2]]
+    assert rig.shows(rig.show())

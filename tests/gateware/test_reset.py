@@ -1,0 +1,69 @@
+"""The FPGA is reset in the middle of a sequence, while the chips stay powered."""
+
+import numpy as np
+import pytest
+
+from dmchain.protocol import Request, frame_packet, pack_words, packet
+from dmchain.sim import Readings
+
+CONTROL_PINS = "clk", "lat", "os", "datasel", "sense", "en_n"
+
+
+def begin(rig, request):
+    """From reset, show a picture and ask for the job. The same cycles pass each time."""
+    display, sim, gbc = rig.display, rig.sim, rig.display.chip.gbc
+    sim.reset()
+    sim.run_cycles(3000)
+    sim.port.write(frame_packet(display, [rig.top] * display.outputs))
+    words = pack_words([0x3FF] * display.length, gbc.word_bits) if request is Request.SETTINGS else b""
+    sim.port.write(packet(request, words))
+    sim.port.reset_input_buffer()
+
+
+def moments(rig, request, seen, thorough):
+    """The cycles of a job at which to reset: one for each history of the control pins that is not yet `seen`.
+
+    Thoroughly, it is every cycle in which the pins have not been simply idling or shifting for long.
+    """
+    sim = rig.sim
+    begin(rig, request)
+    sim.pin_changes()
+    start = sim.cycles
+    rig.client.wait_idle()
+    pins = sim.pin_changes()
+    cycles = np.arange(start, sim.cycles)
+    state = np.zeros(len(cycles), np.uint8)
+    for bit, name in enumerate(name for name in CONTROL_PINS if name in pins):
+        times, values = pins[name]
+        levels = np.append(1 - values[:1] if len(values) else 0, values).astype(np.uint8)
+        state |= levels[np.searchsorted(times * sim.timing.system_hz / 1e9, cycles + 0.5)] << bit
+    memory = 600 if thorough else 20
+    trace = bytes(memory) + state.tobytes()
+    for offset in range(len(state)):
+        if (history := hash(trace[offset + 1 : offset + 1 + memory])) not in seen:
+            seen.add(history)
+            yield offset
+
+
+@pytest.mark.parametrize("name", ["dm133", "dm137", "dm13h", "dm631", "dm631-gck", "dm634", "dm634-gck"])
+def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, thorough):
+    every = Readings.every(name[:5])
+    for readings in every if thorough else every[-1:]:
+        rig = bench(name, readings=readings, record=True, rules=False)
+        chip, sim = rig.display.chip, rig.sim
+        currents = sim.currents
+        sim.inject("open:0:1:3")  # so that a walk has something to walk to
+        requests = [Request.RESTART, *[Request.SETTINGS] * bool(chip.gbc), *(Request[m.name] for m in chip.methods)]
+        seen = set()
+        resets = [(r, offset) for r in requests for offset in list(moments(rig, r, seen, thorough))]
+        assert len(resets) > 50
+        for number, (request, offset) in enumerate(resets):
+            begin(rig, request)
+            sim.run_cycles(offset)
+            sim.reset(1 + number % 3)
+            picture = rig.show()
+            assert sim.gbc == (chip.gbc and [[chip.gbc.default] * 2]), (request, offset)
+            assert sim.pwm_clock == (rig.display.pwm_clock if chip.pwm else None), (request, offset)
+            assert np.all(sim.currents == currents), (request, offset)
+            assert rig.shows(picture), (request, offset)
+            sim.pin_changes()
