@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import DmchainError, InputError
-from .circuit import Circuit, Hookup
+from .circuit import Board, Hookup
 from .edges import NO_EDGES, Edges
 from .engines.amaranth import AmaranthEngine
 from .engines.base import LOG
@@ -31,7 +31,7 @@ class Instruments(Rig):
         self,
         panel: Panel,
         clock_hz: float,
-        make_circuit: Callable[[], Circuit],
+        make_board: Callable[[], Board],
         *,
         trace: str | os.PathLike[str] | None = None,
         record: bool = False,
@@ -39,7 +39,7 @@ class Instruments(Rig):
         oscillator_hz: float = 18e6,
         **options: Any,
     ) -> None:
-        super().__init__(panel, clock_hz, make_circuit, oscillator_hz=oscillator_hz, **options)
+        super().__init__(panel, clock_hz, make_board, oscillator_hz=oscillator_hz, **options)
         self.clock_hz, self._cycle_ns = clock_hz, 1e9 / clock_hz
         self._stride = min(1 << 17, (1 << 22) // panel.chips)
         self._play(*self._stimulus(1))
@@ -231,7 +231,7 @@ class Bench(Instruments):
                 raise InputError(f"pin {name!r} needs a signal of width {widths[name]}")
         hookup = Hookup(design, pins)
         super().__init__(
-            panel, clock_hz, lambda: Circuit(panel, clock_hz, lambda *_: hookup), engine="amaranth", **options
+            panel, clock_hz, lambda: Board(panel, clock_hz, lambda *_: hookup), engine="amaranth", **options
         )
 
     def _call(self, job: Callable[[Any], Any]) -> Any:

@@ -10,7 +10,7 @@ from amaranth.lib import data
 
 from ..errors import InputError
 from . import settings, wires
-from .circuit import Circuit
+from .circuit import Board
 from .engines import verilator
 from .engines.amaranth import AmaranthEngine
 from .engines.base import Engine
@@ -22,7 +22,7 @@ from .panel import Panel
 ROOM_C = 25
 
 # Finding a library by content takes an elaboration, so one process does that once for each design.
-_libraries: dict[Hashable, tuple[Path, dict[str, int], int]] = {}
+_libraries: dict[Hashable, tuple[Path, dict[str, int]]] = {}
 
 
 class Rig:
@@ -35,7 +35,7 @@ class Rig:
         self,
         panel: Panel,
         clock_hz: float,
-        make_circuit: Callable[[], Circuit],
+        make_board: Callable[[], Board],
         *,
         engine: str,
         key: Hashable = None,
@@ -56,23 +56,15 @@ class Rig:
 
         self.panel, self.engine, self._oscillator_step = panel, engine, step
         self._engine: Engine
-        if engine == "verilator" and key in _libraries:
-            library, self._widths, words = _libraries[key]
-            self._engine = verilator.VerilatorEngine(library)
+        if engine == "amaranth":
+            self._engine = AmaranthEngine(board := make_board())
+            self._widths = board.widths
         else:
-            circuit = make_circuit()
-            self._widths, words = (
-                {name: len(wire) for name, wire in circuit.wires.items()},
-                len(circuit.words),
-            )
-            if engine == "amaranth":
-                self._engine = AmaranthEngine(circuit)
-            else:
-                library = verilator.compile_circuit(circuit, sources())
-                self._engine = verilator.VerilatorEngine(library)
-                if key is not None:
-                    _libraries[key] = library, self._widths, words
-        self._words = np.zeros(words, np.uint64)
+            if key is None or key not in _libraries:
+                _libraries[key] = verilator.compile_board(board := make_board(), sources()), board.widths
+            library, self._widths = _libraries[key]
+            self._engine = verilator.VerilatorEngine(library, panel)
+        self._words = np.zeros(len(self._widths) + panel.chips, np.uint64)
         self._first_probe = len(self._widths)
         self.cycles = 0
         """Cycles of the clock so far."""
@@ -96,7 +88,7 @@ class Rig:
         return log
 
     def _write(self, unit: int, register: int, layout: data.Layout, fields: Mapping[str, Any]) -> None:
-        self._engine.write(unit << 6 | register, layout.const(fields).as_bits())
+        self._engine.write(unit << settings.REGISTER_BITS | register, layout.const(fields).as_bits())
 
     def _strobe(self, name: str) -> None:
         for level in 1, 0:
@@ -153,7 +145,7 @@ class Rig:
 
     @property
     def _probes(self) -> np.ndarray:
-        return self._words[self._first_probe :][: self.panel.chips]
+        return self._words[self._first_probe :]
 
     @property
     def _current_unit(self) -> float:
@@ -174,6 +166,12 @@ class Rig:
             .reshape(self.panel.count, -1)
             .tolist()
         )
+
+    @property
+    def latched(self) -> np.ndarray:
+        """The level that each chip holds for each output, in output order, whether or not it is showing."""
+        bits, latches = self.panel.model.bits, map(self._engine.latch, range(self.panel.chips))
+        return np.array([latch >> bits * output & (2**bits - 1) for latch in latches for output in range(16)])
 
     @property
     def outputs(self) -> list[list[int]]:

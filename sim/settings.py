@@ -7,7 +7,7 @@ from amaranth.lib import data
 
 from .models.readings import LAYOUT as READINGS
 
-WRITE = data.StructLayout({"value": 64, "register": 6, "unit": 18})
+REGISTER_BITS = 6  # an address is a unit, and then this many bits for the register
 
 # Unit 0 is the circuit itself. Its registers:
 STROBES, READING, CLOCKS, FIRST_WIRE = 0, 1, 2, 3
@@ -25,15 +25,15 @@ CONDITIONS_LAYOUT = data.StructLayout({"noise": 32, "temperature": 8, "cut": 1})
 
 
 class Registers:
-    """The registers of one unit, in module `m`. They take `write` as `strobe` falls."""
+    """The registers of one unit, in module `m`. As `strobe` rises, the one at `address` takes `value`."""
 
-    def __init__(self, m: Module, strobe: Signal, write: Any, unit: Value | int) -> None:
-        m.domains.setting = domain = ClockDomain(clk_edge="neg", reset_less=True, local=True)
+    def __init__(self, m: Module, strobe: Signal, address: Value, value: Value, unit: Value | int) -> None:
+        m.domains.setting = domain = ClockDomain(reset_less=True, local=True)
         domain.clk = strobe
-        self._m, self._write, self._selected = m, write, write.unit == unit
+        self._m, self._address, self._value, self._unit = m, address, value, unit
 
     def add(self, register: int, layout: data.Layout) -> Any:
         signal = Signal(layout, name=f"setting_{register}")
-        with self._m.If(self._selected & (self._write.register == register)):
-            self._m.d.setting += signal.eq(self._write.value)
+        with self._m.If(self._address == (self._unit << REGISTER_BITS | register)):
+            self._m.d.setting += signal.eq(self._value)
         return signal

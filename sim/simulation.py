@@ -11,7 +11,7 @@ from amaranth import Signal
 
 from ..display import Display, Timing
 from .bench import Instruments
-from .circuit import Circuit, Hookup
+from .circuit import Board, Hookup
 from .engines import choose_engine
 from .fpga import Fpga
 from .meter import Measurement
@@ -80,7 +80,7 @@ class Simulation(Instruments):
         super().__init__(
             panel,
             timing.system_hz,
-            lambda: Circuit(panel, timing.system_hz, hook_up),
+            lambda: Board(panel, timing.system_hz, hook_up),
             engine=choose_engine(engine, panel.chips),
             key=key,
             sources=lambda: sources,

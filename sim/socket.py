@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from amaranth import Array, Cat, Module, Mux, Value
-from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth import Array, Cat, Elaboratable, Module, Mux, Signal, Value
+from amaranth.lib import data
 
 from . import settings
 from .models.base import ALL, STATUS, only
@@ -12,59 +11,60 @@ from .panel import Panel
 
 PROBE = data.StructLayout({"out": 16, "current": 16, "status": STATUS})
 
-_SHARED = "clk", "lat", "dai", "settled", "heat", "power_on", "readings"
+
+def make_bus(panel: Panel) -> dict[str, Any]:
+    """The signals that reach every socket. `powered_row` counts only with `row_on`."""
+    chip = panel.model.members()
+    names = ["clk", "lat", "settled", "heat", "power_on", "readings"]
+    names += [name for name in panel.model.pins if name != "alarm_n"]
+    shapes = {name: chip[name].shape for name in names} | {"powered_row": 5, "row_on": 1, "sense": 1}
+    return {name: Signal(shape, name=f"bus_{name}") for name, shape in shapes.items()}
 
 
-class Socket(wiring.Component):
-    """A chip's model, its LEDs with their faults, and the data wire that leaves it.
+class Socket(Elaboratable):
+    """A chip's model, its LEDs with their faults, and the data wire that leaves it (`onward`).
 
-    `row` is the row whose LEDs have power, if `row_on`. `sense` switches in DM133's sense resistors.
+    `write` is the strobe, address and value of the settings, among which this socket is `unit`.
     """
 
-    def __init__(self, panel: Panel, *, show_latch: bool) -> None:
-        self._panel = panel
-        super().__init__(self.members(panel, show_latch=show_latch))
-
-    @staticmethod
-    def members(panel: Panel, *, show_latch: bool) -> dict[str, wiring.Member]:
-        chip = panel.model.members()
-        names = *_SHARED, *panel.model.pins, *(["latched"] if show_latch else [])
-        return {name: chip[name] for name in names} | {
-            "onward": Out(1),
-            "probe": Out(PROBE.size),
-            "row": In(5),
-            "row_on": In(1),
-            "sense": In(1),
-            "strobe": In(1),
-            "write": In(settings.WRITE),
-            "unit": In(18),
-        }
+    def __init__(
+        self,
+        panel: Panel,
+        bus: dict[str, Any],
+        write: tuple[Signal, Signal, Signal],
+        unit: Value | int,
+        dai: Value,
+    ) -> None:
+        self._panel, self._bus, self._write, self._unit = panel, bus, write, unit
+        self.chip: Any = panel.model()
+        # The chip is given the very signals, not copies, so that no pin lags another by a delta cycle.
+        vars(self.chip).update({name: bus[name] for name in bus if hasattr(self.chip, name)}, dai=dai)
+        self.onward, self.probe = Signal(name="onward"), Signal(PROBE.size, name="probe")
+        self.alarm_n = getattr(self.chip, "alarm_n", 1)
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        port: Any = self
-        m.submodules.chip = chip = self._panel.model()
-        # The chip is given the very signals, not copies, so that no pin lags another by a delta cycle.
-        for name in chip.signature.members.keys() & self.signature.members.keys():
-            setattr(chip, name, getattr(self, name))
+        m, bus = Module(), self._bus
+        m.submodules.chip = chip = self.chip
 
-        registers = settings.Registers(m, port.strobe, port.write, port.unit)
+        registers = settings.Registers(m, *self._write, self._unit)
         conditions = registers.add(settings.CONDITIONS, settings.CONDITIONS_LAYOUT)
         rows = [Value.cast(registers.add(row, settings.LEDS_LAYOUT)) for row in range(self._panel.scan_rows)]
-        leds: Any = data.View(settings.LEDS_LAYOUT, Array(rows)[port.row] if len(rows) > 1 else rows[0])
+        leds: Any = data.View(
+            settings.LEDS_LAYOUT, Array(rows)[bus["powered_row"]] if len(rows) > 1 else rows[0]
+        )
 
         # A sense resistor takes up so much of the supply that only a shorted LED leaves the output any.
-        starved = Mux(port.sense, ~leds.short, leds.open) | leds.gnd
+        starved = Mux(bus["sense"], ~leds.short, leds.open) | leds.gnd
         m.d.comb += [
-            chip.starved.eq(Mux(port.row_on, starved, ALL)),
-            chip.shorted.eq(only(port.row_on, leds.short & ~starved)),
-            chip.grounded.eq(only(port.row_on, leds.gnd)),
+            chip.starved.eq(Mux(bus["row_on"], starved, ALL)),
+            chip.shorted.eq(only(bus["row_on"], leds.short & ~starved)),
+            chip.grounded.eq(only(bus["row_on"], leds.gnd)),
             chip.temperature.eq(conditions.temperature),
             chip.noise.eq(conditions.noise),
         ]
 
         m.submodules.probe = probe = Module()
-        probe.d.comb += port.probe.eq(Cat(chip.out, chip.current, chip.status))
+        probe.d.comb += self.probe.eq(Cat(chip.out, chip.current, chip.status))
         m.submodules.wire = wire = Module()
-        wire.d.comb += port.onward.eq(chip.dao & ~conditions.cut)
+        wire.d.comb += self.onward.eq(chip.dao & ~conditions.cut)
         return m

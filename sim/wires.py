@@ -13,11 +13,12 @@ UNCERTAIN_NS = 4
 """A sample this close to a change of DAO is garbage."""
 
 
-def oscillator(m: Module, step: Value, low_half: Value) -> Value:
-    """Pulses at `step` / 2**24 of the clock rate, in the clock's low half, where no pin changes."""
-    phase = Signal(OSCILLATOR_BITS + 1)
-    m.d.board += phase.eq(phase[:-1] + step)
-    return phase[-1] & low_half
+def oscillator(m: Module, step: Value) -> Value:
+    """Toggles at `step` / 2**24 of the clock rate, as the clock falls, which is when no pin changes."""
+    phase, osc = Signal(OSCILLATOR_BITS + 1), Signal()
+    m.d.board += phase.eq(phase + step)
+    m.d.board_fall += osc.eq(phase[-1])
+    return osc
 
 
 def taps(delay_ns: float, cycle_ns: float) -> list[int]:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from amaranth.sim import Simulator
 
-from ..circuit import Circuit
+from ..circuit import Board, Circuit
 from .base import LOG
 
 
 class AmaranthEngine:
-    def __init__(self, circuit: Circuit) -> None:
-        self._circuit = circuit
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._circuit = circuit = Circuit(board)
         self._cycle = 0
         self._values = [0] * len(circuit.words)
         self._changed: dict[int, int] = {}
@@ -41,9 +42,9 @@ class AmaranthEngine:
 
     def run(self, stimulus: np.ndarray, cycles: np.ndarray) -> np.ndarray:
         def job(ctx: Any) -> np.ndarray:
-            log, clock = [], self._circuit.clock
+            log, clock = [], self._board.clock
             for value, count in zip(stimulus.tolist(), cycles.tolist(), strict=True):
-                ctx.set(self._circuit.stimulus, value)
+                ctx.set(self._board.stimulus, value)
                 for _ in range(count):
                     ctx.set(clock, 1)
                     ctx.set(clock, 0)
@@ -59,12 +60,14 @@ class AmaranthEngine:
 
     def write(self, address: int, value: int) -> None:
         def job(ctx: Any) -> None:
-            ctx.set(self._circuit.address, address)
-            ctx.set(self._circuit.value, value)
-            ctx.set(self._circuit.strobe, 1)
-            ctx.set(self._circuit.strobe, 0)
+            strobe, *fields = self._board.write
+            for signal, level in *zip(fields, (address, value), strict=True), (strobe, 1), (strobe, 0):
+                ctx.set(signal, level)
 
         self.call(job)
+
+    def latch(self, chip: int) -> int:
+        return self.call(lambda ctx: ctx.get(self._circuit.sockets[chip].chip.latched))
 
     def close(self) -> None:
         """There is nothing to release."""

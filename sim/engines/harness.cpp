@@ -1,9 +1,23 @@
-// The C interface of a verilated circuit, which verilator.py loads. It mirrors amaranth.py.
+// The C interface that verilator.py loads: a verilated board, with a verilated socket for each chip.
+//
+// One socket model serves any number of chips, so the compile does not grow with the display and the code
+// stays in the processor's cache. The price is that `settle` repeats the wiring of Circuit in circuit.py.
 
 #include <cstdint>
+#include <deque>
 #include <vector>
 
-#include "Vcircuit.h"
+#include "Vboard.h"
+#include "Vsocket.h"
+#include "Vsocket___024root.h"
+#include "wires.h"
+
+// What eval() comes down to, without its locks and message queues, which cost more than a chip does.
+void Vboard___024root___eval(Vboard___024root*);
+void Vsocket___024root___eval(Vsocket___024root*);
+using Socket = Vsocket___024root;
+
+constexpr uint64_t UNSETTLED = ~0ull;  // wider than any real bus
 
 struct Change {
     int64_t cycle, word;
@@ -20,60 +34,108 @@ struct Context : VerilatedContext {
 
 struct Engine {
     Context context;
-    Vcircuit circuit{&context};
-#define WORD(n) &circuit.word##n,
-    const std::vector<const QData*> words{
-#include "words.h"
-    };
-    std::vector<uint64_t> values = std::vector<uint64_t>(words.size());
+    Vboard board{&context};
+    std::deque<Vsocket> storage;
+    std::vector<Socket*> sockets;
+    const std::vector<const QData*> wires{WIRES};
+    const int length, count;
+    std::vector<uint64_t> logged;
     std::vector<Change> log;
     int64_t cycle = 0;
+    uint64_t bus = UNSETTLED;
+    bool probes_stale = true;
+
+    Engine(int length, int count) : length{length}, count{count}, logged(wires.size() + length * count) {
+        board.clock = board.strobe = 0;
+        board.eval();
+        for (int n = 0; n < length * count; n++) {
+            Vsocket& socket = storage.emplace_back(&context, "");
+            socket.unit = n + 1;
+            socket.eval();
+            sockets.push_back(socket.rootp);
+        }
+    }
+
+    // Far chips go first, so that each samples what its neighbour put out before this edge.
+    void settle() {
+        bus = board.bus;
+        unsigned dao = 0, alarm_n = 1;
+        for (int chain = 0; chain < count; chain++) {
+            Socket** chips = &sockets[chain * length];
+            for (int n = length - 1; n >= 0; n--) {
+                Socket* chip = chips[n];
+                chip->bus = bus;
+                chip->dai = n ? chips[n - 1]->onward : board.dai >> chain & 1;
+                Vsocket___024root___eval(chip);
+                alarm_n &= chip->alarm_n;
+            }
+            dao |= chips[length - 1]->onward << chain;
+        }
+        board.dao = dao;
+        board.alarm_n = alarm_n;
+        probes_stale = true;
+    }
 
     void pulse(CData& pin) {
-        pin = 1;
-        circuit.eval();
-        pin = 0;
-        circuit.eval();
+        for (int level : {1, 0}) {
+            pin = level;
+            Vboard___024root___eval(board.rootp);
+            if (board.bus != bus) settle();
+        }
+    }
+
+    void note(int64_t word, uint64_t value) {
+        if (value != logged[word]) log.push_back({cycle, word, logged[word] = value});
+    }
+
+    void tick() {
+        pulse(board.clock);
+        for (size_t n = 0; n < wires.size(); n++) note(n, *wires[n]);
+        for (size_t n = 0; probes_stale && n < sockets.size(); n++) note(wires.size() + n, sockets[n]->probe);
+        probes_stale = false;
+        cycle++;
     }
 };
 
 #pragma GCC visibility push(default)
 extern "C" {
 
-Engine* engine_open() {
-    auto* engine = new Engine;
-    engine->circuit.clock = engine->circuit.strobe = 0;
-    engine->circuit.stimulus = 0;
-    engine->circuit.eval();
-    return engine;
-}
+Engine* engine_open(int length, int count) { return new Engine{length, count}; }
 
 // Returns the number of changes, which stay at `*log` until the next call.
 int64_t engine_run(Engine* engine, const uint64_t* stimulus, const int64_t* cycles, int64_t steps, Change** log) {
-    const int64_t count = engine->words.size();
-    const QData* const* words = engine->words.data();
-    uint64_t* values = engine->values.data();
     engine->log.clear();
+    if (engine->bus == UNSETTLED) engine->settle();
     for (int64_t step = 0; step < steps; step++) {
-        engine->circuit.stimulus = stimulus[step];
-        for (const int64_t end = engine->cycle + cycles[step]; engine->cycle < end; engine->cycle++) {
-            engine->pulse(engine->circuit.clock);
-            for (int64_t n = 0; n < count; n++)
-                if (*words[n] != values[n]) engine->log.push_back({engine->cycle, n, values[n] = *words[n]});
-        }
+        engine->board.stimulus = stimulus[step];
+        for (int64_t n = 0; n < cycles[step]; n++) engine->tick();
     }
     *log = engine->log.data();
     return engine->log.size();
 }
 
 void engine_write(Engine* engine, uint32_t address, uint64_t value) {
-    engine->circuit.address = address;
-    engine->circuit.value = value;
-    engine->pulse(engine->circuit.strobe);
+    const uint32_t unit = address >> REGISTER_BITS;
+    if (unit == 0) {
+        engine->board.address = address;
+        engine->board.value = value;
+        engine->pulse(engine->board.strobe);
+        return;
+    }
+    Vsocket& socket = engine->storage[unit - 1];
+    socket.address = address;
+    socket.value = value;
+    for (int level : {1, 0}) {
+        socket.strobe = level;
+        socket.eval();
+    }
+    engine->bus = UNSETTLED;
 }
 
+const uint32_t* engine_latch(Engine* engine, int chip) { return engine->sockets[chip]->latched.data(); }
+
 void engine_close(Engine* engine) {
-    Verilated::threadContextp(&engine->context);  // the model's destructors look their context up
+    Verilated::threadContextp(&engine->context);  // the models' destructors look their context up
     delete engine;
 }
 }

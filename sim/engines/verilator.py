@@ -10,23 +10,30 @@ from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal
 from amaranth.back import rtlil
 from filelock import FileLock
 
 from ...errors import DmchainError
-from ...toolchain import cache_dir, to_verilog
-from ..circuit import Circuit
-from ..socket import Socket
+from ...toolchain import cache_dir, run
+from ..circuit import Board
+from ..panel import Panel
+from ..settings import REGISTER_BITS
+from ..socket import Socket, make_bus
 from .base import LOG
 
-_VERILATOR_FLAGS = (
-    "--cc --top-module circuit --no-timing --no-assert -Wno-fatal -Wno-lint -Wno-style"
-    " --x-assign 0 --Mdir . --output-split 0 --output-split-cfuncs 2000"
+# Verilator runs an "always @*" block whenever its inputs may have changed, but puts off an expression until
+# the edge that needs it. So every process is turned into multiplexers.
+_YOSYS_SCRIPT = (
+    "read_rtlil design.il; proc -norom; flatten; opt -keepdc -purge; pmuxtree; write_verilog -noattr design.v"
 )
-_CXX_FLAGS = "-std=c++17 -O1 -w -fPIC -fvisibility=hidden -fno-stack-protector -DVL_NO_LEGACY"
+_VERILATOR_FLAGS = "--cc --no-timing --no-assert -Wno-fatal -Wno-lint -Wno-style --x-assign 0 --Mdir ."
+_CXX_FLAGS = "-std=c++17 -w -fPIC -fvisibility=hidden -fno-stack-protector -DVL_NO_LEGACY"
+_WRITE = "strobe", "address", "value"
+_LATCH_BYTES = 32
 _HARNESS = Path(__file__).with_name("harness.cpp")
 
 
@@ -37,46 +44,86 @@ def missing() -> str | None:
     return None if shutil.which(_compiler()) else f"a C++ compiler ({_compiler()})"
 
 
-def compile_circuit(circuit: Circuit, sources: Mapping[str, str]) -> Path:
-    """The library for a circuit. `sources` are Verilog files, by name, for its instances."""
-    top = Module()
-    top.submodules.circuit = circuit
-    words = [Signal(64, name=f"word{n}") for n in range(len(circuit.words))]
-    top.d.comb += [port.eq(word) for port, word in zip(words, circuit.words, strict=True)]
-    ports = [circuit.clock, circuit.stimulus, circuit.strobe, circuit.address, circuit.value, *words]
-    design = rtlil.convert(top, "circuit", platform="verilator", ports=ports, emit_src=False)
-    design += rtlil.convert(Socket(circuit.panel, show_latch=circuit.show_latch), "socket", emit_src=False)
+def compile_board(board: Board, sources: Mapping[str, str]) -> Path:
+    """The library for a board and its kind of socket. `sources` are Verilog files for its instances."""
+    outputs = {f"wire{n}": (wire, 64) for n, wire in enumerate(board.wires.values())}
+    outputs |= {"bus": (Cat(*board.bus.values()), 64), "dai": (board.dai, 16)}
+    inputs = {"clock": board.clock, "stimulus": board.stimulus, "dao": board.dao, "alarm_n": board.alarm_n}
+    design = _convert("board", board, inputs | dict(zip(_WRITE, board.write, strict=True)), outputs)
+    wires = ", ".join(f"&board.wire{n}" for n in range(len(board.wires)))
+    header = f"#define WIRES {wires}\n#define REGISTER_BITS {REGISTER_BITS}\n"
+    socket = _compile_socket(board.panel)
 
     def build(folder: Path) -> None:
-        files = {"circuit.v": to_verilog(design), **sources}
-        extra = {"words.h": "".join(f"WORD({n})\n" for n in range(len(words)))}
-        for name, text in (files | extra).items():
-            (folder / name).write_text(text, encoding="utf-8")
-        # Amaranth gives every register a first value. In other Verilog, those without one start at random.
-        flags = [*_VERILATOR_FLAGS.split(), "--x-initial", "unique" if sources else "fast"]
-        _call([_root() / "bin" / "verilator_bin", *flags, *files], folder)
+        (folder / "wires.h").write_text(header)
+        _verilate("board", design, sources, folder, _HARNESS.read_text())
         runtime = _cached("runtime", _build_runtime)
-        units = ["verilated.h", *sorted(path.name for path in folder.glob("Vcircuit*.cpp")), "harness.cpp"]
-        (folder / "all.cpp").write_text("".join(f'#include "{unit}"\n' for unit in units))
-        shutil.copy(_HARNESS, folder)
-        _cxx(["-shared", "all.cpp", runtime / "runtime.o", "-pthread", "-o", "circuit.so"], folder, runtime)
+        objects = socket / "all.o", runtime / "runtime.o"
+        _cxx(["-O1", "-shared", "all.cpp", *objects, "-pthread", "-o", "circuit.so"], folder, runtime, socket)
         for path in folder.iterdir():
             if path.suffix != ".so":
                 path.unlink()
 
-    return _cached(repr((design, dict(sources), _HARNESS.read_text())), build) / "circuit.so"
+    return (
+        _cached(repr((design, dict(sources), header, socket.name, _HARNESS.read_text())), build)
+        / "circuit.so"
+    )
+
+
+def _compile_socket(panel: Panel) -> Path:
+    m, bus, dai, unit = Module(), make_bus(panel), Signal(), Signal(32)
+    write = Signal(), Signal(32), Signal(64)
+    m.submodules.socket = socket = Socket(panel, bus, write, unit, dai)
+    m.d.comb += Cat(*bus.values()).eq(packed := Signal(64))
+    inputs = {"bus": packed, "dai": dai, "unit": unit} | dict(zip(_WRITE, write, strict=True))
+    outputs = {"onward": (socket.onward, 1), "alarm_n": (socket.alarm_n, 1), "probe": (socket.probe, 64)}
+    design = _convert("socket", m, inputs, outputs | {"latched": (socket.chip.latched, 8 * _LATCH_BYTES)})
+
+    def build(folder: Path) -> None:
+        _verilate("socket", design, {}, folder)
+        _cxx(["-O2", "-c", "all.cpp"], folder)
+
+    return _cached(design, build)
+
+
+def _convert(name: str, design: Any, inputs: dict[str, Signal], outputs: dict[str, tuple[Any, int]]) -> str:
+    """RTLIL with these ports. Each output is widened, so that its C type is always the same."""
+    top, ports = Module(), {port: (signal, None) for port, signal in inputs.items()}
+    top.submodules.design = design
+    for port, (value, width) in outputs.items():
+        ports[port] = (signal := Signal(width)), None
+        top.d.comb += signal.eq(value)
+    return rtlil.convert(top, name, ports=ports, emit_src=False)
+
+
+def _verilate(name: str, design: str, sources: Mapping[str, str], folder: Path, extra_code: str = "") -> None:
+    """Leave the model's C++ in `folder`, as the one translation unit all.cpp."""
+    for file, text in {"design.il": design, **sources}.items():
+        (folder / file).write_text(text, encoding="utf-8")
+    run("yosys", ["-q", "-p", _YOSYS_SCRIPT], folder)
+    # Amaranth gives every register a first value. In other Verilog, those without one start at random.
+    flags = [*_VERILATOR_FLAGS.split(), "--x-initial", "unique" if sources else "fast", "--top-module", name]
+    _call([_root() / "bin" / "verilator_bin", *flags, "--prefix", f"V{name}", "design.v", *sources], folder)
+    units = ["verilated.h", *sorted(path.name for path in folder.glob("*.cpp"))]
+    (folder / "all.cpp").write_text("".join(f'#include "{unit}"\n' for unit in units) + extra_code)
 
 
 def _build_runtime(folder: Path) -> None:
     """Verilator's support code and its precompiled header, which every circuit shares."""
     (folder / "runtime.cpp").write_text('#include "verilated.cpp"\n#include "verilated_threads.cpp"\n')
-    _cxx(["-c", "runtime.cpp", "-O0"], folder)
-    _cxx(["-x", "c++-header", _root() / "include" / "verilated.h", "-o", "verilated.h.gch"], folder)
+    _cxx(["-O0", "-c", "runtime.cpp"], folder)
+    _cxx(["-O1", "-x", "c++-header", _root() / "include" / "verilated.h", "-o", "verilated.h.gch"], folder)
 
 
 def _cached(content: str, build: Callable[[Path], None]) -> Path:
     """The folder that `build` fills, which is made once for this content and these tools."""
-    tools = version("verilator"), _call([_compiler(), "--version"]), _VERILATOR_FLAGS, _CXX_FLAGS
+    tools = (
+        version("verilator"),
+        _call([_compiler(), "--version"]),
+        _YOSYS_SCRIPT,
+        _VERILATOR_FLAGS,
+        _CXX_FLAGS,
+    )
     folder = cache_dir() / "verilator" / hashlib.sha256(repr((content, tools)).encode()).hexdigest()[:24]
     folder.parent.mkdir(exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
@@ -115,15 +162,16 @@ def _call(command: list[str | Path], folder: Path | None = None) -> str:
 
 
 class VerilatorEngine:
-    def __init__(self, library: Path) -> None:
+    def __init__(self, library: Path, panel: Panel) -> None:
         self._library = c = ctypes.CDLL(str(library))
         pointer = ctypes.c_void_p
         c.engine_open.restype = pointer
         c.engine_run.argtypes = [pointer, pointer, pointer, ctypes.c_int64, ctypes.POINTER(pointer)]
         c.engine_run.restype = ctypes.c_int64
         c.engine_write.argtypes = [pointer, ctypes.c_uint32, ctypes.c_uint64]
+        c.engine_latch.argtypes, c.engine_latch.restype = [pointer, ctypes.c_int], pointer
         c.engine_close.argtypes = [pointer]
-        self._handle: int | None = c.engine_open()
+        self._handle: int | None = c.engine_open(panel.length, panel.count)
 
     def _open_handle(self) -> int:
         if self._handle is None:
@@ -140,6 +188,10 @@ class VerilatorEngine:
 
     def write(self, address: int, value: int) -> None:
         self._library.engine_write(self._open_handle(), address, value)
+
+    def latch(self, chip: int) -> int:
+        words = ctypes.string_at(self._library.engine_latch(self._open_handle(), chip), _LATCH_BYTES)
+        return int.from_bytes(np.frombuffer(words, np.uint32).astype("<u4").tobytes(), "little")
 
     def close(self) -> None:
         if self._handle is not None:

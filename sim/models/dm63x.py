@@ -12,7 +12,10 @@ POWER_ON_SETTINGS = 0b1011111_0  # GBC 95, and O/S at the open test
 
 
 class _PwmModel(ChipModel):
-    """Sixteen PWM outputs. `gck` is the pin SOMODE/GCK; `osc` stands for the oscillator on the die."""
+    """Sixteen PWM outputs. `gck` is the pin SOMODE/GCK.
+
+    `osc` stands for the oscillator on the die. Each of its edges is one count, which halves the simulator's work.
+    """
 
     pins: ClassVar = {"gck": In(1), "osc": In(1)}
     commands: ClassVar = {
@@ -51,7 +54,7 @@ class _PwmModel(ChipModel):
         short_test, gbc = settings[0], settings[1:]
 
         # PWM: one pulse a period, from count 0. New data load as the count wraps.
-        for edge, selected in ("osc_rise", ~external), ("gck_rise", external):
+        for edge, selected in ("osc_rise", ~external), ("osc_fall", ~external), ("gck_rise", external):
             with m.If(selected & ~resetting):
                 die.at(edge, count, count + 1)
                 with m.If(count.all()):
