@@ -35,9 +35,13 @@ _PRODUCTS = {
     "report.json": "report.json",
 }
 
-# Yosys would build a small RAM from flip-flops, at some three logic cells a bit.
-_RAMS_IN_BLOCKS = 'setattr -set ram_style "block" m:* a:no_rw_check %i'
+# Yosys 0.71 reorders a block RAM's contents with XORs, so the undefined bits of a block that is partly used
+# wipe out defined ones, and the program's ROM comes out wrong. Synthesis stops halfway to zero those bits.
 _SYNTH_OPTIONS = ""
+_FIRST_HALF = (
+    f"synth_ice40 {_SYNTH_OPTIONS} -top top -run :map_ram; memory_libmap -lib +/ice40/brams.txt; "
+    "setundef -zero -params t:$__ICE40_RAM4K_"
+)
 _PLACE_OPTIONS = ""
 
 
@@ -76,8 +80,8 @@ def build(
     plan = board.platform().prepare(
         top,
         emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
-        script_after_read=_RAMS_IN_BLOCKS,
-        synth_opts=_SYNTH_OPTIONS,
+        script_after_read=_FIRST_HALF,
+        synth_opts=f"{_SYNTH_OPTIONS} -run map_ram:",
         nextpnr_opts=f"{_PLACE_OPTIONS} --seed {seed:d} --report timing.json",
     )
     plan.add_file("pins.txt", format_pins(top.pins) + "\n")

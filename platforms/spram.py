@@ -41,12 +41,14 @@ class Spram(wiring.Component):
         lane_nibbles = math.ceil(lane_bits / 4)
         stride = 4 * lane_nibbles
 
-        data, mask = Signal(16 * wide), Signal(_NIBBLES * wide)
+        data = Signal(16 * wide)
+        mask = Signal(_NIBBLES * wide)
         m.d.comb += [
             data.eq(Cat(self.write_data, Const(0, stride - lane_bits)).replicate(lanes)),
             mask.eq(Cat(lane.replicate(lane_nibbles) for lane in self.write_lanes)),
         ]
-        offset, layer = Signal(_ADDRESS_BITS), Signal(range(deep))
+        offset = Signal(_ADDRESS_BITS)
+        layer = Signal(range(deep))
         m.d.comb += Cat(offset, layer).eq(Mux(self.write, self.write_addr, self.read_addr))
 
         words = [Signal(16 * wide, name=f"word{index}") for index in range(deep)]
@@ -66,7 +68,8 @@ class Spram(wiring.Component):
                     o_DATAOUT=word.word_select(column, 16),
                 )
 
-        read_layer, read = Signal(range(deep), reset_less=True), Signal(16 * wide)
+        read_layer = Signal(range(deep), reset_less=True)
+        read = Signal(16 * wide)
         m.d.sync += read_layer.eq(layer)
         m.d.comb += [
             read.eq(Array(words)[read_layer]),
