@@ -41,7 +41,8 @@ class Instruments(Rig):
     ) -> None:
         super().__init__(panel, clock_hz, make_board, oscillator_hz=oscillator_hz, **options)
         self.clock_hz, self._cycle_ns = clock_hz, 1e9 / clock_hz
-        self._stride = min(1 << 17, (1 << 22) // panel.chips)
+        self.stride = min(1 << 17, (1 << 24) // panel.chips)
+        """The most cycles that the engine runs at a stretch."""
         self._play(*self._stimulus(1))
         self._logs: list[np.ndarray] = []
         self._waiting, self._digested = 0, self.cycles
@@ -78,7 +79,7 @@ class Instruments(Rig):
         """Finish the trace and release the engine. What was found can still be read."""
         with self._files:
             self._digest()
-        self._engine.close()
+        super().close()
 
     @property
     def seconds(self) -> float:
@@ -93,7 +94,7 @@ class Instruments(Rig):
         """Let cycles of the design's clock pass."""
         end = self.cycles + cycles
         while self.cycles < end:
-            log = self._play(*self._stimulus(min(end - self.cycles, self._stride)))
+            log = self._play(*self._stimulus(min(end - self.cycles, self.stride)))
             self._logs.append(log)
             self._waiting += len(log) + 10
             self._observe(log)

@@ -22,6 +22,13 @@ class Injection:
     output: int = 0
     row: int = 0
 
+    def __str__(self) -> str:
+        return ":".join(map(str, (self.kind, *self.place[: 4 if self.kind in LED_KINDS else 2])))
+
+    @property
+    def place(self) -> tuple[int, int, int, int]:
+        return self.chain, self.chip, self.output, self.row
+
     @classmethod
     def parse(cls, spec: str, panel: Panel) -> "Injection":
         """Read a fault, and check that `panel` has the place that it names."""

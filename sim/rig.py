@@ -101,6 +101,10 @@ class Rig:
         self._conditions[index].update(fields)
         self._write(index + 1, settings.CONDITIONS, settings.CONDITIONS_LAYOUT, self._conditions[index])
 
+    def close(self) -> None:
+        """Release the engine."""
+        self._engine.close()
+
     def power_cycle(self) -> None:
         """Switch the chips off and on again. The design under test runs on."""
         for index in range(self.panel.chips):

@@ -29,11 +29,14 @@ class Violation:
     required_ns: float | None = None
 
     def __str__(self) -> str:
-        text = f"{self.rule} at {self.time_ns:.1f} ns"
+        return f"at {self.time_ns / 1000:.3f} us, {self.words}"
+
+    @property
+    def words(self) -> str:
         if self.measured_ns is None or self.required_ns is None:
-            return text
+            return self.rule
         bound = "at least" if self.measured_ns < self.required_ns else "at most"
-        return f"{text}: {self.measured_ns:.1f} ns, and must be {bound} {self.required_ns:.1f}"
+        return f"{self.rule}: {self.measured_ns:.6g} ns, and must be {bound} {self.required_ns:.6g}"
 
 
 class RuleChecker:

@@ -1,0 +1,56 @@
+"""`dmchain emulate`: the gateware and the models, behind a serial port."""
+
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..display import load
+from ..files import make_folder
+from ..sim import Measurement, Panel, Simulation
+from ..sim.emulator import Emulator
+from ..sim.faults import Injection
+from ..sim.report import make_report, write_results
+from ._bench import board_timing, engine_option, fault_option, pick_engine
+from ._common import config_argument, note, out_option, step
+
+
+@click.command()
+@config_argument
+@out_option
+@fault_option
+@engine_option
+def command(config: Path, out: Path, faults: tuple[str, ...], engine: str) -> None:
+    """Stand in for a board until Ctrl-C. The first line printed is the serial port.
+
+    It replaces report.json and display.png whenever what the display shows has changed.
+    """
+    display = load(config)
+    timing = board_timing(display)
+    injected = [Injection.parse(spec, Panel.of(display)) for spec in faults]
+    engine = pick_engine(engine, display)
+    make_folder(out)
+    published: dict[str, Any] = {}
+
+    def publish(seen: Measurement) -> None:
+        report = make_report(
+            sim, seen.levels, sim.violations, clock_hz=timing.clock_hz, refresh_hz=seen.refresh_hz
+        )
+        report |= {"lit_share": seen.lit_share, "currents": sim.currents.tolist()}
+        if report != published:
+            write_results(out, display, report, seen.levels, injected)
+            published.update(report)
+
+    with ExitStack() as stack:
+        with step("Preparing the bench"):
+            sim = stack.enter_context(Simulation(display, timing, engine))
+        for spec in faults:
+            sim.inject(spec)
+        emulator = stack.enter_context(Emulator(sim))
+        for number in signal.SIGINT, signal.SIGTERM:
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: emulator.stop()))
+        click.echo(emulator.path)
+        note(f"Give that to --port. The display is {out / 'display.png'}; Ctrl-C stops it.")
+        emulator.run(publish)

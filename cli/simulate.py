@@ -1,0 +1,146 @@
+"""`dmchain simulate`: a picture, through the link and the gateware, to the light of the chips' models."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+import numpy as np
+
+from ..chips import Method
+from ..display import Display, Timing, load
+from ..errors import DmchainError, InputError
+from ..host.client import Client
+from ..host.diagnosis import choose_method
+from ..host.levels import LevelMaker
+from ..host.patterns import PATTERNS, test_pattern
+from ..host.pictures import load_picture
+from ..sim import Panel, Simulation
+from ..sim.faults import Injection
+from ..sim.report import make_report, write_results
+from ..sim.verdict import judge_diagnosis, judge_light, reached
+from ._bench import board_timing, count, engine_option, fault_option, list_some, pick_engine
+from ._common import config_argument, out_option, step
+
+
+@click.command()
+@config_argument
+@click.argument("picture", required=False, type=click.Path(path_type=Path))
+@out_option
+@click.option(
+    "--pattern",
+    type=click.Choice(list(PATTERNS), case_sensitive=False),
+    help="The test pattern to show without a PICTURE.",
+    show_default="rainbow",
+)
+@engine_option
+@click.option("--gbc", metavar="CODE[,CODE...]", help="Set the GBC: one code for all chips, or one for each.")
+@fault_option
+@click.option("--diagnose", is_flag=True, help="Have the controller look for faults.")
+@click.option(
+    "--method",
+    type=click.Choice([method.value for method in Method], case_sensitive=False),
+    help="Diagnose by this method.",
+    show_default="the least visible",
+)
+@click.option("--seed", default=0, help="For what the chips and the memory hold at power-up.")
+def command(
+    config: Path,
+    picture: Path | None,
+    out: Path,
+    pattern: str | None,
+    engine: str,
+    gbc: str | None,
+    faults: tuple[str, ...],
+    diagnose: bool,
+    method: str | None,
+    seed: int,
+) -> None:
+    """Show a picture on models of the chips, and check their light and their pins.
+
+    It writes trace.vcd, trace.gtkw, report.json and display.png.
+    """
+    display = load(config)
+    timing = board_timing(display)
+    injected = [Injection.parse(spec, Panel.of(display)) for spec in faults]
+    codes = None if gbc is None else _codes(gbc, display)
+    if diagnose := diagnose or method is not None:
+        choose_method(display, method)  # refuses before the compile
+    if picture and pattern:
+        raise InputError("give a PICTURE or --pattern, not both")
+    maker = LevelMaker(display)
+    sent = maker(
+        load_picture(picture)
+        if picture
+        else test_pattern(pattern or "rainbow", display.width, display.height)
+    )
+    engine = pick_engine(engine, display, _cycles(display, timing, diagnose))
+
+    with ExitStack() as stack:
+        with step("Preparing the bench"):
+            sim = stack.enter_context(Simulation(display, timing, engine, trace=out / "trace.vcd", seed=seed))
+        for spec in faults:
+            sim.inject(spec)
+        client, diagnosis = Client(display, sim.port), None
+        with step("Sending the picture"):
+            client.identify()
+            if codes is not None:
+                client.set_gbc(codes)
+            if display.outputs > 4 * len(maker.curve):  # else the curve takes longer to send than it saves
+                client.set_curve(maker.curve)
+            client.send_levels(sent)
+            client.wait_idle()
+        if diagnose:
+            with step("Diagnosing"):
+                diagnosis = client.diagnose(method)
+        with step("Measuring the light"):
+            seen = sim.measure(1 if display.chip.pwm else 2)
+
+        problems = [f"a pin rule was broken {violation}" for violation in sim.violations[:1]]
+        problems += judge_light(display, sent, seen, injected)
+        problems += judge_diagnosis(display, diagnosis, injected) if diagnosis else ()
+        if codes is not None and (codes != sim.gbc)[reached(display, injected)].any():
+            problems.append("the chips do not hold the GBC that was sent")
+        report = make_report(
+            sim, seen.levels, sim.violations, clock_hz=timing.clock_hz, refresh_hz=seen.refresh_hz
+        )
+        report |= {"lit_share": seen.lit_share, "currents": sim.currents.tolist(), "simulated_s": sim.seconds}
+        report |= {**(diagnosis.to_json() if diagnosis else {}), "problems": problems}
+        write_results(out, display, report, seen.levels, injected, diagnosis.faults if diagnosis else ())
+
+    click.echo(
+        f"Simulated {sim.seconds * 1e3:.3g} ms: shift clock {timing.clock_hz / 1e6:.4g} MHz, "
+        f"refresh {seen.refresh_hz:.6g} Hz, {count(len(sim.violations), 'broken rule')}."
+    )
+    list_some(sim.violations)
+    if diagnosis:
+        click.echo(f"The controller found {count(len(diagnosis.faults), 'fault')}.")
+        list_some(diagnosis.faults)
+        list_some(diagnosis.untested)
+    click.echo(f"Wrote trace.vcd, trace.gtkw, display.png and report.json to {out}")
+    if problems:
+        raise DmchainError("; ".join(problems[:3]))
+    click.echo(f"All {display.outputs} outputs were driven as they should be.")
+
+
+def _codes(text: str, display: Display) -> np.ndarray:
+    """The code for each chain and chip."""
+    display.require("GBC", has=lambda chip: chip.gbc is not None)
+    top, chips = 2 ** Panel.of(display).model.gbc_bits - 1, display.count * display.length
+    words = text.lower().replace(",", " ").split()
+    for word in words:
+        if not re.fullmatch(r"[0-9]{1,9}|0b[01]+|0x[0-9a-f]+", word) or _number(word) > top:
+            raise InputError(f"--gbc {word} is not a code of {display.chip.name}; use 0 to {top}")
+    if len(words) not in (1, chips):
+        raise InputError(f"--gbc has {len(words)} codes; give one, or {chips} for the chips chain by chain")
+    return np.resize([_number(word) for word in words], (display.count, display.length))
+
+
+def _number(word: str) -> int:
+    return int(word) if word.isdigit() else int(word, 0)
+
+
+def _cycles(display: Display, timing: Timing, diagnose: bool) -> float:
+    """About how long the run is: the frame and a few replies on the link, and some refreshes."""
+    link_s = (display.outputs * display.depth / 8 + 130) * 10 / display.baud
+    return (link_s + 3 / timing.refresh_hz) * timing.system_hz * (3 if diagnose else 1)

@@ -1,0 +1,61 @@
+"""report.json and display.png."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..display import Display
+from ..files import replacing
+from ..host.diagnosis import Fault
+from ..host.render import render
+from .faults import LED_KINDS, Injection
+from .rig import Rig
+from .rules import Violation
+
+
+def make_report(
+    rig: Rig,
+    levels: np.ndarray,
+    violations: Iterable[Violation],
+    *,
+    clock_hz: float | None,
+    refresh_hz: float | None = None,
+    **more: Any,
+) -> dict[str, Any]:
+    """The keys that every report has, and `more`."""
+    return {
+        "levels": levels.tolist(),
+        "gbc": rig.gbc,
+        "pwm_clock": rig.pwm_clock,
+        "clock_hz": clock_hz,
+        "refresh_hz": refresh_hz,
+        "engine": rig.engine,
+        "faults": [],
+        "violations": [asdict(violation) for violation in violations],
+    } | more
+
+
+def write_results(
+    out: Path,
+    display: Display,
+    report: dict[str, Any],
+    levels: np.ndarray,
+    injected: Iterable[Injection] = (),
+    found: Sequence[Fault] = (),
+) -> None:
+    """`levels` are the outputs'. In the picture, an open or shorted LED is dark and a grounded one is full on."""
+    light = np.clip(levels, 0, display.max_level)
+    for fault in sorted(injected, key=lambda fault: fault.kind != "gnd"):
+        if fault.kind in LED_KINDS:
+            output = display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]
+            light[output] = display.max_level * (fault.kind == "gnd")
+    # One key a line: a wall's levels, one a line, would bury the rest.
+    text = ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in report.items())
+    # The report is replaced last, so whoever waits for it finds the picture that goes with it.
+    with replacing(out / "report.json") as report_path, replacing(out / "display.png") as picture_path:
+        report_path.write_text(f"{{\n{text}\n}}\n", encoding="utf-8")
+        render(display, light, found).save(picture_path)

@@ -1,0 +1,70 @@
+"""Whether a simulation went as it should: the light against what was sent, the findings against the faults."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..display import Display
+from ..host.diagnosis import Diagnosis, Fault, detectable
+from .faults import LED_KINDS, Injection
+from .meter import Measurement
+
+# What a chip that cannot tell the two apart calls each fault.
+_ALSO_SEEN_AS = {"gnd": "open", "shutdown": "hot"}
+_HIDES = {("gnd", "open"), ("gnd", "short"), ("open", "short"), ("short", "open"), ("shutdown", "hot")}
+
+
+def reached(display: Display, injected: Sequence[Injection]) -> np.ndarray:
+    """For each chain and chip, whether data get that far."""
+    chips = np.ones((display.count, display.length), bool)
+    for fault in injected:
+        chips[fault.chain, fault.chip + 1 :] &= fault.kind != "cut"
+    return chips
+
+
+def judge_light(
+    display: Display, sent: np.ndarray, seen: Measurement, injected: Sequence[Injection] = ()
+) -> Iterator[str]:
+    """What is wrong with the light. Chips past a cut, or in shutdown, should be dark."""
+    alive = reached(display, injected)
+    for fault in injected:
+        alive[fault.chain, fault.chip] &= fault.kind != "shutdown"
+    expected = (sent.reshape(display.scan_rows, *alive.shape, 16) * alive[..., None]).ravel()
+    if len(wrong := np.flatnonzero(seen.levels != expected)):
+        first = wrong[0]
+        yield f"{len(wrong)} outputs shone wrongly; output {first} at {seen.levels[first]}, not {expected[first]}"
+    elif not seen.exact:
+        yield "the light is not steady, or not in proportion to the levels"
+
+
+def judge_diagnosis(display: Display, diagnosis: Diagnosis, injected: Sequence[Injection]) -> Iterator[str]:
+    """The faults that were invented, and those that were missed although they were tested for."""
+    for found in diagnosis.faults:
+        if not any(_explains(fault, found) for fault in injected):
+            yield f"the diagnosis invented a fault: {found}"
+    for fault in injected:
+        if _tested(display, diagnosis, fault, injected) and not any(
+            _explains(fault, f) for f in diagnosis.faults
+        ):
+            yield f"the diagnosis missed the fault {fault}"
+
+
+def _explains(fault: Injection, found: Fault) -> bool:
+    places = (
+        getattr(found, name) in (None, getattr(fault, name)) for name in ("chain", "chip", "output", "row")
+    )
+    return found.kind in (fault.kind, _ALSO_SEEN_AS.get(fault.kind)) and all(places)
+
+
+def _tested(display: Display, diagnosis: Diagnosis, fault: Injection, injected: Sequence[Injection]) -> bool:
+    kinds = {fault.kind, _ALSO_SEEN_AS.get(fault.kind)} & detectable(display, diagnosis.method)
+    for other in injected:
+        # One fault can hide another: a cut, all else on its chain; and a worse fault, one in the same place.
+        if other.kind == "cut" != fault.kind and other.chain == fault.chain:
+            return False
+        if other.place == fault.place and (other.kind, fault.kind) in _HIDES:
+            return False
+    if fault.kind in LED_KINDS:
+        output = display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]
+        return any(diagnosis.tested[kind][output] for kind in kinds if kind in diagnosis.tested)
+    return bool(kinds)
