@@ -25,7 +25,7 @@ class Gbc:
     zero_mask: int = 0  # bits of the word that are not the host's to set
     high_threshold_bit: int = 0  # as a mask; set at power-on
     sleep_bit: int = 0
-    aux_bit: int = 0  # follows Mode.AUX
+    aux_last: bool = False  # the word's last bit follows Mode.AUX
 
     def scale(self, code: int) -> Fraction:
         """The output current at `code`, as a share of the base current."""

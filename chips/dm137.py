@@ -28,7 +28,8 @@ class _Sequences(OnOff):
         self.pause()
         with self.each_row():
             self.shift(Do.ONE)
-            self.row_on()
+            self.next_row()
+            self.row_on(settle=True)
             s.wave(clk="___", lat="_#_")
             # Two edges, which leave OS where it was and so choose the same test.
             for do in (Do.CLEAR, Do.SET) if test is Test.SHORT else (Do.SET, Do.CLEAR):
@@ -38,8 +39,7 @@ class _Sequences(OnOff):
             s.step(Do.LAT)  # takes the result, if that is when it is taken, and brings back the full current
             s.clear(Mode.ENABLE)
             s.wait(self.chip.detect_ns)
-            self.shift(Do.READ)
-            self.row_off()
+            self.read_out()
 
     def diagnose(self) -> None:
         s = self.s

@@ -64,12 +64,12 @@ class _Sequences(OnOff):
     def _test_smart(self, test: Test) -> None:
         self.pause()
         with self.each_row():
-            self.row_on()
+            self.next_row()
+            self.row_on(settle=True)
             self._smart(test)
             with self.s.unless(Is.LEARNT):
                 self.s.wave(clk="^__", lat="___")
-            self.shift(SEND_FRAME | Do.READ)
-            self.row_off()
+            self.read_out(SEND_FRAME)
 
     def _test_ground(self) -> None:
         """Needs every bit at 0, and EN high."""
@@ -77,12 +77,12 @@ class _Sequences(OnOff):
         self.pause()
         with self.each_row():
             self.shift()
-            self.row_on()
+            self.next_row()
+            self.row_on(settle=True)
             s.wave(clk="__^^", lat="_###")
             s.wait(self.chip.detect_ns, Do.LAT)
             s.step()
-            self.shift(Do.READ)
-            self.row_off()
+            self.read_out()
 
     def diagnose(self) -> None:
         s = self.s

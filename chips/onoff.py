@@ -100,6 +100,7 @@ class OnOff(Sequences):
             dark = s.elapsed
             s.wait_while(Is.SHINING)
             self.row_off()
+            self.next_row()
             self.row_on()
             (self.latch_and_test if tested else partial(OnOff.latch_and_test, self))(light)
         return lead
@@ -149,13 +150,21 @@ class OnOff(Sequences):
         with self.each_row():
             self.shift(Do.ONE)
             s.step()
-            self.row_on()
+            self.next_row()
+            self.row_on(settle=True)
             self.latch_and_test(partial(s.set, Mode.ENABLE))
-            s.step(Do.CLK | Do.READ)
-            s.clear(Mode.ENABLE, Do.CLK | Do.READ)
-            s.hold(self.chain_bits - 2, Do.CLK | Do.READ)
-            self.row_off()
+            self.read_out()
         s.clear(Mode.WATCH)
+
+    def read_out(self, do: Do = Do.NOTHING) -> None:
+        """Read a test's results. The first clock ends the test, and with it the light."""
+        self.s.step(Do.CLK | Do.READ | do)
+        self._go_dark()
+        self.s.hold(self.chain_bits - 1, Do.CLK | Do.READ | do)
+
+    def _go_dark(self, do: Do = Do.NOTHING) -> None:
+        self.s.clear(Mode.ENABLE, do)
+        self.row_off()
 
     def test_alarm_heat(self) -> None:
         """With every output off, only heat can pull ALARM low."""
@@ -173,7 +182,7 @@ class OnOff(Sequences):
             s.step(Do.DISTRUST)  # heat holds ALARM low
         with self.each_row():
             self.shift(Do.ONE)
-            self.row_on()
+            self.next_row()
             self._flash()
             if fault_pulls_low:
                 s.choose({Is.HIGH: self._sample_alarm_for_all}, otherwise=self._walk_one, do=Do.ALARM)
@@ -181,7 +190,6 @@ class OnOff(Sequences):
                 with s.when(Is.HIGH, Do.ALARM):
                     s.step(Do.DISTRUST)  # every LED is shorted, or far more likely the wire is dead
                 self._walk_one()
-            self.row_off()
 
     def _settle_alarm(self) -> None:
         self.shift()
@@ -191,18 +199,19 @@ class OnOff(Sequences):
     def _flash(self) -> None:
         """Latch, and light the outputs until ALARM has answered. The clock after LAT makes it report."""
         self.s.wave(clk="___^", lat="_#__")
+        self.row_on(settle=True)
         self.s.set(Mode.ENABLE)
         self.s.hold(self.s.beats(self.chip.output_ns + self.chip.detect_ns) + _INPUT_BEATS)
 
     def _sample_alarm_for_all(self) -> None:
-        self.s.clear(Mode.ENABLE)
+        self._go_dark()
         self.s.hold(self.outputs, Do.SAMPLE | Do.ALARM)
 
     def _walk_one(self) -> None:
         s = self.s
-        s.clear(Mode.ENABLE)
+        self._go_dark()
         self.shift()
         s.step(Do.CLK | Do.ONE)
         with s.until(Is.LAST_OUTPUT, Do.STEP):
             self._flash()
-            s.clear(Mode.ENABLE, Do.SAMPLE | Do.ALARM)
+            self._go_dark(Do.SAMPLE | Do.ALARM)

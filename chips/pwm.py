@@ -9,6 +9,8 @@ from math import ceil
 from .program import Do, Is, Mode, Test
 from .sequences import SEND_FRAME, Sequences
 
+_SPARE_BEATS = 32
+
 
 class Pwm(Sequences):
     @property
@@ -52,6 +54,11 @@ class Pwm(Sequences):
         self.lit_share *= self.period * self.setup.rows / self.refresh_beats
         self.again()
 
+    def make_room(self) -> None:
+        # Up to four shifts follow a period's start: two to listen, one to read, and the next row's.
+        if self.scanned and 4 * (self.chain_bits + _SPARE_BEATS) > self.period:
+            self.pause()
+
     def show(self, do: Do = Do.NOTHING) -> None:
         self.shift(SEND_FRAME | do)
         self.s.latch()
@@ -63,6 +70,7 @@ class Pwm(Sequences):
         dark = s.elapsed
         s.wait_while(Is.SHINING)
         self.row_off()
+        self.next_row()
         self.row_on()
         s.step(Do.SHINE, self.period - 1)
         return s.elapsed - 1 - dark
@@ -104,6 +112,7 @@ class Pwm(Sequences):
         with self.each_row():
             self._shine_row(do)
             self._test_period_start()
+            self.make_room()
             self.shift(Do.STEP | Do.READ)
 
     def _test_live(self) -> None:

@@ -154,15 +154,20 @@ class Sequences(ABC):
             self.s.hold(self.s.beats(self.chip.output_ns) - 1)
             self.s.clear(Mode.ROW)
 
-    def row_on(self) -> None:
+    def next_row(self) -> None:
         if self.scanned:
             self.s.step(Do.NEXT_ROW)
             self.s.hold(self.s.beats(self.setup.blank_ns) - 2)
+
+    def row_on(self, *, settle: bool = False) -> None:
+        """A test waits for the row's switch to `settle`, since a row without power reads as open."""
+        if self.scanned:
             self.s.set(Mode.ROW)
+            self.s.wait(self.setup.blank_ns * settle)
 
     @contextmanager
     def each_row(self) -> Iterator[None]:
-        """The block must call `row_on` once."""
+        """The block must call `next_row` once."""
         with self.s.until(Is.FIRST_ROW) if self.scanned else nullcontext():
             yield
 
@@ -171,12 +176,16 @@ class Sequences(ABC):
         with self.s.until(Is.LAST_CHAIN, Do.NEXT_CHAIN) if self.setup.count > 1 else nullcontext():
             yield
 
+    def make_room(self) -> None:  # noqa: B027
+        """Called before a job's shifts, in case they would outlast the row that is on."""
+
     def wait_for_dao(self) -> None:
         self.s.hold(_FLIGHT_BEATS)
 
     def listen(self) -> None:
         """Time an edge through the chain: this finds the sampling point, and shows that the wire is alive."""
         if self.setup.readback:
+            self.make_room()
             self.s.hold(_FLIGHT_BEATS, Do.CLK)
             self.shift(Do.ONE)
             self.s.step(Do.LISTEN)
@@ -184,7 +193,7 @@ class Sequences(ABC):
 
     @contextmanager
     def reporting(self, test: Test, *, inverted: bool = False) -> Iterator[None]:
-        """A pass. The block records one bit an output; it counts only if the wire is alive before and after."""
+        """A pass. The block records a bit an output, which counts if the wire is alive before and after."""
         self.listen()
         yield
         self.listen()

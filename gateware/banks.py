@@ -8,7 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from .beat import Beat
+from .beat import BEAT
 from .counter import Counter
 from .memory import MemoryFactory
 
@@ -17,7 +17,7 @@ class LoadSignature(wiring.Signature):
     """Brings a set of words, which is used whole or not at all. The directions are the sender's.
 
     When the last word is in, `full` rises and `words` stalls. Then `commit` hands the set over, and `restart`
-    drops it, as it does at any time. A sender that never needs to drop one ties `commit` high. After a commit,
+    drops it, as it does at any time. A sender that never drops one ties `commit` high. After a commit,
     `waiting` is high and `words` stalls until the set has been taken up.
     """
 
@@ -71,7 +71,7 @@ class Banks(wiring.Component):
         super().__init__(
             {
                 "load": In(LoadSignature(geometry.word_bits)),
-                "beat": In(Beat),
+                "beat": In(BEAT),
                 "swap": In(1),
                 "blank": In(1),
                 "valid": Out(1),

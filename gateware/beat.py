@@ -6,26 +6,31 @@ from amaranth import Module, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import Out
 
+BEAT = data.StructLayout(
+    {
+        "decide": 1,  # cycle 0: the step is new; conditions are tested and memories addressed
+        "advance": 1,  # cycle 1: the step takes effect
+        "middle": 1,  # half a beat after `advance`
+        "quarter": 1,  # midway between those two, and again; only where `divider` > 1
+        "late": 1,  # from after `middle` through `advance`
+        "even": 1,  # every other cycle, `decide` among them
+    }
+)
+"""A beat lasts `2 * divider` cycles, counted here from `decide`."""
 
-class Beat(data.Struct):
-    """A beat lasts `2 * divider` cycles, counted here from `decide`."""
 
-    decide: 1  # cycle 0: the step is new; conditions are tested and memories addressed
-    advance: 1  # cycle 1: the step takes effect
-    middle: 1  # half a beat after `advance`
-    quarter: 1  # midway between those two, and again; only where `divider` > 1
-    late: 1  # from after `middle` through `advance`
-    even: 1  # every other cycle, `decide` among them
-
-    @property
-    def tick(self) -> Any:
-        return self.advance | self.middle
+def held(m: Module, beat: Any, value: Any, name: str) -> Signal:
+    """`value` as it was on `advance`, for a whole beat."""
+    register = Signal(len(value), name=name)
+    with m.If(beat.advance):
+        m.d.sync += register.eq(value)
+    return register
 
 
 class Metronome(wiring.Component):
     """No strobe is high during reset or in the cycle after it."""
 
-    beat: Out(Beat)
+    beat: Out(BEAT)
 
     def __init__(self, divider: int) -> None:
         self._divider = divider
@@ -34,7 +39,8 @@ class Metronome(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         half = self._divider
-        decide, advance = Signal(), Signal()
+        decide = Signal()
+        advance = Signal()
         m.d.sync += advance.eq(decide)
         m.d.comb += [self.beat.decide.eq(decide), self.beat.advance.eq(advance)]
 
@@ -44,7 +50,9 @@ class Metronome(wiring.Component):
             return m
 
         coming = Signal(range(2 * half))  # the number of the next cycle
-        middle, quarter, late = Signal(), Signal(), Signal()
+        middle = Signal()
+        quarter = Signal()
+        late = Signal()
         m.d.sync += [
             coming.eq(coming + 1),
             decide.eq(coming == 0),

@@ -5,22 +5,21 @@ from operator import or_
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
-from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..chips.program import OUTPUTS, Do, Job, Mode
-from ..display import Display
-from ..display.timing import Timing
+from ..chips.program import Do, Job, Mode
+from ..display import Display, Timing
 from .banks import Banks, LoadSignature
-from .beat import Metronome
-from .counter import Counter
+from .beat import Metronome, held
+from .cursor import Cursor
 from .memory import BlockMemory, MemoryFactory
 from .pins import PinSignature
-from .record import Finding, Record
-from .sampler import Sampler
-from .sequencer import Sequencer
-from .sizes import frame_shape, settings_shape
+from .readback import Readback
+from .record import Finding
+from .sequencer import MODES, Sequencer
+from .settings import Settings
+from .sizes import frame_shape
 from .timer import Timer
 
 UNDIMMED = 255
@@ -34,7 +33,7 @@ class Controller(wiring.Component):
     levels : LoadSignature
         A frame's levels, in output order. A committed frame is taken up between two refreshes.
     settings : LoadSignature, on chips with GBC
-        A command word (`chip.gbc.word`) for each chip, chain by chain. A committed set is written to the chips.
+        A command word (`chip.gbc.word`) for each chip, chain by chain. A committed set is written at once.
     dimming : 8 bits, on DM137 at depth 1
         EN is low for this many 256ths of the time; 255 is all of it.
     jobs : stream of Job
@@ -67,7 +66,7 @@ class Controller(wiring.Component):
         if display.chip.gbc:
             members["settings"] = In(LoadSignature(display.chip.gbc.word_bits))
         if timing.program.dim_shift is not None:
-            members["dimming"] = In(8, init=UNDIMMED)
+            members["dimming"] = In(8, init=UNDIMMED)  # pyright: ignore[reportCallIssue]
         super().__init__(members)
 
     levels: Any
@@ -82,221 +81,152 @@ class Controller(wiring.Component):
     pins: Any
 
     def elaborate(self, platform: Any) -> Module:
-        return _Datapath(self).m
-
-
-class _Datapath:
-    """Gives each of the sequencer's actions its effect. All take effect on `advance`."""
-
-    def __init__(self, core: Controller) -> None:
-        self.m = m = Module()
-        self.core, self.display, self.program = core, core.display, core.timing.program
-        m.submodules.metronome = metronome = Metronome(core.timing.divider)
-        m.submodules.sequencer = self.sequencer = core.sequencer
-        self.beat: Any = metronome.beat
-        self.do, self.facts = self.sequencer.do, self.sequencer.facts
-        m.d.comb += self.sequencer.beat.eq(self.beat)
-
-        m.submodules.chain = self.chain = Counter(self.display.count)
-        m.submodules.row = self.row = Counter(self.display.scan_rows)
-        m.submodules.position = self.position = Counter(self.display.length * OUTPUTS)
-        m.submodules.bit = self.bit = Counter(self.display.chip.bits, down=True)
+        m = Module()
+        sequencer = m.submodules.sequencer = self.sequencer
+        metronome = m.submodules.metronome = Metronome(self.timing.divider)
+        cursor = m.submodules.cursor = Cursor(self.display)
         m.d.comb += [
-            self.chain.step.eq(self.now(self.do.NEXT_CHAIN)),
-            self.row.step.eq(self.now(self.do.NEXT_ROW)),
-            self.bit.step.eq(self.now(self.do.STEP)),
-            self.position.step.eq(self.bit.step & self.bit.last),
-            self.facts.LAST_CHAIN.eq(self.chain.last),
-            self.facts.FIRST_ROW.eq(self.row.value == 0),
-            self.facts.LAST_OUTPUT.eq(self.position.last),
+            sequencer.beat.eq(metronome.beat),
+            cursor.beat.eq(metronome.beat),
+            cursor.do.eq(sequencer.do),
+            sequencer.facts.FIRST_ROW.eq(cursor.at.row == 0),
+            sequencer.facts.LAST_OUTPUT.eq(cursor.at.last_position),
+            sequencer.facts.LAST_CHAIN.eq(cursor.at.last_chain),
         ]
-
-        self.mode = self.modes()
-        self.shift(self.frames() | self.settings())
-        self.light()
+        mode = self._modes(m)
+        self._shift(m, mode, cursor.at, self._frames(m, cursor.at) | self._jobs(m, mode))
+        self._light(m, mode)
         if self.display.scan_rows > 1:
-            self.rows()
-        if Do.REPORT in self.program.uses:
-            self.readback()
+            self._rows(m, mode, cursor.at)
+        if Do.REPORT in self.timing.program.uses:
+            self._readback(m, mode, cursor.at)
+        return m
 
-    def now(self, action: Any) -> Any:
-        return action & self.beat.advance
+    def _now(self, action: str) -> Any:
+        """The cycle in which an action takes effect."""
+        return self.sequencer.do[action] & self.sequencer.beat.advance
 
-    def held(self, value: Any, name: str) -> Signal:
-        """`value` as it was on `advance`, for a whole beat."""
-        register = Signal(len(value), name=name)
-        with self.m.If(self.beat.advance):
-            self.m.d.sync += register.eq(value)
-        return register
-
-    def modes(self) -> Any:
-        m, operand = self.m, self.sequencer.operand
-        used = reduce(or_, (step.operand for step in self.program.steps if Do.SET in step.do), 0)
-        mode: Any = Signal(data.StructLayout({str(flag.name): 1 for flag in Mode}))
+    def _modes(self, m: Module) -> Any:
+        used = reduce(or_, (step.operand for step in self.timing.program.steps if Do.SET in step.do), 0)
+        mode: Any = Signal(MODES)
         for n, flag in enumerate(Mode):
             if flag & used:
-                with m.If(self.now((self.do.SET | self.do.CLEAR) & operand[n])):
-                    m.d.sync += mode[flag.name].eq(self.do.SET)
-        m.d.comb += self.facts.LEARNT.eq(mode.LEARNT)
+                with m.If((self._now("SET") | self._now("CLEAR")) & self.sequencer.operand[n]):
+                    m.d.sync += mode[flag.name].eq(self.sequencer.do.SET)
+        m.d.comb += self.sequencer.facts.LEARNT.eq(mode.LEARNT)
         return mode
 
-    def frames(self) -> Any:
-        m, core = self.m, self.core
-        m.submodules.frames = frames = core.frames
-        wiring.connect(m, wiring.flipped(core.levels), frames.load)
+    def _frames(self, m: Module, cursor: Any) -> Any:
+        frames = m.submodules.frames = self.frames
+        wiring.connect(m, wiring.flipped(self.levels), frames.load)
         m.d.comb += [
-            frames.beat.eq(self.beat),
-            frames.swap.eq(self.now(self.do.SWAP)),
-            frames.blank.eq(core.blank),
-            frames.read.eq(self.do.FRAME),
-            frames.row.eq(self.row.value),
-            frames.position.eq(self.position.value),
-            frames.plane.eq(self.bit.value if self.display.chip.pwm else self.sequencer.plane),
-            self.facts.FRAME.eq(frames.valid | core.levels.waiting),
-            core.showing.eq(frames.valid),
-            core.refresh.eq(frames.swap),
+            frames.beat.eq(self.sequencer.beat),
+            frames.swap.eq(self._now("SWAP")),
+            frames.blank.eq(self.blank),
+            frames.read.eq(self.sequencer.do.FRAME),
+            frames.row.eq(cursor.row),
+            frames.position.eq(cursor.position),
+            frames.plane.eq(cursor.bit if self.display.chip.pwm else self.sequencer.plane),
+            self.sequencer.facts.FRAME.eq(frames.valid | self.levels.waiting),
+            self.showing.eq(frames.valid),
+            self.refresh.eq(frames.swap),
         ]
         return frames.bits
 
-    def settings(self) -> Any:
-        m, core, jobs, gbc = self.m, self.core, self.sequencer.jobs, self.display.chip.gbc
-        waiting = core.settings.waiting if gbc else Const(0)
+    def _jobs(self, m: Module, mode: Any) -> Any:
+        """New settings are a job too, and go first. Returns the settings' bits."""
+        jobs = self.sequencer.jobs
+        waiting = self.settings.waiting if self.display.chip.gbc else Const(0)
         m.d.comb += [
-            jobs.valid.eq(waiting | core.jobs.valid),
-            jobs.payload.eq(Mux(waiting, Job.SETTINGS, core.jobs.payload)),
-            core.working.eq(waiting | ~jobs.ready),
-            core.jobs.ready.eq(~core.working),
+            jobs.valid.eq(waiting | self.jobs.valid),
+            jobs.payload.eq(Mux(waiting, Job.SETTINGS, self.jobs.payload)),
+            self.working.eq(waiting | ~jobs.ready),
+            self.jobs.ready.eq(~self.working),
         ]
-        if not gbc:
+        if not self.display.chip.gbc:
             return 0
-
-        default = gbc.word(gbc.default if self.display.gbc is None else self.display.gbc)
-        m.submodules.settings = settings = Banks(settings_shape(self.display), BlockMemory, default)
-        m.submodules.settings_bit = bit = Counter(gbc.word_bits, down=True)
-        m.submodules.settings_chip = chip = Counter(self.display.length)
-        wiring.connect(m, wiring.flipped(core.settings), settings.load)
+        settings = m.submodules.settings = Settings(self.display)
+        wiring.connect(m, wiring.flipped(self.settings), settings.load)
         m.d.comb += [
-            settings.load.words.payload.eq(core.settings.words.payload & ~gbc.zero_mask),
-            bit.step.eq(self.now(self.do.SETTINGS)),
-            chip.step.eq(bit.step & bit.last),
-            settings.beat.eq(self.beat),
+            settings.beat.eq(self.sequencer.beat),
             settings.swap.eq(jobs.ready),
-            settings.read.eq(self.do.SETTINGS),
-            settings.position.eq(chip.value),
-            settings.plane.eq(bit.value),
+            settings.read.eq(self.sequencer.do.SETTINGS),
+            settings.aux.eq(mode.AUX),
         ]
-        if not gbc.aux_bit:
-            return settings.bits
-        aux = self.do.SETTINGS & self.mode.AUX & (bit.value == gbc.aux_bit.bit_length() - 1)
-        return settings.bits | self.held(aux, "aux_bit").replicate(self.display.count)
+        return settings.bits
 
-    def shift(self, bits: Any) -> None:
-        m, do, mode, pins, chip = self.m, self.do, self.mode, self.core.pins, self.display.chip
+    def _shift(self, m: Module, mode: Any, cursor: Any, bits: Any) -> None:
+        beat, do, pins, chip = self.sequencer.beat, self.sequencer.do, self.pins, self.display.chip
         test_clk = mode.WATCH & (do.TEST_CLK | do.SHORT_CLK & mode.AUX)
-        rise = self.held(do.CLK | do.CLK_HIGH | test_clk, "rise")
-        stay = self.held(do.CLK_HIGH, "stay")
-        one = self.held(do.ONE, "one")
+        rise = held(m, beat, do.CLK | do.CLK_HIGH | test_clk, "rise")
+        stay = held(m, beat, do.CLK_HIGH, "stay")
+        one = held(m, beat, do.ONE, "one")
         m.d.sync += [
-            pins.clk.eq(rise & self.beat.late | stay & pins.clk),
-            pins.lat.eq(self.held(do.LAT | do.TEST_LAT & mode.WATCH, "lat")),
-            pins.dai.eq(bits | Cat(one & (self.chain.value == n) for n in range(self.display.count))),
+            pins.clk.eq(rise & beat.late | stay & pins.clk),
+            pins.lat.eq(held(m, beat, do.LAT | do.TEST_LAT & mode.WATCH, "lat")),
+            pins.dai.eq(bits | Cat(one & (cursor.chain == n) for n in range(self.display.count))),
         ]
         if chip.aux_pin:
             m.d.sync += getattr(pins, chip.aux_pin).eq(mode.AUX ^ chip.aux_idle)
         if self.display.short_sense:
             m.d.sync += pins.sense.eq(mode.SENSE)
 
-    def light(self) -> None:
-        m, pins, chip, dim_shift = self.m, self.core.pins, self.display.chip, self.program.dim_shift
-        external = self.display.pwm_clock == "external"
+    def _light(self, m: Module, mode: Any) -> None:
+        sequencer, chip, program = self.sequencer, self.display.chip, self.timing.program
+        beat, external = sequencer.beat, self.display.pwm_clock == "external"
         lit = Const(0)
-        if counts := [step.operand for step in self.program.steps if Do.SHINE in step.do]:
+        if counts := [step.operand for step in program.steps if Do.SHINE in step.do]:
             width = chip.bits if external else max(counts).bit_length()
-            every_cycle = not chip.pwm and self.core.timing.divider == 1
-            m.submodules.timer = timer = Timer(width, every_cycle=every_cycle)
+            timer = m.submodules.timer = Timer(width, every_cycle=not chip.pwm and self.timing.divider == 1)
             m.d.comb += [
-                timer.start.eq(self.now(self.do.SHINE)),
-                timer.counts.eq(self.sequencer.operand),
-                timer.count.eq(self.beat.advance if chip.pwm else self.beat.tick),
-                timer.repeat.eq(external & self.mode.ENABLE),
-                self.facts.SHINING.eq(timer.running),
-                self.facts.NEW_PERIOD.eq(timer.wrapped),
+                timer.start.eq(self._now("SHINE")),
+                timer.counts.eq(sequencer.operand),
+                timer.count.eq(beat.advance if chip.pwm else beat.advance | beat.middle),
+                timer.repeat.eq(external & mode.ENABLE),
+                sequencer.facts.SHINING.eq(timer.running),
+                sequencer.facts.NEW_PERIOD.eq(timer.wrapped),
             ]
             lit = timer.running
-            if dim_shift is not None:
+            if program.dim_shift is not None:
                 dimmed = Signal(reset_less=True)
-                m.d.sync += dimmed.eq(self.core.dimming != UNDIMMED)
-                m.d.comb += self.facts.DIMMED.eq(dimmed)
+                m.d.sync += dimmed.eq(self.dimming != UNDIMMED)
+                m.d.comb += sequencer.facts.DIMMED.eq(dimmed)
                 # `left` counts down from 255 steps, so this sum carries during the first `dimming` of them.
-                lit &= ~dimmed | (timer.left[dim_shift:] + self.core.dimming)[8]
+                lit &= ~dimmed | (timer.left[program.dim_shift :] + self.dimming)[8]
         if external:
-            m.d.sync += pins.gck.eq(lit & self.beat.late)
+            m.d.sync += self.pins.gck.eq(lit & beat.late)
         elif not chip.pwm:
-            m.d.sync += pins.en_n.eq(~(lit | self.mode.ENABLE))
+            m.d.sync += self.pins.en_n.eq(~(lit | mode.ENABLE))
 
-    def rows(self) -> None:
-        m, pins, rows = self.m, self.core.pins, self.display.scan_rows
+    def _rows(self, m: Module, mode: Any, cursor: Any) -> None:
+        pins, rows, off = self.pins, self.display.scan_rows, self.display.row_active == "low"
         selected = Signal(range(rows))
-        with m.If(self.row.step):
-            m.d.sync += selected.eq(self.row.value)
-        off = self.display.row_active == "low"
+        with m.If(self._now("NEXT_ROW")):
+            m.d.sync += selected.eq(cursor.row)
         if self.display.row_select == "binary":
-            m.d.sync += [pins.row.eq(selected), pins.row_en.eq(self.mode.ROW ^ off)]
+            m.d.sync += [pins.row.eq(selected), pins.row_en.eq(mode.ROW ^ off)]
         else:
-            m.d.sync += pins.row_lines.eq(Cat((self.mode.ROW & (selected == n)) ^ off for n in range(rows)))
+            m.d.sync += pins.row_lines.eq(Cat((mode.ROW & (selected == n)) ^ off for n in range(rows)))
 
-    def readback(self) -> None:
-        m, do, pins, chip = self.m, self.do, self.core.pins, self.display.chip
-        m.submodules.record = record = Record(self.display, notes=Do.NOTE in self.program.uses)
-        m.submodules.sampler = sampler = Sampler(self.core.timing.divider)
-        wiring.connect(m, record.findings, wiring.flipped(self.core.findings))
-
-        armed, first_bit = Signal(), Signal(init=1)
-        with m.If(self.now(do.SHINE)):
-            m.d.sync += armed.eq(do.ARM & self.mode.WATCH)
-        with m.If(self.bit.step):
-            m.d.sync += first_bit.eq(self.bit.last)
+    def _readback(self, m: Module, mode: Any, cursor: Any) -> None:
+        sequencer, program = self.sequencer, self.timing.program
+        readback = m.submodules.readback = Readback(self.display, self.timing)
+        wiring.connect(m, readback.findings, wiring.flipped(self.findings))
+        dims = program.dim_shift is not None
         m.d.comb += [
-            sampler.beat.eq(self.beat),
-            sampler.listen.eq(self.now(do.LISTEN)),
-            sampler.read.eq((do.READ | do.READ_ARMED & armed) & self.bit.last | do.READ_FIRST & first_bit),
+            readback.beat.eq(sequencer.beat),
+            readback.do.eq(sequencer.do),
+            readback.subject.eq(sequencer.operand),
+            readback.mode.eq(mode),
+            readback.cursor.eq(cursor),
+            readback.sent.eq(self.frames.bits),
+            readback.steady.eq(
+                self.dimming >= program.floor_dimming if dims else cursor.bit >= program.floor_bits
+            ),
+            sequencer.facts.HIGH.eq(readback.high),
+            sequencer.stall.eq(readback.reporting),
         ]
         if self.display.readback:
-            m.d.comb += [
-                sampler.dao.eq(pins.dao.bit_select(self.chain.value, 1)),
-                sampler.dao_early.eq(pins.dao_early.bit_select(self.chain.value, 1)),
-            ]
-        level = sampler.level
-        if chip.alarm:
-            alarm_n = Signal()
-            m.submodules.alarm = FFSynchronizer(pins.alarm_n, alarm_n)
-            level = Mux(do.ALARM, alarm_n, level)
-
-        m.d.sync += [
-            record.mark.eq(sampler.valid | self.now(do.SAMPLE)),
-            record.marked.eq(Mux(do.SAMPLE, level, sampler.bit ^ chip.records_low)),
-        ]
-        m.d.comb += [
-            self.facts.HIGH.eq(level),
-            record.chain.eq(self.chain.value),
-            record.partial.eq(self.mode.PARTIAL),
-            record.distrust.eq(sampler.missed | self.now(do.DISTRUST)),
-            record.report.eq(self.now(do.REPORT)),
-            record.subject.eq(self.sequencer.operand),
-            self.sequencer.stall.eq(record.reporting),
-        ]
-
-        # An output is noted as lit if it stays on for long enough to be tested.
-        noting, long_enough = Signal(), self.bit.value >= self.program.floor_bits
-        if self.program.dim_shift is not None:
-            long_enough = self.core.dimming >= self.program.floor_dimming
-        replace = self.held(first_bit & ~do.MERGE, "replace")
-        lit = self.held(long_enough, "long_enough") & self.core.frames.bits.bit_select(self.chain.value, 1)
-        # A PWM chip's word outlasts this pipeline; a single bit has moved on.
-        position = self.position.value if chip.pwm else self.held(self.position.value, "noted")
-        m.d.sync += [
-            noting.eq(self.now(do.NOTE) & self.mode.WATCH),
-            record.note.eq(noting & (lit | replace)),
-            record.lit.eq(lit),
-        ]
-        m.d.comb += record.note_addr.eq(Cat(position, self.row.value))
+            m.d.comb += [readback.dao.eq(self.pins.dao), readback.dao_early.eq(self.pins.dao_early)]
+        if self.display.chip.alarm:
+            m.d.comb += readback.alarm_n.eq(self.pins.alarm_n)

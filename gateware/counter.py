@@ -10,17 +10,16 @@ from amaranth.lib.wiring import In, Out
 class Counter(wiring.Component):
     """Counts through `range(length)`, up or down, and wraps.
 
-    `last` is registered to keep the comparison off the critical path, so it follows a `step` or `clear` by two
-    cycles. Steps must be at least that far apart.
+    `last` is registered to keep the comparison off the critical path, so it follows `step` or `clear` by
+    two cycles. Steps must be at least that far apart.
     """
 
     def __init__(self, length: int, *, down: bool = False) -> None:
         self._length = length
         self._first, self._last = (length - 1, 0) if down else (0, length - 1)
         self._stride = -1 if down else 1
-        super().__init__(
-            {"step": In(1), "clear": In(1), "value": Out(range(length), init=self._first), "last": Out(1)}
-        )
+        value = Out(range(length), init=self._first)  # pyright: ignore[reportCallIssue]
+        super().__init__({"step": In(1), "clear": In(1), "value": value, "last": Out(1)})
 
     step: Signal
     clear: Signal

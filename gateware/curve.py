@@ -39,7 +39,8 @@ class Curve(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.table = table = BlockMemory(2 << NARROW_BITS, 1, len(self.word))
-        written, bank = Signal(NARROW_BITS + 1, reset_less=True), Signal()
+        written = Signal(NARROW_BITS + 1, reset_less=True)
+        bank = Signal()
         m.d.comb += [
             self.full.eq(written[-1]),
             table.write_addr.eq(Cat(written[:-1], ~bank)),

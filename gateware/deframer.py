@@ -3,7 +3,7 @@
 from typing import Any
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import crc, wiring
+from amaranth.lib import crc, wiring  # pyright: ignore[reportAttributeAccessIssue]
 from amaranth.lib.wiring import In, Out
 
 
@@ -13,11 +13,11 @@ def crc32() -> Any:
 
 
 class Deframer(wiring.Component):
-    """Undoes COBS. For each decoded byte `byte` pulses, and then `shift` eight times with `bit`, lowest first.
+    """Undoes COBS. For each byte, `byte` pulses, and then `shift` eight times with `bit`, lowest first.
 
     Shifts are two cycles apart, or more while `stall` is high; a byte must be gone when the next arrives.
-    `end` pulses at a delimiter, and `intact` then tells whether the CRC was right. A framing error counts as a
-    delimiter: a receiver that noise has put out of step sees the sender's zero as one.
+    `end` pulses at a delimiter, and `intact` then tells whether the CRC was right. A framing error counts as
+    a delimiter: a receiver that noise has put out of step sees the sender's zero as one.
     """
 
     data: In(8)
@@ -33,7 +33,8 @@ class Deframer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         to_code = Signal(8, reset_less=True)  # bytes until the next code byte
-        at_code, zero_follows = Signal(init=1), Signal()
+        at_code = Signal(init=1)
+        zero_follows = Signal()
         arrived = Signal()
         m.d.sync += [
             arrived.eq(self.valid & self.data.any()),
@@ -52,7 +53,8 @@ class Deframer(wiring.Component):
         with m.If(self.end):
             m.d.sync += [at_code.eq(1), zero_follows.eq(0)]
 
-        bits, sent = Signal(8, reset_less=True), Signal(4, init=8)
+        bits = Signal(8, reset_less=True)
+        sent = Signal(4, init=8)
         m.d.comb += [self.byte.eq(arrived & (zero_follows | ~at_code)), self.bit.eq(bits[0])]
         m.d.sync += self.shift.eq(~sent[3] & ~self.shift & ~self.stall)
         with m.If(self.byte):

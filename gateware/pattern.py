@@ -23,7 +23,9 @@ class Pattern(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         words = self.levels.words
-        time, lit, output = Signal(self._step_bits + 4), Signal(4), Signal(4)
+        time = Signal(self._step_bits + 4)
+        lit = Signal(4)
+        output = Signal(4)
         m.d.sync += time.eq(time + 1)
         with m.If(self.levels.full):
             m.d.sync += lit.eq(time[-4:])

@@ -12,6 +12,9 @@ from ..display import Display
 from .counter import Counter
 from .memory import BlockMemory
 
+SUBJECT = range(2 * REPORT_INVERTED)
+"""A Test, and whether its marks are inverted."""
+
 MAP_WIDTH = 2
 """A map keeps each bit twice: block RAM is at least this wide, and packing it would cost a multiplexer."""
 
@@ -62,7 +65,7 @@ class Record(wiring.Component):
                 "partial": In(1),
                 "distrust": In(1),
                 "report": In(1),
-                "subject": In(range(2 * REPORT_INVERTED)),
+                "subject": In(SUBJECT),
                 "reporting": Out(1),
                 "findings": Out(stream.Signature(Finding(display))),
             }
@@ -99,12 +102,15 @@ class Record(wiring.Component):
             ]
             return bits.read_data[0]
 
-        first_round, trusted = Signal(init=1), Signal(init=1)
+        first_round = Signal(init=1)
+        trusted = Signal(init=1)
         marked = bit_map("marks", addr, self.mark & (self.marked | first_round), self.marked)
         lit = bit_map("notes", self.note_addr, self.note, self.lit) if self._notes else 1
 
-        test, inverted = Signal(Test, reset_less=True), Signal(reset_less=True)
-        taken, finished = findings.valid & findings.ready, Signal()
+        test = Signal(Test, reset_less=True)
+        inverted = Signal(reset_less=True)
+        taken = findings.valid & findings.ready
+        finished = Signal()
         one_row = test[-1]  # from Test.PROBE on
         m.d.sync += finished.eq(taken & position.last & (row.last | one_row))
         m.d.comb += [

@@ -51,10 +51,16 @@ class Replies(wiring.Component):
         cycle = Signal(range(4 * 4 * REPLY_NIBBLES + 1), reset_less=True)
         index = cycle[2:]
         in_crc = index[REPLY_BITS.bit_length() - 1]
-        sending, is_findings, take = Signal(), Signal(reset_less=True), Signal()
+        sending = Signal()
+        is_findings = Signal(reset_less=True)
+        take = Signal()
 
-        latest, answer = Signal(_ANSWER_BITS), Signal(_ANSWER_BITS, reset_less=True)
-        owed, was_working, damaged, told_damaged = (Signal(name=name) for name in _FLAGS)
+        latest = Signal(_ANSWER_BITS)
+        answer = Signal(_ANSWER_BITS, reset_less=True)
+        owed = Signal()
+        was_working = Signal()
+        damaged = Signal()
+        told_damaged = Signal(reset_less=True)
         with m.If(self.answer):
             m.d.sync += latest.eq(Cat(self.header, self.result))
         with m.If(~sending):
@@ -79,7 +85,8 @@ class Replies(wiring.Component):
             "group": finding.position[4:],
             "pairs": Cat(finding.tested, finding.faulty).replicate(16),
         }
-        status_bit, findings_bit = Signal(reset_less=True), Signal(reset_less=True)
+        status_bit = Signal(reset_less=True)
+        findings_bit = Signal(reset_less=True)
         m.d.sync += [
             status_bit.eq(_bit_of(Status.layout(), status, index) | answer[0]),
             findings_bit.eq(_bit_of(Findings.layout(), results, index)),
@@ -92,7 +99,9 @@ class Replies(wiring.Component):
         bit = Mux(in_crc, check.crc[0], Mux(is_findings, findings_bit, status_bit))
         m.d.comb += [check.start.eq(~sending), check.valid.eq(take), check.data.eq(bit ^ in_crc)]
 
-        nibble, at_code, at_end = Signal(4, reset_less=True), Signal(), Signal()
+        nibble = Signal(4, reset_less=True)
+        at_code = Signal()
+        at_end = Signal()
         with m.If(take):
             m.d.sync += nibble.eq(Cat(nibble[1:], bit))
         m.d.comb += self.bytes.payload.eq(
@@ -120,9 +129,6 @@ class Replies(wiring.Component):
                 sending.eq(~at_end),
             ]
         return m
-
-
-_FLAGS = ("owed", "was_working", "damaged", "told_damaged")
 
 
 def _bit_of(layout: Any, values: dict[str, Any], index: Any) -> Any:

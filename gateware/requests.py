@@ -18,7 +18,7 @@ from .words import Words
 
 
 class Requests(wiring.Component):
-    """A packet's words go to a spare bank as they come. Only its end, if CRC and length are right, commits them.
+    """A packet's words go to a spare bank as they come. Its end commits them, if CRC and length are right.
 
     `answer` pulses with `header` and `result` for each packet with a right CRC, and `damaged` for any other.
     """
@@ -31,7 +31,7 @@ class Requests(wiring.Component):
             {
                 "levels": Out(LoadSignature(display.depth)),
                 "settings": Out(LoadSignature(gbc.word_bits if gbc else 0)),
-                "dimming": Out(NARROW_BITS, init=UNDIMMED),
+                "dimming": Out(NARROW_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
                 "jobs": Out(stream.Signature(Job)),
                 "has_curve": Out(1),
                 "answer": Out(1),
@@ -75,7 +75,9 @@ class Requests(wiring.Component):
             return signal
 
         # The first byte is the header. All that follows from it has a byte's time to settle.
-        begun, in_header, header = Signal(), Signal(init=1), Signal(8, reset_less=True)
+        begun = Signal()
+        in_header = Signal(init=1)
+        header = Signal(8, reset_less=True)
         with m.If(packet.end):
             m.d.sync += [begun.eq(0), in_header.eq(1)]
         with m.Elif(packet.byte):
@@ -100,7 +102,9 @@ class Requests(wiring.Component):
 
         # The payload is cut into words until its receiver is full. Then only the CRC may follow.
         m.submodules.words = words = Words(widths)
-        full, offered, commit = Signal(reset_less=True), Signal(), Signal()
+        full = Signal(reset_less=True)
+        offered = Signal()
+        commit = Signal()
         m.d.comb += [
             words.request.eq(header[:4]),
             words.restart.eq(in_header),
@@ -113,8 +117,9 @@ class Requests(wiring.Component):
 
         if Request.CURVE in widths:
             m.submodules.curve = table = Curve(self._display.depth)
-            looking, ready = register("looking", complete), Signal(reset_less=True)
-            m.d.sync += [words.load.eq(looking & narrow), ready.eq(looking)]
+            looking = register("looking", complete)
+            ready = register("looked", looking)
+            m.d.sync += words.load.eq(looking & narrow)
             m.d.comb += [
                 table.word.eq(words.of(Request.CURVE)),
                 table.write.eq(looking & curve),

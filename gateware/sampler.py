@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..chips.program import LISTEN_TICKS
-from .beat import Beat
+from .beat import BEAT
 
 
 class Sampler(wiring.Component):
@@ -18,7 +18,7 @@ class Sampler(wiring.Component):
     `missed` pulses if it does not arrive. For `read`, the bit comes out as `bit` while `valid` pulses.
     """
 
-    beat: In(Beat)
+    beat: In(BEAT)
     dao: In(1)
     dao_early: In(1)
     listen: In(1)
@@ -35,13 +35,16 @@ class Sampler(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         beat = self.beat
-        tick = 1 if self._divider == 1 else beat.tick
+        tick = 1 if self._divider == 1 else beat.advance | beat.middle
 
-        early, late, before = (Signal(reset_less=True, name=n) for n in ("early", "late", "before"))
+        early = Signal(reset_less=True)
+        late = Signal(reset_less=True)
+        before = Signal(reset_less=True)
         pair = Cat(self.dao_early, self.dao)
         if self._divider > 1:
             # A slow clock's edge can come back before the beat is over, so hold the samples back by a tick.
-            quarter, held = Signal(reset_less=True), Signal(2, reset_less=True)
+            quarter = Signal(reset_less=True)
+            held = Signal(2, reset_less=True)
             with m.If(beat.quarter):
                 m.d.sync += quarter.eq(self.dao)
             with m.If(tick):

@@ -6,9 +6,14 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..chips.program import JOB_FACTS, Do, Is, Job, Program, Step
-from .beat import Beat
+from ..chips.program import JOB_FACTS, Do, Is, Job, Mode, Program, Step
+from .beat import BEAT
 from .memory import block_ram
+
+ACTIONS = data.StructLayout({str(action.name): 1 for action in Do})
+MODES = data.StructLayout({str(flag.name): 1 for flag in Mode})
+
+_BLOCK_BITS = 4096
 
 
 class Encoding:
@@ -24,9 +29,15 @@ class Encoding:
                 "actions": len(self.actions),
             }
         )
+        # Yosys 0.71 lets the undefined bits of a partly used iCE40 block RAM wipe out their neighbours. So
+        # the ROM fills whole blocks, and ends in words of ones, which keep its spare columns in place.
+        self.depth = max(256, 1 << len(program.steps).bit_length())
+        columns = max(2, _BLOCK_BITS // self.depth)
+        self.width = -(-self.layout.size // columns) * columns
+        self.words = [*map(self._encode, program.steps), *[2**self.width - 1] * self.depth][: self.depth]
 
-    def encode(self, step: Step) -> int:
-        fields = {
+    def _encode(self, step: Step) -> int:
+        fields: Any = {
             "operand": step.operand,
             "select": self.conditions.index(step.condition) if Do.JUMP in step.do else step.plane,
             "actions": sum((action in step.do) << n for n, action in enumerate(self.actions)),
@@ -43,17 +54,17 @@ class Sequencer(wiring.Component):
 
     def __init__(self, program: Program) -> None:
         self._encoding = encoding = Encoding(program)
-        self.rom = block_ram(encoding.layout.size, len(program.steps), map(encoding.encode, program.steps))
+        self.rom = block_ram(encoding.width, encoding.depth, encoding.words)
         self.pc = Signal(range(len(program.steps)), reset_less=True)
         self.count = Signal(encoding.layout["operand"].shape, reset_less=True)
         """Beats spent in this step."""
         super().__init__(
             {
-                "beat": In(Beat),
+                "beat": In(BEAT),
                 "jobs": In(stream.Signature(Job)),
                 "stall": In(1),
                 "facts": In(data.StructLayout({fact.name: 1 for fact in Is if fact not in JOB_FACTS})),
-                "do": Out(data.StructLayout({str(action.name): 1 for action in Do})),
+                "do": Out(ACTIONS),
                 "operand": Out(encoding.layout["operand"].shape),
                 "plane": Out(encoding.layout["select"].shape),
             }
@@ -73,7 +84,7 @@ class Sequencer(wiring.Component):
 
         m.submodules.rom = self.rom
         rom = self.rom.read_port()
-        step = encoding.layout(rom.data)
+        step = encoding.layout(rom.data[: encoding.layout.size])
         m.d.comb += [self.operand.eq(step.operand), self.plane.eq(step.select)]
         m.d.comb += [do[action.name].eq(step.actions[n]) for n, action in enumerate(encoding.actions)]
 
@@ -89,7 +100,9 @@ class Sequencer(wiring.Component):
                 m.d.sync += saved.eq(pc + 1)
 
         # Out of reset these fetch the saved step, which is step 0.
-        fetch, resume, jump = Signal(init=1), Signal(init=1), Signal(reset_less=True)
+        fetch = Signal(init=1)
+        resume = Signal(init=1)
+        jump = Signal(reset_less=True)
         facts = Cat(
             job.matches(*JOB_FACTS[c]) if c in JOB_FACTS else self.facts[c.name] for c in encoding.conditions
         )
@@ -98,9 +111,10 @@ class Sequencer(wiring.Component):
             resume.eq(do.RESUME & running & ~self.stall),
             jump.eq(do.JUMP & (facts.bit_select(self.plane, 1) ^ do.NOT)),
         ]
-        m.d.comb += [rom.en.eq(fetch), rom.addr.eq(Mux(resume, saved, Mux(jump, self.operand, pc + 1)))]
+        following = Mux(resume, saved, Mux(jump, self.operand, pc + 1))[: len(pc)]
+        m.d.comb += [rom.en.eq(fetch), rom.addr.eq(following)]
         with m.If(fetch):
-            m.d.sync += [pc.eq(rom.addr), count.eq(0)]
+            m.d.sync += [pc.eq(following), count.eq(0)]
         with m.Elif(self.beat.advance):
             m.d.sync += count.eq(count + 1)
         return m

@@ -5,10 +5,9 @@ from typing import Any
 
 from amaranth import Module, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
-from ..display import Display
-from ..display.timing import Timing
+from ..display import Display, Timing
 from .controller import Controller
 from .memory import MemoryFactory
 from .pattern import Pattern
@@ -26,8 +25,9 @@ class SerialController(wiring.Component):
     ) -> None:
         self.core = Controller(display, timing, memory)
         self.requests = Requests(display, self.core.timing.program)
+        line = Out(1, init=1)  # pyright: ignore[reportCallIssue]
         super().__init__(
-            {"rx": In(1, init=1), "tx": Out(1, init=1), "refresh": Out(1), "pins": Out(PinSignature(display))}
+            {"rx": line.flip(), "tx": line, "refresh": Out(1), "pins": Out(PinSignature(display))}
         )
 
     rx: Signal

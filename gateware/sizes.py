@@ -1,8 +1,7 @@
 """The memories that a display needs."""
 
 from ..chips.program import OUTPUTS, Do
-from ..display import Display
-from ..display.timing import Timing
+from ..display import Display, Timing
 from ..protocol.messages import NARROW_BITS
 from .banks import Geometry
 from .record import MAP_WIDTH, record_depth
@@ -45,8 +44,11 @@ def memories(display: Display, timing: Timing) -> list[tuple[str, int, int]]:
     if display.chip.gbc:
         banks["settings"] = settings_shape(display)
     found = [(name, shape.depth, shape.lanes * shape.lane_bits) for name, shape in banks.items()]
-    found.append(("program", len(program.steps), Encoding(program).layout.size))
+    rom = Encoding(program)
+    found.append(("program", rom.depth, rom.width))
     if display.depth > NARROW_BITS:
         found.append(("curve", 2 << NARROW_BITS, display.depth))
     maps = {"marks": Do.REPORT, "notes": Do.NOTE}
-    return found + [(name, record_depth(display), MAP_WIDTH) for name, do in maps.items() if do in program.uses]
+    return found + [
+        (name, record_depth(display), MAP_WIDTH) for name, do in maps.items() if do in program.uses
+    ]

@@ -11,7 +11,7 @@ class Timer(wiring.Component):
     """`running` is high from the cycle after `start` through the `counts + 1`th `count`.
 
     `start` must come with a `count`, and while the timer is at rest. With `repeat` it goes round its whole
-    range again and again, and stops only at the end of a round. `wrapped` tells that the latest count was one.
+    range again and again, and stops only at the end of a round. `wrapped` tells that a count just ended one.
 
     Counts come in `every_cycle`, when `counts` must not be 0, or else at least two cycles apart.
     """
@@ -40,7 +40,8 @@ class Timer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left, ending = Signal(len(self.left), reset_less=True), Signal(reset_less=True)
+        left = Signal(len(self.left), reset_less=True)
+        ending = Signal(reset_less=True)
         m.d.comb += self.left.eq(left)
         m.d.sync += ending.eq(self.running & (left == self._every_cycle))
         with m.If(self._every_cycle or self.count):

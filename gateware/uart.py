@@ -46,7 +46,7 @@ class Receiver(wiring.Component):
     `broken` pulses instead if the stop bit is low.
     """
 
-    rx: In(1, init=1)
+    rx: In(1, init=1)  # pyright: ignore[reportCallIssue]
     data: Out(8)
     valid: Out(1)
     broken: Out(1)
@@ -59,7 +59,9 @@ class Receiver(wiring.Component):
         m = Module()
         # The start edge is seen half a cycle late on average, which rounding down makes up for.
         m.submodules.middles = middles = _Moments([floor((n + 1.5) * self._cycles_a_bit) for n in range(9)])
-        line, before, bits = Signal(), Signal(reset_less=True), Signal(8, reset_less=True)
+        line = Signal()
+        before = Signal(reset_less=True)
+        bits = Signal(8, reset_less=True)
         m.submodules.synchronizer = FFSynchronizer(self.rx, line)
 
         stop = middles.now & middles.index[3]
@@ -79,7 +81,7 @@ class Transmitter(wiring.Component):
     """Sends each byte from the stream's own payload, and takes it as the stop bit begins."""
 
     bytes: In(stream.Signature(8))
-    tx: Out(1, init=1)
+    tx: Out(1, init=1)  # pyright: ignore[reportCallIssue]
 
     def __init__(self, cycles_a_bit: float) -> None:
         self._cycles_a_bit = cycles_a_bit

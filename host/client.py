@@ -1,6 +1,7 @@
 """Speaks the link's protocol to a controller, over any byte stream."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from math import ceil
 from typing import Any, Protocol
@@ -51,10 +52,11 @@ class Client:
         self._tag = 0
         self._received = bytearray()
         self._findings: list[Findings] = []
-        self._curve: NDArray[np.uint16] | None = None
+        self._curve = np.empty(0, np.uint16)
         self._curve_index = np.empty(0, np.int16)
         self._curve_loaded = False
         self._unconfirmed: tuple[int, NDArray[np.uint16]] | None = None
+        self._answers_due: deque[tuple[int, float]] = deque()  # tags of frames sent without waiting, and when
         self._asleep = False
 
     def identify(self) -> Status:
@@ -77,9 +79,9 @@ class Client:
         return status
 
     def set_curve(self, levels: ArrayLike) -> None:
-        """Name 256 levels. A frame that has no others is then sent with a byte an output, where that is less."""
+        """Name 256 levels. A frame that has no others then takes a byte an output, where that is less."""
         curve = self._checked(levels, 1 << NARROW_BITS, self.display.depth, "curve level")
-        if self.display.depth > NARROW_BITS and not np.array_equal(curve, self._curve):  # pyright: ignore
+        if self.display.depth > NARROW_BITS and not np.array_equal(curve, self._curve):
             self._curve, self._curve_loaded = curve, False
             self._curve_index = np.full(1 << self.display.depth, -1, np.int16)
             self._curve_index[curve] = np.arange(len(curve))
@@ -94,9 +96,14 @@ class Client:
             return
         while self.port.in_waiting:
             list(self._read())
+        if self._answers_due and self._now() > self._answers_due[0][1]:
+            self._request(Request.IDENTIFY)  # the device is behind, so let no backlog build up
         # Delimiters keep the next frame back until this one has had its turn.
         gap = DELIMITER * ceil(self._timing.swap_s * _CLOCK_SLACK / self._byte_s)
-        self._unconfirmed = self._send(*self._encode(frame), gap), frame
+        request, payload = self._encode(frame)
+        due = self._now() + 2 * _LATENCY_S + (len(payload) + len(gap)) * self._byte_s
+        self._unconfirmed = self._send(request, payload, gap), frame
+        self._answers_due.append((self._tag, due))
 
     def set_gbc(self, codes: ArrayLike, *, high_threshold: bool = True, sleep: bool = False) -> None:
         """Set one code for all chips, or one for each as [chain][chip].
@@ -140,7 +147,7 @@ class Client:
         return status
 
     def diagnose(self, method: str | None = None) -> Diagnosis:
-        """Have the controller test every chain. The default is the least visible method that tests all outputs."""
+        """Test every chain. The default method is the least visible one that tests all outputs."""
         chosen = choose_method(self.display, method)
         if chosen is None:
             return interpret(self.display, self._timing, None, [])
@@ -166,7 +173,7 @@ class Client:
         return array.astype(np.uint16)
 
     def _encode(self, frame: NDArray[np.uint16]) -> tuple[Request, bytes]:
-        if self._curve is None or (values := self._curve_index[frame]).min() < 0:
+        if not self._curve.size or (values := self._curve_index[frame]).min() < 0:
             return Request.FRAME, pack_words(frame, self.display.depth)
         if not self._curve_loaded:
             self._request(Request.CURVE, pack_words(self._curve, self.display.depth))
@@ -215,7 +222,7 @@ class Client:
             next(status for status in self._listen(set()) if not status.working)
 
     def _listen(self, asked: set[int]) -> Iterator[Status]:
-        """Statuses as they come. While the device is quiet it is asked for one, and the tag goes into `asked`."""
+        """Statuses as they come. A quiet device is asked for one, and the tag goes into `asked`."""
         heard = self._now()
         pause = _LATENCY_S + self._unread * self._byte_s
         limit = self.timeout_s + self._slowness * (self._unread + 2 * REPLY_NIBBLES) * self._byte_s
@@ -227,7 +234,7 @@ class Client:
             quiet = self._now() - heard
             if quiet > limit:
                 raise SilentDevice(
-                    f"the device does not answer; check that it is flashed, and with baud = {self.display.baud}"
+                    f"the device does not answer; check that it is flashed, with baud = {self.display.baud}"
                 )
             if quiet > pause:
                 asked.add(self._send(Request.IDENTIFY))
@@ -250,6 +257,9 @@ class Client:
         self._curve_loaded &= bool(status.curve)
         if status.tag == self._tag:
             self._unread = 0
+            self._answers_due.clear()
+        while any(tag == status.tag for tag, _ in self._answers_due):
+            self._answers_due.popleft()
         taken = status.request in (Request.FRAME, Request.FRAME_8) and status.result == Result.DONE
         if taken and self._unconfirmed and self._unconfirmed[0] == status.tag:
             self._unconfirmed = None

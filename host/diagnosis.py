@@ -63,8 +63,8 @@ class Fault:
 class Diagnosis:
     """What one diagnosis found, and what it could not look at.
 
-    `tested` has, for "open", "short" and "gnd", whether each output was tested. `counted` is the number of chips
-    that the probe found on each chain. `raw` has each test's bits for each chain, in the order of reading.
+    `tested` has, for "open", "short" and "gnd", whether each output was tested. `counted` is the number of
+    chips that the probe found on each chain. `raw` has each test's bits for each chain, in reading order.
     """
 
     method: Method | None
@@ -153,7 +153,7 @@ def interpret(
         result.untested.append(
             "ALARM is held low by heat, so it cannot show LED faults."
             if method is Method.WALK
-            else "ALARM does not tell which chip is hot. If that chip has shut down, its LEDs were not tested."
+            else "ALARM does not tell which chip is hot. If that chip has shut down, its LEDs are untested."
         )
     for chain in range(display.count):
         own = {test: report for (test, c), report in reports.items() if c == chain}
@@ -182,8 +182,9 @@ def interpret(
 
 def _at(display: Display, kind: str, chain: int, row: int, position: int) -> Fault:
     row, position = int(row), int(position)
-    pixel = display.locate((row * display.count + chain) * display.length * OUTPUTS + position)
-    return Fault(kind, chain, *divmod(position, OUTPUTS), row, *(pixel or ()))
+    output = (row * display.count + chain) * display.length * OUTPUTS + position
+    x, y, color = display.locate(output) or (None, None, None)
+    return Fault(kind, chain, *divmod(position, OUTPUTS), row, x, y, color)
 
 
 def _check_wire(

@@ -15,7 +15,7 @@ DELIMITER = b"\0"
 CRC_BYTES = 4
 
 NIBBLE_MARK = 0x40
-"""A reply's bytes carry four bits each under this mark. None is ever zero, so the FPGA needs no COBS buffer."""
+"""A reply's bytes carry four bits each under this mark. None is zero, so the FPGA needs no COBS buffer."""
 
 REPLY_NIBBLES = 2 * (REPLY_BITS // 8 + CRC_BYTES)
 

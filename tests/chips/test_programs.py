@@ -1,7 +1,7 @@
 """The programs as data, over many more displays than could be simulated."""
 
 from collections import Counter
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 
@@ -24,13 +24,15 @@ def test_lat_never_moves_as_the_clock_falls():
     clocks, lats = Do.CLK | Do.CLK_HIGH | Do.TEST_CLK | Do.SHORT_CLK, Do.LAT | Do.TEST_LAT
     for display in displays():
         steps = Timing(display).program.steps
-        for step, following in zip(steps, steps[1:], strict=False):
+        for step, following in pairwise(steps):
             if step.do & clocks:
                 assert Do.JUMP not in step.do
                 assert Do.CLK_HIGH in following.do or step.do & lats == following.do & lats
 
 
-@pytest.mark.parametrize(("depth", "unit", "spare"), [(1, 600, 300), (2, 300, 300), (10, 5, 896), (12, 3, 192)])
+@pytest.mark.parametrize(
+    ("depth", "unit", "spare"), [(1, 600, 300), (2, 300, 300), (10, 5, 896), (12, 3, 192)]
+)
 def test_the_slots_of_a_plane_add_up_to_its_weight(depth, unit, spare):
     plan, ticks = slots(depth, unit, spare), Counter()
     for slot in plan:
@@ -45,4 +47,10 @@ def test_without_readback_only_the_methods_that_use_alarm_remain():
         name: Timing(Display(chip=name, length=1, width=1, height=1, readback=False)).program.methods
         for name in CHIPS
     }
-    assert methods == {"DM133": (Method.WALK,), "DM137": (Method.WALK,), "DM13H": (), "DM631": (), "DM634": ()}
+    assert methods == {
+        "DM133": (Method.WALK,),
+        "DM137": (Method.WALK,),
+        "DM13H": (),
+        "DM631": (),
+        "DM634": (),
+    }

@@ -30,7 +30,9 @@ def test_the_clock_is_the_fastest_allowed(settings, mhz, limit):
     assert found.warnings == []
 
 
-@pytest.mark.parametrize(("system_mhz", "mhz"), [(49.5, 24.75), (50, 25), (50.25, 12.5625), (100, 25), (16, 8)])
+@pytest.mark.parametrize(
+    ("system_mhz", "mhz"), [(49.5, 24.75), (50, 25), (50.25, 12.5625), (100, 25), (16, 8)]
+)
 def test_a_given_system_clock_is_divided_to_at_most_the_rating(system_mhz, mhz):
     assert timing(system_mhz * 1e6).clock_hz == mhz * 1e6
 

@@ -31,6 +31,7 @@ DISPLAYS = {
     "dm137-rows": {"chip": "DM137", "length": 1, "scan_rows": 32, "blank_ns": 2000},
     "dm13h-scan": {"chip": "DM13H", "count": 2, "scan_rows": 4, "depth": 9, "row_select": "one-hot"},
     "dm631-scan": {"chip": "DM631", "count": 2, "scan_rows": 3, **EXTERNAL},
+    "dm631-wide": {"chip": "DM631", "length": 24, "scan_rows": 2, **EXTERNAL},  # a shift outlasts a period
     "dm634-scan": {"chip": "DM634", "length": 1, "scan_rows": 2, **EXTERNAL},
     "dm13h-slow": {"chip": "DM13H", "clock_mhz": 4, "depth": 2, "scan_rows": 2, "baud": 115_200},
     "dm631-slow": {"chip": "DM631", "clock_mhz": 12, "length": 1, "baud": 921_600, **EXTERNAL},

@@ -10,7 +10,13 @@ from dmchain.protocol import Request, Status, packet, parse_reply
 from dmchain.sim import Readings
 
 SERIAL = ["smart", "all-ones", "real-time", "monitor"]
-METHODS = {"dm133": ["walk"], "dm137": [*SERIAL, "walk"], "dm13h": SERIAL, "dm631": SERIAL[1:], "dm634": SERIAL[1:]}
+METHODS = {
+    "dm133": ["walk"],
+    "dm137": [*SERIAL, "walk"],
+    "dm13h": SERIAL,
+    "dm631": SERIAL[1:],
+    "dm634": SERIAL[1:],
+}
 
 
 def kinds(name, method):
@@ -46,7 +52,9 @@ def random_faults(rig, name, method, count):
     display = rig.display
     shape = (display.count, display.length, 16, display.scan_rows)
     places = rig.random.choice(display.outputs, count, replace=False)
-    return [(str(rig.random.choice(kinds(name, method))), *map(int, np.unravel_index(p, shape))) for p in places]
+    return [
+        (str(rig.random.choice(kinds(name, method))), *map(int, np.unravel_index(p, shape))) for p in places
+    ]
 
 
 def bright(rig):
@@ -55,12 +63,16 @@ def bright(rig):
 
 
 @pytest.mark.parametrize(("name", "method"), cases("dm133", "dm137", "dm13h", "dm631", "dm634"))
-def test_every_single_fault_is_found(bench, name, method):
+def test_every_single_fault_is_found(bench, name, method, thorough):
     rig = bench(name)
     picture = bright(rig)
     result = finds_exactly(rig, method, [])
-    assert {kind: mask.all() for kind, mask in result.tested.items()} == dict.fromkeys(kinds(name, method), True)
-    for kind, chip, output in product(kinds(name, method), range(2), range(16)):
+    assert {kind: mask.all() for kind, mask in result.tested.items()} == dict.fromkeys(
+        kinds(name, method), True
+    )
+    # DM634's periods make each diagnosis a million cycles long.
+    outputs = (0, 15) if name == "dm634" and not thorough else range(16)
+    for kind, chip, output in product(kinds(name, method), range(2), outputs):
         finds_exactly(rig, method, [(kind, 0, chip, output, 0)])
     assert rig.shows(picture)
 
@@ -69,7 +81,7 @@ def test_every_single_fault_is_found(bench, name, method):
     ("name", "method"),
     cases(
         *(f"{chip}-{size}" for chip in METHODS for size in ("long", "scan")),
-        *("dm631-gck", "dm634-gck", "dm137-rows", "dm13h-slow", "dm631-slow"),
+        *("dm631-gck", "dm634-gck", "dm137-rows", "dm13h-slow", "dm631-slow", "dm631-wide"),
     ),
 )
 def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(bench, name, method):
@@ -115,7 +127,9 @@ def test_the_oscillator_may_be_at_its_slowest_or_fastest(bench, name, method, os
         finds_exactly(rig, method, random_faults(rig, name, method, 12))
 
 
-@pytest.mark.parametrize("name", ["dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm631-scan", "dm631-gck", "dm631"])
+@pytest.mark.parametrize(
+    "name", ["dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm631-scan", "dm631-gck", "dm631"]
+)
 def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
     rig = bench(name)
     display = rig.display
@@ -142,7 +156,10 @@ def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
 
 @pytest.mark.parametrize(
     ("name", "dimming"),
-    [("dm137", 100), *((name, None) for name in ("dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm13h-long"))],
+    [
+        ("dm137", 100),
+        *((name, None) for name in ("dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm13h-long")),
+    ],
 )
 def test_the_monitor_does_not_move_one_edge_of_en(bench, name, dimming):
     rig = bench(name, record=True)

@@ -168,7 +168,9 @@ def test_requests_during_a_diagnosis_are_answered_and_do_not_disturb_it(bench):
     ]
     faults = Client(rig.display, Meddler()).diagnose().faults
     assert [replace(f, x=None, y=None, color=None) for f in faults] == [Fault("short", 1, 0, 15, 2)]
-    answers = [r for r in map(parse_reply, bytes(meddled).split(b"\0")) if isinstance(r, Status) and r.tag == 9]
+    answers = [
+        r for r in map(parse_reply, bytes(meddled).split(b"\0")) if isinstance(r, Status) and r.tag == 9
+    ]
     assert {status.request: status.result for status in answers} == {
         Request.ALL_ONES: Result.BUSY,
         Request.RESTART: Result.BUSY,

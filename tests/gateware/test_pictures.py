@@ -7,7 +7,7 @@ from dmchain.protocol import frame_packet
 
 CHIPS = ["dm133", "dm137", "dm13h", "dm631", "dm634"]
 STEADY = [*CHIPS, "dm631-gck", "dm634-gck", "dm133-long", "dm137-long", "dm631-long", "dm631-slow"]
-SCANNED = [*(f"{chip}-scan" for chip in CHIPS), "dm137-rows", "dm13h-slow"]
+SCANNED = [*(f"{chip}-scan" for chip in CHIPS), "dm137-rows", "dm13h-slow", "dm631-wide"]
 GREY = ["dm13h-long", "dm133-scan", "dm137-scan", "dm13h-scan"]
 
 

@@ -53,7 +53,11 @@ def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, tho
         chip, sim = rig.display.chip, rig.sim
         currents = sim.currents
         sim.inject("open:0:1:3")  # so that a walk has something to walk to
-        requests = [Request.RESTART, *[Request.SETTINGS] * bool(chip.gbc), *(Request[m.name] for m in chip.methods)]
+        requests = [
+            Request.RESTART,
+            *[Request.SETTINGS] * bool(chip.gbc),
+            *(Request[m.name] for m in chip.methods),
+        ]
         seen = set()
         resets = [(r, offset) for r in requests for offset in list(moments(rig, r, seen, thorough))]
         assert len(resets) > 50
