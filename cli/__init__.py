@@ -1,9 +1,11 @@
 """The `dmchain` command. Each subcommand is the `command` of the module with its name."""
 
 import importlib
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -46,8 +48,7 @@ def dmchain() -> None:
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit, with the cause of any failure on one line of standard error."""
-    # A service manager's stop unwinds as Ctrl-C does, closing ports and removing scratch files.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _unwind_on_signals()
     try:
         status = dmchain.main(args, prog_name="dmchain", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -66,6 +67,22 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         where = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | os.PathLike) else ""
         status = _fail(f"{where}{error.strerror or error}", 2)
     sys.exit(status if isinstance(status, int) else 0)
+
+
+def _unwind_on_signals() -> None:
+    """Let a service manager's stop close ports and remove scratch files, as Ctrl-C does."""
+    last_s = -math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal last_s
+        # `timeout` signals both the process and its group, and the echo would cut the tidying short.
+        if time.monotonic() - last_s > 1:
+            last_s = time.monotonic()
+            raise KeyboardInterrupt
+
+    for number in signal.SIGINT, signal.SIGTERM:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, interrupt)
 
 
 def _fail(message: str, status: int) -> int:

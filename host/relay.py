@@ -1,4 +1,4 @@
-"""Feeding a device with frames as they come, through unplugs and resets."""
+"""Feeding a device with frames as they come, through unplugs."""
 
 import time
 from collections.abc import Callable

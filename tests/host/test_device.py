@@ -66,7 +66,9 @@ def test_opening_and_closing_disturb_nothing(start):
     assert (np.ravel(sim.gbc).tolist(), list(sim.measure().levels[:16])) == ([49, 49], ON_OFF)
 
 
-@pytest.mark.parametrize(("mishap", "cure"), [("reset", "keep_alive"), ("power_cycle", "restart")])
+@pytest.mark.parametrize(
+    ("mishap", "cure"), [("reset", "keep_alive"), ("reset", "reconnect"), ("power_cycle", "restart")]
+)
 def test_picture_and_brightness_come_back(start, mishap, cure):
     sim, device = start("DM13H", length=2, gbc=99)
     device.set_brightness(50)
