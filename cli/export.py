@@ -7,7 +7,7 @@ import click
 from .. import platforms
 from ..display import load
 from ..files import replacing
-from ._common import config_argument, step
+from ._common import config_argument
 
 
 @click.command("export")
@@ -26,7 +26,7 @@ from ._common import config_argument, step
 def command(config: Path, out: Path, link: bool, name: str, system_mhz: float | None) -> None:
     """Write the controller as Verilog, for any FPGA."""
     display = load(config)
-    with replacing(out) as scratch, step("Writing Verilog"):
-        verilog = platforms.export(display, link=link, name=name, system_hz=system_mhz and system_mhz * 1e6)
+    verilog = platforms.export(display, link=link, name=name, system_hz=system_mhz and system_mhz * 1e6)
+    with replacing(out) as scratch:
         scratch.write_text(verilog, encoding="utf-8")
     click.echo(out)

@@ -35,13 +35,7 @@ _PRODUCTS = {
     "report.json": "report.json",
 }
 
-# Yosys 0.71 reorders a block RAM's contents with XORs, so the undefined bits of a block that is partly used
-# wipe out defined ones, and the program's ROM comes out wrong. Synthesis stops halfway to zero those bits.
 _SYNTH_OPTIONS = ""
-_FIRST_HALF = (
-    f"synth_ice40 {_SYNTH_OPTIONS} -top top -run :map_ram; memory_libmap -lib +/ice40/brams.txt; "
-    "setundef -zero -params t:$__ICE40_RAM4K_"
-)
 _PLACE_OPTIONS = ""
 
 
@@ -80,8 +74,7 @@ def build(
     plan = board.platform().prepare(
         top,
         emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
-        script_after_read=_FIRST_HALF,
-        synth_opts=f"{_SYNTH_OPTIONS} -run map_ram:",
+        synth_opts=_SYNTH_OPTIONS,
         nextpnr_opts=f"{_PLACE_OPTIONS} --seed {seed:d} --report timing.json",
     )
     plan.add_file("pins.txt", format_pins(top.pins) + "\n")

@@ -68,7 +68,7 @@ class ControllerProof(Harness):
         return self.past(value, LATENCY)
 
     def latches_follow_whole_frames(self):
-        """A frame goes out as all its bits in order, with no other clock or LAT among them, and is latched next."""
+        """A frame is all its bits in order, with no other clock or LAT among them, and then its latch."""
         m, frames, bits = self.m, self.core.frames, self.display.chip.bits
         outputs = self.display.length * OUTPUTS
         self.sent = sent = Signal(range(outputs * bits))

@@ -93,7 +93,7 @@ class Harness(Elaboratable):
         return self._run(folder, "prove", depth, Assert, self.properties | self.lemmas)
 
     def search(self, folder, name, depth):
-        """Look for a run of up to `depth` cycles from reset that breaks one property: "FAIL" if there is one."""
+        """Gives "FAIL" if a run of up to `depth` cycles from reset breaks the property `name`."""
         assert self.properties[name]
         return self._run(folder, "bmc", depth, Assert, {name: self.properties[name]})
 

@@ -1,0 +1,81 @@
+import importlib
+import json
+import shutil
+from dataclasses import asdict
+
+import pytest
+
+from dmchain import platforms, toolchain
+from dmchain.errors import DmchainError
+
+# The function of the same name hides this module.
+flow = importlib.import_module("dmchain.platforms.build")
+
+
+@pytest.fixture(scope="module")
+def strip(chain):
+    return lambda board="icebreaker", **settings: chain("DM634", 4, board, baud=12_000_000, **settings)
+
+
+@pytest.fixture
+def earlier(strip, built, tmp_path):
+    """A folder that holds a finished build."""
+    return shutil.copytree(built(strip())[1], tmp_path / "mön dossier")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("board", platforms.BOARDS)
+def test_four_dm634s_build_on_every_board(board, strip, built):
+    report, folder = built(strip(board))
+    assert json.loads((folder / "report.json").read_text()) == asdict(report)
+    assert report.clock_hz == report.system_hz / 2 == (25e6 if board == "tinyfpga_bx" else 24.75e6)
+    assert report.fmax_hz >= report.system_hz
+    assert report.logic_cells <= 800
+    assert report.block_rams <= platforms.fit(strip(board)).block_rams
+    assert b"\x7e\xaa\x99\x7e" in (folder / "top.bin").read_bytes()[:16]  # an iCE40 bitstream's preamble
+
+
+def test_outputs_leave_their_io_cells_registered_and_safe_before_any_clock(chain, built):
+    display = chain("DM133", 2, baud=12_000_000, short_sense=True)
+    cells = json.loads((built(display)[1] / "netlist.json").read_text())["modules"]["top"]["cells"]
+    modes = {
+        name.partition("$")[0]: cell["parameters"]["PIN_TYPE"][:4]
+        for name, cell in cells.items()
+        if cell["type"] == "SB_IO" and cell["connections"].get("D_OUT_0")
+    }
+    low, high = "0101", "0111"  # always driven from the register, which starts at 0; 0111 inverts it
+    assert modes == dict(clk=low, lat=low, dai0=low, sense=low, en_n=high, datasel=high, tx=high)
+
+
+def test_the_tools_run_again_only_for_a_change(strip, earlier, monkeypatch):
+    def refuse(tool, *_):
+        raise DmchainError(f"{tool} ran")
+
+    monkeypatch.setattr(toolchain, "run", refuse)
+    platforms.build(strip(), earlier)
+    for display, seed in ((strip(), 2), (strip(pins=(("lat", "27"),)), 1), (strip(gbc=10), 1)):
+        with pytest.raises(DmchainError, match="yosys ran"):
+            platforms.build(display, earlier, seed)
+    (earlier / "top.bin").write_bytes(b"damaged")
+    with pytest.raises(DmchainError, match="yosys ran"):
+        platforms.build(strip(), earlier)
+
+
+def test_missed_timing_fails_and_leaves_the_earlier_build_whole(chain, earlier, monkeypatch):
+    before = contents(earlier)
+    monkeypatch.setattr("dmchain.display.timing._SYSTEM_HZ", 100e6)
+    with pytest.raises(DmchainError, match=r"timing is not met: .* reaches \d\d\.\d+ MHz .* is 99\.\d+ MHz"):
+        platforms.build(chain("DM137", 1, readback=False), earlier)
+    after = contents(earlier)
+    assert b"Critical path" in after.pop("failed.log")
+    assert after == before
+
+
+@pytest.mark.parametrize("clocks", [{}, {"clk": {"achieved": 60.0, "constraint": 12.0}}])
+def test_a_clock_that_nextpnr_did_not_know_is_no_pass(clocks, tmp_path):
+    (tmp_path / "timing.json").write_text(json.dumps({"fmax": clocks, "utilization": {}}))
+    with pytest.raises(DmchainError, match=r"did not time the design at its 49\.5 MHz"):
+        flow._read_timing(tmp_path / "timing.json", 49.5e6)

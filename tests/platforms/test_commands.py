@@ -1,0 +1,118 @@
+"""`build`, `flash` and `export`, as a user runs them. A script stands in for the programmer."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from dmchain import toolchain
+from dmchain.display import load
+
+CONFIG = """
+[chain]
+chip = "DM634"
+length = 4
+[display]
+width = 64
+height = 1
+colors = "W"
+[board]
+name = "icebreaker"
+baud = 12000000
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs a command in a folder that holds display.toml, with only that folder on PATH."""
+    monkeypatch.chdir(tmp_path)
+    Path("display.toml").write_text(CONFIG)
+
+    def run(command, *args):
+        environment = {name: value for name, value in os.environ.items() if name != "ICEPROG"}
+        arguments = [sys.executable, "-m", "dmchain", command, "display.toml", *args]
+        result = subprocess.run(arguments, env=environment | {"PATH": str(tmp_path)}, capture_output=True)
+        return result.returncode, result.stdout.decode(), result.stderr.decode()
+
+    return run
+
+
+@pytest.fixture
+def out(run, built):
+    """A folder with display.toml already built, which saves each test the tools' time."""
+    return shutil.copytree(built(load("display.toml"))[1], Path("out"))
+
+
+def install_iceprog(code):
+    Path("iceprog").write_text(f"#!{sys.executable}\nimport shutil, sys\n{code}\n")
+    Path("iceprog").chmod(0o755)
+
+
+def test_build_prints_the_pins_and_the_figures(run, out):
+    status, text, _ = run("build", "--out", out)
+    assert status == 0
+    assert text.startswith((out / "pins.txt").read_text())
+    assert f"logic cells {json.loads((out / 'report.json').read_text())['logic_cells']}," in text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('name = "icebreaker"', "", "no board is named"),
+        ("length = 4", "length = 1000\ncount = 8", "it would fit with length = "),
+    ],
+)
+def test_build_refuses_in_one_line_and_writes_nothing(run, old, new, message):
+    Path("display.toml").write_text(CONFIG.replace(old, new))
+    status, _, error = run("build", "--out", "out")
+    assert (status, error.count("\n")) == (2, 1)
+    assert message in error
+    assert not Path("out").exists()
+
+
+def test_flash_hands_the_bitstream_to_the_programmer(run, out):
+    install_iceprog("shutil.copy(sys.argv[1], 'flashed.bin')")
+    assert run("flash", "--out", out)[0] == 0
+    assert Path("flashed.bin").read_bytes() == (out / "top.bin").read_bytes()
+
+
+def test_flash_names_what_to_install(run, out):
+    status, _, error = run("flash", "--out", out)
+    assert status == 2
+    assert re.search(r"cannot find the programmer iceprog; install .*fpga-icestorm", error)
+
+
+def test_flash_passes_on_the_programmers_failure(run, out):
+    install_iceprog("sys.exit(2)")
+    status, _, error = run("flash", "--out", out)
+    assert status == 1
+    assert "iceprog failed with status 2; check that the icebreaker is plugged in" in error
+
+
+@pytest.mark.parametrize(("link", "port"), [("--link", "rx"), ("--no-link", "levels__words__payload")])
+def test_export_is_plain_verilog_that_names_no_path(run, link, port):
+    assert run("export", "--out", "core.v", link, "--name", "sign", "--system-mhz", "48")[0] == 0
+    verilog = Path("core.v").read_text()
+    assert "clk must run at 48000000 Hz, for a shift clock of 24000000 Hz" in verilog
+    assert not re.search(r"\bSB_|\.py\b|/\w+/", verilog)
+
+    script = "read_verilog core.v; hierarchy -check -top sign; synth_ice40 -json core.json"
+    toolchain.run("yosys", ["-p", script], ".")
+    module = json.loads(Path("core.json").read_text())["modules"]["sign"]
+    assert {"clk", "rst", "pins__dai", port} < set(module["ports"])
+    # Yosys 0.71 spreads the undefined bits of a partly filled block into the program beside them.
+    blocks = [cell for name, cell in module["cells"].items() if "RAM40" in cell["type"] and ".rom" in name]
+    assert blocks
+    assert not any("x" in value for block in blocks for value in block["parameters"].values())
+
+
+def test_export_refuses_a_name_that_is_not_one(run):
+    Path("core.v").write_text("earlier")
+    status, _, error = run("export", "--out", "core.v", "--name", "a(); endmodule")
+    assert (status, error.count("\n")) == (2, 1)
+    assert Path("core.v").read_text() == "earlier"
