@@ -27,7 +27,8 @@ NAMES = {
 REQUIRED = "clk", "lat", "dai"
 
 _UNITS_NS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1, "ps": 1e-3, "fs": 1e-6}
-_BLOCK = 1 << 18  # characters read at once, and so the longest word
+_TIME = re.compile(r"#[0-9]{1,24}(\.[0-9]*)?")
+_BLOCK = 1 << 16  # characters read at once, and so the longest word
 _MAX_SIGNALS = 1_000_000
 _BATCH = 20_000
 
@@ -135,7 +136,8 @@ class Capture:
         for bit in self._bits:
             scopes.setdefault(bit.scope, []).append(bit)
         # A scope that has all the pins is the connector. Failing that, they may be anywhere.
-        order = sorted(scopes, key=lambda scope: (not scope.endswith("pins"), scope.count(".")))
+        named = {bit.scope for bits in given.values() for bit in bits}
+        order = sorted(scopes, key=lambda s: (s not in named, not s.endswith("pins"), s.count(".")))
         found = given
         for bits in *(scopes[scope] for scope in order), self._bits:
             found = {pin: wires for pin in widths if (wires := _guess(bits, pin, widths[pin]))} | given
@@ -173,10 +175,11 @@ class Capture:
             changes.update({pin: [] for pin in changes})
             return {pin: Edges(table[:, 0], table[:, 1].astype(np.uint64)) for pin, table in tables.items()}
 
-        for count, (self.now_ns, levels) in enumerate(self._instants()):
+        for count, (time_ns, levels) in enumerate(self._instants()):
+            self.now_ns = time_ns
             for pin, level in levels.items():
                 if level != self.levels[pin] and count:
-                    changes[pin].append((self.now_ns, level))
+                    changes[pin].append((time_ns, level))
             self.levels.update(levels)
             if count % _BATCH == 0:
                 yield batch()
@@ -196,7 +199,7 @@ class Capture:
             elif kind in "bB":
                 value, code = word[1:], next(words, "")
             elif kind == "#":
-                later = float(word[1:]) if re.fullmatch(r"#[0-9]{1,24}(\.[0-9]*)?", word) else -1
+                later = float(word[1:]) if _TIME.fullmatch(word) else -1
                 if later < time and next(words, None):  # but a file may be cut off in its last word
                     raise InputError(f"{self._name} is damaged: the time {word[:30]!r} follows #{time:.0f}")
                 if later > time and levels:

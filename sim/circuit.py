@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from math import ceil
 from typing import Any
 
-from amaranth import Cat, ClockDomain, Const, Elaboratable, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value
 
 from . import settings, wires
+from .models.die import edge_domain
 from .panel import Panel
 from .socket import Socket, make_bus
 
@@ -50,10 +51,8 @@ class Board(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m, bus, hookup = Module(), self.bus, self._hookup
-        m.domains.sync = sync = ClockDomain()
-        m.domains.board = board = ClockDomain(reset_less=True)
-        m.domains.board_fall = board_fall = ClockDomain(clk_edge="neg", reset_less=True)
-        sync.clk = board.clk = board_fall.clk = self.clock
+        m.domains += (sync := edge_domain("sync", self.clock, reset=True))
+        m.domains += edge_domain("board", self.clock), edge_domain("board_fall", self.clock, falling=True)
         m.submodules.design = hookup.design
         m.d.board += self._stimulus.eq(self.stimulus)
         _part(m).d.comb += [signal.eq(value) for signal, value in ((sync.rst, hookup.reset), *hookup.inputs)]
@@ -117,7 +116,7 @@ class Board(Elaboratable):
 
 
 class Circuit(Elaboratable):
-    """A board with its sockets filled. `words` is what an engine logs: the wires, then each socket's probe."""
+    """A board with its sockets filled. `words` are logged: the wires, then each socket's probe."""
 
     def __init__(self, board: Board) -> None:
         self._board, panel = board, board.panel

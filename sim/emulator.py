@@ -46,7 +46,7 @@ class Emulator:
         os.close(self._far)
 
     def stop(self) -> None:
-        """End :meth:`run`, once what was last sent has shown or two seconds have passed. A signal may call it."""
+        """End :meth:`run` once what was last sent has shown, or in two seconds. Safe in a signal handler."""
         self._deadline = min(self._deadline, time.monotonic() + _LAST_LOOK_S)
 
     def run(self, publish: Callable[[Measurement], None]) -> None:

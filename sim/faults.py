@@ -35,7 +35,8 @@ class Injection:
         match = next(filter(None, (form.fullmatch(spec.strip().lower()) for form in _FORMS)), None)
         if not match:
             raise InputError(
-                f"{spec!r} is not a fault; write open|short|gnd:CHAIN:CHIP:OUT[:ROW] or hot|shutdown|cut:CHAIN:CHIP"
+                f"{spec!r} is not a fault; "
+                "write open|short|gnd:CHAIN:CHIP:OUT[:ROW] or hot|shutdown|cut:CHAIN:CHIP"
             )
         kind, *numbers = match.groups("0")
         limits = {"chain": panel.count, "chip": panel.length, "output": 16, "row": panel.scan_rows}

@@ -1,13 +1,11 @@
 """The hardware at the far end of the cable: chains of chips, and the rows that they scan."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
+from ..display import Display
 from ..errors import InputError
 from .models import MODELS, ChipModel
-
-if TYPE_CHECKING:
-    from ..display import Display
 
 
 @dataclass(frozen=True)
@@ -35,10 +33,11 @@ class Panel:
             raise InputError(f"{self.chip} has no {self.dao_edge} DAO edge; these have: {able or 'none'}")
 
     @classmethod
-    def of(cls, display: "Display") -> "Panel":
+    def of(cls, display: Display) -> "Panel":
         """The panel that a display.toml describes."""
-        shared = {name: getattr(display, name) for name in cls.__dataclass_fields__}
-        return cls(**shared | {"chip": display.chip.name})
+        shared: dict[str, Any] = {name: getattr(display, name) for name in cls.__dataclass_fields__}
+        shared["chip"] = display.chip.name
+        return cls(**shared)
 
     @property
     def model(self) -> type[ChipModel]:

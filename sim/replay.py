@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import groupby
 from math import inf
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from .rig import Rig
 from .rules import RuleChecker, Violation
 
 KEPT = 1000
-"""Frames and commands kept for the report. The timeline has them all."""
+"""The most frames and commands kept for the report; fewer frames of a large display."""
 
 _KEPT_LEVELS = 100_000
 _NOMINAL_HZ = 50e6  # time is squeezed to one cycle an edge; only the rule checker sees the real times
@@ -28,6 +29,8 @@ class Line(NamedTuple):
 
     time_ns: float
     text: str
+    repeat: bool = False
+    """A frame that is the same as the one before."""
 
     def __str__(self) -> str:
         return f"{self.time_ns / 1000:14.3f} us  {self.text}"
@@ -53,6 +56,7 @@ class Replay(Rig):
         self.commands: list[dict[str, Any]] = []
         self.counts: Counter[str] = Counter(frames=0, commands=0)
         self._rules: RuleChecker | None = None
+        self._last_frame: tuple[int, list[int]] | None = None
         self._in_command, self._last_rise_ns, self._period_ns = False, -inf, inf
 
     @property
@@ -65,7 +69,15 @@ class Replay(Rig):
         return 1e9 / self._period_ns if self._period_ns < inf else None
 
     def play(self) -> Iterator[Line]:
-        """Play the whole capture, yielding its timeline."""
+        """Play the whole capture, yielding its timeline. Repeats of a frame are gathered into one line."""
+        for repeat, lines in groupby(self._lines(), lambda line: line.repeat):
+            if repeat:
+                first = next(lines)
+                yield Line(first.time_ns, f"the same frame again (x{1 + sum(1 for _ in lines)})")
+            else:
+                yield from lines
+
+    def _lines(self) -> Iterator[Line]:
         capture, batches = self._capture, self._capture.batches()
         next(batches)
         self._rules = rules = RuleChecker(self.panel, capture.levels)
@@ -83,10 +95,8 @@ class Replay(Rig):
             before = dict(capture.levels)
             rises = np.append(self._last_rise_ns, batch["clk"].times[batch["clk"].values == 1])
             self._last_rise_ns, self._period_ns = rises[-1], np.diff(rises).min(initial=self._period_ns)
-        if rules.gestures.clocks:
-            yield Line(
-                capture.now_ns, f"the capture ends {rules.gestures.clocks} clocks after the last latch"
-            )
+        if bits := rules.gestures.clocks:
+            yield Line(capture.now_ns, f"the capture ends with {bits} more bit{'s' * (bits > 1)} shifted")
         self.counts["violations"] = rules.counts.total()
 
     def _pack(self, levels: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -134,14 +144,18 @@ class Replay(Rig):
             details = f" of {shifted}: GBC {codes}{asleep}"
             return self._command(gesture.start_ns, "settings", details, bits=bits, gbc=self.gbc)
         self.counts["frames"] += 1
-        if len(self.frames) < KEPT:
-            room = len(self.frames) * 16 * panel.chips < _KEPT_LEVELS
-            levels = self.latched.tolist() if room else None
-            self.frames.append({"time_ns": round(gesture.start_ns, 3), "bits": bits, "levels": levels})
-        return Line(gesture.start_ns, f"frame {self.counts['frames']}: {shifted}")
+        levels = self.latched.tolist()
+        frame = {"time_ns": round(gesture.start_ns, 3), "bits": bits, "levels": levels}
+        if len(self.frames) < min(KEPT, _KEPT_LEVELS / len(levels)):
+            self.frames.append(frame)
+        repeat, self._last_frame = self._last_frame == (bits, levels), (bits, levels)
+        shown = 16 if panel.model.bits == 1 else 6
+        start = " ".join(map(str, levels[:shown])) + " ..." * (len(levels) > shown)
+        return Line(gesture.start_ns, f"frame {self.counts['frames']}: {shifted}, levels {start}", repeat)
 
     def _command(self, time_ns: float, name: str, details: str = "", **fields: Any) -> Line:
         self.counts["commands"] += 1
+        self._last_frame = None
         if len(self.commands) < KEPT:
             self.commands.append({"time_ns": round(time_ns, 3), "name": name, **fields})
         return Line(time_ns, name + details)

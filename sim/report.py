@@ -47,7 +47,7 @@ def write_results(
     injected: Iterable[Injection] = (),
     found: Sequence[Fault] = (),
 ) -> None:
-    """`levels` are the outputs'. In the picture, an open or shorted LED is dark and a grounded one is full on."""
+    """In the picture, whatever its level, an open or shorted LED is dark and a grounded one is full on."""
     light = np.clip(levels, 0, display.max_level)
     for fault in sorted(injected, key=lambda fault: fault.kind != "gnd"):
         if fault.kind in LED_KINDS:

@@ -87,7 +87,7 @@ class Rig:
         self.cycles += int(cycles.sum())
         return log
 
-    def _write(self, unit: int, register: int, layout: data.Layout, fields: Mapping[str, Any]) -> None:
+    def _write(self, unit: int, register: int, layout: data.Layout, fields: Any) -> None:
         self._engine.write(unit << settings.REGISTER_BITS | register, layout.const(fields).as_bits())
 
     def _strobe(self, name: str) -> None:
@@ -163,7 +163,7 @@ class Rig:
         return self._levels()[name]
 
     def status(self, name: str) -> list[list[int]]:
-        """For each chain and chip: "gbc", "external", "short_test", "short_threshold", "sleep" or "shutdown"."""
+        """By chain and chip: "gbc", "external", "short_test", "short_threshold", "sleep" or "shutdown"."""
         field = STATUS[name]
         return (
             (self._probes >> (32 + field.offset) & (2**field.width - 1))

@@ -1,10 +1,11 @@
-"""Registers through which a run is set up, so that one compiled circuit serves every fault, delay and seed."""
+"""Registers that set a run up, so that one compiled circuit serves every fault, delay and seed."""
 
 from typing import Any
 
-from amaranth import ClockDomain, Module, Signal, Value
+from amaranth import Module, Signal, Value
 from amaranth.lib import data
 
+from .models.die import edge_domain
 from .models.readings import LAYOUT as READINGS
 
 REGISTER_BITS = 6  # an address is a unit, and then this many bits for the register
@@ -28,8 +29,7 @@ class Registers:
     """The registers of one unit, in module `m`. As `strobe` rises, the one at `address` takes `value`."""
 
     def __init__(self, m: Module, strobe: Signal, address: Value, value: Value, unit: Value | int) -> None:
-        m.domains.setting = domain = ClockDomain(reset_less=True, local=True)
-        domain.clk = strobe
+        m.domains += edge_domain("setting", strobe)
         self._m, self._address, self._value, self._unit = m, address, value, unit
 
     def add(self, register: int, layout: data.Layout) -> Any:

@@ -10,10 +10,10 @@ import numpy as np
 from amaranth import Signal
 
 from ..display import Display, Timing
-from .bench import Instruments
 from .circuit import Board, Hookup
 from .engines import choose_engine
 from .fpga import Fpga
+from .instruments import Instruments
 from .meter import Measurement
 from .models import Readings
 from .panel import Panel

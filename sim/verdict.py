@@ -1,4 +1,4 @@
-"""Whether a simulation went as it should: the light against what was sent, the findings against the faults."""
+"""Judges a simulation: the light against what was sent, the findings against the faults."""
 
 from collections.abc import Iterator, Sequence
 
@@ -31,8 +31,8 @@ def judge_light(
         alive[fault.chain, fault.chip] &= fault.kind != "shutdown"
     expected = (sent.reshape(display.scan_rows, *alive.shape, 16) * alive[..., None]).ravel()
     if len(wrong := np.flatnonzero(seen.levels != expected)):
-        first = wrong[0]
-        yield f"{len(wrong)} outputs shone wrongly; output {first} at {seen.levels[first]}, not {expected[first]}"
+        n = wrong[0]
+        yield f"{len(wrong)} outputs shone wrongly; output {n} is at {seen.levels[n]}, not {expected[n]}"
     elif not seen.exact:
         yield "the light is not steady, or not in proportion to the levels"
 

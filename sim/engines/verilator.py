@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from amaranth import Cat, Module, Signal
-from amaranth.back import rtlil
+from amaranth.back import rtlil  # pyright: ignore[reportAttributeAccessIssue]
 from filelock import FileLock
 
 from ...errors import DmchainError
@@ -86,7 +86,9 @@ def _compile_socket(panel: Panel) -> Path:
     return _cached(design, build)
 
 
-def _convert(name: str, design: Any, inputs: dict[str, Signal], outputs: dict[str, tuple[Any, int]]) -> str:
+def _convert(
+    name: str, design: Any, inputs: dict[str, Signal], outputs: Mapping[str, tuple[Any, int]]
+) -> str:
     """RTLIL with these ports. Each output is widened, so that its C type is always the same."""
     top, ports = Module(), {port: (signal, None) for port, signal in inputs.items()}
     top.submodules.design = design

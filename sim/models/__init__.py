@@ -1,4 +1,4 @@
-"""A model of each chip, written from its datasheet. They share nothing with the controller that they judge."""
+"""A model of each chip, written from its datasheet. None shares code with the controller that it judges."""
 
 from .base import ChipModel
 from .dm13h import DM13HModel

@@ -14,6 +14,9 @@ ALL = 0xFFFF
 NOMINAL = 9600
 """The `current` that REXT sets. Steps of 1/64, 1/96, 1/128 and 1/10 of it are all whole numbers."""
 
+# The stubs do not know `init`.
+IN_HIGH, OUT_HIGH = In(1, init=1), Out(1, init=1)  # pyright: ignore[reportCallIssue]
+
 STATUS = data.StructLayout(
     {"gbc": 7, "external": 1, "short_test": 1, "short_threshold": 1, "sleep": 1, "shutdown": 1}
 )
@@ -99,12 +102,12 @@ class ChipModel(wiring.Component):
             "starved": In(16),
             "shorted": In(16),
             "grounded": In(16),
-            "settled": In(1, init=1),
-            "temperature": In(8, init=25),
+            "settled": IN_HIGH,
+            "temperature": In(8),
             "heat": In(1),
             "power_on": In(1),
             "noise": In(32),
-            "readings": In(LAYOUT, init=LAYOUT.from_bits(Readings().pack())),
+            "readings": In(LAYOUT, init=LAYOUT.from_bits(Readings().pack())),  # pyright: ignore[reportCallIssue]
         }
 
     @classmethod
@@ -151,6 +154,6 @@ class ChipModel(wiring.Component):
         die.wire(self.dao, Mux(on_fall, before, msb))
 
 
-def only(condition: Value, outputs: Value) -> Value:
+def only(condition: Value, outputs: Value | int) -> Value:
     """`outputs` if `condition` holds, else none."""
     return Mux(condition, outputs, 0)

@@ -2,9 +2,17 @@
 
 from functools import reduce
 from operator import xor
+from typing import Any
 
 from amaranth import Cat, ClockDomain, Module, Signal, Value
 from amaranth.hdl import ValueLike
+
+
+def edge_domain(name: str, clock: Signal, *, falling: bool = False, reset: bool = False) -> Any:
+    """A domain on this very signal. A copy of it would come a delta cycle after the others."""
+    domain: Any = ClockDomain(name, clk_edge="neg" if falling else "pos", reset_less=not reset, local=True)
+    domain.clk = clock
+    return domain
 
 
 class Die:
@@ -35,10 +43,7 @@ class Die:
         if edge not in self._edges:
             self._edges.add(edge)
             pin, direction = edge.rsplit("_", 1)
-            polarity = "pos" if direction == "rise" else "neg"
-            domain = ClockDomain(edge, clk_edge=polarity, reset_less=True, local=True)
-            domain.clk = getattr(self._chip, pin)
-            self._m.domains += domain
+            self._m.domains += edge_domain(edge, getattr(self._chip, pin), falling=direction == "fall")
         _, parts = self._cells[cell.name]
         if edge not in parts:
             parts[edge] = Signal(len(cell), name=f"{cell.name}_{edge}", init=0 if parts else cell.init)
@@ -47,6 +52,7 @@ class Die:
     def level(self, pin: str) -> Signal:
         """Add a cell that follows a pin, so that an edge in the same instant sees the level before it."""
         high = self.cell(f"{pin}_high")
+        self.at("power_on_rise", high, getattr(self._chip, pin))
         self.at(f"{pin}_rise", high, 1)
         self.at(f"{pin}_fall", high, 0)
         return high

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
-from .base import NOMINAL, ChipModel, Gap, only
+from .base import IN_HIGH, NOMINAL, OUT_HIGH, ChipModel, Gap, only
 from .die import Die
 
 
@@ -13,7 +13,7 @@ class DM133Model(ChipModel):
     """Sixteen on/off outputs, 6-bit GBC through DATASEL, and ALARM as the only report."""
 
     name = "DM133"
-    pins: ClassVar = {"en_n": In(1), "datasel": In(1, init=1), "somode": In(1), "alarm_n": Out(1, init=1)}
+    pins: ClassVar = {"en_n": In(1), "datasel": IN_HIGH, "somode": In(1), "alarm_n": OUT_HIGH}
     gbc_bits = command_bits = 6
     heat_c: ClassVar = {"hot": 150}
     response_ns = 200

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
-from .base import ALL, NOMINAL, ChipModel, Gap, only
+from .base import ALL, NOMINAL, OUT_HIGH, ChipModel, Gap, only
 from .die import Die
 
 
@@ -13,7 +13,7 @@ class DM137Model(ChipModel):
     """Sixteen on/off outputs, with open and short tests reported on DAO and ALARM. `somode` is pin SDO."""
 
     name = "DM137"
-    pins: ClassVar = {"en_n": In(1), "os": In(1), "somode": In(1), "alarm_n": Out(1, init=1)}
+    pins: ClassVar = {"en_n": In(1), "os": In(1), "somode": In(1), "alarm_n": OUT_HIGH}
     heat_c: ClassVar = {"hot": 110, "shutdown": 180}
     response_ns = 100
     commands: ClassVar = {"latch": "Ll"}

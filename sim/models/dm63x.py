@@ -14,7 +14,7 @@ POWER_ON_SETTINGS = 0b1011111_0  # GBC 95, and O/S at the open test
 class _PwmModel(ChipModel):
     """Sixteen PWM outputs. `gck` is the pin SOMODE/GCK.
 
-    `osc` stands for the oscillator on the die. Each of its edges is one count, which halves the simulator's work.
+    `osc` stands for the oscillator on the die. Each of its edges is one count, to save simulators work.
     """
 
     pins: ClassVar = {"gck": In(1), "osc": In(1)}

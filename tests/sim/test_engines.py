@@ -1,0 +1,106 @@
+"""Both engines give the same pins, edge for edge, and the same light."""
+
+import random
+
+import numpy as np
+import pytest
+
+from dmchain.chips import CHIPS
+from dmchain.display import Display
+from dmchain.errors import InputError
+from dmchain.host.client import Client
+from dmchain.sim import MODELS, Readings, Simulation
+from dmchain.sim.engines import choose_engine, verilator
+
+BOTH = "amaranth", "verilator"
+
+
+def record(bench):
+    pins = {name: [array.tolist() for array in edges] for name, edges in bench.pin_changes().items()}
+    light = bench.exposure().weighted_s.round(15).tolist()
+    return pins, light, bench.latched.tolist(), bench.gbc, bench.pwm_clock, bench.violations
+
+
+@pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.parametrize("chip", MODELS)
+def test_the_models_agree_on_pins_that_break_every_rule(hand, chip):
+    """Commands cut short, edges in the same instant, and faults and power that come and go."""
+    commands = [pattern for pattern in MODELS[chip].commands.values() if pattern.isalpha()] + [
+        "LCcl",
+        "Cc" * 9,
+    ]
+    records = []
+    for engine in BOTH:
+        draw = random.Random(7)
+        readings = Readings.every(chip)[-1]
+        bench = hand(chip, 2, count=2, scan_rows=2, engine=engine, seed=2, record=True, readings=readings)
+        pins = [(name, width) for name, width in bench.panel.inputs.items() if name != "row_lines"]
+        for _ in range(250):
+            bench.edges(draw.choice(commands)[: draw.choice([5, 99, 99])])
+            for _ in range(draw.randrange(4)):
+                bench.move(**{name: draw.getrandbits(width) for name, width in pins if draw.random() < 0.4})
+            bench.move(clk=0, lat=0)
+            chain, place = draw.randrange(2), draw.randrange(2)
+            kind = draw.choice(["open", "short", "gnd"])
+            led = f"{kind}:{chain}:{place}:{draw.randrange(16)}:{draw.randrange(2)}"
+            draw.choice([bench.inject, bench.clear, bench.clear])(draw.choice([led, f"cut:{chain}:{place}"]))
+            bench.set_temperature(chain, place, draw.randrange(200))
+            if draw.random() < 0.1:
+                bench.power_cycle()
+        records.append(record(bench))
+    assert len(records[0][0]["dao"][0]) > 50
+    assert records[0] == records[1]
+
+
+@pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.parametrize(
+    ("chip", "options", "kind"),
+    [
+        ("DM133", {"short_sense": True}, "short"),
+        ("DM137", {"dao_edge": "falling"}, "short"),
+        ("DM13H", {"depth": 2, "scan_rows": 2}, "gnd"),
+        ("DM631", {"pwm_clock": "external"}, "open"),
+    ],
+)
+def test_a_picture_a_reset_and_a_diagnosis_are_the_same_on_both(chip, options, kind):
+    display = Display(chip=CHIPS[chip], length=2, width=2, height=1, baud=6_000_000, **options)
+    levels = np.random.default_rng(1).integers(0, 2**display.depth, display.outputs)
+    records = []
+    for engine in BOTH:
+        with Simulation(display, engine=engine, record=True, return_delay_ns=33) as sim:
+            sim.inject(f"{kind}:0:1:9")
+            sim.run_cycles(150)
+            sim.reset()
+            client = Client(display, sim.port)
+            client.send_levels(levels)
+            diagnosis, seen = client.diagnose(), sim.measure()
+            assert [(f.kind, f.chip, f.output) for f in diagnosis.faults] == [(kind, 1, 9)]
+            assert seen.levels.tolist() == levels.tolist()
+            records.append((record(sim), diagnosis.to_json(), seen.refresh_hz))
+    assert records[0] == records[1]
+
+
+@pytest.mark.usefixtures("needs_verilator")
+def test_auto_compiles_only_for_a_run_that_repays_it():
+    assert (choose_engine("auto", 2, 1000), choose_engine("auto", 2, 1e6)) == BOTH
+
+
+def test_without_a_compiler_auto_falls_back_and_verilator_is_refused(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    assert choose_engine("auto", 768) == "amaranth"
+    with pytest.raises(InputError, match=r"needs .*(compiler|fast)"):
+        choose_engine("verilator", 1)
+
+
+@pytest.mark.usefixtures("needs_verilator")
+def test_a_compile_is_reused_by_content(monkeypatch):
+    def simulate(**options):
+        Simulation(
+            Display(chip=CHIPS["DM137"], length=2, width=1, height=1, **options), engine="verilator"
+        ).close()
+
+    simulate(gamma=1.0)
+    monkeypatch.setattr(verilator, "_verilate", lambda *args: pytest.fail("it compiled again"))
+    simulate(gamma=1.5)
+    with pytest.raises(pytest.fail.Exception):
+        simulate(baud=123_456)
