@@ -7,7 +7,7 @@ import click
 
 from ..display import Display, Timing
 from ..platforms import system_hz
-from ..sim.engines import ENGINES, choose_engine, verilator
+from ..sim.engines import ENGINES, amaranth_seconds, choose_engine, verilator
 from ._common import note, warn
 
 engine_option = click.option(
@@ -35,9 +35,13 @@ def board_timing(display: Display) -> Timing:
 
 def pick_engine(name: str, display: Display, cycles: float = inf) -> str:
     """Resolve the engine's name, and say which it is."""
-    engine = choose_engine(name, display.count * display.length, cycles)
-    lacking = name == "auto" and verilator.missing()
-    note(f"Engine: {engine}" + (f" (verilator is far quicker, and needs {lacking})" if lacking else ""))
+    chips = display.count * display.length
+    engine, remark = choose_engine(name, chips, cycles), ""
+    if engine == "amaranth" and 30 < (seconds := amaranth_seconds(chips, cycles)) < inf:
+        remark = f", for about {seconds / 60:.0f} min"
+    if name == "auto" and (lacking := verilator.missing()):
+        remark += f" (verilator is far quicker, and needs {lacking})"
+    note(f"Engine: {engine}{remark}")
     return engine
 
 

@@ -30,8 +30,8 @@ def command(config: Path, out: Path, faults: tuple[str, ...], engine: str) -> No
     display = load(config)
     timing = board_timing(display)
     injected = [Injection.parse(spec, Panel.of(display)) for spec in faults]
-    engine = pick_engine(engine, display)
     make_folder(out)
+    engine = pick_engine(engine, display)
     published: dict[str, Any] = {}
 
     def publish(seen: Measurement) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..display import load
 from ..errors import DmchainError
-from ..files import replacing
+from ..files import make_folder, replacing
 from ..sim import Panel, Readings
 from ..sim.capture import open_capture
 from ..sim.replay import Replay
@@ -42,6 +42,7 @@ def command(config: Path, capture: Path, out: Path, pins: tuple[str, ...], engin
     panel = replace(Panel.of(display), scan_rows=1)
     with ExitStack() as stack:
         source = stack.enter_context(open_capture(capture, panel, pins))
+        make_folder(out)
         note(
             "Pins: "
             + ", ".join(f"{pin} = {' '.join(map(str, bits))}" for pin, bits in source.sources.items())

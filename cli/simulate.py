@@ -10,6 +10,7 @@ import numpy as np
 from ..chips import Method
 from ..display import Display, Timing, load
 from ..errors import DmchainError, InputError
+from ..files import make_folder
 from ..host.client import Client
 from ..host.diagnosis import choose_method
 from ..host.levels import LevelMaker
@@ -74,6 +75,7 @@ def command(
         if picture
         else test_pattern(pattern or "rainbow", display.width, display.height)
     )
+    make_folder(out)
     engine = pick_engine(engine, display, _cycles(display, timing, diagnose))
 
     with ExitStack() as stack:
@@ -143,4 +145,8 @@ def _number(word: str) -> int:
 def _cycles(display: Display, timing: Timing, diagnose: bool) -> float:
     """About how long the run is: the frame and a few replies on the link, and some refreshes."""
     link_s = (display.outputs * display.depth / 8 + 130) * 10 / display.baud
-    return (link_s + 3 / timing.refresh_hz) * timing.system_hz * (3 if diagnose else 1)
+    return (
+        (link_s + (2 if display.chip.pwm else 4) / timing.refresh_hz)
+        * timing.system_hz
+        * (3 if diagnose else 1)
+    )

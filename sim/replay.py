@@ -36,6 +36,10 @@ class Line(NamedTuple):
         return f"{self.time_ns / 1000:14.3f} us  {self.text}"
 
 
+def _bits(number: int) -> str:
+    return f"{number} bit{'s' * (number != 1)}"
+
+
 class Replay(Rig):
     """The panel's chips, powered up as their datasheets say, with `capture` at their pins."""
 
@@ -96,7 +100,7 @@ class Replay(Rig):
             rises = np.append(self._last_rise_ns, batch["clk"].times[batch["clk"].values == 1])
             self._last_rise_ns, self._period_ns = rises[-1], np.diff(rises).min(initial=self._period_ns)
         if bits := rules.gestures.clocks:
-            yield Line(capture.now_ns, f"the capture ends with {bits} more bit{'s' * (bits > 1)} shifted")
+            yield Line(capture.now_ns, f"the capture ends with {_bits(bits)} shifted and not latched")
         self.counts["violations"] = rules.counts.total()
 
     def _pack(self, levels: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -134,7 +138,7 @@ class Replay(Rig):
         self._in_command = gesture.name == "command mode"
         wanted = panel.length * (panel.model.command_bits if settings else 16 * panel.model.bits)
         bits = gesture.clocks_before
-        shifted = f"{bits} bits" + f" (the chain takes {wanted})" * (bits != wanted)
+        shifted = _bits(bits) + f" (the chain takes {wanted})" * (bits != wanted)
         if gesture.name != "latch":
             name = gesture.name or f"unknown ({gesture.letters})"
             return self._command(gesture.start_ns, name, f", after {shifted}" * bool(bits), bits=bits)

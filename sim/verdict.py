@@ -11,7 +11,7 @@ from .meter import Measurement
 
 # What a chip that cannot tell the two apart calls each fault.
 _ALSO_SEEN_AS = {"gnd": "open", "shutdown": "hot"}
-_HIDES = {("gnd", "open"), ("gnd", "short"), ("open", "short"), ("short", "open"), ("shutdown", "hot")}
+_HIDES = {("gnd", "open"), ("gnd", "short"), ("open", "short"), ("short", "open")}
 
 
 def reached(display: Display, injected: Sequence[Injection]) -> np.ndarray:
@@ -59,8 +59,10 @@ def _explains(fault: Injection, found: Fault) -> bool:
 def _tested(display: Display, diagnosis: Diagnosis, fault: Injection, injected: Sequence[Injection]) -> bool:
     kinds = {fault.kind, _ALSO_SEEN_AS.get(fault.kind)} & detectable(display, diagnosis.method)
     for other in injected:
-        # One fault can hide another: a cut, all else on its chain; and a worse fault, one in the same place.
+        # A cut hides all else on its chain, a shutdown all else on its chip, and one LED fault another.
         if other.kind == "cut" != fault.kind and other.chain == fault.chain:
+            return False
+        if other.kind == "shutdown" != fault.kind and other.place[:2] == fault.place[:2]:
             return False
         if other.place == fault.place and (other.kind, fault.kind) in _HIDES:
             return False

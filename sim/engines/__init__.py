@@ -5,6 +5,8 @@ from . import verilator
 
 ENGINES = "auto", "amaranth", "verilator"
 
+_COMPILE_S = 5
+
 
 def choose_engine(name: str, chips: int, cycles: float = float("inf")) -> str:
     """Resolve an engine's name. "auto" is the one that would finish about `cycles` sooner."""
@@ -15,6 +17,9 @@ def choose_engine(name: str, chips: int, cycles: float = float("inf")) -> str:
         raise InputError(f"the verilator engine needs {lacking}; install it, or use the amaranth engine")
     if name != "auto":
         return name
-    # Rough costs, from benchmarks/simulation.py. Verilator's is all in the compile.
-    amaranth_s, verilator_s = cycles * (200e-6 + 40e-6 * chips), 5
-    return "amaranth" if lacking or amaranth_s < verilator_s else "verilator"
+    return "amaranth" if lacking or amaranth_seconds(chips, cycles) < _COMPILE_S else "verilator"
+
+
+def amaranth_seconds(chips: int, cycles: float) -> float:
+    """Roughly how long Amaranth's simulator takes, from benchmarks/simulation.py."""
+    return cycles * (250e-6 + 20e-6 * chips)

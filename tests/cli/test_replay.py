@@ -141,6 +141,27 @@ def test_a_file_written_by_amaranth_is_read(replay):
     assert (status, report["levels"]) == (0, LEVELS)
 
 
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+def test_a_file_written_by_icarus_is_read(replay):
+    Path("tb.v").write_text(f"""
+        `timescale 1ns / 10ps
+        module board(input CLOCK, LATCH, SERIAL_IN); endmodule
+        module tb;
+            reg c, l, d; reg [15:0] image = {IMAGE}; integer n; real unused = 0.5;
+            board sign(c, l, d);
+            initial begin
+                $dumpfile("icarus.vcd"); $dumpvars;
+                #7 c = 0; l = 0;
+                for (n = 15; n >= 0; n--) begin d = image[n]; #20 c = 1; #20 c = 0; end
+                d = 1'bz; #20 l = 1; #20 l = 0; #20 $dumpoff; #20 $finish;
+            end
+        endmodule""")
+    for command in ["iverilog", "-g2012", "-o", "tb", "tb.v"], ["vvp", "tb"]:
+        subprocess.run(command, check=True)
+    status, report, _ = replay(Path("icarus.vcd").read_text())
+    assert (status, report["levels"], report["clock_hz"]) == (0, LEVELS, pytest.approx(25e6))
+
+
 @pytest.mark.skipif(not shutil.which("sigrok-cli"), reason="needs sigrok-cli")
 def test_a_file_written_by_sigrok_is_read_with_its_channels_mapped(replay):
     Path("plain.vcd").write_text(vcd([*frame(), "0d"], header("D0", "D1", "D2")))
@@ -183,7 +204,7 @@ def test_the_timeline_names_commands_and_broken_rules_in_order(replay):
         "real-time open test",
         "unknown (CLcl)",
         "BROKEN RULE unknown-command",
-        "the capture ends with 1 more bit shifted",
+        "the capture ends with 1 bit shifted and not latched",
     ]
     assert report["commands"][1] == {"time_ns": 89_000, "name": "settings", "bits": 10, "gbc": [[75]]}
 

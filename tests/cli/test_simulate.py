@@ -85,6 +85,11 @@ def test_a_chip_that_a_fault_darkens_is_expected_to_be_dark(simulate, fault, lit
     assert [found["kind"] for found in report["faults"]] == [fault.split(":")[0]]
 
 
+def test_a_fault_that_another_hides_is_not_counted_as_missed(simulate):
+    status, report, _ = simulate("DM137", "--fault", "shutdown:0:0", "--fault", "open:0:0:1", "--diagnose")
+    assert (status, [(found["kind"], found["chip"]) for found in report["faults"]]) == (0, [("hot", None)])
+
+
 def tampered(monkeypatch, owner, name, change):
     original = getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda self, *args: change(lambda *given: original(self, *given), *args))
