@@ -119,6 +119,7 @@ class Pwm(Sequences):
         s = self.s
         s.set(Mode.WATCH | Mode.PARTIAL)
         if self.scanned:
+            self.swap()  # this is a refresh too
             self._test_rows(Do.NOTE)
         elif self.setup.external:
             self.show(Do.NOTE)

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil
 
 from .chip import Chip
@@ -33,6 +34,11 @@ class Setup:
     blank_ns: float
     beat_ns: float
     divider: int
+
+
+@lru_cache(maxsize=32)
+def assemble(chip: Chip, setup: Setup) -> Program:
+    return chip.sequences(chip, setup).assemble()
 
 
 class Sequences(ABC):

@@ -4,7 +4,7 @@ from functools import cached_property
 from math import floor
 
 from ..chips.program import Program
-from ..chips.sequences import Setup
+from ..chips.sequences import Setup, assemble
 from ..errors import InputError
 from .description import Display
 
@@ -75,7 +75,7 @@ class Timing:
             beat_ns=1e9 / self.clock_hz,
             divider=self.divider,
         )
-        return display.chip.sequences(display.chip, setup).assemble()
+        return assemble(display.chip, setup)
 
     @property
     def refresh_hz(self) -> float:

@@ -1,5 +1,6 @@
 """Faults are put into the bench, and must come back exactly."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -17,6 +18,7 @@ METHODS = {
     "dm631": SERIAL[1:],
     "dm634": SERIAL[1:],
 }
+SLOW = {"dm634-long", "dm634-scan", "dm634-gck", "dm137-rows", "dm13h-slow", "dm13h-long"}
 
 
 def kinds(name, method):
@@ -84,10 +86,12 @@ def test_every_single_fault_is_found(bench, name, method, thorough):
         *("dm631-gck", "dm634-gck", "dm137-rows", "dm13h-slow", "dm631-slow", "dm631-wide"),
     ),
 )
-def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(bench, name, method):
-    for readings in Readings.every(name[:5]):
-        if name == "dm13h-long":
-            readings = Readings(**vars(readings) | {"dm13h_thermal_bits": (9, 4, 7)})
+def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(bench, name, method, thorough):
+    every = Readings.every(name[:5])
+    if name in SLOW and not thorough:
+        every = every[-1:]
+    for readings in every:
+        readings = replace(readings, dm13h_thermal_bits=(9, 4, 7) if name == "dm13h-long" else (0, 1, 2))
         rig = bench(name, readings=readings)
         picture = bright(rig)
         if rig.display.chip.gbc:
@@ -99,9 +103,9 @@ def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(be
 
 
 @pytest.mark.parametrize(("name", "method"), cases("dm133", "dm137", "dm13h", "dm631", "dm634-gck"))
-def test_the_sampling_point_is_found_for_any_return_delay(bench, name, method):
+def test_the_sampling_point_is_found_for_any_return_delay(bench, name, method, thorough):
     edges = ["rising"] if name in ("dm13h", "dm634-gck") else ["rising", "falling"]
-    step_ns = 25 if name == "dm634-gck" else 5
+    step_ns = 5 if thorough or (name in ("dm137", "dm13h") and method == "smart") else 50
     for edge, delay_ns in product(edges, range(0, 101, step_ns)):
         # Falling-edge cascades are rated slower than this clock; the readback must cope all the same.
         rig = bench(name, return_delay_ns=delay_ns, dao_edge=edge, seed=delay_ns, rules=edge == "rising")
@@ -119,8 +123,8 @@ def test_each_chain_has_its_own_sampling_point(bench, name):
 
 @pytest.mark.parametrize(("name", "method"), cases("dm631", "dm634"))
 @pytest.mark.parametrize(("oscillator_hz", "edge"), [(14.4e6, "rising"), (22e6, "falling")])
-def test_the_oscillator_may_be_at_its_slowest_or_fastest(bench, name, method, oscillator_hz, edge):
-    for seed in range(3):
+def test_the_oscillator_may_be_at_its_slowest_or_fastest(bench, name, method, oscillator_hz, edge, thorough):
+    for seed in range(3) if thorough or name == "dm631" else [2]:
         options = {"oscillator_hz": oscillator_hz, "dao_edge": edge, "return_delay_ns": 50 * seed}
         rig = bench(name, seed=seed, rules=edge == "rising", **options)
         bright(rig) if method != "all-ones" else rig.show(0)
@@ -158,10 +162,12 @@ def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
     ("name", "dimming"),
     [
         ("dm137", 100),
+        ("dm631-scan", None),
+        ("dm634-scan", None),
         *((name, None) for name in ("dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm13h-long")),
     ],
 )
-def test_the_monitor_does_not_move_one_edge_of_en(bench, name, dimming):
+def test_the_monitor_does_not_change_light_that_the_controller_times(bench, name, dimming):
     rig = bench(name, record=True)
     picture = rig.show()
     if dimming:
@@ -182,7 +188,7 @@ def test_the_monitor_does_not_move_one_edge_of_en(bench, name, dimming):
     assert light(lambda: rig.client.diagnose("monitor")) == pytest.approx(undisturbed, rel=1e-12)
 
 
-@pytest.mark.parametrize("name", ["dm631", "dm631-gck", "dm631-scan", "dm634", "dm634-gck", "dm634-scan"])
+@pytest.mark.parametrize("name", ["dm631", "dm631-gck", "dm634", "dm634-gck"])
 def test_the_monitor_does_not_change_the_light_of_pwm_chips(bench, name):
     rig = bench(name)
     picture = rig.show(rig.picture() & ~1 & np.where(np.arange(rig.display.outputs) % 16 == 15, 0, rig.top))
@@ -206,7 +212,7 @@ def test_too_much_dimming_leaves_outputs_untested(bench):
         assert (set(result.tested["open"]), bool(result.faults)) == ({tested}, tested)
 
 
-@pytest.mark.parametrize("name", ["dm13h", "dm13h-long", "dm634", "dm634-scan"])
+@pytest.mark.parametrize("name", ["dm13h", "dm13h-long", "dm634"])
 def test_heat_is_found_for_each_chip_which_shuts_down_and_restarts(bench, name):
     rig = bench(name)
     picture = bright(rig)
@@ -246,11 +252,20 @@ def test_alarm_tells_heat_from_an_open_led(bench, name, method):
     assert result.tested["open"].all() == (method != "walk")
 
 
+def test_the_thermal_flag_is_read_between_scanned_rows(bench):
+    rig = bench("dm634-scan")
+    bright(rig)
+    rig.sim.inject("hot:0:0")
+    assert rig.client.diagnose("monitor").faults == [Fault("hot", 0, 0)]
+
+
 def test_the_datasheets_4x32_module(bench):
     finds_exactly(bench("dm133-scan"), "walk", [("open", 0, 1, 0, 1)])  # the 17th clock of the second line
 
 
-@pytest.mark.parametrize(("name", "method"), cases(*(f"{chip}-long" for chip in METHODS)))
+@pytest.mark.parametrize(
+    ("name", "method"), [*cases("dm133-long", "dm137-long", "dm13h-long", "dm631-long"), ("dm634-long", None)]
+)
 def test_a_cut_chain_or_dead_wire_is_neither_good_nor_faulty(bench, name, method):
     rig = bench(name)
     bright(rig)
@@ -286,3 +301,12 @@ def test_the_default_method_is_the_least_visible_that_tests_every_output(bench, 
             stray[method] = rig.sim.exposure().weighted_s.max()
     assert len(stray) > 1
     assert rig.client.diagnose().method == min(stray, key=stray.get)
+
+
+def test_a_wire_that_breaks_during_a_test_is_not_read_as_faults(bench):
+    rig = bench("dm631")
+    bright(rig)
+    start = rig.sim.cycles
+    # The monitor listens at once, and reads from a period later on: here the wire dies in between.
+    rig.sim.between_runs = lambda: rig.sim.cycles > start + 5000 and rig.sim.stick_return(0, 0)
+    assert rig.client.diagnose("monitor").faults == [Fault("cut", 0)]

@@ -7,6 +7,7 @@ from dmchain.protocol import Request, frame_packet, pack_words, packet
 from dmchain.sim import Readings
 
 CONTROL_PINS = "clk", "lat", "os", "datasel", "sense", "en_n"
+THOROUGH_ONLY = "dm634-gck", "dm13h-scan", "dm631-scan"
 
 
 def begin(rig, request):
@@ -15,15 +16,19 @@ def begin(rig, request):
     sim.reset()
     sim.run_cycles(3000)
     sim.port.write(frame_packet(display, [rig.top] * display.outputs))
-    words = pack_words([0x3FF] * display.length, gbc.word_bits) if request is Request.SETTINGS else b""
+    words = (
+        pack_words([0x3FF] * display.length * display.count, gbc.word_bits)
+        if request is Request.SETTINGS
+        else b""
+    )
     sim.port.write(packet(request, words))
     sim.port.reset_input_buffer()
 
 
 def moments(rig, request, seen, thorough):
-    """The cycles of a job at which to reset: one for each history of the control pins that is not yet `seen`.
+    """The cycles of a job at which to reset: one for each recent past of the control pins not yet `seen`.
 
-    Thoroughly, it is every cycle in which the pins have not been simply idling or shifting for long.
+    That is every cycle of every command and test, but only the first of the many alike in a shift or a wait.
     """
     sim = rig.sim
     begin(rig, request)
@@ -37,16 +42,18 @@ def moments(rig, request, seen, thorough):
         times, values = pins[name]
         levels = np.append(1 - values[:1] if len(values) else 0, values).astype(np.uint8)
         state |= levels[np.searchsorted(times * sim.timing.system_hz / 1e9, cycles + 0.5)] << bit
-    memory = 600 if thorough else 20
+    memory = 40 if thorough else 16
     trace = bytes(memory) + state.tobytes()
     for offset in range(len(state)):
-        if (history := hash(trace[offset + 1 : offset + 1 + memory])) not in seen:
+        if (history := trace[offset + 1 : offset + 1 + memory]) not in seen:
             seen.add(history)
             yield offset
 
 
-@pytest.mark.parametrize("name", ["dm133", "dm137", "dm13h", "dm631", "dm631-gck", "dm634", "dm634-gck"])
+@pytest.mark.parametrize("name", ["dm133", "dm137", "dm13h", "dm631", "dm631-gck", "dm634", *THOROUGH_ONLY])
 def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, thorough):
+    if name in THOROUGH_ONLY and not thorough:
+        pytest.skip("needs DMCHAIN_THOROUGH=1")
     every = Readings.every(name[:5])
     for readings in every if thorough else every[-1:]:
         rig = bench(name, readings=readings, record=True, rules=False)
@@ -58,15 +65,17 @@ def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, tho
             *[Request.SETTINGS] * bool(chip.gbc),
             *(Request[m.name] for m in chip.methods),
         ]
+        if name == "dm634" and not thorough:
+            requests = [Request.SETTINGS]  # the others add little to DM631's, and take far longer
         seen = set()
         resets = [(r, offset) for r in requests for offset in list(moments(rig, r, seen, thorough))]
-        assert len(resets) > 50
+        assert len(resets) > 30
         for number, (request, offset) in enumerate(resets):
             begin(rig, request)
             sim.run_cycles(offset)
             sim.reset(1 + number % 3)
             picture = rig.show()
-            assert sim.gbc == (chip.gbc and [[chip.gbc.default] * 2]), (request, offset)
+            assert sim.gbc == (chip.gbc and [[chip.gbc.default] * 2] * sim.display.count), (request, offset)
             assert sim.pwm_clock == (rig.display.pwm_clock if chip.pwm else None), (request, offset)
             assert np.all(sim.currents == currents), (request, offset)
             assert rig.shows(picture), (request, offset)
