@@ -35,9 +35,6 @@ _PRODUCTS = {
     "report.json": "report.json",
 }
 
-_SYNTH_OPTIONS = ""
-_PLACE_OPTIONS = ""
-
 
 @dataclass(frozen=True)
 class Report:
@@ -74,8 +71,8 @@ def build(
     plan = board.platform().prepare(
         top,
         emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
-        synth_opts=_SYNTH_OPTIONS,
-        nextpnr_opts=f"{_PLACE_OPTIONS} --seed {seed:d} --report timing.json",
+        synth_opts=f"-device {_family(board.platform.device)}",
+        nextpnr_opts=f"--seed {seed:d} --report timing.json",
     )
     plan.add_file("pins.txt", format_pins(top.pins) + "\n")
     out = make_folder(Path(out))
@@ -108,6 +105,11 @@ def build(
                 shutil.copyfile(work / source, stack.enter_context(replacing(out / name)))
     (out / "failed.log").unlink(missing_ok=True)
     return report
+
+
+def _family(device: str) -> str:
+    """Whose delays Yosys maps for. Its other options saved at most 3% of the cells, and cost Fmax."""
+    return {"iCE40HX": "hx", "iCE40LP": "lp"}.get(device[:7], "u")
 
 
 def _run_tools(work: Path, step: Callable[[str], AbstractContextManager[object]]) -> None:
