@@ -48,7 +48,8 @@ def warm_up(tool: str) -> None:
         ) as process:
             for line in process.stderr or ():
                 if line.startswith(b"Preparing"):
-                    print(f"First start of {tool}: compiling it can take a minute.", file=sys.stderr)
+                    wait = "a minute or two" if tool == "yosys" else "a moment"
+                    print(f"First start of {tool}: compiling it takes {wait}, once.", file=sys.stderr)
         if process.returncode in (0, 1):  # icepack answers -h with 1
             stamp.touch()
 
