@@ -38,9 +38,20 @@ def test_four_dm634s_build_on_every_board(board, strip, built):
     assert b"\x7e\xaa\x99\x7e" in (folder / "top.bin").read_bytes()[:16]  # an iCE40 bitstream's preamble
 
 
-def test_outputs_leave_their_io_cells_registered_and_safe_before_any_clock(chain, built):
+@pytest.fixture
+def cells(chain, built):
     display = chain("DM133", 2, baud=12_000_000, short_sense=True)
-    cells = json.loads((built(display)[1] / "netlist.json").read_text())["modules"]["top"]["cells"]
+    return json.loads((built(display)[1] / "netlist.json").read_text())["modules"]["top"]["cells"]
+
+
+def test_the_sample_at_the_clocks_fall_waits_a_cycle_for_its_partner(cells):
+    # Without that register DAO is still read, but nearer to its edge than promised.
+    fall = cells["dao0"]["connections"]["D_IN_1"]
+    touching = [cell["type"] for cell in cells.values() if fall in cell["connections"].values()]
+    assert sorted(touching) == ["SB_DFF", "SB_IO"]
+
+
+def test_outputs_leave_their_io_cells_registered_and_safe_before_any_clock(cells):
     modes = {
         name.partition("$")[0]: cell["parameters"]["PIN_TYPE"][:4]
         for name, cell in cells.items()

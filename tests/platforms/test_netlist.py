@@ -1,6 +1,7 @@
 """What is built, against the chips' models: the netlist on Yosys's cells, with only the PLL replaced."""
 
 import shutil
+from functools import partial
 from importlib.resources import files
 
 import numpy as np
@@ -98,24 +99,44 @@ def exercise(bench, display):
     return bench.pin_changes()
 
 
+@pytest.fixture
+def synthesised(chain, built, tmp_path):
+    """For a chip: its display, the build's report, its Simulation, and the netlist as that one's `fpga`."""
+
+    def synthesise(chip):
+        display = chain(chip, baud=12_000_000, **DESIGNS[chip])
+        report, folder = built(display)
+        shutil.copy(folder / "netlist.json", tmp_path)
+        netlist = Netlist(display, tmp_path)
+        bench = partial(Simulation, display, Timing(display, report.system_hz), "verilator", record=True)
+        return display, report, bench, lambda *_: netlist
+
+    return synthesise
+
+
+def start(bench):
+    bench.run_cycles(RESET_CYCLES + 10 - bench.cycles)
+    return bench
+
+
 @pytest.mark.parametrize("chip", DESIGNS)
-def test_the_netlist_meets_timing_shows_a_picture_and_finds_a_fault(chip, chain, built, tmp_path):
-    display = chain(chip, baud=12_000_000, **DESIGNS[chip])
-    report, folder = built(display)
+def test_the_netlist_meets_timing_shows_a_picture_and_finds_a_fault(chip, synthesised):
+    display, report, simulation, netlist = synthesised(chip)
     assert report.fmax_hz >= report.system_hz
     assert bool(report.sprams) == (chip == "DM13H")
-
-    shutil.copy(folder / "netlist.json", tmp_path)
-    timing = Timing(display, report.system_hz)
-    netlist = Netlist(display, tmp_path)
-    with Simulation(display, timing, "verilator", record=True, fpga=lambda *_: netlist) as bench:
-        bench.run_cycles(RESET_CYCLES + 10 - bench.cycles)
-        edges = exercise(bench, display)
+    with simulation(fpga=netlist) as bench:
+        edges = exercise(start(bench), display)
 
     if chip in COMPARED:
-        with Simulation(display, timing, "verilator", record=True) as bench:
-            bench.reset(RESET_CYCLES - 2)  # the bench's reset passes through a register, and so does LOCK
-            bench.run_cycles(RESET_CYCLES + 10 - bench.cycles)
-            expected = exercise(bench, display)
-        for name in (*netlist.pins, "tx"):
+        with simulation() as bench:
+            bench.reset(RESET_CYCLES - 2)  # the bench has run a cycle, and its reset passes a register
+            expected = exercise(start(bench), display)
+        for name in edges:
             np.testing.assert_array_equal(edges[name], expected[name], name)
+
+
+def test_the_ddr_input_reads_dao_at_every_phase_of_the_clock(synthesised):
+    display, _, simulation, netlist = synthesised("DM137")
+    for delay_ns in range(0, 40, 3):
+        with simulation(fpga=netlist, return_delay_ns=delay_ns) as bench:
+            exercise(start(bench), display)
