@@ -1,7 +1,7 @@
 """Makes deliberate mistakes, one at a time, and expects a test to fail: python benchmarks/mutants.py [WORD]
 
 Each mistake names the tests that should notice, which saves running them all. Those tests must first pass on
-the unchanged code. Exits with 1 if a mutant survives.
+the unchanged code. Exits with 1 if a mutant survives, unless it is known to be equivalent.
 """
 
 import os
@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,7 +52,8 @@ MUTANTS = [Mutant(*fields) for fields in (
     ("DM133: ALARM is read too soon", "chips/dm133.py", "output_ns=160,\n    pulse_ns=160,\n    detect_ns=200", "output_ns=0,\n    pulse_ns=160,\n    detect_ns=40", faults("dm133-long-walk")),
     ("DM133: a short read with an open's polarity", "chips/dm133.py", "reporting(Test.SHORT)", "reporting(Test.SHORT, inverted=True)", faults("dm133-long-walk")),
     ("DM137: no second LAT pulse", "chips/dm137.py", "s.step(Do.TEST_LAT)", "s.step()", faults("dm137-scan-real-time")),
-    ("DM137: smart test's wait shortened", "chips/dm137.py", "s.set(Mode.ENABLE)\n            s.wait(self.chip.detect_ns)", "s.set(Mode.ENABLE)", faults("dm137-scan-smart")),
+    ("DM137: smart test's wait shortened", "chips/dm137.py", "s.set(Mode.ENABLE)\n                s.wait(self._lighting_ns)", "s.set(Mode.ENABLE)", faults("dm137-scan-smart")),
+    ("DM137: the smart test has one round", "chips/dm137.py", "in False, True:", "in (False,):", faults("dm137-scan-smart")),
     ("DM137: OS left high", "chips/dm137.py", "self._set_os(False)", "pass", faults("dm137-scan-all-ones")),
     ("DM13H: three pulses for command mode", "chips/dm13h.py", 'clk="__^^^^___"', 'clk="__^^^____"', gbc("dm13h-scan")),
     ("DM13H: ground and short tests swapped", "chips/dm13h.py", "Test.GROUND: 2, Test.SHORT: 3", "Test.GROUND: 3, Test.SHORT: 2", faults("dm13h-scan-smart")),
@@ -61,19 +63,19 @@ MUTANTS = [Mutant(*fields) for fields in (
     ("DM63x: a clock fewer for external GCK", "chips/pwm.py", 'clk="######_^^__"', 'clk="######_^___"', picture("dm631-gck")),
     ("DM63x: one GCK too many after start-up", "chips/pwm.py", "self.period - 2", "self.period - 1", picture("dm631-scan")),
     ("DM63x: a cut-short command is not ended", "chips/pwm.py", 's.wave(clk="^___", lat="__#_")', "pass", "reset_in_any and [dm634]"),
-    ("DM63x: all-ones waits half a period", "chips/pwm.py", "self.show(Do.ONE)\n        s.wait(self._slowest_period_ns)", "self.show(Do.ONE)\n        s.wait(self._slowest_period_ns / 2)", "oscillator and dm631"),
+    ("DM63x: all-ones waits half a period", "chips/pwm.py", "self.show(Do.ONE)\n        s.wait(self._slowest_period_ns)", "self.show(Do.ONE)\n        s.wait(self._slowest_period_ns / 2)", "any_phase"),
     ("DM631: results upside down", "chips/dm631.py", "records_low=True", "records_low=False", faults("dm631-gck-all-ones")),
     ("DM634: three LAT pulses for GBC", "chips/dm634.py", 'lat="#_#_#_#__"', 'lat="#_#_#____"', gbc("dm634-gck")),
-    ("DM634: GCK runs during a command", "chips/dm634.py", "if self.setup.external:", "if False:", "gbc_change_lights and dm634"),
+    ("DM634: GCK runs during a command", "chips/dm634.py", "if self.setup.external:", "if False:", "just_before_the_end"),
     # Gateware
     ("a level's bits go out LSB first", "gateware/cursor.py", "display.chip.bits, down=True", "display.chip.bits", picture("dm631")),
     ("the nearest chip goes first", "gateware/banks.py", "shape.words, down=True", "shape.words", picture("dm13h")),
     ("frames are written to the shown bank", "gateware/banks.py", "row.value, ~self.shown", "row.value, self.shown", picture("dm13h")),
-    ("memory is shown before a frame has come", "gateware/banks.py", "Mux(self.valid, stored, default)", "stored", gbc("dm13h-scan")),
+    ("memory is shown before a frame has come", "gateware/banks.py", "Mux(self.valid & ~self.ignore, stored, default)", "stored", gbc("dm13h-scan")),
     ("the clock rises as DAI changes", "gateware/controller.py", "rise & beat.late", "rise & ~beat.late", picture("dm13h")),
     ("EN pulses are a tick too long", "gateware/timer.py", "left == self._every_cycle", "left == 0", picture("dm13h-scan")),
     ("the row after the shifted one is selected", "gateware/controller.py", "selected.eq(cursor.row)", "selected.eq(cursor.row + 1)", picture("dm13h-scan")),
-    ("DAO is sampled on its edge", "gateware/sampler.py", "Mux(came_early, before, early)", "Mux(came_early, before, late)", DELAYS),
+    ("DAO is sampled on its next edge", "gateware/sampler.py", "Mux(came_early, before, early)", "Mux(came_early, late, early)", DELAYS),
     ("the sampling point ignores half ticks", "gateware/sampler.py", "Mux(came_early, before, early)", "before", DELAYS),
     ("a wire stuck high is trusted", "gateware/sampler.py", "self.missed.eq(delay_ticks == 0)", "self.missed.eq(0)", "dead_wire and [dm13h-long-monitor]"),
     ("later planes overwrite results", "gateware/record.py", "self.mark & (self.marked | first_round)", "self.mark", "live_test and [dm13h-scan]"),
@@ -93,6 +95,11 @@ MUTANTS = [Mutant(*fields) for fields in (
     ("DM634 model: THF upside down", "sim/models/dm63x.py", "self.temperature < Mux", "self.temperature >= Mux", "heat_is_found and dm634"),
 )]
 # fmt: on
+
+EQUIVALENT = {
+    "DM63x: a cut-short command is not ended": "the mode command's own first LAT ends GBC mode, and still counts",
+}
+"""Mistakes that change nothing which a model can see, and why."""
 
 
 def run(copy: Path, tests: str) -> str:
@@ -121,7 +128,7 @@ def run(copy: Path, tests: str) -> str:
 
 def main(word: str = "") -> int:
     mutants = [mutant for mutant in MUTANTS if word in mutant.mistake]
-    survivors = 0
+    tally: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "dmchain")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "out", "build"))
@@ -136,13 +143,14 @@ def main(word: str = "") -> int:
             (copy / mutant.file).write_text(source.replace(mutant.old, mutant.new))
             outcome = run(copy, mutant.tests)
             (copy / mutant.file).write_text(source)
-            survivors += outcome == "pass"
-            print(
-                f"{'SURVIVED' if outcome == 'pass' else f'caught ({outcome})':14} {mutant.mistake}",
-                flush=True,
-            )
-    print(f"{len(mutants) - survivors} of {len(mutants)} caught")
-    return 1 if survivors else 0
+            if outcome != "pass":
+                verdict = f"caught ({outcome})"
+            else:
+                verdict = "equivalent" if mutant.mistake in EQUIVALENT else "SURVIVED"
+            tally[verdict] += 1
+            print(f"{verdict:14} {mutant.mistake}", flush=True)
+    print(", ".join(f"{count} {verdict}" for verdict, count in tally.items()))
+    return 1 if tally["SURVIVED"] else 0
 
 
 if __name__ == "__main__":

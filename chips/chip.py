@@ -74,6 +74,8 @@ class Chip:
 
     vcc_range: tuple[float, float]
     vih_share: float = 0.8  # of VCC
+    headroom_volts: float = 1.0  # that an output needs to regulate its current
+    short_shares: tuple[float, ...] = ()  # of VCC, above which an output is shorted: the high threshold first
     current_range_ma: tuple[float, float]
     rext_volts: float
     supply_ma: tuple[tuple[float, float], ...]  # (Rext in ohms, IDD)

@@ -29,9 +29,11 @@ class _Sequences(OnOff):
                 with self.reporting(Test.SHORT):
                     self.pause()
                     s.set(Mode.SENSE)
+                    self.write_settings()  # the resistors are sized for the start-up current
                     s.wait(_SWITCH_NS)
                     self.walk(fault_pulls_low=False)
                     s.clear(Mode.SENSE)
+                    self.write_settings()
                     s.wait(_SWITCH_NS)
 
 
@@ -50,6 +52,7 @@ DM133 = Chip(
         Column(vcc=3.3, rise_to_dao_ns=None, multipliers=((5, 46.6), (60, 46.6))),
     ),
     falling_cascade_mhz=15,  # illegible; taken from DM137
+    headroom_volts=0.4,
     output_ns=160,
     pulse_ns=160,
     detect_ns=200,

@@ -8,13 +8,18 @@ from .program import Do, Is, Method, Mode, Test
 
 
 class _Sequences(OnOff):
+    @property
+    def _lighting_ns(self) -> float:
+        """From EN's fall until the last output is fully on, and has been tested."""
+        return self.chip.output_ns + self.chip.pulse_ns + self.chip.detect_ns
+
     def latch_and_test(self, light: Light) -> None:
         # A result is taken either as LAT rises or between then and the first clock. A test only turns 1s into
         # 0s, so the same pattern can be latched again, with its outputs lit on both sides of the pulse.
         s = self.s
         s.step(Do.LAT)
         light(Do.NOTHING)
-        s.wait(self.chip.detect_ns)
+        s.wait(self._lighting_ns)
         s.step(Do.TEST_LAT)
         s.wait(self.chip.detect_ns)
 
@@ -24,22 +29,26 @@ class _Sequences(OnOff):
         self.s.step(Do.SET if high else Do.CLEAR, Mode.AUX)
 
     def _test_smart(self, test: Test) -> None:
+        """Two rounds, one for each moment at which the result may be taken. The other round finds nothing."""
         s = self.s
         self.pause()
-        with self.each_row():
-            self.shift(Do.ONE)
-            self.next_row()
-            self.row_on(settle=True)
-            s.wave(clk="___", lat="_#_")
-            # Two edges, which leave OS where it was and so choose the same test.
-            for do in (Do.CLEAR, Do.SET) if test is Test.SHORT else (Do.SET, Do.CLEAR):
-                s.step(do, Mode.AUX)
-            s.set(Mode.ENABLE)
-            s.wait(self.chip.detect_ns)
-            s.step(Do.LAT)  # takes the result, if that is when it is taken, and brings back the full current
-            s.clear(Mode.ENABLE)
-            s.wait(self.chip.detect_ns)
-            self.read_out()
+        s.set(Mode.LOW)
+        for at_latch in False, True:
+            with self.each_row():
+                self.shift(Do.ONE)
+                self.next_row()
+                self.row_on(settle=True)
+                s.wave(clk="___", lat="_#_")
+                # Two edges, which leave OS where it was and so choose the same test.
+                for do in (Do.CLEAR, Do.SET) if test is Test.SHORT else (Do.SET, Do.CLEAR):
+                    s.step(do, Mode.AUX)
+                s.set(Mode.ENABLE)
+                s.wait(self._lighting_ns)
+                if at_latch:
+                    s.step(Do.LAT)  # this brings back the full current, so EN follows at once
+                    s.clear(Mode.ENABLE)
+                    s.wait(self.chip.detect_ns)
+                self.read_out()
 
     def diagnose(self) -> None:
         s = self.s
@@ -82,6 +91,7 @@ DM137 = Chip(
     output_ns=35 + 7 * 2.8,
     pulse_ns=43,  # EN may be as short as 15 ns, but at 3.3 V the current takes this long to rise
     vcc_range=(3.3, 5.5),
+    short_shares=(0.5,),
     current_range_ma=(5, 90),
     rext_volts=0.6,
     supply_ma=((560, 14.7), (2900, 6.5)),

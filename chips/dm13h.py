@@ -10,6 +10,9 @@ from .sequences import SEND_FRAME
 _RISES = {Test.OPEN: 1, Test.GROUND: 2, Test.SHORT: 3}
 """The number of clock rises under a high LAT chooses the test. Four choose command mode."""
 
+_SMART_NS = 5000
+"""The datasheet asks for 100 ns, but 50 uA needs this long to take 50 pF of wiring through 5 V."""
+
 _GBC = Gbc(
     bits=7,
     default=64,
@@ -43,7 +46,7 @@ class _Sequences(OnOff):
     def _smart(self, test: Test) -> None:
         pulses = _RISES[test] - 1
         self.s.wave(clk="__" + "^" * pulses + "_####_", lat="_#" + "#" * pulses + "##_#__")
-        self.s.wait(self.chip.detect_ns)
+        self.s.wait(_SMART_NS)
 
     def _learn_smart_ending(self) -> None:
         """Does the clock that ends a smart test shift? If so, the bit that it took in comes out again."""
@@ -72,10 +75,12 @@ class _Sequences(OnOff):
             self.read_out(SEND_FRAME)
 
     def _test_ground(self) -> None:
-        """Needs every bit at 0, and EN high."""
+        """Needs every bit at 0, and EN high. An open output floats low, so a smart test first pulls it up."""
         s = self.s
         self.pause()
         with self.each_row():
+            self._smart(Test.GROUND)
+            s.step(Do.CLK)
             self.shift()
             self.next_row()
             self.row_on(settle=True)
@@ -109,12 +114,13 @@ DM13H = Chip(
     sequences=_Sequences,
     methods=(Method.SMART, Method.ALL_ONES, Method.REAL_TIME, Method.MONITOR),
     gbc=_GBC,
-    settings=("thermal_bits",),
+    settings=("thermal_bits", "short_threshold"),
     columns=(Column(vcc=5.0, rise_to_dao_ns=20), Column(vcc=3.3, rise_to_dao_ns=23)),
     output_ns=36 + 3 * 3,
     pulse_ns=50,
     vcc_range=(3.0, 5.5),
     vih_share=0.7,
+    short_shares=(1, 5 / 6),
     current_range_ma=(5, 90),
     rext_volts=1.23,
     supply_ma=((820, 30), (3900, 7.6)),

@@ -7,16 +7,17 @@ from .sequences import SEND_FRAME
 
 
 class _Sequences(Pwm):
-    def write_settings(self) -> None:
+    def write_settings(self, *, cleared: bool = False) -> None:
         # The rise that opens the command shifts a bit, and its LAT pulses latch. So that rise brings the
         # frame's last bit. From the second pulse on, test results are latched too (each level's LSB, and THF
         # as OUT15's MSB). They show only if a period ends before the frame is back.
         s = self.s
         if self.setup.external:
             self.pause()
-        s.hold(self.chain_bits - 1, Do.CLK | SEND_FRAME)
+        frame = Do.NOTHING if cleared else SEND_FRAME
+        s.hold(0 if cleared else self.chain_bits - 1, Do.CLK | frame)
         s.step()
-        s.step(Do.CLK_HIGH | SEND_FRAME)
+        s.step(Do.CLK_HIGH | frame)
         s.wave(clk="########_", lat="#_#_#_#__")
         self.shift_settings()
         s.latch()
@@ -60,6 +61,7 @@ DM634 = Chip(
     output_ns=51.5 + 7 * 34,
     oscillator_mhz=(14.4, 18, 22),
     vcc_range=(3.3, 5.5),
+    short_shares=(0.65,),
     current_range_ma=(5, 90),
     rext_volts=1.23,
     supply_ma=((570, 17.61), (2200, 8.27), (12400, 5.97)),

@@ -69,7 +69,8 @@ class Mode(IntFlag):
     AUX = auto()  # the chip's second mode: Chip.aux_pin, or a short test in place of an open test
     WATCH = auto()  # refreshes test what they show
     PARTIAL = auto()  # the record covers only the outputs that were noted
-    SENSE = auto()  # the external short-sense resistors are switched in
+    SENSE = auto()  # the short-sense resistors are switched in, and SETTINGS gives the start-up code
+    LOW = auto()  # READ records 0s in place of 1s, so that a second round can add faults
     LEARNT = auto()  # for a sequence to remember one fact about the chips
 
 

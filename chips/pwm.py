@@ -23,6 +23,9 @@ class Pwm(Sequences):
         assert self.chip.oscillator_mhz
         return self.period / self.chip.oscillator_mhz[0] * 1e3 + self.chip.output_ns
 
+    def write_settings(self, *, cleared: bool = False) -> None:
+        """`cleared` tells that the registers hold zeros."""
+
     def restart(self) -> None:
         s = self.s
         s.wave(clk="^___", lat="__#_")  # ends a command that a reset cut short
@@ -31,7 +34,7 @@ class Pwm(Sequences):
         else:
             s.wave(clk="########_^^^__", lat="_#_#_#_######_")
         # That cleared the registers and began a dark period, which hides the settings' side effects.
-        self.write_settings()
+        self.write_settings(cleared=True)
         if self.setup.external:
             s.step(Do.SHINE, self.period - 2)
 
@@ -111,6 +114,8 @@ class Pwm(Sequences):
     def _test_rows(self, do: Do) -> None:
         with self.each_row():
             self._shine_row(do)
+            if self.scanned and Do.ONE in do:
+                self.s.wait(self.setup.blank_ns)  # for the row's switch
             self._test_period_start()
             self.make_room()
             self.shift(Do.STEP | Do.READ)

@@ -50,8 +50,8 @@ class Sequences(ABC):
         self.chain_bits = self.outputs * chip.bits
         self.scanned = setup.rows > 1
         self.methods = tuple(m for m in chip.methods if setup.readback or m is Method.WALK)
-        # The probe's samples span twice the chain, and at least eight chips more.
-        self.probe_stride = ceil(max(2, 1 + 8 / setup.length)) * chip.bits
+        # The probe's samples span twice the chain and eight chips more, at the least.
+        self.probe_stride = (2 + ceil(8 / setup.length)) * chip.bits
 
         # Figures that the sequences fill in as they are written; see Program.
         self.frame_beats = self.swap_beats = 0
@@ -85,7 +85,7 @@ class Sequences(ABC):
             s.jump("idle", Do.DONE)
         if self.chip.gbc:
             with s.when(Is.SETTINGS):
-                s.jump("restart", unless=Is.FRAME)  # in the dark, take the way that cannot flash
+                s.jump("restart", unless=Is.FRAME)  # in the dark, go the way that hides the command
                 self.write_settings()
                 s.jump("idle", Do.DONE)
         if self.methods:
@@ -205,7 +205,7 @@ class Sequences(ABC):
         self.listen()
         self.report(test, inverted=inverted)
         if Method.MONITOR in self.methods:
-            self.s.clear(Mode.PARTIAL)
+            self.s.clear(Mode.PARTIAL | Mode.LOW)
 
     def report(self, test: Test, *, inverted: bool = False) -> None:
         self.s.step(Do.REPORT, test + REPORT_INVERTED * inverted)

@@ -70,6 +70,7 @@ def _figures(display: Display, timing: Timing) -> Figures:
         "full_white_amps": currents_ma and power.full_white_amps(display, currents_ma, timing.lit_share),
         "dissipation_w": currents_ma and power.dissipation_w(display, currents_ma, timing.lit_share),
         "package_limits_w": power.package_limits_w(display),
+        "short_test_volts": power.short_test_volts(display),
         "sense_ohms": sense_currents_ma
         and {color: power.sense_ohms(display, color, ma) for color, ma in sense_currents_ma.items()},
     }
@@ -85,7 +86,7 @@ def _warnings(display: Display, figures: Figures) -> Iterator[str]:
         if not low_ma <= current_ma <= high_ma:
             yield f"{current_ma:.3g} mA is outside the chip's range of {low_ma:g} to {high_ma:g} mA"
     for color in display.channels:
-        needed_volts = power.forward_volts(display, color)[1] + power.REGULATES_ABOVE_VOLTS
+        needed_volts = power.forward_volts(display, color)[1] + display.chip.headroom_volts
         if display.power.led_volts < needed_volts:
             yield f"below led_volts = {needed_volts:.3g}, the {color} LEDs may be dim, or read as open"
     limits_w = figures["package_limits_w"]
@@ -126,6 +127,16 @@ def _rows(display: Display, figures: Figures) -> Iterator[tuple[str, str]]:
     )
     shifters = f"needed {ways} the chips" if ways else "not needed"
     yield "Level shifters", f"{shifters}: {display.vcc:g} V chips, {_FPGA_VOLTS} V FPGA"
+    if figures["short_test_volts"]:
+        (low, high), volts = figures["short_test_volts"], display.power.led_volts
+        outcome = (
+            "shorts are missed"
+            if volts <= low
+            else "good LEDs can read as shorted"
+            if volts >= high
+            else "it works"
+        )
+        yield "Short test", f"needs LEDs on {low:.3g} to {high:.3g} V; on {volts:g} V {outcome}"
     yield from _power_rows(display, figures)
     yield "Pins", f"{len(figures['pins'])} on {display.board}" if display.board else "name a board in [board]"
 

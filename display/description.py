@@ -69,6 +69,8 @@ class Display:
     gbc: int | None = None
     #: The places of T130, T170 and Tshut among a chip's command bits; 0 comes out first.
     thermal_bits: Annotated[tuple[int, int, int], listed(whole(0, 9), 3)] = (0, 1, 2)
+    #: SV: a short is an output above VCC, or above 5/6 of it.
+    short_threshold: Annotated[Literal["high", "low"], choice("high", "low")] = "high"
     #: The GBC code at which the datasheet's current formula holds, where it does not say.
     current_at: Annotated[Literal["full", "power-on"], choice("full", "power-on")] = "full"
 
@@ -151,7 +153,7 @@ class Display:
             apply(choice(*dict(chip.packages)), "package", self.power.package)
         if self.pwm_clock == "external":
             self.require("pwm_clock", lambda chip: chip.pwm)
-        for key in "short_sense", "current_at", "thermal_bits":
+        for key in "short_sense", "current_at", "thermal_bits", "short_threshold":
             if getattr(self, key) != getattr(Display, key):  # the class holds the default
                 self.require(key, lambda chip, key=key: key in chip.settings)
         if len(set(self.thermal_bits)) < 3:

@@ -20,7 +20,7 @@ MAX_BYTES = 1 << 20
 #: Every table and its keys.
 KEYS = {
     "chain": "chip length count vcc clock_mhz pwm_clock readback dao_edge rext_ohms short_sense gbc"
-    " thermal_bits current_at".split(),
+    " thermal_bits short_threshold current_at".split(),
     "display": "width height colors gamma depth scan_rows row_select row_active blank_ns fit white_balance"
     " calibration".split(),
     "layout": [*rules_of(Layout), "map"],

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _RED_VOLTS, _OTHER_VOLTS = (1.7, 2.4), (3.0, 4.0)
 _SWITCH_VOLTS = 0.1
 _OPEN_BELOW_VOLTS = 0.3
-REGULATES_ABOVE_VOLTS = 0.4
+_REGULATES_ABOVE_VOLTS = 0.4
 _MAX_SENSE_MA = 15
 
 
@@ -78,8 +78,17 @@ def sense_ohms(display: Display, color: str, current_ma: float) -> float:
     """Midway between the least resistance that starves a good LED and the most that feeds a shorted one."""
     supply_volts = display.power.led_volts - _SWITCH_VOLTS
     least_volts = max(0, supply_volts - forward_volts(display, color)[0] - _OPEN_BELOW_VOLTS)
-    most_volts = supply_volts - REGULATES_ABOVE_VOLTS
+    most_volts = supply_volts - _REGULATES_ABOVE_VOLTS
     return (least_volts + most_volts) / 2 / (min(current_ma, _MAX_SENSE_MA) / 1000)
+
+
+def short_test_volts(display: Display) -> tuple[float, float] | None:
+    """The LED supplies at which the chip's short test works: a short lifts the output past its threshold, and
+    the LED with the lowest forward voltage does not."""
+    if not display.chip.short_shares:
+        return None
+    threshold_volts = display.vcc * display.chip.short_shares[display.short_threshold == "low"]
+    return threshold_volts, threshold_volts + min(forward_volts(display, c)[0] for c in display.channels)
 
 
 def _chip_means(display: Display, by_color: dict[str, float]) -> np.ndarray:

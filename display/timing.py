@@ -56,7 +56,7 @@ class Timing:
         fastest = self.system_hz / (_CYCLES_A_BIT if self.display.depth > 1 else _CYCLES_A_BIT_AT_DEPTH_1)
         if self.display.baud > fastest:
             raise InputError(
-                f"baud = {self.display.baud} is too fast for a system clock of {self.system_hz / 1e6:.4g} MHz; "
+                f"baud = {self.display.baud} is too fast for a {self.system_hz / 1e6:.4g} MHz system clock; "
                 f"use at most {floor(fastest)}, or raise the shift clock"
             )
 

@@ -59,7 +59,7 @@ class Banks(wiring.Component):
     """Words arrive in output order, two cycles a piece. They are read in wire order: position 0 is farthest.
 
     `bits` takes bit `plane` of each lane's word on `advance`, or zeros without `read`. Until a set has been
-    taken up by `swap`, and after a `swap` with `blank`, every word reads as `default`.
+    taken up by `swap`, after a `swap` with `blank`, and with `ignore`, every word reads as `default`.
     """
 
     def __init__(self, geometry: Geometry, memory: MemoryFactory, default: int = 0) -> None:
@@ -76,6 +76,7 @@ class Banks(wiring.Component):
                 "blank": In(1),
                 "valid": Out(1),
                 "read": In(1),
+                "ignore": In(1),
                 "row": In(range(geometry.rows)),
                 "position": In(range(geometry.words)),
                 "plane": In(range(geometry.word_bits)),
@@ -89,6 +90,7 @@ class Banks(wiring.Component):
     blank: Signal
     valid: Signal
     read: Signal
+    ignore: Signal
     row: Signal
     position: Signal
     plane: Signal
@@ -136,5 +138,5 @@ class Banks(wiring.Component):
         )
         default = Const(self._default, shape.word_bits).bit_select(self.plane, 1).replicate(shape.lanes)
         with m.If(self.beat.advance):
-            m.d.sync += self.bits.eq(Mux(self.read, Mux(self.valid, stored, default), 0))
+            m.d.sync += self.bits.eq(Mux(self.read, Mux(self.valid & ~self.ignore, stored, default), 0))
         return m

@@ -152,6 +152,7 @@ class Controller(wiring.Component):
             settings.swap.eq(jobs.ready),
             settings.read.eq(self.sequencer.do.SETTINGS),
             settings.aux.eq(mode.AUX),
+            settings.start_up.eq(mode.SENSE),
         ]
         return settings.bits
 

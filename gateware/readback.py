@@ -7,7 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from ..chips.program import Do
+from ..chips.program import REPORT_INVERTED, Do
 from ..display import Display, Timing
 from .beat import BEAT, held
 from .cursor import cursor_layout
@@ -81,7 +81,7 @@ class Readback(wiring.Component):
         m.submodules.alarm = FFSynchronizer(self.alarm_n, alarm_n)
         m.d.sync += [
             record.mark.eq(sampler.valid | beat.advance & do.SAMPLE),
-            record.marked.eq(Mux(do.SAMPLE, self.high, sampler.bit ^ chip.records_low)),
+            record.marked.eq(Mux(do.SAMPLE, self.high, sampler.bit ^ chip.records_low ^ self.mode.LOW)),
         ]
         m.d.comb += [
             self.high.eq(Mux(do.ALARM, alarm_n, sampler.level)),
@@ -90,7 +90,7 @@ class Readback(wiring.Component):
             record.partial.eq(self.mode.PARTIAL),
             record.distrust.eq(sampler.missed | beat.advance & do.DISTRUST),
             record.report.eq(beat.advance & do.REPORT),
-            record.subject.eq(self.subject),
+            record.subject.eq(self.subject ^ Mux(self.mode.LOW, REPORT_INVERTED, 0)),
         ]
 
         # A word's first bit replaces the old note, and any later 1 sets it.

@@ -15,7 +15,10 @@ from .sizes import settings_shape
 
 
 class Settings(wiring.Component):
-    """For each beat with `read`, `bits` has every chain's next bit from `advance` on; otherwise zeros."""
+    """For each beat with `read`, `bits` has every chain's next bit from `advance` on; otherwise zeros.
+
+    With `start_up` they are the start-up word's, whatever has been loaded.
+    """
 
     def __init__(self, display: Display) -> None:
         self._display = display
@@ -27,6 +30,7 @@ class Settings(wiring.Component):
                 "swap": In(1),
                 "read": In(1),
                 "aux": In(1),
+                "start_up": In(1),
                 "bits": Out(display.count),
             }
         )
@@ -36,13 +40,15 @@ class Settings(wiring.Component):
     swap: Signal
     read: Signal
     aux: Signal
+    start_up: Signal
     bits: Signal
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         display, gbc = self._display, self._display.chip.gbc
         assert gbc
-        default = gbc.word(gbc.default if display.gbc is None else display.gbc)
+        code = gbc.default if display.gbc is None else display.gbc
+        default = gbc.word(code, high_threshold=display.short_threshold == "high")
         m.submodules.banks = banks = Banks(self._shape, BlockMemory, default)
         m.submodules.bit = bit = Counter(gbc.word_bits, down=True)
         m.submodules.chip = chip = Counter(display.length)
@@ -54,6 +60,7 @@ class Settings(wiring.Component):
             banks.beat.eq(self.beat),
             banks.swap.eq(self.swap),
             banks.read.eq(self.read),
+            banks.ignore.eq(self.start_up),
             banks.position.eq(chip.value),
             banks.plane.eq(bit.value),
         ]

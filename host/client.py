@@ -105,14 +105,16 @@ class Client:
         self._unconfirmed = self._send(request, payload, gap), frame
         self._answers_due.append((self._tag, due))
 
-    def set_gbc(self, codes: ArrayLike, *, high_threshold: bool = True, sleep: bool = False) -> None:
+    def set_gbc(self, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False) -> None:
         """Set one code for all chips, or one for each as [chain][chip].
 
-        On DM13H, `high_threshold` is SV (a short is VCC rather than 5/6 of it), and `sleep` is SLP.
+        On DM13H, `high_threshold` is SV, by default as the display's `short_threshold`, and `sleep` is SLP.
         """
         display, gbc = self.display, self.display.chip.gbc
         display.require("GBC", has=lambda chip: chip.gbc is not None)
         assert gbc
+        if high_threshold is None:
+            high_threshold = display.short_threshold == "high"
         if sleep or not high_threshold:
             display.require("sleep or SV", has=lambda chip: bool(chip.gbc and chip.gbc.sleep_bit))
         chips = display.count * display.length
@@ -224,11 +226,11 @@ class Client:
     def _listen(self, asked: set[int]) -> Iterator[Status]:
         """Statuses as they come. A quiet device is asked for one, and the tag goes into `asked`."""
         heard = self._now()
-        pause = _LATENCY_S + self._unread * self._byte_s
+        pause = min(_LATENCY_S, self.timeout_s / 4) + self._unread * self._byte_s
         limit = self.timeout_s + self._slowness * (self._unread + 2 * REPLY_NIBBLES) * self._byte_s
         while True:
             for reply in self._read():
-                heard = self._now()
+                heard, pause = self._now(), min(pause, self.timeout_s / 4)
                 if isinstance(reply, Status):
                     yield reply
             quiet = self._now() - heard

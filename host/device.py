@@ -2,7 +2,7 @@
 
 import os
 from contextlib import ExitStack
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +85,7 @@ class Device:
             self._send_picture()
         self._save()
 
-    def set_gbc(self, codes: ArrayLike, *, high_threshold: bool = True, sleep: bool = False) -> None:
+    def set_gbc(self, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False) -> None:
         """Give all chips one GBC code, or each its own as [chain][chip]. Brightness then scales these.
 
         On DM13H, `high_threshold` and `sleep` are the command word's SV and SLP.
@@ -160,7 +160,7 @@ class Device:
             self._client.set_dimming(min(255, max(1, round(2.56 * self.brightness))))
         self._brightness_is_due = False
 
-    def _send_gbc(self, codes: ArrayLike, **options: bool) -> None:
+    def _send_gbc(self, codes: ArrayLike, **options: Any) -> None:
         self.display.require("GBC", lambda chip: chip.gbc)
         gbc, codes = self.display.chip.gbc, np.asarray(codes)
         assert gbc

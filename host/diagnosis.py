@@ -164,13 +164,20 @@ def interpret(
             continue
         heat = dict(_heat(display, own))
         result.faults.extend(Fault(kind, chain, chip) for chip, kind in sorted(heat.items()))
+        if "hot" in heat.values() and Test.HOT in own:
+            result.untested.append(
+                f"A hot chip on chain {chain} may have shut down, leaving its LEDs untested."
+            )
         running = np.repeat([heat.get(chip) != "shutdown" for chip in range(display.length)], OUTPUTS)
         order = slice(None, None, 1 if method is Method.WALK else -1)
-        faulty = {test: own[test].faulty[:, order] & running for test in tested}
+        # A spare output has no LED, and would always read as open.
+        wired = display.pixel_map.reshape(outputs)[:, chain] >= 0
+        counts = {test: running & (wired | (test is not Test.OPEN)) for test in tested}
+        faulty = {test: own[test].faulty[:, order] & counts[test] for test in tested}
         if Test.GROUND in faulty:
             faulty[Test.OPEN] &= ~faulty[Test.GROUND]  # a grounded output reads as open too
         for test in tested:
-            tested[test][:, chain] = own[test].tested[:, order] & running
+            tested[test][:, chain] = own[test].tested[:, order] & counts[test]
             result.faults.extend(
                 _at(display, _KINDS[test][0], chain, *at) for at in np.argwhere(faulty[test])
             )
@@ -221,10 +228,11 @@ def _heat(display: Display, reports: dict[Test, _Report]) -> Iterator[tuple[int,
 
 
 def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) -> Iterator[str]:
+    wired = display.pixel_map >= 0
     for kind, mask in tested.items():
-        if missed := int((~mask).sum()):
+        if missed := int((~mask & wired).sum()):
             why = ", being too dim or out of reach" if method in (Method.REAL_TIME, Method.MONITOR) else ""
-            yield f"{missed} of {mask.size} outputs were not tested for '{kind}'{why}."
+            yield f"{missed} of {wired.sum()} LEDs were not tested for '{kind}'{why}."
     if lacking := [kind for kind in _WORDS if kind != "length" and kind not in detectable(display, method)]:
         why = f"by {display.chip.name}'s {method} method" if method else "at all"
         wire = "" if display.readback else ", as readback = false"

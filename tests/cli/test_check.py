@@ -126,6 +126,19 @@ def test_check_prints_the_sense_resistors_of_the_datasheet(run):
 
 
 @pytest.mark.parametrize(
+    ("chip", "chain", "words"),
+    [
+        ("DM137", "", "2.5 to 4.2 V; on 5 V good LEDs can read as shorted"),
+        ("DM13H", "", "5 to 6.7 V; on 5 V shorts are missed"),
+        ("DM13H", "short_threshold='low'", "4.17 to 5.87 V; on 5 V it works"),
+        ("DM634", "vcc=4", "2.6 to 4.3 V"),
+    ],
+)
+def test_check_says_whether_the_short_test_works_on_the_leds_supply(run, chip, chain, words):
+    assert words in run("check", write(chip, chain))[1]
+
+
+@pytest.mark.parametrize(
     ("chip", "chain", "rest", "words"),
     [
         ("DM631", "clock_mhz=24", "", "cascade limit"),

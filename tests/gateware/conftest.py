@@ -23,7 +23,7 @@ DISPLAYS = {
     "dm634-gck": {"chip": "DM634", **EXTERNAL},
     "dm133-long": {"chip": "DM133", "short_sense": True, "gbc": 50, **LONG},
     "dm137-long": {"chip": "DM137", "clock_mhz": 15, "dao_edge": "falling", "baud": 6_000_000, **LONG},
-    "dm13h-long": {"chip": "DM13H", "depth": 12, "thermal_bits": (9, 4, 7), **LONG},
+    "dm13h-long": {"chip": "DM13H", "depth": 12, "thermal_bits": (9, 4, 7), "short_threshold": "low", **LONG},
     "dm631-long": {"chip": "DM631", **LONG},
     "dm634-long": {"chip": "DM634", "length": 3, "count": 2},
     "dm133-scan": {"chip": "DM133", "short_sense": True, "scan_rows": 4, "depth": 3},
@@ -35,7 +35,14 @@ DISPLAYS = {
     "dm634-scan": {"chip": "DM634", "length": 1, "scan_rows": 2, **EXTERNAL},
     "dm13h-slow": {"chip": "DM13H", "clock_mhz": 4, "depth": 2, "scan_rows": 2, "baud": 115_200},
     "dm631-slow": {"chip": "DM631", "clock_mhz": 12, "length": 1, "baud": 921_600, **EXTERNAL},
-    "dm137-blind": {"chip": "DM137", "count": 2, "readback": False, "timeout_s": 0.01},
+    "dm137-blind": {
+        "chip": "DM137",
+        "count": 2,
+        "readback": False,
+        "timeout_s": 0.01,
+        "colors": "RGB",
+        "width": 5,
+    },
     "dm13h-blind": {"chip": "DM13H", "readback": False, "boot": "test"},
 }
 
@@ -72,7 +79,7 @@ def bench():
         def start(name, *, rules=True, ready=True, **options):
             settings = {"length": 2, "baud": 12_000_000} | DISPLAYS[name]
             pixels = settings["length"] * settings.get("count", 1) * settings.get("scan_rows", 1)
-            display = Display(width=5, height=pixels, **settings)
+            display = Display(**{"width": 4, "height": pixels, "colors": "RGBW"} | settings)
             rig = Rig(stack.enter_context(Simulation(display, engine="verilator", **options)))
             if rules:
                 started.append(rig.sim)

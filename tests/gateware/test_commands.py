@@ -52,6 +52,20 @@ def test_a_gbc_change_lights_nothing_wrongly(bench, name):
         assert np.array_equal(rig.sim.exposure().lit_s > 0, picture > 0)
 
 
+def test_a_gbc_change_just_before_the_end_of_a_period_lights_nothing_wrongly(bench):
+    rig = bench("dm634-gck")
+    assert rig.shows(rig.show([30_000, 0] * 16))
+    rig.sim.exposure()
+    for lead_us in range(30, 71, 10):
+        for lit in False, True:
+            while any(rig.sim.outputs[0]) != lit:
+                rig.sim.run(2e-6)
+        rig.sim.run(65536 * 40e-9 - lead_us * 1e-6)
+        rig.client.set_gbc(lead_us)
+    rig.sim.measure()
+    assert not rig.sim.exposure().lit_s[1::2].any()
+
+
 def test_a_free_running_dm634_is_exposed_only_for_the_codes_and_one_frame(bench):
     rig = bench("dm634", record=True)
     rig.show()
@@ -75,6 +89,13 @@ def test_dm13h_sleeps_wakes_and_takes_a_short_threshold(bench):
         rig.client.diagnose()
     rig.client.set_gbc(64)
     assert rig.shows(picture)
+
+
+def test_the_short_threshold_of_display_toml_holds_from_start_up_and_through_gbc(bench):
+    rig = bench("dm13h-long")
+    assert rig.sim.status("short_threshold") == everywhere(rig, 0)
+    rig.client.set_gbc(9)
+    assert rig.sim.status("short_threshold") == everywhere(rig, 0)
 
 
 def test_bits_that_are_not_the_hosts_stay_zero(bench):

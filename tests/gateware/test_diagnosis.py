@@ -33,10 +33,12 @@ def cases(*names):
 
 
 def led_fault(display, kind, chain, chip, output, row):
-    """With no layout, pixels of three colours fill the outputs in order, five to a line."""
-    pixel, color = divmod(((row * display.count + chain) * display.length + chip) * 16 + output, 3)
-    where = (pixel % 5, pixel // 5, "RGB"[color]) if pixel < display.width * display.height else ()
-    return Fault(kind, chain, chip, output, row, *where)
+    """With no layout, pixels fill the outputs in order, line by line."""
+    pixel, color = divmod(
+        ((row * display.count + chain) * display.length + chip) * 16 + output, len(display.colors)
+    )
+    y, x = divmod(pixel, display.width)
+    return Fault(kind, chain, chip, output, row, x, y, display.colors[color])
 
 
 def finds_exactly(rig, method, faults):
@@ -155,7 +157,7 @@ def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
         assert 0 < floor <= max(1, (rig.top + 1) // 4)
         assert np.array_equal(tested, picture >= floor)
         assert set(result.faults) == {led_fault(display, *fault) for n, fault in broken.items() if tested[n]}
-        assert f"{(~tested).sum()} of {display.outputs} outputs were not tested" in result.untested[0]
+        assert f"{(~tested).sum()} of {display.outputs} LEDs were not tested" in result.untested[0]
 
 
 @pytest.mark.parametrize(
@@ -310,3 +312,32 @@ def test_a_wire_that_breaks_during_a_test_is_not_read_as_faults(bench):
     # The monitor listens at once, and reads from a period later on: here the wire dies in between.
     rig.sim.between_runs = lambda: rig.sim.cycles > start + 5000 and rig.sim.stick_return(0, 0)
     assert rig.client.diagnose("monitor").faults == [Fault("cut", 0)]
+
+
+def test_a_spare_output_is_not_an_open_led(bench):
+    rig = bench("dm137-blind")  # 60 of its 64 outputs have an LED
+    rig.sim.inject("open:1:1:12")
+    assert not any(
+        "LEDs were not" in words for words in finds_exactly(rig, None, [("open", 1, 1, 11, 0)]).untested
+    )
+
+
+def test_dm133_senses_shorts_at_the_current_that_the_resistors_are_sized_for(bench):
+    rig = bench("dm133")
+    rig.show(0)
+    rig.client.set_gbc(0)
+    rig.sim.exposure()
+    finds_exactly(rig, "walk", [])
+    light = rig.sim.exposure()
+    # Of an output's three flashes, the open test's is at code 0, and the short test's two at 31.
+    assert light.weighted_s / light.lit_s == pytest.approx(2 / 3 * 31 / 64, rel=0.03)
+    assert rig.sim.gbc == [[0, 0]]
+
+
+@pytest.mark.parametrize("method", METHODS["dm631"])
+def test_the_slowest_oscillator_may_be_in_any_phase(bench, method):
+    for tenth in range(10):
+        rig = bench("dm631", oscillator_hz=14.4e6)
+        rig.show(0 if method == "all-ones" else 1024)
+        rig.sim.run(tenth / 10 * 4096 / 14.4e6)
+        finds_exactly(rig, method, [("open", 0, 0, 0, 0), ("open", 0, 1, 15, 0)])

@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 import pytest
@@ -223,9 +224,15 @@ def test_a_host_at_another_baud_rate_is_told_of_silence(bench):
         Client(rig.display, rig.sim.port, timeout_s=0.001).identify()
 
 
-@pytest.mark.parametrize("counted", [1, 3, 9])
+@pytest.mark.parametrize("counted", [1, 3, 11])
 def test_the_probe_counts_a_chain_of_the_wrong_length(bench, counted):
-    rig = bench("dm13h", fitted=counted)
-    rig.sim.exposure()
+    rig = bench("dm13h", fitted=counted, return_delay_ns=100)
     result = rig.client.diagnose()
     assert (result.faults, result.counted) == ([Fault("length", 0)], [counted])
+    assert result.raw["probe"] == [("0" * ceil(16 * counted / 6)).ljust(32, "1")]  # a sample every 6 clocks
+
+
+def test_a_long_job_is_waited_for_as_long_as_the_device_answers(bench):
+    rig = bench("dm634-scan")
+    rig.show()
+    assert Client(rig.display, rig.sim.port, timeout_s=0.002).diagnose().faults == []
