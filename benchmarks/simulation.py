@@ -66,7 +66,8 @@ def engines(folder: Path) -> None:
 def scaling(folder: Path) -> None:
     few, many = (cycles_a_second("verilator", length, 8, 4_000_000 // length) for length in (6, 60))
     print(f"48 to 480 DM634s: a cycle takes {1e6 / few:.2f} and {1e6 / many:.2f} us: {few / many:.1f} times")
-    (_, small), (_, big) = (simulate(folder, dm634s(length, 8, 40, length)) for length in (6, 60))
+    # The first run of each fills the cache, so that the second's memory is not the compiler's.
+    _, small, _, big = (simulate(folder, dm634s(length, 8, 40, length))[1] for length in (6, 6, 60, 60))
     print(f"48 to 480 DM634s: simulate peaks at {small} and {big} MB: {big / small:.1f} times")
 
 
