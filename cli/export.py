@@ -19,7 +19,7 @@ from ._common import config_argument
 @click.option("--name", default="dmchain", metavar="NAME", help="The top module's name (default dmchain).")
 @click.option(
     "--system-mhz",
-    type=click.FloatRange(1, 1000),
+    type=float,
     metavar="MHZ",
     help="The clock that you will give it (default: the board's, or the ideal one).",
 )

@@ -20,6 +20,8 @@ def export(
     """
     if not re.fullmatch(r"[A-Za-z_]\w{0,63}", name, re.ASCII):
         raise InputError(f"{name!r} cannot name a module; use up to 64 letters, digits and _, a letter first")
+    if system_hz is not None and not 1e6 <= system_hz <= 1e9:
+        raise InputError(f"the system clock is given as {system_hz / 1e6:g} MHz; it must be from 1 to 1000")
     timing = Timing(display, system_hz or board_system_hz(display))
     core = (SerialController if link else Controller)(display, timing)
     verilog = toolchain.to_verilog(rtlil.convert(core, name=name, emit_src=False))
