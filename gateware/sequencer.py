@@ -88,6 +88,9 @@ class Sequencer(wiring.Component):
         m.d.comb += [self.operand.eq(step.operand), self.plane.eq(step.select)]
         m.d.comb += [do[action.name].eq(step.actions[n]) for n, action in enumerate(encoding.actions)]
 
+        after = Signal.like(pc)  # ready on `advance`
+        m.d.sync += after.eq(pc + 1)
+
         job = Signal(Job, init=Job.RESTART)
         running = Signal(init=1)
         saved = Signal.like(pc, reset_less=False)
@@ -97,7 +100,7 @@ class Sequencer(wiring.Component):
         with m.Elif(self.beat.advance):
             m.d.sync += running.eq(~do.DONE)
             with m.If(do.SAVE):
-                m.d.sync += saved.eq(pc + 1)
+                m.d.sync += saved.eq(after)
 
         # Out of reset these fetch the saved step, which is step 0.
         fetch = Signal(init=1)
@@ -111,7 +114,7 @@ class Sequencer(wiring.Component):
             resume.eq(do.RESUME & running & ~self.stall),
             jump.eq(do.JUMP & (facts.bit_select(self.plane, 1) ^ do.NOT)),
         ]
-        following = Mux(resume, saved, Mux(jump, self.operand, pc + 1))[: len(pc)]
+        following = Mux(resume, saved, Mux(jump, self.operand, after))[: len(pc)]
         m.d.comb += [rom.en.eq(fetch), rom.addr.eq(following)]
         with m.If(fetch):
             m.d.sync += [pc.eq(following), count.eq(0)]

@@ -1,6 +1,5 @@
 """The controller behind its link: a whole design, but for the clock and the I/O cells."""
 
-from math import ceil
 from typing import Any
 
 from amaranth import Module, Signal
@@ -15,6 +14,7 @@ from .pins import PinSignature
 from .replies import Replies
 from .requests import Requests
 from .uart import Receiver, Transmitter
+from .watchdog import Watchdog
 
 
 class SerialController(wiring.Component):
@@ -71,13 +71,8 @@ class SerialController(wiring.Component):
         ]
 
         if display.timeout_s is not None:
-            cycles = ceil(display.timeout_s * system_hz)
-            left = Signal(range(-1, cycles + 1), init=cycles)
-            with m.If(requests.answer):
-                m.d.sync += left.eq(cycles)
-            with m.Elif(~core.blank):
-                m.d.sync += left.eq(left - 1)
-            m.d.comb += core.blank.eq(left[-1])
+            m.submodules.watchdog = watchdog = Watchdog(display.timeout_s * system_hz)
+            m.d.comb += [watchdog.fed.eq(requests.answer), core.blank.eq(watchdog.expired)]
 
         if display.boot == "test":
             m.submodules.pattern = pattern = Pattern(display.depth, system_hz)

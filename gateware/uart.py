@@ -22,21 +22,25 @@ class _Moments(wiring.Component):
     index: Out(4)
 
     def __init__(self, cycles: Sequence[int]) -> None:
-        self._first, *self._gaps = (b - a for a, b in pairwise((0, *cycles)))
+        self._gaps = [b - a for a, b in pairwise((0, *cycles))]
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left = Signal(range(-1, max(self._first, *self._gaps) - 1), reset_less=True)
+        waited = Signal(range(max(self._gaps)), reset_less=True)
         index = Signal(4, reset_less=True)
-        m.d.comb += [self.now.eq(left[-1]), self.index.eq(index)]
+        now = Signal(reset_less=True)
+        m.d.comb += [self.now.eq(now), self.index.eq(index)]
         gaps = [*self._gaps, *[self._gaps[-1]] * (16 - len(self._gaps))]
-        with m.If(~self.run):
-            m.d.sync += [left.eq(self._first - 2), index.eq(0)]
-        with m.Elif(self.now):
-            m.d.sync += [left.eq(Array(Const(gap - 2) for gap in gaps)[index]), index.eq(index + 1)]
+        m.d.sync += now.eq(self.run & (waited == Array(Const(gap - 2) for gap in gaps)[index]))
+        with m.If(~self.run | now):
+            m.d.sync += waited.eq(0)
         with m.Else():
-            m.d.sync += left.eq(left - 1)
+            m.d.sync += waited.eq(waited + 1)
+        with m.If(~self.run):
+            m.d.sync += index.eq(0)
+        with m.Elif(now):
+            m.d.sync += index.eq(index + 1)
         return m
 
 

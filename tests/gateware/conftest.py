@@ -43,6 +43,7 @@ DISPLAYS = {
         "colors": "RGB",
         "width": 5,
     },
+    "dm631-16": {"chip": "DM631", "vcc": 3.3, "count": 16, "readback": False},
     "dm13h-blind": {"chip": "DM13H", "readback": False, "boot": "test"},
 }
 

@@ -6,7 +6,16 @@ import pytest
 from dmchain.protocol import frame_packet
 
 CHIPS = ["dm133", "dm137", "dm13h", "dm631", "dm634"]
-STEADY = [*CHIPS, "dm631-gck", "dm634-gck", "dm133-long", "dm137-long", "dm631-long", "dm631-slow"]
+STEADY = [
+    *CHIPS,
+    "dm631-gck",
+    "dm634-gck",
+    "dm133-long",
+    "dm137-long",
+    "dm631-long",
+    "dm631-slow",
+    "dm631-16",
+]
 SCANNED = [*(f"{chip}-scan" for chip in CHIPS), "dm137-rows", "dm13h-slow", "dm631-wide"]
 GREY = ["dm13h-long", "dm133-scan", "dm137-scan", "dm13h-scan"]
 
@@ -38,7 +47,14 @@ def test_chips_full_of_noise_go_dark_at_once_and_stay_dark(bench, name, seed):
 
 @pytest.mark.parametrize(
     ("name", "bits", "period_ns"),
-    [("dm133", 32, 40), ("dm137", 32, 40), ("dm13h", 32, 40), ("dm631", 384, 47.16), ("dm634", 512, 40)],
+    [
+        ("dm133", 32, 40),
+        ("dm137", 32, 40),
+        ("dm13h", 32, 40),
+        ("dm631", 384, 47.16),
+        ("dm634", 512, 40),
+        ("dm631-16", 384, 40),
+    ],
 )
 def test_frames_follow_each_other_with_no_pause_inside_and_little_between(bench, name, bits, period_ns):
     rig = bench(name, record=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from dmchain import toolchain
-from dmchain.display import load
+from dmchain.display import Display, load
 
 CONFIG = """
 [chain]
@@ -117,3 +117,19 @@ def test_export_refuses_a_bad_option_and_keeps_the_earlier_file(run, option):
     status, _, error = run("export", "--out", "core.v", option)
     assert (status, error.count("\n")) == (2, 1)
     assert Path("core.v").read_text() == "earlier"
+
+
+def test_the_longest_counters_meet_timing(built):
+    display = Display(
+        chip="DM634",
+        length=4,
+        width=1,
+        height=1,
+        board="icebreaker",
+        baud=115_200,
+        clock_mhz=0.5,
+        timeout_s=3600,
+        boot="test",
+    )
+    report, _ = built(display)
+    assert report.fmax_hz > report.system_hz > 49e6

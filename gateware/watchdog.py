@@ -1,0 +1,34 @@
+"""Notices that the host has fallen silent."""
+
+from math import ceil
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+_STEP_BITS = 12
+
+
+class Watchdog(wiring.Component):
+    """`expired` rises once `fed` has been low for `cycles`, or for up to 8192 more."""
+
+    fed: In(1)
+    expired: Out(1)
+
+    def __init__(self, cycles: float) -> None:
+        self._steps = ceil(cycles / 2**_STEP_BITS)
+        super().__init__()
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # In two parts, because an hour's worth of carry chain would not meet timing.
+        divider = Signal(_STEP_BITS + 1)
+        left = Signal(range(-1, self._steps + 1), init=self._steps)
+        m.d.sync += divider.eq(divider[:-1] + 1)
+        with m.If(self.fed):
+            m.d.sync += left.eq(self._steps)
+        with m.Elif(divider[-1] & ~self.expired):
+            m.d.sync += left.eq(left - 1)
+        m.d.comb += self.expired.eq(left[-1])
+        return m
