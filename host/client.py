@@ -21,6 +21,8 @@ __all__ = ["Client", "Port", "SilentDevice"]
 
 _TRIES = 5
 _LATENCY_S = 0.025  # a USB bridge can hold a reply for 16 ms
+_EXCHANGE_BYTES = len(packet(Request.IDENTIFY)) + REPLY_NIBBLES + 2
+_MOST_NOISE = 200  # bytes with no reply among them, after which the port counts as silent
 _CLOCK_SLACK = 1.05  # a board's PLL comes at most this far below the ideal clock
 
 
@@ -49,6 +51,8 @@ class Client:
         self._byte_s = 10 / display.baud
         self._slowness = 1.0  # of the device against a board; an emulator's is large
         self._unread = 0  # bytes sent since the device last spoke
+        self._heard_at = self._now()
+        self._unparsed = 0  # bytes received since the last good reply
         self._tag = 0
         self._received = bytearray()
         self._findings: list[Findings] = []
@@ -63,7 +67,7 @@ class Client:
         """Ask for the status, and check that the bitstream was built for this display."""
         start = self._now()
         status = self._request(Request.IDENTIFY)
-        self._slowness = max(1.0, (self._now() - start) / ((REPLY_NIBBLES + 10) * self._byte_s))
+        self._slowness = max(1.0, (self._now() - start) / (_EXCHANGE_BYTES * self._byte_s))
         chips = {code: name for name, code in CHIP_CODES.items()}
         differences = [
             f"{key} is {chips.get(theirs, theirs) if key == 'chip' else theirs} there "
@@ -225,15 +229,17 @@ class Client:
 
     def _listen(self, asked: set[int]) -> Iterator[Status]:
         """Statuses as they come. A quiet device is asked for one, and the tag goes into `asked`."""
-        heard = self._now()
-        pause = min(_LATENCY_S, self.timeout_s / 4) + self._unread * self._byte_s
-        limit = self.timeout_s + self._slowness * (self._unread + 2 * REPLY_NIBBLES) * self._byte_s
+        self._heard_at = self._now()
+        exchange_s = self._slowness * _EXCHANGE_BYTES * self._byte_s
+        # Asking too soon would be worse than useless: the later answer can replace the one that is awaited.
+        pause = shortest = min(_LATENCY_S, self.timeout_s / 4) + 2 * exchange_s + self._unread * self._byte_s
+        limit = self.timeout_s + 4 * exchange_s + self._slowness * self._unread * self._byte_s
         while True:
             for reply in self._read():
-                heard, pause = self._now(), min(pause, self.timeout_s / 4)
+                pause = shortest
                 if isinstance(reply, Status):
                     yield reply
-            quiet = self._now() - heard
+            quiet = self._now() - self._heard_at
             if quiet > limit:
                 raise SilentDevice(
                     f"the device does not answer; check that it is flashed, with baud = {self.display.baud}"
@@ -244,7 +250,10 @@ class Client:
 
     def _read(self) -> Iterator[Status | Findings]:
         if DELIMITER not in self._received:
-            self._received += self.port.read(max(1, self.port.in_waiting))
+            self._received += (data := self.port.read(max(1, self.port.in_waiting)))
+            self._unparsed += len(data)
+            if data and self._unparsed < _MOST_NOISE:
+                self._heard_at = self._now()  # an emulator's reply can trickle in
         while (end := self._received.find(DELIMITER)) >= 0:
             reply = parse_reply(bytes(self._received[:end]))
             del self._received[: end + 1]
@@ -253,6 +262,7 @@ class Client:
             elif reply:
                 self._note(reply)
             if reply:
+                self._heard_at, self._unparsed = self._now(), 0
                 yield reply
 
     def _note(self, status: Status) -> None:

@@ -203,7 +203,7 @@ class Lossy:
 
 def test_the_client_repeats_what_gets_lost(bench):
     rig = bench("dm13h")
-    client = Client(rig.display, Lossy(rig.sim.port, period=3, patience=1500))
+    client = Client(rig.display, Lossy(rig.sim.port, period=3, patience=1500), timeout_s=0.004)
     rig.sim.inject("gnd:0:1:0")
     for wait in True, False, True, False, False, False:
         client.send_levels(picture := rig.picture(), wait=wait)
@@ -236,3 +236,15 @@ def test_a_long_job_is_waited_for_as_long_as_the_device_answers(bench):
     rig = bench("dm634-scan")
     rig.show()
     assert Client(rig.display, rig.sim.port, timeout_s=0.002).diagnose().faults == []
+
+
+def test_a_device_far_slower_than_a_board_is_not_flooded_with_questions(bench):
+    rig = bench("dm13h")
+    rig.sim.inject("open:0:1:1")
+    simulated_s, asked = rig.sim.port.monotonic, []
+    rig.sim.port.monotonic = lambda: simulated_s() * 20_000  # as the emulator on Amaranth's engine
+    rig.sim.port.write = lambda data: (asked.append(data), rig.sim.port.queue(data))
+    client = Client(rig.display, rig.sim.port)
+    client.identify()
+    assert [fault.kind for fault in client.diagnose().faults] == ["open"]
+    assert len(asked) < 10
