@@ -19,7 +19,7 @@ from ..host.pictures import load_picture
 from ..sim import Panel, Simulation
 from ..sim.faults import Injection
 from ..sim.report import make_report, write_results
-from ..sim.verdict import judge_diagnosis, judge_light, reached
+from ..sim.verdict import check_findable, judge_diagnosis, judge_light, reached
 from ._bench import board_timing, count, engine_option, fault_option, list_some, pick_engine
 from ._common import config_argument, out_option, step
 
@@ -67,6 +67,7 @@ def command(
     codes = None if gbc is None else _codes(gbc, display)
     if diagnose := diagnose or method is not None:
         choose_method(display, method)  # refuses before the compile
+        check_findable(display, injected)
     if picture and pattern:
         raise InputError("give a PICTURE or --pattern, not both")
     maker = LevelMaker(display)

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..chips import Chip
 from ..display import Display
+from ..errors import InputError
 from ..host.diagnosis import Diagnosis, Fault, detectable
 from .faults import LED_KINDS, Injection
 from .meter import Measurement
@@ -12,6 +14,23 @@ from .meter import Measurement
 # What a chip that cannot tell the two apart calls each fault.
 _ALSO_SEEN_AS = {"gnd": "open", "shutdown": "hot"}
 _HIDES = {("gnd", "open"), ("gnd", "short"), ("open", "short"), ("short", "open")}
+
+
+def check_findable(display: Display, injected: Sequence[Injection]) -> None:
+    """Refuse to look for a kind of LED fault that the chip has no test for."""
+
+    def findable(chip: Chip, short_sense: bool = True) -> set[str]:
+        short_sense &= "short_sense" in chip.settings
+        return detectable(
+            Display(chip=chip, length=1, width=1, height=1, short_sense=short_sense), chip.methods[0]
+        )
+
+    for kind in (kind for kind in LED_KINDS if any(fault.kind == kind for fault in injected)):
+        display.require(f"a test for '{kind}'", has=lambda chip, kind=kind: kind in findable(chip))
+        if kind not in findable(display.chip, display.short_sense):
+            raise InputError(
+                f"{display.chip.name} finds '{kind}' through sense switches; set short_sense = true"
+            )
 
 
 def reached(display: Display, injected: Sequence[Injection]) -> np.ndarray:
