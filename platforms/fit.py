@@ -30,7 +30,7 @@ _DEVICES = {
 class Fit:
     """The memory that a design needs, and what its board has."""
 
-    block_rams: int
+    block_rams: int  # at most: Yosys sometimes finds a tighter packing
     sprams: int
     board_block_rams: int
     board_sprams: int

@@ -133,7 +133,8 @@ class ControllerProof(Harness):
         overlap = (pins.clk | self.past(pins.clk)) & (pins.lat | self.past(pins.lat))
         patterns = [(overlap, MAY_OVERLAP[chip.name])]
         if chip.aux_pin == "datasel":
-            patterns.append((~pins.datasel, SETTING))
+            # The test for shorts sets the current that its resistors are sized for.
+            patterns.append((~pins.datasel, set(walk.JOBS) if self.display.short_sense else SETTING))
         if chip.aux_pin == "os":
             latched = Signal()
             m.d.sync += latched.eq(pins.lat | latched & ~self.clk_rose)
