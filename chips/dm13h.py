@@ -39,7 +39,10 @@ class _Sequences(OnOff):
         s = self.s
         self.pause()
         self.shift(SEND_FRAME)  # the command's first edge latches whatever the register holds
-        s.wave(clk="__^^^^___", lat="_######__")
+        s.wave(
+            clk="__^^^^___",
+            lat="_######__",
+        )
         self.shift_settings(do)
         s.latch()
 

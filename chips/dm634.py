@@ -18,7 +18,10 @@ class _Sequences(Pwm):
         s.hold(0 if cleared else self.chain_bits - 1, Do.CLK | frame)
         s.step()
         s.step(Do.CLK_HIGH | frame)
-        s.wave(clk="########_", lat="#_#_#_#__")
+        s.wave(
+            clk="########_",
+            lat="#_#_#_#__",
+        )
         self.shift_settings()
         s.latch()
         self.show()

@@ -30,9 +30,15 @@ class Pwm(Sequences):
         s = self.s
         s.wave(clk="^___", lat="__#_")  # ends a command that a reset cut short
         if self.setup.external:
-            s.wave(clk="######_^^__", lat="_#_#_#####_")
+            s.wave(
+                clk="######_^^__",
+                lat="_#_#_#####_",
+            )
         else:
-            s.wave(clk="########_^^^__", lat="_#_#_#_######_")
+            s.wave(
+                clk="########_^^^__",
+                lat="_#_#_#_######_",
+            )
         # That cleared the registers and began a dark period, which hides the settings' side effects.
         self.write_settings(cleared=True)
         if self.setup.external:
