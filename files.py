@@ -55,6 +55,8 @@ def make_folder(path: Path) -> Path:
         raise InputError(f"{path} is a file; name a folder") from None
     except OSError as error:
         raise InputError(f"cannot create the folder {path}: {error.strerror}") from None
+    if not os.access(path, os.W_OK):
+        raise InputError(f"cannot write in the folder {path}; name another, or change its permissions")
     return path
 
 

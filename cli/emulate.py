@@ -12,7 +12,7 @@ from ..files import make_folder
 from ..sim import Measurement, Panel, Simulation
 from ..sim.emulator import Emulator
 from ..sim.faults import Injection
-from ..sim.report import make_report, write_results
+from ..sim.report import make_report, shone, write_results
 from ._bench import board_timing, engine_option, fault_option, pick_engine
 from ._common import config_argument, note, out_option, step
 
@@ -40,7 +40,7 @@ def command(config: Path, out: Path, faults: tuple[str, ...], engine: str) -> No
         )
         report |= {"lit_share": seen.lit_share, "currents": sim.currents.tolist()}
         if report != published:
-            write_results(out, display, report, seen.levels, injected)
+            write_results(out, display, report, shone(sim, seen), injected)
             published.update(report)
 
     with ExitStack() as stack:

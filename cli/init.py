@@ -10,6 +10,7 @@ import click
 
 from ..chips import CHIPS
 from ..display import Display
+from ..display.description import MAX_LENGTH
 from ..errors import InputError
 from ..files import replacing
 from ..platforms import BOARDS
@@ -42,6 +43,8 @@ def command(
     if length is None:
         width, height = 4 if width is None else width, 4 if height is None else height
         length = max(1, -(-width * height * len(dot.colors) // dot.outputs))
+        if length > MAX_LENGTH:
+            raise InputError(f"that takes {length} chips a chain, of {MAX_LENGTH} at most; raise --count")
     else:
         pixels = dot.outputs // len(dot.colors)
         if height is None:

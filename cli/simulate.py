@@ -18,7 +18,7 @@ from ..host.patterns import PATTERNS, test_pattern
 from ..host.pictures import load_picture
 from ..sim import Panel, Simulation
 from ..sim.faults import Injection
-from ..sim.report import make_report, write_results
+from ..sim.report import make_report, shone, write_results
 from ..sim.verdict import check_findable, judge_diagnosis, judge_light, reached
 from ._bench import board_timing, count, engine_option, fault_option, list_some, pick_engine
 from ._common import config_argument, out_option, step
@@ -109,7 +109,7 @@ def command(
         )
         report |= {"lit_share": seen.lit_share, "currents": sim.currents.tolist(), "simulated_s": sim.seconds}
         report |= {**(diagnosis.to_json() if diagnosis else {}), "problems": problems}
-        write_results(out, display, report, seen.levels, injected, diagnosis.faults if diagnosis else ())
+        write_results(out, display, report, shone(sim, seen), injected, diagnosis.faults if diagnosis else ())
 
     click.echo(
         f"Simulated {sim.seconds * 1e3:.3g} ms: shift clock {timing.clock_hz / 1e6:.4g} MHz, "
@@ -120,10 +120,14 @@ def command(
         click.echo(f"The controller found {count(len(diagnosis.faults), 'fault')}.")
         list_some(diagnosis.faults)
         list_some(diagnosis.untested)
+        for fault in injected:
+            output = display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]
+            if fault.kind == "open" and display.locate(output) is None:
+                click.echo(f"  {fault} is no fault: that output has no LED.")
     click.echo(f"Wrote trace.vcd, trace.gtkw, display.png and report.json to {out}")
     if problems:
         raise DmchainError("; ".join(problems[:3]))
-    click.echo(f"All {display.outputs} outputs were driven as they should be.")
+    click.echo("The light was as expected" + " with those faults" * bool(faults) + ".")
 
 
 def _codes(text: str, display: Display) -> np.ndarray:

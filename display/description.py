@@ -27,6 +27,7 @@ from .rules import (
 )
 from .settings import MAX_SIDE, Layout, Panels, Power
 
+MAX_LENGTH = 1023
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
 MAX_MODULATED_DEPTH = 12
@@ -56,7 +57,7 @@ class Display:
     """Everything that display.toml says. An impossible one cannot be made: it raises InputError."""
 
     chip: Annotated[Chip, _chip]
-    length: Annotated[int, whole(1, 1023)]
+    length: Annotated[int, whole(1, MAX_LENGTH)]
     count: Annotated[int, whole(1, 16)] = 1
     vcc: Annotated[float, _supply] = 5.0
     clock_mhz: Annotated[float | None, number(0.001, 1000)] = None  # Timing holds it to the chip's rating

@@ -236,4 +236,5 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
     if lacking := [kind for kind in _WORDS if kind != "length" and kind not in detectable(display, method)]:
         why = f"by {display.chip.name}'s {method} method" if method else "at all"
         wire = "" if display.readback else ", as readback = false"
-        yield f"These cannot be told {why}{wire}: {', '.join(lacking)}."
+        aside = " A short to ground (gnd) reads as an open LED." * ("gnd" in lacking and "open" in tested)
+        yield f"These cannot be told {why}{wire}: {', '.join(lacking)}.{aside}"

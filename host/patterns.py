@@ -19,10 +19,10 @@ _BARS = np.array([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0], [1, 0, 1], [1, 0, 
 
 
 def _rainbow(x: _Grid, y: _Grid, t: float) -> NDArray:
-    """Hue changes across and brightness falls downwards, so that a mirrored or turned layout shows."""
+    """Hue changes across and pales downwards, so that a mirrored or turned layout shows, even at depth 1."""
     height, width = x.shape
     hue = (x / width - t / _RAINBOW_S)[..., None] - np.arange(3) / 3
-    return np.clip(np.abs(hue % 1 * 6 - 3) - 1, 0, 1) * (1 - 0.6 * y / height)[..., None]
+    return 1 - np.clip(2 - np.abs(hue % 1 * 6 - 3), 0, 1) * (1 - 0.6 * y / height)[..., None]
 
 
 def _ramp(x: _Grid, y: _Grid, t: float) -> NDArray:

@@ -45,6 +45,8 @@ class Board(Elaboratable):
 
         widths = {name: width for name, width in panel.inputs.items() if name in hookup.pins}
         widths |= panel.outputs | {"rows": panel.scan_rows}
+        if "row_lines" in widths:  # a trace has the row's number too
+            widths["row"] = (panel.scan_rows - 1).bit_length()
         widths |= {name: len(signal) for name, signal in hookup.watch.items()}
         self.widths = widths
         self.wires = {name: Signal(width, name=name) for name, width in widths.items()}
@@ -110,6 +112,11 @@ class Board(Elaboratable):
         for row in range(len(rows)):
             with m.If(rows[row]):
                 m.d.board += bus["powered_row"].eq(row)
+        if "row_lines" in given:
+            m.d.comb += self.wires["row"].eq(bus["powered_row"])
+            for row in range(len(rows)):
+                with m.If(rows[row]):
+                    m.d.comb += self.wires["row"].eq(row)
         if self._response:
             levels = Cat(pins["en_n"], pins["os"], rows)
             m.d.comb += bus["settled"].eq(wires.settling(m, levels, pins["lat"], self._response))

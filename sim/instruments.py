@@ -53,7 +53,7 @@ class Instruments(Rig):
         self._files, self._trace = ExitStack(), None
         self.trace = None if trace is None else trace_path(trace)
         if self.trace is not None:
-            pins = panel.inputs | panel.outputs
+            pins = {*panel.inputs, *panel.outputs, "row"}
             probes = {
                 f"{'pins' if name in pins else 'design'}.{name}": Probe(word, 0, width)
                 for word, (name, width) in enumerate(self._widths.items())

@@ -13,8 +13,10 @@ from ..files import replacing
 from ..host.diagnosis import Fault
 from ..host.render import render
 from .faults import LED_KINDS, Injection
+from .meter import Measurement
 from .rig import Rig
 from .rules import Violation
+from .simulation import Simulation
 
 
 def make_report(
@@ -37,6 +39,14 @@ def make_report(
         "faults": [],
         "violations": [asdict(violation) for violation in violations],
     } | more
+
+
+def shone(sim: Simulation, seen: Measurement) -> np.ndarray:
+    """The levels, scaled by what GBC or EN dimming has done to the start-up brightness."""
+    display, gbc = sim.display, sim.display.chip.gbc
+    start_up = float(gbc.scale(gbc.default if display.gbc is None else display.gbc)) if gbc else 1
+    gains = sim.currents / (start_up or 1) * seen.lit_share / sim.timing.lit_share
+    return (seen.levels[display.output_numbers] * gains[..., None]).ravel()
 
 
 def write_results(

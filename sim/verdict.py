@@ -17,7 +17,7 @@ _HIDES = {("gnd", "open"), ("gnd", "short"), ("open", "short"), ("short", "open"
 
 
 def check_findable(display: Display, injected: Sequence[Injection]) -> None:
-    """Refuse to look for a kind of LED fault that the chip has no test for."""
+    """Refuse to look for an LED fault that the chip has no test for."""
 
     def findable(chip: Chip, short_sense: bool = True) -> set[str]:
         short_sense &= "short_sense" in chip.settings

@@ -142,6 +142,14 @@ def test_bad_input_is_refused_in_one_line_before_anything_is_written(simulate, c
     assert words in errors
 
 
+def test_the_picture_dims_with_gbc(simulate):
+    brightest = []
+    for args in (), ("--gbc", "12"):
+        simulate("DM13H", *args)
+        brightest.append(np.asarray(Image.open("out/display.png")).max())
+    assert brightest == [255, round(255 * (13 / 65) ** (1 / 2.2))]
+
+
 def test_an_unreadable_picture_is_refused(simulate):
     status, _, errors = simulate("DM634", picture="display.toml")
     assert (status, len(errors.splitlines())) == (2, 1)

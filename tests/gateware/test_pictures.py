@@ -180,3 +180,13 @@ def test_the_boot_pattern_moves_until_a_host_speaks(bench):
     rig.sim.run(0.17)
     assert rig.sim.outputs == [[2, 2]]
     assert rig.shows(rig.show())
+
+
+def test_one_hot_rows_are_traced_as_a_number_too(bench):
+    rig = bench("dm13h-scan", record=True)
+    rig.shows(rig.show())
+    pins = rig.sim.pin_changes()
+    lines, row = pins["row_lines"], pins["row"]
+    on = lines.values > 0
+    assert np.array_equal(1 << row.values, lines.values[on][1:])
+    assert np.array_equal(row.times, lines.times[on][1:])
