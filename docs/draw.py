@@ -114,7 +114,7 @@ def main() -> None:
             first_test,
             f"{basic} dao",
         ),
-        ("DM634", "gbc", "GBC 1011111, O/S 0", nothing, "(Cc){2}C(Ll){4}c(Cc){8}Ll(Cc){2}", basic),
+        ("DM634", "gbc", "GBC 1011111, O/S 0", gbc(0b1011111), "(Cc){2}C(Ll){4}c(Cc){8}Ll(Cc){2}", basic),
     ):
         draw(f"{chip.lower()}-{file}", f"{chip}: {title}", action, gesture, names, chip=chip)
     external = {"chip": "DM631", "pwm_clock": "external"}
