@@ -60,11 +60,13 @@ def test_the_models_agree_on_pins_that_break_every_rule(hand, chip):
         ("DM137", {"dao_edge": "falling"}, "short"),
         ("DM13H", {"depth": 2, "scan_rows": 2}, "gnd"),
         ("DM631", {"pwm_clock": "external"}, "open"),
+        ("DM634", {"pwm_clock": "external"}, "open"),
     ],
 )
 def test_a_picture_a_reset_and_a_diagnosis_are_the_same_on_both(chip, options, kind):
-    display = Display(chip=CHIPS[chip], length=2, width=2, height=1, baud=6_000_000, **options)
+    display = Display(chip=CHIPS[chip], length=2, width=5, height=2, baud=6_000_000, **options)
     levels = np.random.default_rng(1).integers(0, 2**display.depth, display.outputs)
+    method = "monitor" if chip == "DM634" else None  # its default takes six periods
     records = []
     for engine in BOTH:
         with Simulation(display, engine=engine, record=True, return_delay_ns=33) as sim:
@@ -73,7 +75,7 @@ def test_a_picture_a_reset_and_a_diagnosis_are_the_same_on_both(chip, options, k
             sim.reset()
             client = Client(display, sim.port)
             client.send_levels(levels)
-            diagnosis, seen = client.diagnose(), sim.measure()
+            diagnosis, seen = client.diagnose(method), sim.measure()
             assert [(f.kind, f.chip, f.output) for f in diagnosis.faults] == [(kind, 1, 9)]
             assert seen.levels.tolist() == levels.tolist()
             records.append((record(sim), diagnosis.to_json(), seen.refresh_hz))
