@@ -47,7 +47,10 @@ def main() -> int:
         for board in platforms.BOARDS
         if board != STRIP.board
     ]
+    measure("no readback", replace(STRIP, readback=False))
+    _, sixteen, _ = measure("16 chains", replace(STRIP, count=16, readback=False))
     targets = {
+        "16 chains with no readback: timing met at the full clock": sixteen >= 1,
         "wall: at most 1500 logic cells": 0 < max(wall_cells) <= 1500,
         "wall: built in under 60 s": 0 < max(wall_s) < 60,
         "four DM634s: at most 800 logic cells": 0 < max(cells) <= 800,

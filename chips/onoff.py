@@ -57,7 +57,6 @@ class OnOff(Sequences):
             self.frame_beats = self._slot_beats(Slot(0, 1), tested=False)
             self.refresh_beats = self.swap_beats = self._pulses(plan)
             lit_ticks = sum(slot.ticks for slot in plan)
-            self.unit_ticks = lit_ticks // (2**self.setup.depth - 1)
             self.lit_share = lit_ticks * self.setup.rows / (2 * self.refresh_beats)
 
     def _plan(self) -> list[Slot]:

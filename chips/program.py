@@ -169,7 +169,6 @@ class Program:
     swap_beats: int  # the longest that a new frame waits while no job runs
     refresh_beats: int | None  # after which the light repeats; None on the chips' own oscillators
     lit_share: float  # of its row's time, for an output at the highest level
-    unit_ticks: int | None  # on-time of level 1, where EN pulses make the levels
     dim_shift: int | None  # a step of EN dimming lasts 2 ** dim_shift ticks
     floor_bits: int  # a live test counts a PWM output as lit from level 2 ** floor_bits
     floor_dimming: int  # ... and a dimmed output from this dimming value

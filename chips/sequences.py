@@ -57,7 +57,6 @@ class Sequences(ABC):
         self.frame_beats = self.swap_beats = 0
         self.refresh_beats: int | None = None
         self.lit_share = 1.0
-        self.unit_ticks: int | None = None
         self.floor_bits = self.floor_dimming = 0
         self.dim_shift: int | None = None
 
@@ -107,7 +106,6 @@ class Sequences(ABC):
             swap_beats=self.swap_beats,
             refresh_beats=self.refresh_beats,
             lit_share=self.lit_share,
-            unit_ticks=self.unit_ticks,
             floor_bits=self.floor_bits,
             floor_dimming=self.floor_dimming,
             dim_shift=self.dim_shift,

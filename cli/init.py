@@ -85,6 +85,10 @@ def _commented(display: Display) -> str:
         and line("gbc", chip.gbc.default, f"current at start-up, 0 to {2**chip.gbc.bits - 1}", active=False),
         "short_sense" in chip.settings
         and line("short_sense", True, "if sense resistors are fitted", active=False),
+        "short_threshold" in chip.settings
+        and line(
+            "short_threshold", "low", "to find shorts where the LEDs share the chips' supply", active=False
+        ),
         "",
         "[display]",
         line("width", display.width, "pixels"),

@@ -88,7 +88,7 @@ class Timing:
     @property
     def wire_frame_hz(self) -> float:
         """How often a whole frame, with all its rows and planes, is shifted into the chips."""
-        steady = self.display.scan_rows == 1 and self.program.unit_ticks is None
+        steady = self.display.scan_rows == 1 and self.display.depth == self.display.chip.bits
         return self.clock_hz / (self.program.frame_beats if steady else self.program.swap_beats)
 
     @property
