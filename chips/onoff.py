@@ -190,17 +190,20 @@ class OnOff(Sequences):
                     s.step(Do.DISTRUST)  # every LED is shorted, or far more likely the wire is dead
                 self._walk_one()
 
+    def _wait_for_alarm(self) -> None:
+        self.s.hold(self.s.beats(self.chip.output_ns + self.chip.detect_ns) + _INPUT_BEATS)
+
     def _settle_alarm(self) -> None:
         self.shift()
         self.s.wave(clk="___^", lat="_#__")
-        self.s.hold(self.s.beats(self.chip.output_ns + self.chip.detect_ns) + _INPUT_BEATS)
+        self._wait_for_alarm()
 
     def _flash(self) -> None:
         """Latch, and light the outputs until ALARM has answered. The clock after LAT makes it report."""
         self.s.wave(clk="___^", lat="_#__")
         self.row_on(settle=True)
         self.s.set(Mode.ENABLE)
-        self.s.hold(self.s.beats(self.chip.output_ns + self.chip.detect_ns) + _INPUT_BEATS)
+        self._wait_for_alarm()
 
     def _sample_alarm_for_all(self) -> None:
         self._go_dark()

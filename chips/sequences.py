@@ -88,7 +88,6 @@ class Sequences(ABC):
                 self.write_settings()
                 s.jump("idle", Do.DONE)
         if self.methods:
-            s.label("diagnose")
             self.diagnose()
         s.step(Do.DONE)
 

@@ -120,6 +120,12 @@ class Display:
         return (1 << self.depth) - 1
 
     @property
+    def start_gbc(self) -> int:
+        """The code written at start-up, on a chip with GBC."""
+        assert self.chip.gbc
+        return self.chip.gbc.default if self.gbc is None else self.gbc
+
+    @property
     def channels(self) -> str:
         """The colours of a pixel in a picture's order, whatever the wiring's."""
         return "".join(color for color in "RGBW" if color in self.colors)

@@ -29,7 +29,7 @@ def output_current_ma(display: Display) -> float | None:
     base_ma = rext_ma * float(np.interp(rext_ma, currents_ma / multipliers, multipliers))
     if not chip.gbc:
         return base_ma
-    share = chip.gbc.scale(chip.gbc.default if display.gbc is None else display.gbc)
+    share = chip.gbc.scale(display.start_gbc)
     return base_ma * (share / chip.gbc.scale(chip.gbc.default) if display.current_at == "power-on" else share)
 
 

@@ -47,8 +47,7 @@ class Settings(wiring.Component):
         m = Module()
         display, gbc = self._display, self._display.chip.gbc
         assert gbc
-        code = gbc.default if display.gbc is None else display.gbc
-        default = gbc.word(code, high_threshold=display.short_threshold == "high")
+        default = gbc.word(display.start_gbc, high_threshold=display.short_threshold == "high")
         m.submodules.banks = banks = Banks(self._shape, BlockMemory, default)
         m.submodules.bit = bit = Counter(gbc.word_bits, down=True)
         m.submodules.chip = chip = Counter(display.length)

@@ -153,9 +153,8 @@ class Device:
         self._client.send_levels(_scaled(levels, gain), wait)
 
     def _send_brightness(self) -> None:
-        if gbc := self.display.chip.gbc:
-            start_up = gbc.default if self.display.gbc is None else self.display.gbc
-            self._send_gbc(**self._state.gbc or {"codes": start_up})
+        if self.display.chip.gbc:
+            self._send_gbc(**self._state.gbc or {"codes": self.display.start_gbc})
         elif self.dims_by == "EN":
             self._client.set_dimming(min(255, max(1, round(2.56 * self.brightness))))
         self._brightness_is_due = False

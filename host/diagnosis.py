@@ -189,9 +189,9 @@ def interpret(
 
 def _at(display: Display, kind: str, chain: int, row: int, position: int) -> Fault:
     row, position = int(row), int(position)
-    output = (row * display.count + chain) * display.length * OUTPUTS + position
-    x, y, color = display.locate(output) or (None, None, None)
-    return Fault(kind, chain, *divmod(position, OUTPUTS), row, x, y, color)
+    chip, output = divmod(position, OUTPUTS)
+    x, y, color = display.locate(display.output_numbers[row, chain, chip, output]) or (None, None, None)
+    return Fault(kind, chain, chip, output, row, x, y, color)
 
 
 def _check_wire(
@@ -233,7 +233,8 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
         if missed := int((~mask & wired).sum()):
             why = ", being too dim or out of reach" if method in (Method.REAL_TIME, Method.MONITOR) else ""
             yield f"{missed} of {wired.sum()} LEDs were not tested for '{kind}'{why}."
-    if lacking := [kind for kind in _WORDS if kind != "length" and kind not in detectable(display, method)]:
+    named = detectable(display, method) | {"length"}
+    if lacking := [kind for kind in _WORDS if kind not in named]:
         why = f"by {display.chip.name}'s {method} method" if method else "at all"
         wire = "" if display.readback else ", as readback = false"
         aside = " A short to ground (gnd) reads as an open LED." * ("gnd" in lacking and "open" in tested)

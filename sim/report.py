@@ -44,7 +44,7 @@ def make_report(
 def shone(sim: Simulation, seen: Measurement) -> np.ndarray:
     """The levels, scaled by what GBC or EN dimming has done to the start-up brightness."""
     display, gbc = sim.display, sim.display.chip.gbc
-    start_up = float(gbc.scale(gbc.default if display.gbc is None else display.gbc)) if gbc else 1
+    start_up = float(gbc.scale(display.start_gbc)) if gbc else 1
     gains = sim.currents / (start_up or 1) * seen.lit_share / sim.timing.lit_share
     return (seen.levels[display.output_numbers] * gains[..., None]).ravel()
 
