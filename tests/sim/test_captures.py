@@ -93,7 +93,14 @@ def test_fst_is_read_and_a_damaged_one_is_refused(read, tmp_path, flag):
     capture, edges = read(data := (tmp_path / "tb.fst").read_bytes())
     assert (edges, capture.sample_ns) == (EDGES, 0)
     with pytest.raises(InputError, match="damaged"):
-        read(data[:40] + b"\xff" * 400)
+        read(data[:-30] + b"\xff" * 30)
+
+
+@pytest.mark.parametrize("length", [0, 7, 9, 2**64 - 1])
+def test_an_fst_block_of_the_wrong_length_is_refused_before_pywellen_can_follow_it(read, monkeypatch, length):
+    monkeypatch.setattr(subprocess, "run", lambda *args, **options: pytest.fail("the converter ran"))
+    with pytest.raises(InputError, match="damaged or unfinished FST"):
+        read((329).to_bytes(9) + bytes(321) + b"\xff" + length.to_bytes(8))
 
 
 @pytest.mark.parametrize(

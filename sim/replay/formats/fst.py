@@ -22,11 +22,25 @@ def begins(start: bytes) -> bool:
     return start[:9] == (329).to_bytes(9) or (start[:1] == b"\xfe" and start[17:19] == b"\x1f\x8b")
 
 
+def _has_whole_blocks(path: Path) -> bool:
+    """Each block is a type and a length. pywellen follows a wrong length for ever."""
+    size, end = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while end < size:
+            file.seek(end + 1)
+            if (length := int.from_bytes(file.read(8))) < 8:
+                return False
+            end += 1 + length
+    return end == size
+
+
 class FstFile(Recording):
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path
         if not find_spec("pywellen"):
             raise InputError(f"{path} is FST, which needs pywellen; install that, or convert it with fst2vcd")
+        if not _has_whole_blocks(path):
+            raise InputError(f"{path} is a damaged or unfinished FST file; dump it again, or as VCD")
         with self._as_vcd([]) as vcd:
             self.bits = vcd.bits
 

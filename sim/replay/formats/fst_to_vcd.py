@@ -2,7 +2,7 @@
 
 import heapq
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from operator import itemgetter
 from typing import Any
@@ -25,7 +25,7 @@ def changes(variable: Any, code: str) -> Iterator[tuple[int, str]]:
         yield time, f"b{value:b} {code}" if isinstance(value, int) else f"b{value} {code}"
 
 
-def convert(path: str, codes: list[str]) -> Iterator[str]:
+def convert(path: str, codes: Sequence[str]) -> Iterator[str]:
     waveform = import_module("pywellen").Waveform(path, multi_threaded=False)
     yield f"$timescale {waveform.timescale or '1ns'} $end"
     variables = [variable for variable in waveform.all_vars() if variable.is_bit_vector]
@@ -43,7 +43,11 @@ def convert(path: str, codes: list[str]) -> Iterator[str]:
         yield f"#{int.from_bytes(header[17:])}"
 
 
-if __name__ == "__main__":
-    confine(int(sys.argv[2]), int(sys.argv[3]))
+def main(path: str, most_bytes: str, seconds: str, *codes: str) -> None:
+    confine(int(most_bytes), int(seconds))
     with open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False) as out:
-        out.writelines(f"{line}\n" for line in convert(sys.argv[1], sys.argv[4:]))
+        out.writelines(f"{line}\n" for line in convert(path, codes))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
