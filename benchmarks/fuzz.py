@@ -2,24 +2,29 @@
 
 import gc
 import os
+import signal
+import subprocess
 import sys
 import tempfile
 import traceback
 from collections import Counter
 from itertools import count as counting
 from pathlib import Path
+from typing import IO
+from unittest import mock
 
 import click
+import pywellen  # noqa: F401  (once, and not in each fork)
 
 from dmchain.errors import InputError
+from dmchain.sim.replay.formats import fst_to_vcd
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 from tests.fuzz import descriptions
-from tests.fuzz.harness import run_batch
+from tests.fuzz.harness import Hang, run_batch
 from tests.fuzz.readers import READERS
 
 BATCH = 500
-USUAL = {"fst": 1000}  # each input starts two processes
 DESCRIPTIONS = "descriptions"
 
 
@@ -53,10 +58,27 @@ def simulate(first: int, count: int) -> Counter[str]:
     return tally
 
 
+def forked(command: list[object], *, stdout: IO[str], **_: object) -> None:
+    """Run the FST converter in a fork, which starts ten times as quickly as the reader's new interpreter."""
+    if not (child := os.fork()):
+        try:
+            os.environ["RUST_BACKTRACE"] = "0"  # nobody reads it, and it costs more than the rest
+            os.dup2(stdout.fileno(), 1)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            fst_to_vcd.main(*map(str, command[3:]))
+            os._exit(0)
+        finally:
+            os._exit(1)
+    if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) in (-signal.SIGXCPU, -signal.SIGKILL):
+        raise Hang
+    if status:
+        raise subprocess.CalledProcessError(status, "fst_to_vcd")
+
+
 def feed(name: str, first: int, count: int, keep: Path | None) -> Counter[str]:
     """Give a reader `count` inputs, and print the first finding at each place in the code."""
     tally, places = Counter[str](), set[str]()
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, mock.patch("subprocess.run", forked):
         for seed, done in enumerate(range(0, count, BATCH), first):
             counts, findings = run_batch(READERS[name], seed, min(BATCH, count - done), Path(folder))
             tally.update(counts, findings=len(findings))
@@ -86,7 +108,7 @@ def main(names: tuple[str, ...], count: int | None, first: int, keep: Path | Non
         tally = (
             simulate(first, count or 300)
             if name == DESCRIPTIONS
-            else feed(name, first, count or USUAL.get(name, 100_000), keep)
+            else feed(name, first, count or 100_000, keep)
         )
         took_s, share = sum(os.times()[:4]) - start_s, tally["accepted"] / tally.total()
         rows.append(f"| {name} | {tally.total():,} | {share:.0%} | {tally['findings']} | {took_s:.0f} s |")
