@@ -23,7 +23,7 @@ class Mutant(NamedTuple):
     file: str
     old: str
     new: str
-    tests: str  # for pytest's -k, in tests/gateware
+    tests: str  # for pytest's -k, in tests/gateware and tests/sim/test_engines.py
 
 
 def picture(name: str) -> str:
@@ -36,6 +36,10 @@ def faults(case: str) -> str:
 
 def gbc(name: str) -> str:
     return f"own_gbc and [{name}]"
+
+
+def agree(chip: str) -> str:
+    return f"models_agree and {chip}"
 
 
 DELAYS = "sampling_point and [dm13h-smart]"
@@ -100,6 +104,15 @@ MUTANTS = [Mutant(*fields) for fields in (
     ("DM634 model: THF upside down", "sim/models/pwm.py", "self.temperature < Mux", "self.temperature >= Mux", "heat_is_found and dm634"),
     ("DM633 model: 16 bits a level", "sim/models/dm633.py", "bits = 12", "bits = 16", picture("dm633")),
     ("DM13A model: EN upside down", "sim/models/dm13a.py", "only(~self.en_n,", "only(self.en_n,", picture("dm13a")),
+    # Coasting
+    ("coasting: DM133 with DATASEL low", "sim/models/dm133.py", "shift, self.datasel & ~lat_high)", "shift, ~lat_high)", agree("DM133")),
+    ("coasting: DM13A with its latch open", "sim/models/dm13a.py", "(shift, ~lat_high)", "(shift, lat_high | 1)", agree("DM13A")),
+    ("coasting: DM13H in command mode", "sim/models/dm13h.py", " & ~in_command & ~tested", " & ~tested", agree("DM13H")),
+    ("coasting: DM13H under a high LAT", "sim/models/dm13h.py", "~lat_high & ~in_command", "~in_command", agree("DM13H")),
+    ("coasting: past a noisy wire", "sim/circuit/socket.py", "~conditions.noisy & ~conditions.cut", "~conditions.cut", "noise_spoils"),
+    ("coasting: past a cut", "sim/circuit/socket.py", "~conditions.noisy & ~conditions.cut", "~conditions.noisy", agree("DM137")),
+    ("coasting: ALARM is forgotten", "sim/engines/harness.cpp", ", coasting_alarm_n &= chip->alarm_n;", ";", agree("DM137")),
+    ("coasting: a wake in mid-pulse shifts twice", "sim/engines/harness.cpp", "place + high", "place", agree("DM137")),
 )]
 # fmt: on
 
@@ -111,18 +124,8 @@ EQUIVALENT = {
 
 def run(copy: Path, tests: str) -> str:
     """How the tests end: "pass", "fail" or "hang"."""
-    command = [
-        sys.executable,
-        "-B",
-        "-m",
-        "pytest",
-        "-qx",
-        "-p",
-        "no:cacheprovider",
-        "tests/gateware",
-        "-k",
-        tests,
-    ]
+    command = [sys.executable, "-B", "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", tests]
+    command += "tests/gateware", "tests/sim/test_engines.py"
     environment = os.environ | {
         "PYTHONPATH": str(copy.parent),
         "PYTHONSAFEPATH": "1",

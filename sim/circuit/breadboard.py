@@ -23,7 +23,7 @@ class Breadboard(Elaboratable):
         self._response = ceil(round(panel.model.response_ns * clock_hz / 1e9, 6))
         self.clock, self.stimulus = Signal(name="clock"), Signal(64, name="stimulus")
         self.write = Signal(name="strobe"), Signal(32, name="address"), Signal(64, name="value")
-        self.bus, self.dai = make_bus(panel), Signal(panel.count, name="first_dai")
+        self.bus, self.dai = make_bus(panel.model), Signal(panel.count, name="first_dai")
         self.dao, self.alarm_n = Signal(panel.count, name="last_dao"), Signal(init=1, name="no_alarm")
         self._stimulus, self._seed = Signal(64), Signal(32)
         self.design = design = make_design(self._stimulus, self._seed)

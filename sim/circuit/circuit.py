@@ -16,7 +16,7 @@ class Circuit(Elaboratable):
         self.sockets: list[Socket] = []
         for n in range(panel.chips):
             dai = self.sockets[-1].onward if n % panel.length else board.dai[n // panel.length]
-            self.sockets.append(Socket(panel, board.bus, board.write, n + 1, dai))
+            self.sockets.append(Socket(panel.model, panel.scan_rows, board.bus, board.write, n + 1, dai))
         self.words = [*board.wires.values(), *(socket.probe for socket in self.sockets)]
 
     def elaborate(self, platform: object) -> Module:

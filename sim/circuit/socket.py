@@ -5,19 +5,18 @@ from typing import Any
 from amaranth import Array, Cat, Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib import data
 
-from ..models.base import ALL, STATUS, only
-from ..panel import Panel
+from ..models.base import ALL, STATUS, ChipModel, only
 from . import settings, wires
 
 PROBE = data.StructLayout({"out": 16, "current": 16, "status": STATUS})
 
 
-def make_bus(panel: Panel) -> dict[str, Any]:
+def make_bus(model: type[ChipModel]) -> dict[str, Any]:
     """The signals that reach every socket. `powered_row` counts only with `row_on`."""
-    chip = panel.model.members()
+    chip = model.members()
     names = ["clk", "lat", "settled", "heat", "power_on", "readings"]
-    names += [name for name in panel.model.pins if name not in ("alarm_n", "osc")]
-    shapes = {name: chip[name].shape for name in names} | dict.fromkeys(panel.model.inputs(), 1)
+    names += [name for name in model.pins if name not in ("alarm_n", "osc")]
+    shapes = {name: chip[name].shape for name in names} | dict.fromkeys(model.inputs(), 1)
     shapes |= {"powered_row": 5, "row_on": 1}
     return {name: Signal(shape, name=f"bus_{name}") for name, shape in shapes.items()}
 
@@ -31,20 +30,21 @@ class Socket(Elaboratable):
 
     def __init__(
         self,
-        panel: Panel,
+        model: type[ChipModel],
+        rows: int,
         bus: dict[str, Any],
         write: tuple[Signal, Signal, Signal],
         unit: Value | int,
         dai: Value,
     ) -> None:
-        self._panel, self._bus, self._write, self._unit = panel, bus, write, unit
-        self.chip: Any = panel.model()
+        self._rows, self._bus, self._write, self._unit = rows, bus, write, unit
+        self.chip: Any = model()
         # The chip is given the very signals, not copies, so that no pin lags another by a delta cycle.
         vars(self.chip).update({name: bus[name] for name in bus if hasattr(self.chip, name)}, dai=dai)
         self.onward, self.probe = Signal(name="onward"), Signal(PROBE.size, name="probe")
         self.alarm_n = getattr(self.chip, "alarm_n", 1)
         self.osc = getattr(self.chip, "osc", None)
-        self.noisy = Signal(name="noisy")
+        self.sound_wire = Signal(name="sound_wire")
 
     def elaborate(self, platform: object) -> Module:
         m, bus = Module(), self._bus
@@ -52,13 +52,13 @@ class Socket(Elaboratable):
 
         registers = settings.Registers(m, *self._write, self._unit)
         conditions = registers.add(settings.CONDITIONS, settings.CONDITIONS_LAYOUT)
-        rows = [Value.cast(registers.add(row, settings.LEDS_LAYOUT)) for row in range(self._panel.scan_rows)]
+        rows = [Value.cast(registers.add(row, settings.LEDS_LAYOUT)) for row in range(self._rows)]
         leds: Any = data.View(
             settings.LEDS_LAYOUT, Array(rows)[bus["powered_row"]] if len(rows) > 1 else rows[0]
         )
 
         # A sense resistor takes up so much of the supply that only a shorted LED leaves the output any.
-        sensing = bus[pin] if (pin := self._panel.model.sense_pin) else 0
+        sensing = bus[pin] if (pin := chip.sense_pin) else 0
         starved = Mux(sensing, ~leds.short, leds.open) | leds.gnd
         m.d.comb += [
             chip.starved.eq(Mux(bus["row_on"], starved, ALL)),
@@ -66,7 +66,7 @@ class Socket(Elaboratable):
             chip.grounded.eq(only(bus["row_on"], leds.gnd)),
             chip.temperature.eq(conditions.temperature),
             chip.noise.eq(conditions.noise),
-            self.noisy.eq(conditions.noisy),
+            self.sound_wire.eq(~conditions.noisy & ~conditions.cut),
         ]
 
         m.submodules.probe = probe = Module()

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <numeric>
 #include <vector>
 
 #include "board.h"
@@ -13,16 +14,7 @@
 // which cost more than a chip does.
 using Socket = Vsocket___024root;
 
-constexpr uint64_t CLK = 1;                // the shift clock's bit of the bus
-constexpr uint64_t RESTLESS = 1ull << 63;  // in `cells`: they are not all of the socket's state
-
-// What is needed of each chip at every edge, kept close together.
-struct Seat {
-    Socket* chip;
-    uint64_t before = 0;  // its cells before the clock last rose
-    bool dai = false, onward = false, alarm_n = true;
-    bool drowsy = false, sleeps = false;  // this pulse has changed no output so far; the last one changed nothing
-};
+constexpr uint64_t CLK = 1;  // the shift clock's bit of the bus
 
 // Verilator leaves this phase out where no logic depends on an input.
 template <class Chip>
@@ -32,21 +24,40 @@ auto follow_inputs(Chip* chip, int) -> decltype(void(chip->__VicoFirstIteration)
 }
 inline void follow_inputs(Socket*, ...) {}
 
-// Give a chip its inputs: see `_hold` in verilator.py.
+// One round of eval's loop; returns whether it saw an edge. A chip is clocked only by its pins, so for a pin
+// that is a port of the socket, one round is all.
+[[gnu::flatten, gnu::noinline]] static bool take_edges(Socket* chip) {
+    follow_inputs(chip, 0);
+    Vsocket___024root___eval_phase__act(chip);
+    return Vsocket___024root___eval_phase__nba(chip);
+}
+
+// Give a chip its inputs: see `_hold_bus` in adapter.py.
 inline void apply(Socket* chip, uint64_t bus, bool dai) {
     chip->dai = dai;
     if ((bus ^ chip->bus) & ~CLOCKS) {
         chip->bus = bus ^ chip->flips;
         chip->load ^= 1;
-        Vsocket___024root___eval(chip);
-        return;
+        while (take_edges(chip)) continue;
+    } else {
+        chip->flips = bus ^ chip->bus;
+        take_edges(chip);
     }
-    // A chip is clocked only by its pins, so one edge never makes another, and one round of eval's loop is all.
-    chip->flips = bus ^ chip->bus;
-    follow_inputs(chip, 0);
-    Vsocket___024root___eval_phase__act(chip);
-    Vsocket___024root___eval_phase__nba(chip);
 }
+
+// All the shift registers end to end, WIDTH places for each chip, in a ring that shifts in one step.
+// A chip that coasts keeps its bits here. Any other keeps only what it puts out, in its last place.
+class Line {
+    std::vector<uint8_t> ring;
+    size_t start = 0;
+
+  public:
+    explicit Line(size_t chips) : ring(2) {
+        while (ring.size() <= chips * WIDTH) ring.resize(2 * ring.size());
+    }
+    uint8_t& at(int chip, int place) { return ring[(start + chip * WIDTH + place) & (ring.size() - 1)]; }
+    void shift() { start--; }
+};
 
 struct Change {
     int64_t cycle, word;
@@ -69,74 +80,92 @@ struct Engine {
     Context context;
     const Board board = board_open(&context);
     std::deque<Vsocket> storage;
-    std::vector<Seat> seats;
+    std::vector<Socket*> chips;
     const int length, count;
+    Line line;
+    std::vector<int> awake, coasting;  // the awake ones in order, the farthest first
     std::vector<uint64_t> logged;
     std::vector<Change> log;
     std::vector<Oscillator> oscillators;  // none, unless the chips have them
-    std::vector<uint32_t> pulsed;  // the chips whose oscillator has an edge in this cycle
-    int64_t cycle = 0;
+    std::vector<uint32_t> pulsed;         // the chips whose oscillator has an edge in this cycle
+    int64_t cycle = 0, streak = 0;        // edges of the shift clock since any other pin moved
     uint64_t bus = 0;
-    bool unsettled = true, probes_stale = true;
+    bool unsettled = true, probes_stale = true, coasting_alarm_n = true;
 
-    Engine(int length, int count) : length{length}, count{count}, logged(board.wire_count + length * count) {
+    Engine(int length, int count)
+        : length{length}, count{count}, line(length * count), logged(board.wire_count + length * count) {
         for (int n = 0; n < length * count; n++) {
             Vsocket& socket = storage.emplace_back(&context, "");
             socket.unit = n + 1;
-            socket.osc = socket.load = socket.bus = socket.flips = 0;
+            socket.osc = socket.load = socket.preset = socket.bus = socket.flips = 0;
             socket.eval();
-            seats.push_back({socket.rootp});
+            chips.push_back(socket.rootp);
         }
+        list_all_awake();
     }
 
     ~Engine() { board_close(board); }
 
-    // Bring a sleeping chip up to the present, which may be the middle of a clock pulse.
-    void wake(Seat& seat) {
-        if (seat.sleeps && bus & CLK) apply(seat.chip, bus, seat.dai);
-        seat.sleeps = seat.drowsy = false;
+    void list_all_awake() {
+        awake.resize(chips.size());
+        std::iota(awake.rbegin(), awake.rend(), 0);
+        coasting.clear(), coasting_alarm_n = true;
     }
 
-    // A chip that one whole clock pulse has left as it was sleeps through all further pulses with the same DAI.
-    void drive(Seat& seat, uint64_t new_bus, bool dai, bool only_clock, uint64_t logged_probe) {
-        Socket* chip = seat.chip;
-        if (chip->cells & RESTLESS && !seat.drowsy) {
-            apply(chip, new_bus, dai);
-            seat.onward = chip->onward, seat.alarm_n = chip->alarm_n;
-            probes_stale |= chip->probe != logged_probe;
-            return;
+    // Between two pulses, the chips that would only shift leave that to the line. A chain's last chip
+    // never does, so DAO always comes from a model, on whichever edge that says.
+    void coast() {
+        size_t kept = 0;
+        for (const int n : awake) {
+            const Socket* chip = chips[n];
+            if (!chip->only_shifts || (n + 1) % length == 0) {
+                awake[kept++] = n;
+                continue;
+            }
+            for (int place = 0; place < WIDTH; place++) line.at(n, place) = chip->bits >> place & 1;
+            coasting.push_back(n), coasting_alarm_n &= chip->alarm_n;
         }
-        const bool rises = new_bus & CLK;
-        if (!only_clock) wake(seat);
-        if (only_clock && rises) seat.before = chip->cells, seat.dai = dai, seat.drowsy = !(chip->cells & RESTLESS);
-        const uint64_t probe = chip->probe;
-        apply(chip, new_bus, dai);
-        // A picture's bits cannot be predicted, so nothing here branches on them.
-        seat.drowsy &= (chip->onward == seat.onward) & (chip->alarm_n == seat.alarm_n) & (chip->probe == probe);
-        seat.sleeps = seat.drowsy & !rises & (chip->cells == seat.before);
-        seat.onward = chip->onward, seat.alarm_n = chip->alarm_n;
-        probes_stale |= chip->probe != logged_probe;
+        awake.resize(kept);
+    }
+
+    // Give the chips their bits back. In the middle of a pulse, each gets those before it, and then its rise.
+    void wake() {
+        if (coasting.empty()) return;
+        const bool high = bus & CLK;
+        for (const int n : coasting) {
+            Socket* chip = chips[n];
+            uint64_t bits = 0;
+            for (int place = 0; place < WIDTH; place++) bits |= uint64_t{line.at(n, place + high)} << place;
+            chip->new_bits = bits;
+            chip->preset ^= 1;
+            take_edges(chip);
+            if (high) apply(chip, bus, line.at(n, 0));
+            line.at(n, WIDTH - 1) = chip->onward;
+        }
+        list_all_awake();
     }
 
     // Far chips go first, so that each samples what its neighbour put out before this edge.
-    [[gnu::flatten]] void settle() {
-        const uint64_t new_bus = *board.bus;
-        const bool only_clock = !unsettled && (new_bus ^ bus) == CLK, falls = !(new_bus & CLK);
-        unsigned dao = 0, alarm_n = 1;
-        for (int chain = 0; chain < count; chain++) {
-            Seat* row = &seats[chain * length];
-            const uint64_t* probes = &logged[board.wire_count + chain * length];
-            for (int n = length - 1; n >= 0; n--) {
-                const bool dai = n ? row[n - 1].onward : *board.dai >> chain & 1;
-                if (!(row[n].sleeps && only_clock && (falls || dai == row[n].dai)))
-                    drive(row[n], new_bus, dai, only_clock, probes[n]);
-                alarm_n &= row[n].alarm_n;
-            }
-            dao |= row[length - 1].onward << chain;
+    void settle() {
+        const bool only_clock = !unsettled && (*board.bus ^ bus) == CLK;
+        if (!only_clock) wake();
+        bus = *board.bus, unsettled = false, streak = only_clock ? streak + 1 : 0;
+        for (int chain = 0; chain < count; chain++) line.at(chain * length, -1) = *board.dai >> chain & 1;
+        const bool shifts = only_clock && bus & CLK;
+        if (shifts) line.shift();
+
+        bool alarm_n = coasting_alarm_n;
+        for (const int n : awake) {
+            Socket* chip = chips[n];
+            apply(chip, bus, line.at(n, shifts ? 0 : -1));
+            line.at(n, WIDTH - 1) = chip->onward;
+            alarm_n &= chip->alarm_n;
+            probes_stale |= chip->probe != logged[board.wire_count + n];
         }
-        bus = new_bus, unsettled = false;
-        *board.dao = dao;
-        *board.alarm_n = alarm_n;
+        *board.alarm_n = alarm_n, *board.dao = 0;
+        for (int chain = 0; chain < count; chain++) *board.dao |= chips[(chain + 1) * length - 1]->onward << chain;
+        // Waking costs more than a single pulse does, and commands are made of single pulses.
+        if (WIDTH > 1 && streak > 2 && !shifts) coast();
     }
 
     void pulse(CData& pin) {
@@ -157,10 +186,10 @@ struct Engine {
         }
         bool spreads = false;
         for (size_t n = 0; n < edges; n++) {
-            Socket* chip = seats[pulsed[n]].chip;
+            Socket* chip = chips[pulsed[n]];
             const CData onward = chip->onward, alarm_n = chip->alarm_n;
             chip->osc ^= 1;
-            Vsocket___024root___eval(chip);
+            take_edges(chip);
             spreads |= chip->onward != onward || chip->alarm_n != alarm_n;
         }
         if (spreads) settle();
@@ -175,8 +204,8 @@ struct Engine {
         pulse(*board.clock);
         const size_t edges = oscillate();
         for (size_t n = 0; n < board.wire_count; n++) note(n, *board.wires[n]);
-        for (size_t n = 0; probes_stale && n < seats.size(); n++) note(board.wire_count + n, seats[n].chip->probe);
-        for (size_t n = 0; n < edges; n++) note(board.wire_count + pulsed[n], seats[pulsed[n]].chip->probe);
+        for (size_t n = 0; probes_stale && n < chips.size(); n++) note(board.wire_count + n, chips[n]->probe);
+        for (size_t n = 0; n < edges; n++) note(board.wire_count + pulsed[n], chips[pulsed[n]]->probe);
         probes_stale = false;
         cycle++;
     }
@@ -208,12 +237,12 @@ void engine_write(Engine* engine, uint32_t address, uint64_t value) {
         return;
     }
     if (address == (unit << REGISTER_BITS | OSCILLATOR)) {
-        engine->oscillators.resize(engine->seats.size());
-        engine->pulsed.resize(engine->seats.size());
+        engine->oscillators.resize(engine->chips.size());
+        engine->pulsed.resize(engine->chips.size());
         engine->oscillators[unit - 1].step = value;
         return;
     }
-    engine->wake(engine->seats[unit - 1]);
+    engine->wake();
     Vsocket& socket = engine->storage[unit - 1];
     socket.address = address;
     socket.value = value;
@@ -224,7 +253,7 @@ void engine_write(Engine* engine, uint32_t address, uint64_t value) {
     engine->unsettled = true;
 }
 
-const uint32_t* engine_latch(Engine* engine, int chip) { return engine->seats[chip].chip->latched.data(); }
+const uint32_t* engine_latch(Engine* engine, int chip) { return engine->chips[chip]->latched.data(); }
 
 void engine_close(Engine* engine) {
     Verilated::threadContextp(&engine->context);  // the models' destructors look their context up

@@ -7,13 +7,14 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from amaranth import Cat, Const, Module, Signal, Value
+from amaranth import Cat, Module, Signal
 from amaranth.back import rtlil  # pyright: ignore[reportAttributeAccessIssue]
 from filelock import FileLock
 
@@ -21,9 +22,9 @@ from ...errors import DmchainError
 from ...toolchain import cache_dir, run
 from ..circuit import settings
 from ..circuit.breadboard import Breadboard
-from ..circuit.socket import Socket, make_bus
-from ..models.die import Die, edge_domain
+from ..models import ChipModel
 from ..panel import Panel
+from .adapter import LATCH_BYTES, WRITE, Adapter
 from .base import LOG
 
 # Verilator runs an "always @*" block whenever its inputs may have changed, but puts off an expression until
@@ -34,18 +35,12 @@ _YOSYS_SCRIPT = (
 _VERILATOR_FLAGS = "--cc --no-timing --no-assert -Wno-fatal -Wno-lint -Wno-style --x-assign 0 --Mdir ."
 _CXX_FLAGS = "-std=c++17 -w -fPIC -fvisibility=hidden -fno-stack-protector -pthread -DVL_NO_LEGACY"
 _UNIT = """#include "verilated.h"
-{often}
+// What runs only once is not worth optimising.
+#undef VL_ATTR_COLD
+#define VL_ATTR_COLD __attribute__((cold, optimize("O0")))
+{model}
 {code}
-// What runs only once is not worth optimising. But that also slows any busy function which it declares.
-#pragma GCC push_options
-#ifndef OPTIMISE_ALL
-#pragma GCC optimize("O0")
-#endif
-{once}
-#pragma GCC pop_options
 """
-_WRITE = "strobe", "address", "value"
-_LATCH_BYTES = 32
 # The harness calls into the generated classes, whose insides change between releases. As in pyproject.toml.
 SERIES = "5.48"
 
@@ -75,10 +70,10 @@ def compile_board(board: Breadboard) -> Path:
     m.submodules.board = board
     m.d.comb += board.dao.eq(dao := Signal(16))
     inputs = {"clock": board.clock, "stimulus": board.stimulus, "dao": dao, "alarm_n": board.alarm_n}
-    design = _convert("board", m, inputs | dict(zip(_WRITE, board.write, strict=True)), outputs)
+    design = _convert("board", m, inputs | dict(zip(WRITE, board.write, strict=True)), outputs)
     wires = [f"&wire{n}" for n in range(len(board.wires))]
     code = _defining(WIRES=", ".join(wires), WIRE_COUNT=len(wires)) + _source("board.cpp")
-    socket = _compile_socket(board.panel)
+    socket = _compile_socket(board.panel.model, board.panel.scan_rows, cache_dir())
 
     def build(folder: Path) -> None:
         _verilate("board", design, sources, folder, code)
@@ -92,63 +87,22 @@ def compile_board(board: Breadboard) -> Path:
     return _cached(repr((design, dict(sources), code, socket.name)), build) / "circuit.so"
 
 
-def _compile_socket(panel: Panel) -> Path:
-    """The socket with the harness, which serve every display of this chip and number of rows."""
-    m, bus, dai, unit = Module(), make_bus(panel), Signal(), Signal(32)
-    write = Signal(), Signal(32), Signal(64)
-    m.submodules.socket = socket = Socket(panel, bus, write, unit, dai)
-    if len(Cat(*bus.values())) >= 64:
-        raise DmchainError(f"{panel.chip}'s pins and readings take over 63 bits; use the amaranth engine")
-    inputs, clocks = _hold(m, bus)
-    inputs |= {"dai": dai, "unit": unit} | dict(zip(_WRITE, write, strict=True))
-    inputs["osc"] = Signal() if socket.osc is None else socket.osc
-    outputs = {"onward": (socket.onward, 1), "alarm_n": (socket.alarm_n, 1), "probe": (socket.probe, 64)}
-    outputs["cells"] = _cells(socket), 64
-    assert next(iter(bus)) == "clk"  # as the harness takes it
-    design = _convert("socket", m, inputs, outputs | {"latched": (socket.chip.latched, 8 * _LATCH_BYTES)})
+@cache
+def _compile_socket(model: type[ChipModel], rows: int, _cache_dir: Path) -> Path:
+    """The socket with the harness, which serve every display of this chip and number of rows.
+
+    The cache's folder is an argument only so that a move of it is noticed.
+    """
+    adapter = Adapter(model, rows)
+    design = _convert("socket", adapter, adapter.inputs, adapter.outputs)
     shared = {name: getattr(settings, name) for name in ("REGISTER_BITS", "OSCILLATOR", "OSCILLATOR_BITS")}
-    code = _defining(**shared, CLOCKS=f"{clocks}ull") + _source("harness.cpp")
+    code = _defining(**shared, CLOCKS=f"{adapter.clocks}ull", WIDTH=adapter.width) + _source("harness.cpp")
 
     def build(folder: Path) -> None:
         _verilate("socket", design, {}, folder, code)
-        _cxx(["-O3", "-DOPTIMISE_ALL", "-c", "all.cpp"], folder)
+        _cxx(["-O2", "-c", "all.cpp"], folder, _cached("runtime", _build_runtime))
 
     return _cached(design + code, build)
-
-
-def _hold(m: Module, bus: Mapping[str, Any]) -> tuple[dict[str, Signal], int]:
-    """Drive the bus from a register, so that Verilator need not work all its logic out again at each clock.
-
-    Either edge of `load` takes `bus` in. The clocks, whose mask is returned, can also be turned by `flips`.
-    """
-    packed, flips, load, rose, fell = Signal(64), Signal(64), Signal(), Signal(64), Signal(64)
-    m.domains += edge_domain("load_rise", load), edge_domain("load_fall", load, falling=True)
-    m.d.load_rise += rose.eq(packed ^ fell)
-    m.d.load_fall += fell.eq(packed ^ rose)
-    m.d.comb += (held := Signal(64)).eq(rose ^ fell)
-    place = clocks = 0
-    for name, signal in bus.items():
-        value = Value.cast(signal)
-        bits = held[place : place + len(value)]
-        if name in ("clk", "gck"):
-            bits, clocks = bits ^ flips[place], clocks | 1 << place
-        m.d.comb += value.eq(bits)
-        place += len(value)
-    return {"bus": packed, "flips": flips, "load": load}, clocks
-
-
-def _cells(socket: Socket) -> Value:
-    """The chip's whole state in 63 bits, by which the harness knows that it may sleep; or else bit 63."""
-    cells, too_many = Signal(63, name="all_cells"), Signal(name="too_many")
-
-    def expose(die: Die) -> None:
-        if socket.osc is None and len(die.cells) <= len(cells):
-            die.wire(cells, die.cells)
-        else:
-            die.wire(too_many, Const(1))
-
-    socket.chip.on_elaboration(expose)
-    return Cat(cells, too_many | socket.noisy)
 
 
 def _source(name: str) -> str:
@@ -182,16 +136,14 @@ def _verilate(name: str, design: str, sources: Mapping[str, str], folder: Path, 
     flags = [*_VERILATOR_FLAGS.split(), "--x-initial", "unique" if sources else "fast", "--top-module", name]
     _call([_root() / "bin" / "verilator_bin", *flags, "--prefix", f"V{name}", "design.v", *sources], folder)
     includes = [f'#include "{path.name}"' for path in sorted(folder.glob("*.cpp"))]
-    once = [line for line in includes if "__Slow" in line]
-    often = [line for line in includes if line not in once]
-    (folder / "all.cpp").write_text(_UNIT.format(often="\n".join(often), code=code, once="\n".join(once)))
+    (folder / "all.cpp").write_text(_UNIT.format(model="\n".join(includes), code=code))
 
 
 def _build_runtime(folder: Path) -> None:
     """Verilator's support code and its precompiled header, which every circuit shares."""
     (folder / "runtime.cpp").write_text('#include "verilated.cpp"\n#include "verilated_threads.cpp"\n')
     _cxx(["-O0", "-c", "runtime.cpp"], folder)
-    # The compiler takes a precompiled header only with the flags that made it, and wants its text too.
+    # The compiler takes a precompiled header only for an optimised build, and wants its text too.
     shutil.copy(_root() / "include" / "verilated.h", folder)
     _cxx(["-O1", "-x", "c++-header", "verilated.h", "-o", "verilated.h.gch"], folder)
 
@@ -272,7 +224,7 @@ class VerilatorEngine:
         self._library.engine_write(self._open_handle(), address, value)
 
     def latch(self, chip: int) -> int:
-        words = ctypes.string_at(self._library.engine_latch(self._open_handle(), chip), _LATCH_BYTES)
+        words = ctypes.string_at(self._library.engine_latch(self._open_handle(), chip), LATCH_BYTES)
         return int.from_bytes(np.frombuffer(words, np.uint32).astype("<u4").tobytes(), "little")
 
     def close(self) -> None:

@@ -110,7 +110,7 @@ class ChipModel(wiring.Component):
         self._inspect: Callable[[Die], object] = lambda die: None
 
     def on_elaboration(self, inspect: Callable[[Die], object]) -> None:
-        """Have `inspect` see the finished die, to which it may add wires."""
+        """Have `inspect` see the die after :meth:`behave`, and add to it."""
         self._inspect = inspect
 
     @classmethod
@@ -193,8 +193,8 @@ class ChipModel(wiring.Component):
         m = Module()
         die = Die(m, self, self.noise)
         self.behave(m, die)
-        die.close()
         self._inspect(die)
+        die.close()
         return m
 
     def behave(self, m: Module, die: Die) -> None:

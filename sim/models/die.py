@@ -29,6 +29,7 @@ class Die:
         self._noise = noise
         self._edges: set[str] = set()
         self._cells: dict[str, tuple[Signal, dict[str, Signal]]] = {}
+        self.shifting: tuple[Signal, Value] | None = None
 
     def cell(self, name: str, width: int = 1, *, init: int = 0, random: bool = False) -> Signal:
         """Add a cell that holds `init` after power-on, or with `random`, `init` flipped by the noise."""
@@ -63,10 +64,13 @@ class Die:
         module.d.comb += signal.eq(value)
         return signal
 
-    @property
-    def cells(self) -> Value:
-        """All that the chip remembers."""
-        return Cat(cell for cell, _ in self._cells.values())
+    def only_shifts(self, register: Signal, condition: Value) -> None:
+        """Promise that while `condition` holds, a pulse of clk does nothing but shift DAI into `register`.
+
+        Between pulses DAO is its top bit, and no other output depends on it. This changes no behaviour: it
+        lets Verilator's engine shift a whole chain in one step.
+        """
+        self.shifting = register, condition
 
     def close(self) -> None:
         """Drive every cell from its registers."""

@@ -76,6 +76,7 @@ class DM133Model(ChipModel):
         # The register is 10 bits and then 6. With DATASEL low, SERIAL_IN feeds the 6 directly.
         die.at("clk_rise", shift, Cat(self.dai, shift[:9], Mux(self.datasel, shift[9], self.dai), shift[10:]))
         self.drive_dao(die, shift[15], on_fall=self.somode & clk_high)
+        die.only_shifts(shift, self.datasel & ~lat_high)
 
         # Each latch is open while LAT is high and DATASEL selects it.
         with m.If(self.datasel):

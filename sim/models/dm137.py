@@ -80,6 +80,7 @@ class DM137Model(ChipModel):
         die.at("clk_rise", shift, Cat(self.dai, register))
         die.at("clk_rise", unclocked, 0)
         self.drive_dao(die, register[15], on_fall=self.somode & clk_high)
+        die.only_shifts(shift, ~unclocked)
 
         die.at("lat_rise", image, register)
         die.at("lat_rise", shift, Mux(at_clock, register, result))

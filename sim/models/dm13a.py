@@ -48,6 +48,7 @@ class DM13AModel(ChipModel):
 
         die.at("clk_rise", shift, Cat(self.dai, shift))
         die.wire(self.dao, shift[15])
+        die.only_shifts(shift, ~lat_high)
 
         with m.If(by_level):
             die.at("lat_fall", image, shift)

@@ -125,6 +125,7 @@ class DM13HModel(ChipModel):
             die.at("clk_rise", clocks, clocks + 1)
             die.at("clk_rise", sampled, found_by(clocks + 1))
         die.wire(self.dao, Mux(in_command, shift[9], register[15]))
+        die.only_shifts(shift, ~lat_high & ~in_command & ~tested & ~smart)
 
         with m.If(~second_pulse):
             with m.If(in_command):

@@ -32,20 +32,19 @@ def record(bench):
 
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("chip", MODELS)
-@pytest.mark.sample("DM137", "DM13H", "DM631")
-def test_the_models_agree_on_pins_that_break_every_rule(hand, chip):
+@pytest.mark.parametrize("reading", [0, -1], ids=["first", "last"])
+@pytest.mark.sample("last-DM137", "last-DM13H", "last-DM631")
+def test_the_models_agree_on_pins_that_break_every_rule(hand, chip, reading):
     """Commands cut short, edges in the same instant, and faults and power that come and go."""
-    commands = [pattern for pattern in MODELS[chip].commands.values() if pattern.isalpha()] + [
-        "LCcl",
-        "Cc" * 9,
-    ]
+    commands = [pattern for pattern in MODELS[chip].commands.values() if pattern.isalpha()]
+    commands += ["LCcl", "LCcCcCc", "Cc" * 9]
     records = []
     for engine in BOTH:
         draw = random.Random(7)
-        readings = Readings.every(chip)[-1]
+        readings = Readings.every(chip)[reading]
         bench = hand(
             chip,
-            2,
+            2 if MODELS[chip].bits > 1 else 3,  # so that two neighbours coast
             count=2,
             scan_rows=2,
             engine=engine,
@@ -57,13 +56,17 @@ def test_the_models_agree_on_pins_that_break_every_rule(hand, chip):
         pins = [(name, width) for name, width in bench.panel.inputs.items() if name != "row_lines"]
         for _ in range(250):
             bench.edges(draw.choice(commands)[: draw.choice([5, 99, 99])])
+            if draw.random() < 0.3:
+                bench.shift(draw.getrandbits(20), draw.randrange(20))
+                bench.move(clk=draw.getrandbits(1))
             for _ in range(draw.randrange(4)):
                 bench.move(**{name: draw.getrandbits(width) for name, width in pins if draw.random() < 0.4})
             bench.move(clk=0, lat=0)
             chain, place = draw.randrange(2), draw.randrange(2)
             kind = draw.choice(["open", "short", "gnd"])
             led = f"{kind}:{chain}:{place}:{draw.randrange(16)}:{draw.randrange(2)}"
-            draw.choice([bench.inject, bench.clear, bench.clear])(draw.choice([led, f"cut:{chain}:{place}"]))
+            wire = f"{draw.choice(['cut', 'noisy'])}:{chain}:{place}"
+            draw.choice([bench.inject, bench.clear, bench.clear])(draw.choice([led, wire]))
             bench.set_temperature(chain, place, draw.randrange(200))
             if draw.random() < 0.1:
                 bench.power_cycle()
@@ -125,10 +128,11 @@ def test_a_compile_is_reused_by_content(monkeypatch):
 def test_noise_spoils_the_same_few_bits_on_both(hand):
     returned = []
     for engine in BOTH:
-        bench = hand("DM13A", engine=engine)
+        bench = hand("DM13A", 2, engine=engine)
         bench.inject("noisy:0:0")
         returned.append(bench.shift(0, 1000))
         bench.clear("noisy:0:0")
+        bench.shift(0, 16)
         assert bench.shift(0, 200) == 0
     assert returned[0] == returned[1]
     assert 4 <= returned[0].bit_count() <= 20
