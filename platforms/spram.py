@@ -3,9 +3,8 @@
 import math
 
 from amaranth import Array, Cat, ClockSignal, Const, Instance, Module, Mux, Signal
-from amaranth.lib import wiring
 
-from ..gateware import MemorySignature
+from ..gateware.store.memory import FrameMemory, MemorySignature
 
 _ADDRESS_BITS = 14
 _NIBBLES = 4  # in a block's word, each with its own write enable
@@ -20,19 +19,12 @@ def _grid(depth: int, lanes: int, lane_bits: int) -> tuple[int, int]:
     return math.ceil(depth / 2**_ADDRESS_BITS), math.ceil(lanes * math.ceil(lane_bits / 4) / _NIBBLES)
 
 
-class Spram(wiring.Component):
+class Spram(FrameMemory):
     """Stands in for `gateware.BlockMemory`, with the same latency. It powers up holding garbage."""
 
     def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
         self._geometry = depth, lanes, lane_bits
         super().__init__(MemorySignature(depth, lanes, lane_bits))
-
-    write: Signal
-    write_addr: Signal
-    write_lanes: Signal
-    write_data: Signal
-    read_addr: Signal
-    read_data: Signal
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

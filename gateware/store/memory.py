@@ -38,12 +38,8 @@ MemoryFactory = Callable[[int, int, int], Any]
 """From depth, lanes and lane_bits, makes a component with a MemorySignature."""
 
 
-class BlockMemory(wiring.Component):
-    """A memory that synthesis infers."""
-
-    def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
-        self.memory = block_ram(lanes * lane_bits, depth)
-        super().__init__(MemorySignature(depth, lanes, lane_bits))
+class FrameMemory(wiring.Component):
+    """Names the ports of a MemorySignature, for the type checker."""
 
     write: Signal
     write_addr: Signal
@@ -51,6 +47,14 @@ class BlockMemory(wiring.Component):
     write_data: Signal
     read_addr: Signal
     read_data: Signal
+
+
+class BlockMemory(FrameMemory):
+    """A memory that synthesis infers."""
+
+    def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
+        self.memory = block_ram(lanes * lane_bits, depth)
+        super().__init__(MemorySignature(depth, lanes, lane_bits))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
