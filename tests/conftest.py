@@ -1,5 +1,6 @@
 """Keeps the tests out of the user's own folders."""
 
+import gc
 import os
 from fnmatch import fnmatchcase
 from itertools import pairwise
@@ -16,7 +17,10 @@ CACHE = Path(__file__).resolve().parent.parent / ".cache"
 
 os.environ["DMCHAIN_CACHE_DIR"] = str(CACHE / "dmchain")
 os.environ["YOWASP_CACHE_DIR"] = str(CACHE / "yowasp")
-
+# The tests start hundreds of Pythons. None should compile dmchain anew, or spin up threads for BLAS.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+gc.set_threshold(50_000)  # elaborating a design makes many objects, and little garbage
 
 THOROUGH = os.environ.get("DMCHAIN_THOROUGH")
 

@@ -23,18 +23,9 @@ from PIL import Image
 
 from dmchain.cli import main
 
-CONFIG = """
-[chain]
-chip = "DM631"
-length = 1
-[display]
-width = 5
-height = 1
-colors = "GRB"
-gamma = 1
-[layout]
-start = "top-right"
-"""
+from . import test_running
+
+CONFIG = test_running.CONFIG.format(chip="DM631", length=1)
 FAULT = {"kind": "open", "chain": 0, "chip": 0, "output": 4, "row": 0, "x": 3, "y": 0, "color": "R"}
 RED, BLUE = (255, 0, 0), (0, 0, 255)
 

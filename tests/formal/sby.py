@@ -34,7 +34,7 @@ expect pass,fail,unknown
 vcd {trace}
 
 [engines]
-smtbmc yices
+smtbmc --nounroll yices
 
 [script]
 read_rtlil top.il

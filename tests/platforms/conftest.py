@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 from filelock import FileLock
 
@@ -22,11 +24,12 @@ def chain():
 def built():
     """Builds a display once for all tests and workers; returns the report and the folder."""
 
+    @cache
     def build(display):
         folder = cache_dir() / "test-builds"
         folder.mkdir(exist_ok=True)
         name = f"{display.board}-{display.chip.name}-{display.count}x{display.length}x{display.scan_rows}"
-        name += "-show" * (display.boot == "show")
+        name += f"-{display.baud}" + "-show" * (display.boot == "show")
         with FileLock(folder / f"{name}.lock"):
             return platforms.build(display, folder / name), folder / name
 

@@ -102,7 +102,9 @@ def test_export_is_plain_verilog_that_names_no_path(run, link, port):
     assert "clk must run at 48000000 Hz, for a shift clock of 24000000 Hz" in verilog
     assert not re.search(r"\bSB_|\.py\b|/\w+/", verilog)
 
-    script = "read_verilog core.v; hierarchy -check -top sign; synth_ice40 -json core.json"
+    script = (
+        "read_verilog core.v; hierarchy -check -top sign; synth_ice40 -run :map_gates; write_json core.json"
+    )
     toolchain.run("yosys", ["-p", script], ".")
     module = json.loads(Path("core.json").read_text())["modules"]["sign"]
     assert {"clk", "rst", "pins__dai", port} < set(module["ports"])
