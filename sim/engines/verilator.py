@@ -41,6 +41,7 @@ _UNIT = """#include "verilated.h"
 {model}
 {code}
 """
+_SOCKET_ROWS = 1, 8, 32  # rows to spare do no harm, and save compiles
 # The harness calls into the generated classes, whose insides change between releases. As in pyproject.toml.
 SERIES = "5.48"
 
@@ -73,7 +74,8 @@ def compile_board(board: Breadboard) -> Path:
     design = _convert("board", m, inputs | dict(zip(WRITE, board.write, strict=True)), outputs)
     wires = [f"&wire{n}" for n in range(len(board.wires))]
     code = _defining(WIRES=", ".join(wires), WIRE_COUNT=len(wires)) + _source("board.cpp")
-    socket = _compile_socket(board.panel.model, board.panel.scan_rows, cache_dir())
+    rows = next(rows for rows in _SOCKET_ROWS if rows >= board.panel.scan_rows)
+    socket = _compile_socket(board.panel.model, rows, cache_dir())
 
     def build(folder: Path) -> None:
         _verilate("board", design, sources, folder, code)
@@ -89,7 +91,7 @@ def compile_board(board: Breadboard) -> Path:
 
 @cache
 def _compile_socket(model: type[ChipModel], rows: int, _cache_dir: Path) -> Path:
-    """The socket with the harness, which serve every display of this chip and number of rows.
+    """The socket with the harness, which serve every display of this chip with up to so many rows.
 
     The cache's folder is an argument only so that a move of it is noticed.
     """
