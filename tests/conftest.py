@@ -3,13 +3,15 @@
 import gc
 import os
 from fnmatch import fnmatchcase
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from PIL import Image
 
-from dmchain import toolchain
+from dmchain import platforms, toolchain
 from dmchain.display import Display, Show
 
 # Compiled tools and benches take minutes to make, so they are kept between runs, but inside the checkout.
@@ -82,6 +84,22 @@ class Timeline:
 @pytest.fixture(scope="session")
 def timeline():
     return Timeline
+
+
+@pytest.fixture(scope="session")
+def built():
+    """Builds a display once for all tests and workers; returns the report and the folder."""
+
+    @cache
+    def build(display):
+        folder = toolchain.cache_dir() / "test-builds"
+        folder.mkdir(exist_ok=True)
+        name = f"{display.board}-{display.chip.name}-{display.count}x{display.length}x{display.scan_rows}"
+        name += f"-{display.baud}" + "-show" * (display.boot == "show")
+        with FileLock(folder / f"{name}.lock"):
+            return platforms.build(display, folder / name), folder / name
+
+    return build
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from PIL import Image
 from dmchain.cli import main
 from dmchain.display import load
 from dmchain.sim import Simulation
+from dmchain.sim.engines import choose_engine
 
 TOML = '[chain]\nchip = "DM631"\nlength = 1\n[display]\nwidth = 4\nheight = 1\n'
 SLOW_LINK = TOML + "[board]\nbaud = 115200\ntimeout_s = "
@@ -93,7 +94,8 @@ def test_a_time_out_that_the_link_cannot_feed_is_named_with_one_that_it_can(run)
 
 def test_the_bench_keeps_a_display_with_a_short_time_out_lit(run, monkeypatch):
     Path("display.toml").write_text(TOML + "[board]\ntimeout_s = 0.2 ms")
-    assert run("simulate display.toml --out out --diagnose")[0] == 0
+    simulate = f"simulate display.toml --out out --engine {choose_engine('auto', 1)}"  # one compile for both
+    assert run(f"{simulate} --diagnose")[0] == 0
     assert any(json.loads(Path("out/report.json").read_text())["levels"])
     monkeypatch.setattr(Simulation, "keep_alive", lambda self: None)
-    assert run("simulate display.toml --out out")[0] == 1
+    assert run(simulate)[0] == 1

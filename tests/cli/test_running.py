@@ -107,6 +107,7 @@ def test_a_still_stays_and_is_dimmed_and_an_animation_keeps_the_brightness(bench
     bench.expect(levels=levels_of(PICTURES[0]))
 
 
+@pytest.mark.sample
 def test_gbc_dims_without_touching_the_levels(bench):
     bench.emulate(chip="DM634")
     bench.run("play", "still.png")

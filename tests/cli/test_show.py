@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cobs import cobs
-from filelock import FileLock
 from PIL import Image
 
 from dmchain import platforms
@@ -19,7 +18,6 @@ from dmchain.display import Show, load
 from dmchain.errors import InputError
 from dmchain.host.show import flash_image, show_frames
 from dmchain.sim import preview
-from dmchain.toolchain import cache_dir
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "show"
 
@@ -94,12 +92,9 @@ def test_a_show_too_large_is_refused_before_synthesis(tmp_path):
         platforms.build(load(EXAMPLE / "display.toml"), tmp_path, platform=board, step=pytest.fail)
 
 
-def test_new_pictures_need_no_new_placement(animated, tmp_path):
-    display, folder = animated[0], tmp_path / "out"
-    shared = cache_dir() / "test-builds" / "icebreaker-DM137-1x2x1-show"
-    with FileLock(shared.with_name(shared.name + ".lock")):
-        platforms.build(display, shared)
-        shutil.copytree(shared, folder)
+def test_new_pictures_need_no_new_placement(animated, built, tmp_path):
+    display = animated[0]
+    folder = shutil.copytree(built(display)[1], tmp_path / "out")
     before = (folder / "top.bin").read_bytes()
     Image.fromarray(np.full((1, 32), 255, np.uint8)).save(tmp_path / "white.png")
     report = platforms.build(

@@ -14,6 +14,7 @@ from PIL import Image
 from dmchain.cli import main
 from dmchain.host.client import Client
 from dmchain.sim import Simulation
+from dmchain.sim.engines import choose_engine
 
 PICTURE = np.random.default_rng(1).integers(0, 256, (2, 5, 3), np.uint8)
 RESULTS = ["display.png", "report.json", "trace.gtkw", "trace.vcd"]
@@ -21,7 +22,10 @@ RESULTS = ["display.png", "report.json", "trace.gtkw", "trace.vcd"]
 
 @pytest.fixture
 def simulate(capsys, monkeypatch, tmp_path):
-    """Simulates PICTURE on two chips, and returns the exit status, the report and the errors."""
+    """Simulates PICTURE on two chips, and returns the exit status, the report and the errors.
+
+    Most tests share the DM13H display, which repays a compile that one run alone would not.
+    """
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     Image.fromarray(PICTURE).save("picture.png")
@@ -29,6 +33,7 @@ def simulate(capsys, monkeypatch, tmp_path):
     def run(chip, *args, more="", picture="picture.png"):
         text = f'[chain]\nchip = "{chip}"\nlength = 2\n[display]\nwidth = 5\nheight = 2\n{more}'
         Path("display.toml").write_text(text)
+        args += "--engine", choose_engine("auto", 2) if chip == "DM13H" else "auto"
         with pytest.raises(SystemExit) as stop:
             main(["simulate", "display.toml", *filter(None, [picture]), "--out", "out", *args])
         report = Path("out/report.json")

@@ -42,7 +42,7 @@ def test_four_dm634s_build_on_every_board(board, strip, built):
 
 @pytest.fixture
 def cells(chain, built):
-    display = chain("DM133", 2, baud=12_000_000, short_sense=True)
+    display = chain("DM137", 1, count=2, baud=12_000_000)  # as in test_netlist.py, to share its build
     return json.loads((built(display)[1] / "netlist.json").read_text())["modules"]["top"]["cells"]
 
 
@@ -62,7 +62,7 @@ def test_outputs_leave_their_io_cells_registered_and_safe_before_any_clock(cells
         if cell["type"] == "SB_IO" and cell["connections"].get("D_OUT_0")
     }
     low, high = "0101", "0111"  # always driven from the register, which starts at 0; 0111 inverts it
-    assert modes == dict(clk=low, lat=low, dai0=low, sense=low, en_n=high, datasel=high, tx=high)
+    assert modes == dict(clk=low, lat=low, dai0=low, dai1=low, os=low, en_n=high, tx=high)
 
 
 def test_the_tools_run_again_only_for_a_change(strip, earlier, monkeypatch):

@@ -96,15 +96,14 @@ def test_flash_passes_on_the_programmers_failure(run, out):
 
 
 @pytest.mark.parametrize(("link", "port"), [("--link", "rx"), ("--no-link", "levels__words__payload")])
+@pytest.mark.sample("--link-*")
 def test_export_is_plain_verilog_that_names_no_path(run, link, port):
     assert run("export", "--out", "core.v", link, "--name", "sign", "--system-mhz", "48")[0] == 0
     verilog = Path("core.v").read_text()
     assert "clk must run at 48000000 Hz, for a shift clock of 24000000 Hz" in verilog
     assert not re.search(r"\bSB_|\.py\b|/\w+/", verilog)
 
-    script = (
-        "read_verilog core.v; hierarchy -check -top sign; synth_ice40 -run :map_gates; write_json core.json"
-    )
+    script = "read_verilog core.v; hierarchy -check -top sign; synth_ice40 -json core.json"
     toolchain.run("yosys", ["-p", script], ".")
     module = json.loads(Path("core.json").read_text())["modules"]["sign"]
     assert {"clk", "rst", "pins__dai", port} < set(module["ports"])

@@ -157,6 +157,7 @@ def test_the_ddr_input_reads_dao_at_every_phase_of_the_clock(synthesised):
             exercise(start(bench), display)
 
 
+@pytest.mark.sample
 def test_the_netlist_plays_the_show_in_top_bin_with_no_host(animated, built, timeline, tmp_path):
     display, pictures, durations_s = animated
     report, folder = built(display)

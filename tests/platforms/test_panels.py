@@ -11,7 +11,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.mark.parametrize("example", ["hub75", "hub75-outdoor", "hub12"])
-@pytest.mark.sample("hub75")
+@pytest.mark.sample
 def test_a_panel_builds(example, built):
     report, _ = built(load(EXAMPLES / f"{example}.toml"))
     assert report.fmax_hz >= report.system_hz

@@ -85,7 +85,7 @@ def ramp(chip, scan_rows, **keys):
 @pytest.mark.parametrize("vcc", [5.0, 3.3])
 @pytest.mark.parametrize("scan_rows", [1, 4])
 @pytest.mark.parametrize("chip", [name for name, chip in CHIPS.items() if not chip.pwm])
-@pytest.mark.sample("DM133-4-*", "DM137-4-5.0", "DM13A-4-3.3", "DM13H-4-3.3")
+@pytest.mark.sample("DM133-4-5.0", "DM137-4-5.0", "DM13H-4-3.3")
 def test_a_ramp_rises_at_every_step_and_is_right_to_half_a_step(chip, scan_rows, vcc):
     light, seen = ramp(chip, scan_rows, vcc=vcc)
     error = np.abs(light / light[255] * 255 - np.arange(256)).max()
