@@ -52,7 +52,7 @@ def test_the_sample_at_the_clocks_fall_waits_a_cycle_for_its_partner(cells):
         following = [c["connections"] for c in cells.values() if c["type"] == "SB_DFF"]
         return max((1 + registers_after(ports["Q"]) for ports in following if ports["D"] == net), default=0)
 
-    assert registers_after(cells["dao0"]["connections"]["D_IN_1"]) == 2  # that one, then the sampler's
+    assert registers_after(cells["dao0"]["connections"]["D_IN_1"]) == 1  # then the chain is chosen
 
 
 def test_outputs_leave_their_io_cells_registered_and_safe_before_any_clock(cells):
