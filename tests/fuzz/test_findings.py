@@ -1,5 +1,7 @@
 """What the random tests have found, each with its right value."""
 
+from zipfile import ZIP_STORED
+
 import pytest
 
 from dmchain.chips import Method
@@ -8,6 +10,9 @@ from dmchain.errors import InputError
 from dmchain.host.client import Client
 from dmchain.host.diagnosis import choose_method, detectable
 from dmchain.sim.replay.formats import open_recording
+
+from .captures import METADATA, archive
+from .harness import PATIENCE_S, guards
 
 
 def test_the_host_takes_a_baud_rate_that_only_a_faster_system_clock_allows():
@@ -29,3 +34,13 @@ def test_a_name_that_no_file_can_have_is_quoted_in_part(tmp_path):
     (path := tmp_path / "display.toml").write_text(source)
     with pytest.raises(InputError, match=r"map = 'a{56}\.\.\. is longer than a file's name"):
         load(path)
+
+
+@pytest.mark.parametrize("junk", [b"a" + b"\t" * 500_000 + b"b\n", b"=\n" * 250_000], ids=["long", "many"])
+def test_junk_lines_in_sigroks_metadata_are_passed_over(tmp_path, junk):
+    metadata = METADATA.replace(b"probe1", junk + b"probe1")
+    (path := tmp_path / "capture.sr").write_bytes(archive(metadata, bytes(8), ZIP_STORED))
+    with guards() as set_alarm:
+        set_alarm(PATIENCE_S)
+        with open_recording(path) as recording:
+            assert [bit.name for bit in recording.bits] == ["clk", "lat", "dai"]

@@ -1,6 +1,5 @@
 """Reads the session files of sigrok and PulseView: a zip archive of raw samples. libsigrok has no wheel."""
 
-import configparser
 import re
 import zlib
 from collections.abc import Iterator, Sequence
@@ -21,6 +20,18 @@ _MAX_UNIT = 128  # bytes a sample
 _READ = 1 << 20
 
 
+def _sections(text: str) -> list[dict[str, str]]:
+    """Of an INI file. configparser's time grows with the square of a line's length."""
+    sections: list[dict[str, str]] = [{}]
+    for line in text.split("\n"):
+        key, _, value = (part.strip() for part in line.partition("="))
+        if key.startswith("["):
+            sections.append({})
+        else:
+            sections[-1][key.lower()] = value
+    return sections
+
+
 class SigrokFile(Recording):
     def __init__(self, file: BinaryIO, name: str) -> None:
         self.name = name
@@ -30,12 +41,8 @@ class SigrokFile(Recording):
                 raise InputError(
                     f"{name} is a zip archive, and not sigrok's .sr; export it as VCD, or from Saleae as CSV"
                 )
-            metadata = configparser.ConfigParser(interpolation=None, strict=False, allow_no_value=True)
-            metadata.read_string(
-                next(self._read(self._zip.getinfo("metadata")), b"").decode(errors="replace")
-            )
-            devices = ({key: text or "" for key, text in part.items()} for part in metadata.values())
-            device = next((device for device in devices if "capturefile" in device), None)
+            metadata = next(self._read(self._zip.getinfo("metadata")), b"").decode(errors="replace")
+            device = next((section for section in _sections(metadata) if "capturefile" in section), None)
             if device is None:
                 raise InputError(f"{name} has no logic channels; capture the pins as logic, not as analog")
             self._unit = int(device.get("unitsize", "1"))
@@ -117,7 +124,6 @@ class SigrokFile(Recording):
         except (
             BadZipFile,
             zlib.error,
-            configparser.Error,
             EOFError,
             OSError,
             RuntimeError,
