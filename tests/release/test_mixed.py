@@ -15,8 +15,9 @@ from dmchain.host import Device
 
 with Device(sys.argv[1], sys.argv[2]) as device:
     device.set_gbc([[90, 33]])
-    for shift in range(20, -1, -1):  # the tags come round
-        device.show(np.roll(np.load(sys.argv[3]), shift), wait=False)
+    # The tags come round. The wait keeps 0.1.0's host from having one on its way twice: see docs/link.md.
+    for shift in range(20, -1, -1):
+        device.show(np.roll(np.load(sys.argv[3]), shift), wait=shift == 10)
     for fault in device.diagnose().faults:
         print(fault.kind, fault.chain, fault.chip, fault.output, fault.x, fault.y)
 """
