@@ -26,6 +26,14 @@ ROOT = Path(__file__).resolve().parents[1]
 WALL = ROOT / "examples" / "wall.toml"
 RELEASE = "7df82e8"
 
+# Runs Python, and prints its peak memory. That begins at its parent's, so the parent must be this small.
+PEAK = """
+import resource, subprocess, sys
+
+subprocess.run([sys.executable, "-P", *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 # For either version: prints the cycles a second of display.toml, while it shows a random picture.
 PACE = """
 import time
@@ -52,7 +60,7 @@ def dm634s(length: int, count: int, width: int, height: int) -> str:
 
 
 def cycles_a_second(engine: str, length: int, count: int, cycles: int) -> float:
-    """While the controller shifts a random picture, with the meters and the rule checker on."""
+    """From the start of a random picture's shift, with the meters and the rule checker on."""
     display = Display(chip="DM634", length=length, count=count, width=1, height=1, baud=12_000_000)
     with Simulation(display, engine=engine) as sim:
         Client(display, sim.port).send_levels(np.random.default_rng(1).integers(0, 65536, display.outputs))
@@ -65,18 +73,12 @@ def cycles_a_second(engine: str, length: int, count: int, cycles: int) -> float:
         return cycles / (time.process_time() - start_s)
 
 
-def dmchain(folder: Path, command: str, *args: object) -> tuple[str, int]:
+def dmchain(folder: Path, command: str, *args: str) -> tuple[str, int]:
     """Run a command on the folder's display.toml, with its cache there. Returns its cost, and its MB."""
-    line = [sys.executable, "-m", "dmchain", command, "display.toml", *map(str, args), "--out", "out"]
-    start_s, environment = time.monotonic(), os.environ | {"DMCHAIN_CACHE_DIR": str(folder)}
-    with (folder / "log").open("w") as log:
-        process = subprocess.Popen(line, cwd=folder, env=environment, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit((folder / "log").read_text())
-    megabytes = usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10)
-    seconds = f"{usage.ru_utime + usage.ru_stime:.0f} s ({time.monotonic() - start_s:.0f} s on the clock)"
-    return f"{seconds}, {megabytes} MB", megabytes
+    line = "-m", "dmchain", command, "display.toml", *args, "--out", "out"
+    seconds, printed = python(folder, checkout(folder), "-c", PEAK, *line)
+    megabytes = int(printed.split()[-1]) >> (20 if sys.platform == "darwin" else 10)
+    return f"{seconds:.0f} s, {megabytes} MB", megabytes
 
 
 def simulate(folder: Path, config: str) -> tuple[str, int]:
@@ -85,12 +87,14 @@ def simulate(folder: Path, config: str) -> tuple[str, int]:
 
 
 def engines(folder: Path) -> None:
-    slow, fast = cycles_a_second("amaranth", 48, 1, 3000), cycles_a_second("verilator", 48, 1, 2_000_000)
+    """The shift lasts through all these cycles."""
+    slow, fast = (cycles_a_second(engine, 48, 1, 20_000) for engine in ("amaranth", "verilator"))
     print(f"48 DM634s, cycles a second: Amaranth {slow:.0f}, Verilator {fast:.0f}: {fast / slow:.0f} times")
 
 
 def scaling(folder: Path) -> None:
-    few, many = (cycles_a_second("verilator", length, 8, 4_000_000 // length) for length in (6, 60))
+    """The cycles are 10 ms, in which a still picture is shifted once."""
+    few, many = (cycles_a_second("verilator", length, 8, 500_000) for length in (6, 60))
     print(f"48 to 480 DM634s: a cycle takes {1e6 / few:.2f} and {1e6 / many:.2f} us: {few / many:.1f} times")
     # The first run of each fills the cache, so that the second's memory is not the compiler's.
     _, small, _, big = (simulate(folder, dm634s(length, 8, 40, length))[1] for length in (6, 6, 60, 60))
@@ -107,25 +111,35 @@ def large(folder: Path) -> None:
 
 def replay(folder: Path) -> None:
     """The first run compiles. The other two show whether memory grows with the file."""
-    display = Display(chip="DM634", length=3, width=4, height=4)
+    display = Display(chip="DM634", length=3, width=4, height=4, baud=12_000_000)
     (folder / "display.toml").write_text(dm634s(3, 1, 4, 4))
-    for seconds in 0.001, 0.01, 0.1:
+    random = np.random.default_rng(1)
+    for frames in 1, 400, 4000:
         with Simulation(display, trace=folder / "capture.vcd") as sim:
-            Client(display, sim.port).send_levels(np.random.default_rng(1).integers(0, 65536, 48))
-            sim.run(seconds)
+            client = Client(display, sim.port)
+            for _ in range(frames):
+                client.send_levels(random.integers(0, 65536, display.outputs))
+            sim.measure()
         size_mb = (folder / "capture.vcd").stat().st_size / 1e6
-        print(f"Replay of {size_mb:.1f} MB:", dmchain(folder, "replay", "capture.vcd")[0])
+        print(
+            f"Replay of {size_mb:.1f} MB:", dmchain(folder, "replay", "capture.vcd", "--engine=verilator")[0]
+        )
+
+
+def checkout(folder: Path) -> Path:
+    """The folder from which Python imports this checkout as dmchain."""
+    if not (now := folder / "checkout").exists():
+        now.mkdir()
+        (now / "dmchain").symlink_to(ROOT)
+    return now
 
 
 def versions(folder: Path) -> tuple[Path, Path]:
-    """The folders from which Python imports the release, and this checkout, as dmchain."""
-    then, now = folder / "release", folder / "checkout"
+    """The same for the release, and then for this checkout."""
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(then / "dmchain", filter="data")
-    now.mkdir()
-    (now / "dmchain").symlink_to(ROOT)
-    return then, now
+        files.extractall(folder / "release" / "dmchain", filter="data")
+    return folder / "release", checkout(folder)
 
 
 def python(folder: Path, version: Path, *args: str) -> tuple[float, str]:
@@ -174,7 +188,7 @@ def against_wall(folder: Path) -> None:
 
 
 def thousand(folder: Path) -> None:
-    seconds = warm_simulate_s(folder, versions(folder)[1], "DM137", 1000, "verilator", "--diagnose")
+    seconds = warm_simulate_s(folder, checkout(folder), "DM137", 1000, "verilator", "--diagnose")
     print(f"1,000 DM137s, diagnosed: {seconds:.0f} s (target 120)")
 
 
