@@ -1,4 +1,4 @@
-"""A show as it lies in the board's flash: the link's own packets, with two more kinds. See docs/show.md."""
+"""A show as it lies in the board's flash: the link's own packets, with two more kinds. See docs/guides/show.md."""
 
 import zlib
 from collections.abc import Iterable, Iterator
