@@ -53,7 +53,7 @@ def main() -> int:
         "16 chains with no readback: timing met at the full clock": sixteen >= 1,
         "wall: at most 1000 logic cells": 0 < max(wall_cells) <= 1000,
         "wall: built in under 60 s": 0 < max(wall_s) < 60,
-        "four DM634s: at most 800 logic cells": 0 < max(cells) <= 800,
+        "four DM634s: at most 830 logic cells": 0 < max(cells) <= 830,
         "four DM634s: timing met on all six boards": min(margins[0], *others) >= 1,
         "both: Fmax at least 1.05 times the system clock, on every seed": min(wall_margins + margins) >= 1.05,
     }

@@ -16,15 +16,16 @@ _SYSTEM_HZ = 50e6  # twice the chips' rating, and about all that an iCE40 UP5K c
 
 # At 3.5 cycles a bit the UART still reads a sender that is 2% off. One-bit levels reach the frame store one
 # by one, which takes 38 cycles a byte.
-_CYCLES_A_BIT = 3.5
-_CYCLES_A_BIT_AT_DEPTH_1 = 3.9
+_CYCLES_PER_BIT = 3.5
+_CYCLES_PER_BIT_AT_DEPTH_1 = 3.9
 
 
 class Timing:
-    """`system_hz` is the controller's clock. Without it, the ideal one for this display is taken.
+    """The clocks of a display, its sequencer's program, and the rates that follow from them.
 
-    Without `link`, the clock need not suit the display's `baud`. `compact` keeps the program short, for an
-    FPGA with little memory to spare, at the price of more flicker.
+    `system_hz` is the controller's clock. Without it, the ideal one for this display is taken. `compact`
+    keeps the program short, for an FPGA with little memory to spare, at the price of more flicker. `link` is
+    accepted for older programs, and has no effect: see `check_baud`.
     """
 
     def __init__(
@@ -41,8 +42,6 @@ class Timing:
             self.divider = int(-(-system_hz // (2 * wanted_hz + 1e-3)))
             self.limit = f"the system clock of {system_hz / 1e6:.6g} MHz, within {self.limit}"
         self.clock_hz = self.system_hz / (2 * self.divider)
-        if link:
-            self._check_baud()
         if display.refresh_hz:
             _ = self.program  # assembling it refuses a rate that is out of reach
 
@@ -64,8 +63,9 @@ class Timing:
             )
         return display.clock_mhz * 1e6, f"clock_mhz = {display.clock_mhz:g}"
 
-    def _check_baud(self) -> None:
-        fastest = self.system_hz / (_CYCLES_A_BIT if self.display.depth > 1 else _CYCLES_A_BIT_AT_DEPTH_1)
+    def check_baud(self) -> None:
+        """Refuse a `baud` that is too fast for the system clock. Only a design with a UART asks this."""
+        fastest = self.system_hz / (_CYCLES_PER_BIT if self.display.depth > 1 else _CYCLES_PER_BIT_AT_DEPTH_1)
         if self.display.baud > fastest:
             raise InputError(
                 f"baud = {self.display.baud} is too fast for a {self.system_hz / 1e6:.4g} MHz system clock; "
@@ -98,7 +98,7 @@ class Timing:
 
     @property
     def refresh_hz(self) -> float:
-        """How often the light repeats; on the chips' own oscillators, typically.
+        """The rate at which the light repeats. On the chips' own oscillators it is the typical one.
 
         Steady light does not repeat. For it, this is how often a new frame can come.
         """
@@ -109,7 +109,7 @@ class Timing:
 
     @property
     def flicker_hz(self) -> float | None:
-        """One over the longest time from flash to flash of an LED at half scale; None for steady light."""
+        """The flash rate of a half-bright LED, from its longest dark time; None for steady light."""
         if self.program.flash_beats:
             return self.clock_hz / self.program.flash_beats
         return self.refresh_hz if self.display.chip.pwm else None
@@ -124,7 +124,7 @@ class Timing:
 
     @property
     def light_error_lsb(self) -> float:
-        """By how many steps the worst level is off, as EN's lag is made up for only in whole ticks."""
+        """The worst level's error in steps. It comes from compensating EN's lag only in whole ticks."""
         return self.program.light_error
 
     @property
@@ -139,7 +139,7 @@ class Timing:
 
     @property
     def swap_s(self) -> float:
-        """The longest that a new frame waits for its turn. A frame that begins meanwhile is refused."""
+        """The longest that a committed frame waits for the swap. A frame that begins meanwhile is refused."""
         return self.program.swap_beats / self.clock_hz
 
     @property

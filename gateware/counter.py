@@ -1,4 +1,4 @@
-"""The one kind of counter that the cores use."""
+"""A modulo counter."""
 
 from typing import Any
 
@@ -8,10 +8,13 @@ from amaranth.lib.wiring import In, Out
 
 
 class Counter(wiring.Component):
-    """Counts through `range(length)`, up or down, and wraps.
+    """A counter through `range(length)`, up or down, that wraps.
 
-    `last` is registered to keep the comparison off the critical path, so it follows `step` or `clear` by
-    two cycles. Steps must be at least that far apart.
+    Ports:
+        step (in): Count enable. It must come at least two cycles after the last `step` or `clear`.
+        clear (in): Returns to the first value. It wins over `step`.
+        value (out): The count.
+        last (out): The next step wraps. It is registered, so it follows `step` or `clear` by two cycles.
     """
 
     def __init__(self, length: int, *, down: bool = False) -> None:

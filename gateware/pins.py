@@ -6,19 +6,19 @@ from amaranth.lib.wiring import Out
 from ..display import Display
 
 
-def _resting_at(level: int, width: int = 1) -> wiring.Member:
+def _output(level: int, width: int = 1) -> wiring.Member:
     return Out(width, init=2**width - 1 if level else None)  # pyright: ignore[reportCallIssue]
 
 
 class PinSignature(wiring.Signature):
-    """The pins that a display needs, at their electrical levels. Each output's `init` is its level in reset.
+    """The wires between a controller and its chains. Each output's `init` is its level in reset.
 
-    The controller expects one more register on each output, and one or two on each input: the I/O cells.
-    `dao` is sampled on the clock's rise, and `dao_early` is the same wire sampled on the fall before. Without
-    a DDR input, give `dao_early` the same signal as `dao`, and lose the margin that the pair guarantees.
+    The controller expects I/O cells: one more register on each output, and one or two on each input.
+    `dao` is sampled on the clock's rising edge, and `dao_early` is the same wire sampled on the falling edge
+    before. Without a DDR input, give both the same signal; the sampling point then has less margin.
 
     The levels are the connector's, after the display's `invert`. With `upright` they are the chips' own.
-    Rows with no enable wire keep their address through a reset, as it may not change while EN is rising.
+    Rows with no enable wire keep their address through a reset, as it must not change while EN is rising.
     """
 
     def __init__(self, display: Display, *, upright: bool = False) -> None:
@@ -34,7 +34,7 @@ class PinSignature(wiring.Signature):
         members = {}
         for wire in display.wires:
             inverted = wire in display.invert and not upright
-            member = _resting_at(levels.get(wire, 0) ^ inverted, widths.get(wire, 1))
+            member = _output(levels.get(wire, 0) ^ inverted, widths.get(wire, 1))
             members[wire] = member.flip() if wire in ("alarm_n", "dao") else member
         if display.readback:
             members["dao_early"] = members["dao"]

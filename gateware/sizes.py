@@ -5,13 +5,13 @@ from ..display import Display, Timing
 from ..protocol.messages import NARROW_BITS
 from .readback.fault_map import MAP_WIDTH, map_depth
 from .sequencer.sequencer import Encoding
-from .store.banks import Geometry
+from .store.ports import Geometry
 
-_DEEPEST = 16384  # the words in an iCE40 SPRAM, whose write mask also works in fours
+_DEEPEST = 16384  # the words in an iCE40 SPRAM, whose write mask also works on 4 bits
 
 
 def frame_shape(display: Display) -> Geometry:
-    """Narrow lanes need the least logic. They widen only to keep a large frame shallow."""
+    """The frame store's geometry. Narrow lanes need the least logic, so they widen only for a large frame."""
     shapes = [
         Geometry(
             words=display.length * OUTPUTS,
@@ -26,6 +26,7 @@ def frame_shape(display: Display) -> Geometry:
 
 
 def settings_shape(display: Display) -> Geometry:
+    """The settings store's geometry."""
     assert display.chip.gbc
     word_bits = display.chip.gbc.word_bits
     return Geometry(words=display.length, lanes=display.count, rows=1, word_bits=word_bits, lane_bits=2)

@@ -22,7 +22,7 @@ def export(
     check_module_name(name)
     if system_hz is not None and not 1e6 <= system_hz <= 1e9:
         raise InputError(f"the system clock is given as {system_hz / 1e6:g} MHz; it must be from 1 to 1000")
-    timing = Timing(display, system_hz or board_system_hz(display), link=link)
+    timing = Timing(display, system_hz or board_system_hz(display))
     core = (SerialController if link else Controller)(display, timing)
     verilog = toolchain.to_verilog(rtlil.convert(core, name=name, emit_src=False))
     return _header(display, timing, link) + verilog

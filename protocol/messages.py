@@ -11,7 +11,7 @@ from ..display import Display
 VERSION = 1
 
 REVISION = 2
-"""Additions that an older host can ignore. From 1 on, a diagnosis has findings of Test.NOISE."""
+"""The count of additions that an older host can ignore. From 1 on, a diagnosis has findings of Test.NOISE."""
 
 ADJUSTED_SINCE = 2
 """The first revision whose Status has `adjusted`."""
@@ -68,7 +68,7 @@ def _bits(width: int) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """Bit fields, which the host unpacks and the gateware wires up."""
+    """A message of bit fields, which the host unpacks and the gateware wires up."""
 
     @classmethod
     def layout(cls) -> Mapping[str, int]:
@@ -90,9 +90,9 @@ class Status(Record):
     tag: int = _bits(4)
     result: int = _bits(2)
     working: int = _bits(1)  # a job is running
-    waiting: int = _bits(1)  # a frame waits for its turn
+    waiting: int = _bits(1)  # a frame waits for the swap
     showing: int = _bits(1)  # a frame has come since the reset or the time-out
-    curve: int = _bits(1)  # a curve is loaded
+    curve: int = _bits(1)  # a gamma table is loaded
     damaged: int = _bits(1)  # a damaged packet has come since the last status
     is_findings: int = _bits(1)
 

@@ -15,12 +15,12 @@ DELIMITER = b"\0"
 CRC_BYTES = 4
 
 NIBBLE_MARK = 0x40
-"""A reply's bytes carry four bits each under this mark. None is zero, so the FPGA needs no COBS buffer."""
+"""The high nibble of a reply's bytes. No byte is then zero, so the FPGA needs no COBS buffer."""
 
 REPLY_NIBBLES = 2 * (REPLY_BITS // 8 + CRC_BYTES)
 
 REPLY_BYTES = REPLY_NIBBLES + 2
-"""With the byte that COBS puts first, and the delimiter."""
+"""A reply's length on the wire, with its COBS code and its delimiter."""
 
 
 def pack_words(words: ArrayLike, width: int) -> bytes:
@@ -49,7 +49,7 @@ def frame_bytes(display: Display, narrow: bool = False) -> int:
 
 
 def link_frame_hz(display: Display, timing: Timing, narrow: bool = False) -> float:
-    """New frames a second, each followed by the time that it may wait for its turn."""
+    """New frames a second over the UART, with the longest wait for a swap after each."""
     return 1 / (10 * frame_bytes(display, narrow) / display.baud + timing.swap_s)
 
 

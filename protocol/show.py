@@ -1,4 +1,4 @@
-"""A show as it lies in the board's flash: the link's own packets, with two more kinds. See docs/guides/show.md."""
+"""The format of a show in the board's flash: the link's own packets, and two more kinds."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,23 +17,23 @@ ADDRESS = 0x22000
 ADDRESS_BITS = 24
 ERASED = b"\xff"
 CUE_BITS = 16
-TICK_S = 250e-6
+TIMEBASE_S = 250e-6
 
 END = ERASED * 32
-"""Reads as a packet that is too long, even with some bytes damaged. So does erased flash."""
+"""The end marker. Like erased flash it reads as an overlong packet, even with some bytes damaged."""
 
-_CYCLES_A_BYTE = 39  # at most: one-bit levels are the slowest to store
+_CYCLES_PER_BYTE = 39  # at most: one-bit levels are the slowest to store
 
 
 class Cue(IntEnum):
     """The codes that only a stored packet may have. Each carries one word of CUE_BITS."""
 
-    HOLD = 6  # the next FRAME or HOLD takes effect this many ticks later, and one more
+    HOLD = 6  # the next FRAME or HOLD takes effect this many periods of TIMEBASE_S later, plus one
     LABEL = 7  # frames are taken only after the display's own label
 
 
 def label(display: Display) -> int:
-    """The format's version in the top four bits, over a hash of what gives a frame's bits their places."""
+    """The display's label: the format's version in the top four bits, and a hash of the frame's shape."""
     shape = display.chip.code, display.length, display.count, display.scan_rows, display.depth
     return FORMAT << 12 | zlib.crc32(pack_words(shape, 16)) & 0xFFF
 
@@ -45,18 +45,18 @@ def show_packets(display: Display, frames: Iterable[tuple[ArrayLike, float]]) ->
     for levels, seconds in frames:
         yield frame_packet(display, levels)
         end_s += seconds
-        ticks = max(1, round(end_s / TICK_S) - elapsed)  # rounding the sum keeps errors from adding up
-        elapsed += ticks
+        periods = max(1, round(end_s / TIMEBASE_S) - elapsed)  # rounding the sum keeps errors from adding up
+        elapsed += periods
         # The next frame is loaded during the last hold, so the short one goes first.
-        longest, rest = divmod(ticks - 1, 1 << CUE_BITS)
+        longest, rest = divmod(periods - 1, 1 << CUE_BITS)
         yield _cue(Cue.HOLD, rest) + _cue(Cue.HOLD, (1 << CUE_BITS) - 1) * longest
     yield END
 
 
 def shortest_frame_s(display: Display, timing: Timing) -> float:
-    """A frame of this length is sure to be on time: it has had its turn, and the next has been loaded."""
+    """The shortest hold that is always on time: the frame is swapped in, and the next one is loaded."""
     others = len(END) + 5 * len(_cue(Cue.HOLD, 0))  # read between the last frame and the first
-    return timing.swap_s + (frame_bytes(display) + others) * _CYCLES_A_BYTE / timing.system_hz
+    return timing.swap_s + (frame_bytes(display) + others) * _CYCLES_PER_BYTE / timing.system_hz
 
 
 def _cue(cue: Cue, word: int) -> bytes:

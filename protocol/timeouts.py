@@ -1,4 +1,4 @@
-"""How short a `timeout_s` the link can feed. The controller counts from one whole request to the next."""
+"""The lower limit of `timeout_s`. The controller counts from one intact request to the next."""
 
 from decimal import ROUND_UP, Context
 
@@ -15,7 +15,7 @@ def reply_s(display: Display) -> float:
 
 
 def _shortest_s(display: Display, request_bytes: int) -> float:
-    """For a host that waits for each answer, rounded up to a figure that a person would type."""
+    """The shortest time-out for a host that waits for each answer, rounded up to two digits."""
     seconds = _SPARE * (10 * request_bytes / display.baud + reply_s(display))
     return float(Context(prec=2, rounding=ROUND_UP).create_decimal_from_float(seconds))
 

@@ -1,1 +1,1 @@
-"""What drives the pins: the shift clock and its data, the light, and the rows."""
+"""The pin drivers: for the shift clock and its data, for EN or GCK, and for the rows."""

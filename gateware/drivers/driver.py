@@ -1,4 +1,4 @@
-"""What the pin drivers have in common."""
+"""The base class of the pin drivers."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,16 +9,19 @@ from amaranth.lib.wiring import In, Out
 
 from ...display import Display
 from ..pins import PinSignature
-from ..sequencer.beat import BEAT
+from ..sequencer.clock_divider import BEAT
 from ..sequencer.cursor import cursor_layout
 from ..sequencer.sequencer import ACTIONS, MODES
 
 
 class PinDriver(wiring.Component, ABC):
-    """Follows the sequencer, and drives those of `names` that the display has. It never holds a step up.
+    """A component that turns the sequencer's actions into levels on some pins. It never stalls a step.
 
-    Each of `pins` is a register, at the chips' own levels. A step's beat begins on them two cycles
-    after its `advance`.
+    Ports:
+        beat (in): The clock divider's strobes.
+        do, mode, cursor (in): The step's actions, the mode flags, and the cursor.
+        pins (out): Those of `names` that the display has, registered, at the chips' own levels. A step
+            appears on them two cycles after its `advance`.
     """
 
     def __init__(self, display: Display, names: set[str], members: dict[str, wiring.Member]) -> None:

@@ -1,4 +1,4 @@
-"""The pin that lets the LEDs shine: EN on an on/off chip, and GCK on a PWM chip that takes one."""
+"""The driver of EN on an on/off chip, and of GCK on a PWM chip that takes one."""
 
 from typing import Any
 
@@ -14,11 +14,14 @@ UNDIMMED = 255
 
 
 class LightDriver(PinDriver):
-    """Do.SHINE starts an EN pulse of `operand + 1` ticks, or a burst of as many GCK periods.
+    """A pulse generator for EN or GCK.
 
-    `shining` is high from the cycle after that `advance` until the time is up, and the pin follows it by a
-    cycle. `new_period` tells that GCK has just finished a PWM period. Where the program dims, EN is low for
-    only `dimming` 256ths of each pulse, and `dimmed` tells, a cycle late, that this is not all of it.
+    Ports, besides those of PinDriver:
+        operand (in): Do.SHINE starts an EN pulse of this many ticks plus one, or as many periods of GCK.
+        dimming (in): EN is low for only this many 256ths of each pulse, where the program dims.
+        busy (out): The pulse runs. It rises in the cycle after `advance`, and the pin follows a cycle later.
+        new_period (out): GCK has just finished a PWM period.
+        dimmed (out): `dimming` was below 255 in the cycle before.
     """
 
     def __init__(self, display: Display, timing: Timing) -> None:
@@ -29,7 +32,7 @@ class LightDriver(PinDriver):
         members = {
             "operand": In(display.chip.bits if self._external else (longest or 0).bit_length()),
             "dimming": In(range(UNDIMMED + 1)),
-            "shining": Out(1),
+            "busy": Out(1),
             "new_period": Out(1),
             "dimmed": Out(1),
         }
@@ -37,7 +40,7 @@ class LightDriver(PinDriver):
 
     operand: Signal
     dimming: Signal
-    shining: Signal
+    busy: Signal
     new_period: Signal
     dimmed: Signal
 
@@ -51,17 +54,17 @@ class LightDriver(PinDriver):
         return m
 
     def _timed(self, m: Module) -> Any:
-        """High for as long as a SHINE gives light."""
+        """Add the timer. Returns a value that is high while a SHINE gives light."""
         beat, pwm, dim_shift = self.beat, self._display.chip.pwm, self._timing.program.dim_shift
         timer = m.submodules.timer = Timer(
             len(self.operand), every_cycle=not pwm and self._timing.divider == 1
         )
         m.d.comb += [
             timer.start.eq(self.do.SHINE & beat.advance),
-            timer.counts.eq(self.operand),
-            timer.count.eq(beat.advance if pwm else beat.advance | beat.middle),
+            timer.duration.eq(self.operand),
+            timer.enable.eq(beat.advance if pwm else beat.advance | beat.middle),
             timer.repeat.eq(self._external & self.mode.ENABLE),
-            self.shining.eq(timer.running),
+            self.busy.eq(timer.running),
             self.new_period.eq(timer.wrapped),
         ]
         lit = timer.running
@@ -75,6 +78,6 @@ class LightDriver(PinDriver):
         dimmed = Signal(reset_less=True)
         m.d.sync += dimmed.eq(self.dimming != UNDIMMED)
         m.d.comb += self.dimmed.eq(dimmed)
-        # `left` counts down from 255 steps, so this sum carries during the first `dimming` of them.
-        carry = (timer.left[dim_shift:] + self.dimming)[len(self.dimming)]
+        # `remaining` counts down from 255 steps, so this sum carries during the first `dimming` of them.
+        carry = (timer.remaining[dim_shift:] + self.dimming)[len(self.dimming)]
         return lit & (~dimmed | carry)

@@ -1,18 +1,19 @@
-"""The pins that choose the lit row of a scanned display."""
+"""The driver of the row pins of a scanned display."""
 
 from typing import Any
 
 from amaranth import Cat, Module, Signal
 
 from ...display import Display
-from ..sequencer.beat import held
+from ..sequencer.clock_divider import held
 from .driver import PinDriver
 
 
 class RowDriver(PinDriver):
-    """Do.SELECT_ROW selects the row that was just shifted. An enable drives it while Mode.ROW is set.
+    """A row selector: a binary address, one-hot lines, or a shift register. Its ports are PinDriver's.
 
-    For a shift register Do.SELECT_ROW is the clock, and the data offer the token while row 0 is shifted.
+    Do.SELECT_ROW selects the cursor's row, and Mode.ROW enables it. For a shift register, Do.SELECT_ROW is
+    the clock, and the data pin is active while the cursor is at row 0.
     """
 
     def __init__(self, display: Display) -> None:

@@ -1,4 +1,4 @@
-"""The pins that move bits into the chips: the clock, DAI, LAT and the mode pins."""
+"""The driver of the shift clock, DAI, LAT and the mode pins."""
 
 from typing import Any
 
@@ -6,15 +6,18 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib.wiring import In
 
 from ...display import Display
-from ..sequencer.beat import held
+from ..sequencer.clock_divider import held
 from .driver import PinDriver
 
 
 class ShiftDriver(PinDriver):
-    """DAI, LAT and the mode pins change as a beat begins. The clock falls then, and rises in its middle.
+    """The serial output to the chains.
 
-    `bits` has a bit for each chain, from the cycle after `advance` and for a whole beat. `pattern` is
-    taken on `advance`.
+    DAI, LAT and the mode pins change as a beat begins. The clock falls then, and rises in the beat's middle.
+
+    Ports, besides those of PinDriver:
+        bits (in): A bit for each chain. It must be valid for a whole beat, from the cycle after `advance`.
+        pattern (in): The bit for Do.PATTERN, sampled on `advance`.
     """
 
     def __init__(self, display: Display) -> None:

@@ -1,1 +1,1 @@
-"""The FPGA's end of the serial link: bytes to requests, and answers to bytes."""
+"""The link's protocol on byte streams: the request parser and the reply encoder."""

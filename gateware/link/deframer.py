@@ -1,4 +1,4 @@
-"""From the bytes on the wire to the bits of a packet, and a verdict on its CRC."""
+"""The deframer: COBS decoding and the CRC check."""
 
 from typing import Any
 
@@ -6,32 +6,35 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import crc, stream, wiring  # pyright: ignore[reportAttributeAccessIssue]
 from amaranth.lib.wiring import In, Out
 
-from .payloads import PACKET_BIT, WIRE_BYTE, Verdict
+from .payloads import PACKET_BIT, WIRE_BYTE
 
 
 def crc32() -> Any:
-    """A CRC-32 that takes one bit at a time, and so costs little more than its register."""
+    """A bit-serial CRC-32, which costs little more than its register."""
     return crc.catalog.CRC32_ISO_HDLC(data_width=1).create()
 
 
 class Deframer(wiring.Component):
-    """Undoes COBS, and offers each byte as eight `bits`, lowest first. A delimiter gives one of `ends`.
+    """A COBS decoder with a serial output, which checks each packet's CRC.
 
-    A byte is taken a cycle after it is offered, and its first bit is offered a cycle after that. `bytes` then
-    stalls until the last bit has gone, so `bits` always rests for two cycles between bytes, and an end never
-    overtakes a bit. A broken byte counts as a delimiter: a receiver that noise has put out of step sees the
-    sender's zero as one.
+    Ports:
+        bytes (in): The encoded bytes. One is taken a cycle after it is offered, once the last one's bits have
+            gone. A framing error counts as a delimiter, since that is what a UART out of step makes of one.
+        bits (out): The decoded bytes, lowest bit first. `valid` is low for at least two cycles between bytes.
+        end (out): A delimiter is taken. This never comes before the packet's last bit is taken.
+        crc_ok (out): The packet's CRC is right. Valid with `end`.
     """
 
     bytes: In(stream.Signature(WIRE_BYTE))
     bits: Out(stream.Signature(PACKET_BIT))
-    ends: Out(stream.Signature(Verdict, always_ready=True))
+    end: Out(1)
+    crc_ok: Out(1)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         wire, out = self.bytes.payload, self.bits.payload
 
-        # A COBS code tells how far off the next code is. That one stands for a zero, unless this one is 255.
+        # A COBS code is the distance to the next code, which stands for a zero unless the distance is 255.
         to_code = Signal(8)
         at_code = Signal(reset_less=True)
         zero_follows = Signal()
@@ -43,7 +46,7 @@ class Deframer(wiring.Component):
 
         with m.FSM():
             with m.State("WAIT"), m.If(self.bytes.valid):
-                with m.If((wire.data == 0) | wire.broken):
+                with m.If((wire.data == 0) | wire.framing_error):
                     m.next = "END"
                 with m.Else():
                     m.next = "DECODE"
@@ -67,7 +70,7 @@ class Deframer(wiring.Component):
                     with m.If(out.last):
                         m.next = "WAIT"
             with m.State("END"):
-                m.d.comb += [self.bytes.ready.eq(1), self.ends.valid.eq(1)]
+                m.d.comb += [self.bytes.ready.eq(1), self.end.eq(1)]
                 m.d.sync += [to_code.eq(0), zero_follows.eq(0)]
                 m.next = "WAIT"
 
@@ -75,7 +78,7 @@ class Deframer(wiring.Component):
         m.d.comb += [
             check.data.eq(out.bit),
             check.valid.eq(self.bits.valid & self.bits.ready),
-            check.start.eq(self.ends.valid),
+            check.start.eq(self.end),
         ]
-        m.d.sync += self.ends.payload.eq(Mux(check.match_detected, Verdict.INTACT, Verdict.DAMAGED))
+        m.d.sync += self.crc_ok.eq(check.match_detected)
         return m

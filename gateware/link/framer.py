@@ -1,4 +1,4 @@
-"""From the bits of a reply to the bytes on the wire."""
+"""The framer, which encodes a reply's bits as bytes."""
 
 from typing import Any
 
@@ -14,10 +14,17 @@ _CYCLES_A_BIT = 4  # time for the reply's multiplexers, and for the next finding
 
 
 class Framer(wiring.Component):
-    """Sends a COBS code, then a reply and its CRC at four bits to a byte, then a delimiter.
+    """An encoder of replies: a COBS code, the reply and its CRC at four bits to a byte, and a delimiter.
 
-    `start` is heeded while `idle`. The reply is read like a memory, in order: `bit` must be there in the
-    cycle after `fetch`, three cycles or more after `index` changed. Nothing is read while `bytes` stalls.
+    It reads the reply like a memory, in order. It reads nothing while `bytes` stalls.
+
+    Ports:
+        start (in): Starts a reply, if `idle` is high.
+        idle (out): No reply is being sent.
+        index (out): The number of the bit to read. It is steady for two cycles before `fetch`.
+        fetch (out): Read strobe.
+        bit (in): That bit, in the cycle after `fetch`.
+        bytes (out): The encoded bytes.
     """
 
     start: In(1)

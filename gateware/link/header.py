@@ -1,4 +1,4 @@
-"""A packet's first byte: taking it off, and telling what it asks for."""
+"""The reader and the decoder of a packet's first byte."""
 
 from collections.abc import Collection
 from typing import Any
@@ -14,8 +14,8 @@ from .payloads import HEADER, PACKET_BIT
 _KINDS = {
     "known": tuple(Request),
     "levels": (Request.FRAME, Request.FRAME_8),
-    "narrow": (Request.FRAME_8,),
-    "curve": (Request.CURVE,),
+    "is_8bit": (Request.FRAME_8,),
+    "gamma": (Request.CURVE,),
     "settings": (Request.SETTINGS,),
     "dimming": (Request.DIMMING,),
     # New settings start their own job, once they are committed.
@@ -24,23 +24,28 @@ _KINDS = {
 
 
 class HeaderReader(wiring.Component):
-    """Keeps the first byte of `bits` as `header`, and passes the others on as `rest`, with no delay.
+    """A splitter that keeps a packet's first byte, and passes the other bits on with no latency.
 
-    `in_rest` is high from then until the cycle after `end`. It rises at least three cycles after `header` is
-    whole, given the deframer's rest between bytes. `header` stays until the next packet's first bit.
+    Ports:
+        bits, end (in): From the Deframer.
+        header (out): The first byte. It stays until the next packet's first bit.
+        body (out): The bits after it.
+        empty (out): The packet has had no bit yet.
+        in_body (out): High from the body's first bit through `end`. It rises at least three cycles after
+            `header` is complete.
     """
 
     bits: In(stream.Signature(PACKET_BIT))
     end: In(1)
     header: Out(HEADER)
-    rest: Out(stream.Signature(PACKET_BIT))
+    body: Out(stream.Signature(PACKET_BIT))
     empty: Out(1)
-    in_rest: Out(1)
+    in_body: Out(1)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         header = Signal(HEADER.size, reset_less=True)
-        m.d.comb += [self.header.eq(header), self.rest.payload.eq(self.bits.payload)]
+        m.d.comb += [self.header.eq(header), self.body.payload.eq(self.bits.payload)]
         with m.FSM():
             with m.State("EMPTY"):
                 m.d.comb += self.empty.eq(1)
@@ -56,12 +61,12 @@ class HeaderReader(wiring.Component):
                 with m.If(self.end):
                     m.next = "EMPTY"
                 with m.Elif(self.bits.valid):
-                    m.next = "REST"
-            with m.State("REST"):
+                    m.next = "BODY"
+            with m.State("BODY"):
                 m.d.comb += [
-                    self.in_rest.eq(1),
-                    self.rest.valid.eq(self.bits.valid),
-                    self.bits.ready.eq(self.rest.ready),
+                    self.in_body.eq(1),
+                    self.body.valid.eq(self.bits.valid),
+                    self.bits.ready.eq(self.body.ready),
                 ]
                 with m.If(self.end):
                     m.next = "EMPTY"
@@ -69,13 +74,16 @@ class HeaderReader(wiring.Component):
 
 
 class RequestDecoder(wiring.Component):
-    """`asks` follows `request` by a cycle, and is all zeros for one that is not `known` to this design.
+    """A decoder of request codes.
 
-    `job` follows at once, and has a meaning only with `asks.job`.
+    Ports:
+        request (in): The code.
+        kind (out): A flag for each kind of request, a cycle later. All are low for a code not in `known`.
+        job (out): The job that the request starts, with no latency. Valid only with `kind.job`.
     """
 
     request: In(HEADER["request"].shape)
-    asks: Out(data.StructLayout(dict.fromkeys(_KINDS, 1)))
+    kind: Out(data.StructLayout(dict.fromkeys(_KINDS, 1)))
     job: Out(Job)
 
     def __init__(self, known: Collection[Request]) -> None:
@@ -84,11 +92,11 @@ class RequestDecoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        for kind, requests in _KINDS.items():
+        for name, requests in _KINDS.items():
             if known := [request for request in requests if request in self._known]:
-                asked = Signal(name=f"asks_{kind}", reset_less=True)
-                m.d.sync += asked.eq(self.request.matches(*known))
-                m.d.comb += self.asks[kind].eq(asked)
+                matched = Signal(name=f"kind_{name}", reset_less=True)
+                m.d.sync += matched.eq(self.request.matches(*known))
+                m.d.comb += self.kind[name].eq(matched)
         with m.Switch(self.request):
             for request in _KINDS["job"]:
                 if request in self._known:

@@ -1,4 +1,4 @@
-"""Tells a packet's payload from its CRC, and checks its length."""
+"""The check of a packet's length."""
 
 from typing import Any
 
@@ -11,11 +11,15 @@ from .payloads import PACKET_BIT
 
 
 class LengthCheck(wiring.Component):
-    """No packet states its length: the payload lasts until its receiver is full, and only the CRC may follow.
+    """A splitter of payload and CRC. Packets have no length field: a payload lasts until its sink is full.
 
-    `bits` go on as `payload`, with no delay, until the cycle after `wanted` falls. Later ones are dropped.
-    `exact` is high while just the CRC's bytes have begun among them, and `overlong` after that. Both kinds
-    wait for `payload.ready`.
+    Ports:
+        bits (in): The packet's body. Every bit waits for `payload.ready`.
+        payload (out): The bits, with no latency, until the cycle after `wanted` falls.
+        wanted (in): The sink is not full yet.
+        restart (in): High between packets.
+        exact (out): Four bytes have begun after the payload, which is the CRC.
+        overlong (out): More have.
     """
 
     bits: In(stream.Signature(PACKET_BIT))

@@ -1,4 +1,4 @@
-"""Sends status and findings to the host."""
+"""The reply encoder: the sending half of the link."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,13 +14,18 @@ from .framer import Framer
 from .payloads import ANSWER
 
 
-class Replies(wiring.Component):
-    """Each reply is put together bit by bit as it leaves, so it needs no buffer.
+class ReplyEncoder(wiring.Component):
+    """Sends status and findings to the host. It assembles each reply bit by bit, and so needs no buffer.
 
-    A status is owed for each of `answers`, and when `flags.working` falls. It goes before findings, and if
-    several answers pile up behind a reply, only the latest is sent. `findings` are taken sixteen to a reply,
-    at the pace of `bytes`; once a reply has begun, each must be there three cycles after the last was taken.
-    From a pulse of `adjusting` until the reset, every status says `adjusted`.
+    Ports:
+        answers (in): Each asks for a status, which goes before any findings. If several pile up behind a
+            reply, only the latest is sent.
+        flags (in): Bits of the status. A status is also sent when `working` falls.
+        damaged (in): A pulse sets `damaged` in the next status.
+        adjusting (in): A pulse sets `adjusted` in every status until reset.
+        findings (in): Sixteen make a reply. Once it has begun, each must be on offer three cycles after the
+            last was taken.
+        bytes (out): The encoded replies.
     """
 
     def __init__(self, display: Display) -> None:
@@ -49,35 +54,39 @@ class Replies(wiring.Component):
         m.submodules.framer = framer = self._framer
         wiring.connect(m, framer.bytes, wiring.flipped(self.bytes))
 
-        owed = Signal()
+        pending = Signal()
         was_working = Signal()
         m.d.sync += [
             was_working.eq(self.flags.working),
-            owed.eq(self.answers.valid | was_working & ~self.flags.working | owed & ~framer.idle),
+            pending.eq(self.answers.valid | was_working & ~self.flags.working | pending & ~framer.idle),
         ]
         is_findings = Signal(reset_less=True)
         with m.If(framer.idle):
-            m.d.sync += is_findings.eq(~owed)
+            m.d.sync += is_findings.eq(~pending)
         m.d.comb += [
-            framer.start.eq(owed | self.findings.valid),
+            framer.start.eq(pending | self.findings.valid),
             framer.bit.eq(
-                Mux(is_findings, self._findings_bit(m, is_findings), self._status_bit(m, owed & framer.idle))
+                Mux(
+                    is_findings,
+                    self._findings_bit(m, is_findings),
+                    self._status_bit(m, pending & framer.idle),
+                )
             ),
         ]
         return m
 
     def _status_bit(self, m: Module, starting: Any) -> Signal:
-        """What a status says of the past is copied as it starts, so that a new packet cannot tear it."""
+        """The status's bit at the framer's index. The answer is copied at the start, so it cannot tear."""
         framer = self._framer
         latest = Signal(ANSWER.size)
         answer = Signal(ANSWER.size, reset_less=True)
         damaged = Signal()
-        told_damaged = Signal(reset_less=True)
+        damaged_copy = Signal(reset_less=True)
         m.d.sync += damaged.eq(self.damaged | damaged & ~starting)
         with m.If(self.answers.valid):
             m.d.sync += latest.eq(self.answers.payload)
         with m.If(framer.idle):
-            m.d.sync += [answer.eq(latest), told_damaged.eq(damaged)]
+            m.d.sync += [answer.eq(latest), damaged_copy.eq(damaged)]
         with m.Elif(framer.fetch):
             m.d.sync += answer.eq(answer[1:])
 
@@ -85,13 +94,13 @@ class Replies(wiring.Component):
         m.d.sync += adjusted.eq(adjusted | self.adjusting)
 
         flags = {name: self.flags[name] for name, _ in self.flags.shape()} | {"adjusted": adjusted}
-        fields = identity(self._display) | {"revision": REVISION} | flags | {"damaged": told_damaged}
+        fields = identity(self._display) | {"revision": REVISION} | flags | {"damaged": damaged_copy}
         status_bit = Signal(reset_less=True)
         m.d.sync += status_bit.eq(_bit_of(Status.layout(), fields, framer.index) | answer[0])
         return status_bit
 
     def _findings_bit(self, m: Module, is_findings: Signal) -> Signal:
-        """Every pair shows the finding on offer, which is taken as the pair's second bit is read."""
+        """The findings' bit at the framer's index. A finding is taken as its second bit is read."""
         framer, finding = self._framer, self.findings.payload
         pair_bits = Findings.layout()["pairs"]
         fields = {

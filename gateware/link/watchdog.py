@@ -1,4 +1,4 @@
-"""Notices that the host has fallen silent."""
+"""The watchdog that notices a silent host."""
 
 from math import ceil
 from typing import Any
@@ -11,9 +11,14 @@ _STEP_BITS = 12
 
 
 class Watchdog(wiring.Component):
-    """`expired` rises once `fed` has been low for `cycles`, or for up to 8192 more."""
+    """A watchdog timer.
 
-    fed: In(1)
+    Ports:
+        kick (in): Starts the time again.
+        expired (out): Rises once `kick` has been low for `cycles`, or for up to 8192 more.
+    """
+
+    kick: In(1)
     expired: Out(1)
 
     def __init__(self, cycles: float) -> None:
@@ -24,11 +29,11 @@ class Watchdog(wiring.Component):
         m = Module()
         # In two parts, because an hour's worth of carry chain would not meet timing.
         divider = Signal(_STEP_BITS + 1)
-        left = Signal(range(-1, self._steps + 1), init=self._steps)
+        remaining = Signal(range(-1, self._steps + 1), init=self._steps)
         m.d.sync += divider.eq(divider[:-1] + 1)
-        with m.If(self.fed):
-            m.d.sync += left.eq(self._steps)
+        with m.If(self.kick):
+            m.d.sync += remaining.eq(self._steps)
         with m.Elif(divider[-1] & ~self.expired):
-            m.d.sync += left.eq(left - 1)
-        m.d.comb += self.expired.eq(left[-1])
+            m.d.sync += remaining.eq(remaining - 1)
+        m.d.comb += self.expired.eq(remaining[-1])
         return m

@@ -1,1 +1,1 @@
-"""What listens to the chips: from DAO and ALARM to findings."""
+"""The readback path, from DAO and ALARM to findings."""

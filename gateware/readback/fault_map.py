@@ -1,4 +1,4 @@
-"""The fault map: what one test found on one chain, kept until it has been reported."""
+"""The fault map, which holds the results of one test on one chain until they are reported."""
 
 from typing import Any
 
@@ -12,19 +12,23 @@ from ...display import Display
 from ..counter import Counter
 from ..store.memory import BlockMemory
 
-SUBJECT = range(2 * REPORT_INVERTED)
-"""A Test, and whether its marks are inverted."""
+TEST_ID = range(2 * REPORT_INVERTED)
+"""A Test, plus REPORT_INVERTED where a result of 0 is the fault."""
 
 MAP_WIDTH = 2
 """A map keeps each bit twice: block RAM is at least this wide, and packing it would cost a multiplexer."""
 
 
 class Finding(data.StructLayout):
-    """One result. `position` counts in the order of reading.
+    """The layout of one raw result of a diagnosis. The fields, from the lowest bit up:
 
-    That is from OUT15 of the farthest chip; for a walk, from OUT0 of the nearest. An untested output is never
-    `faulty`. Nothing is `tested` unless the return wire was `trusted`. For Test.NOISE, `faulty` has the bits
-    of two numbers: see MISMATCH_BITS.
+    test: The Test.
+    chain, row: Where it was made.
+    position: Its number in the order of reading. That is from OUT15 of the farthest chip, or for a walk
+        from OUT0 of the nearest.
+    trusted: The return wire was alive before and after the test. If not, nothing is `tested`.
+    tested: The output was tested. An untested one is never `faulty`.
+    faulty: The test's result. For Test.NOISE it is a bit of two numbers: see MISMATCH_BITS.
     """
 
     def __init__(self, display: Display) -> None:
@@ -46,44 +50,52 @@ def map_depth(display: Display) -> int:
 
 
 class FaultMap(wiring.Component):
-    """Marks are taken in order, at most every other cycle; a second round is ORed into the first.
+    """A bit map of one test's results, which it then sends as findings. With `live` it also maps lit outputs.
 
-    `note` writes, at any place, whether an output was lit. `report` sends everything out as `findings`, which
-    may stall for as long as it likes; `reporting` is high until then.
+    Ports:
+        result_en, result (in): Write the next result, at most every other cycle. After the last output the
+            address wraps, and a further round is ORed into the first.
+        lit_en, lit_addr, lit (in): Write whether an output was lit, at any address.
+        partial (in): Only the outputs that were lit count as tested.
+        noise_stats (in): What Test.NOISE reports in place of results.
+        distrust (in): Marks this report as not trusted.
+        report, test_id, chain (in): `report` starts the findings of that test and chain.
+        reporting (out): High from then until the last finding is taken.
+        findings (out): The stream of findings. It may stall for any time.
     """
 
-    def __init__(self, display: Display, *, notes: bool) -> None:
+    def __init__(self, display: Display, *, live: bool) -> None:
         self._display = display
-        self._notes = notes
+        self._live = live
         super().__init__(
             {
                 "chain": In(range(display.count)),
-                "mark": In(1),
-                "marked": In(1),
-                "note": In(1),
-                "note_addr": In(range(map_depth(display))),
+                "result_en": In(1),
+                "result": In(1),
+                "lit_en": In(1),
+                "lit_addr": In(range(map_depth(display))),
                 "lit": In(1),
                 "partial": In(1),
-                "figures": In(OUTPUTS),
+                "noise_stats": In(OUTPUTS),
                 "distrust": In(1),
                 "report": In(1),
-                "subject": In(SUBJECT),
+                "test_id": In(TEST_ID),
                 "reporting": Out(1),
                 "findings": Out(stream.Signature(Finding(display))),
             }
         )
 
     chain: Signal
-    mark: Signal
-    marked: Signal
-    note: Signal
-    note_addr: Signal
+    result_en: Signal
+    result: Signal
+    lit_en: Signal
+    lit_addr: Signal
     lit: Signal
     partial: Signal
-    figures: Signal
+    noise_stats: Signal
     distrust: Signal
     report: Signal
-    subject: Signal
+    test_id: Signal
     reporting: Signal
     findings: Any
 
@@ -107,8 +119,8 @@ class FaultMap(wiring.Component):
 
         first_round = Signal(init=1)
         trusted = Signal(init=1)
-        marked = bit_map("marks", addr, self.mark & (self.marked | first_round), self.marked)
-        lit = bit_map("notes", self.note_addr, self.note, self.lit) if self._notes else 1
+        result = bit_map("results", addr, self.result_en & (self.result | first_round), self.result)
+        lit = bit_map("lit", self.lit_addr, self.lit_en, self.lit) if self._live else 1
 
         test = Signal(Test, reset_less=True)
         inverted = Signal(reset_less=True)
@@ -117,26 +129,26 @@ class FaultMap(wiring.Component):
         one_row = test.matches(*(kind for kind in Test if not kind.by_row))
         m.d.sync += finished.eq(taken & position.last & (row.last | one_row))
         m.d.comb += [
-            position.step.eq(self.mark | taken),
+            position.step.eq(self.result_en | taken),
             row.step.eq(position.step & position.last),
             row.clear.eq(self.report | finished),
         ]
         m.d.sync += findings.valid.eq(self.reporting & ~taken & ~finished)
-        with m.If(self.mark & position.last & row.last):
+        with m.If(self.result_en & position.last & row.last):
             m.d.sync += first_round.eq(0)
         with m.If(self.distrust):
             m.d.sync += trusted.eq(0)
         with m.If(self.report):
-            m.d.sync += [self.reporting.eq(1), Cat(test, inverted).eq(self.subject)]
+            m.d.sync += [self.reporting.eq(1), Cat(test, inverted).eq(self.test_id)]
         with m.If(finished):
             m.d.sync += [self.reporting.eq(0), first_round.eq(1), trusted.eq(1)]
 
-        # Test.NOISE has no marks. Its figures take their place, and count even on a wire that seemed dead.
+        # Test.NOISE reports its statistics in place of results, even from a wire that seemed dead.
         is_noise = Signal(reset_less=True)
-        figure = Signal(reset_less=True)
+        noise_bit = Signal(reset_less=True)
         m.d.sync += [
             is_noise.eq(test == Test.NOISE),
-            figure.eq(self.figures.bit_select(position.value[: ceil_log2(OUTPUTS)], 1)),
+            noise_bit.eq(self.noise_stats.bit_select(position.value[: ceil_log2(OUTPUTS)], 1)),
         ]
         tested = trusted & (lit | ~self.partial)
         m.d.comb += [
@@ -146,6 +158,6 @@ class FaultMap(wiring.Component):
             finding.position.eq(position.value),
             finding.trusted.eq(trusted),
             finding.tested.eq(tested),
-            finding.faulty.eq(Mux(is_noise, figure, tested & (marked ^ inverted))),
+            finding.faulty.eq(Mux(is_noise, noise_bit, tested & (result ^ inverted))),
         ]
         return m

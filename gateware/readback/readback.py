@@ -1,4 +1,4 @@
-"""Everything that listens to the chips: from DAO and ALARM to findings."""
+"""The top of the readback path."""
 
 from typing import Any
 
@@ -9,19 +9,26 @@ from amaranth.lib.wiring import In, Out
 
 from ...chips.assembler.program import REPORT_INVERTED, Do
 from ...display import Display, Timing
-from ..sequencer.beat import BEAT, held
+from ..sequencer.clock_divider import BEAT, held
 from ..sequencer.cursor import cursor_layout
 from ..sequencer.sequencer import ACTIONS, MODES
-from .fault_map import SUBJECT, FaultMap, Finding
-from .noise import NoiseMeter
+from .fault_map import TEST_ID, FaultMap, Finding
+from .prbs import PrbsTester
 from .sampler import Sampler
 
 
 class Readback(wiring.Component):
-    """Carries out the actions from Do.LISTEN to Do.REPORT, on the chain that the cursor names.
+    """The unit that carries out the actions from Do.LISTEN to Do.REPORT, on the cursor's chain.
 
-    `sent` is the frame's bits of the previous beat. `steady` tells that an output lit by this step stays on
-    for long enough to be tested.
+    Ports:
+        beat, do, mode, cursor (in): As on PinDriver.
+        test_id (in): The operand of Do.REPORT.
+        sent (in): The frame's bits of the previous beat.
+        steady (in): An output that this step lights stays on for long enough to be tested.
+        dao, dao_early, alarm_n (in): The pins, at the chips' own levels.
+        high (out): The level of DAO, or with Do.ALARM that of ALARM.
+        pattern (out): The test pattern's next bit.
+        reporting, findings (out): As on FaultMap.
     """
 
     def __init__(self, display: Display, timing: Timing) -> None:
@@ -31,7 +38,7 @@ class Readback(wiring.Component):
             {
                 "beat": In(BEAT),
                 "do": In(ACTIONS),
-                "subject": In(SUBJECT),
+                "test_id": In(TEST_ID),
                 "mode": In(MODES),
                 "cursor": In(cursor_layout(display)),
                 "sent": In(display.count),
@@ -48,7 +55,7 @@ class Readback(wiring.Component):
 
     beat: Any
     do: Any
-    subject: Signal
+    test_id: Signal
     mode: Any
     cursor: Any
     sent: Signal
@@ -66,7 +73,7 @@ class Readback(wiring.Component):
         beat, do, cursor, chip = self.beat, self.do, self.cursor, self._display.chip
         m.submodules.sampler = sampler = Sampler(self._timing.divider)
         m.submodules.fault_map = fault_map = FaultMap(
-            self._display, notes=Do.NOTE in self._timing.program.uses
+            self._display, live=Do.NOTE in self._timing.program.uses
         )
         wiring.connect(m, fault_map.findings, wiring.flipped(self.findings))
 
@@ -85,8 +92,8 @@ class Readback(wiring.Component):
         alarm_n = Signal()
         m.submodules.alarm = FFSynchronizer(self.alarm_n, alarm_n)
         m.d.sync += [
-            fault_map.mark.eq(sampler.valid | beat.advance & do.SAMPLE),
-            fault_map.marked.eq(Mux(do.SAMPLE, self.high, sampler.bit ^ chip.records_low ^ self.mode.LOW)),
+            fault_map.result_en.eq(sampler.valid | beat.advance & do.SAMPLE),
+            fault_map.result.eq(Mux(do.SAMPLE, self.high, sampler.bit ^ chip.records_low ^ self.mode.LOW)),
         ]
         m.d.comb += [
             self.high.eq(Mux(do.ALARM, alarm_n, sampler.level)),
@@ -95,36 +102,36 @@ class Readback(wiring.Component):
             fault_map.partial.eq(self.mode.PARTIAL),
             fault_map.distrust.eq(sampler.missed | beat.advance & do.DISTRUST),
             fault_map.report.eq(beat.advance & do.REPORT),
-            fault_map.subject.eq(self.subject ^ Mux(self.mode.LOW, REPORT_INVERTED, 0)),
+            fault_map.test_id.eq(self.test_id ^ Mux(self.mode.LOW, REPORT_INVERTED, 0)),
         ]
         if Do.PATTERN in self._timing.program.uses:
             self._count_noise(m, sampler, fault_map)
-        self._take_notes(m, fault_map)
+        self._record_lit(m, fault_map)
         return m
 
     def _count_noise(self, m: Module, sampler: Sampler, fault_map: FaultMap) -> None:
-        m.submodules.noise = noise = NoiseMeter()
+        m.submodules.noise = noise = PrbsTester()
         m.d.comb += [
             noise.step.eq(self.beat.advance & self.do.PATTERN),
             noise.valid.eq(sampler.strobe),
             noise.bit.eq(sampler.bit),
             noise.counting.eq(held(m, self.beat, self.do.COUNT, "counting")),
             noise.clear.eq(sampler.listen),
-            fault_map.figures.eq(Cat(noise.mismatches, sampler.delay)),
+            fault_map.noise_stats.eq(Cat(noise.mismatches, sampler.delay)),
             self.pattern.eq(noise.pattern),
         ]
 
-    def _take_notes(self, m: Module, fault_map: FaultMap) -> None:
-        """A word's first bit replaces the old note of whether its output is lit, and any later 1 sets it."""
+    def _record_lit(self, m: Module, fault_map: FaultMap) -> None:
+        """Record which outputs are lit. A word's first bit overwrites the entry, and any later 1 sets it."""
         beat, do, cursor, chip = self.beat, self.do, self.cursor, self._display.chip
-        noting = Signal()
+        recording = Signal()
         replaces = held(m, beat, cursor.first_bit & ~do.MERGE, "replaces")
         lit = held(m, beat, self.steady, "was_steady") & self.sent.bit_select(cursor.chain, 1)
         m.d.sync += [
-            noting.eq(beat.advance & do.NOTE & self.mode.WATCH),
-            fault_map.note.eq(noting & (lit | replaces)),
+            recording.eq(beat.advance & do.NOTE & self.mode.WATCH),
+            fault_map.lit_en.eq(recording & (lit | replaces)),
             fault_map.lit.eq(lit),
         ]
         # A PWM chip's word outlasts this pipeline. After a single bit, the cursor has moved on.
-        position = cursor.position if chip.pwm else held(m, beat, cursor.position, "noted")
-        m.d.comb += fault_map.note_addr.eq(Cat(position, cursor.row))
+        position = cursor.position if chip.pwm else held(m, beat, cursor.position, "lit_position")
+        m.d.comb += fault_map.lit_addr.eq(Cat(position, cursor.row))

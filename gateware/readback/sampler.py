@@ -1,4 +1,4 @@
-"""Reads DAO at a point that it finds itself."""
+"""The sampler of DAO, which calibrates its own sampling point."""
 
 from typing import Any
 
@@ -7,16 +7,23 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...chips.assembler.program import LISTEN_TICKS
-from ..sequencer.beat import BEAT
+from ..sequencer.clock_divider import BEAT
 
 
 class Sampler(wiring.Component):
-    r"""Sees DAO four times a bit, and takes the sample that lies a quarter to a half of a bit after its edge.
+    r"""A 4x oversampling receiver for DAO. It takes the sample a quarter to a half of a bit after the edge.
 
-    `listen` and `read` are given on `advance`, and refer to the bit that the previous beat's clock sent off.
-    For `listen` that bit is the first 1 after many 0s: its arrival sets the delay of all later reads, and
-    `missed` pulses if it does not arrive. For `read`, the bit comes out as `bit` while `valid` pulses.
-    `strobe` pulses for every beat's bit, read or not. `delay` is the time that the 1 took, in half ticks.
+    Ports:
+        beat (in): The clock divider's strobes.
+        dao, dao_early (in): The wire, sampled on both edges of the clock.
+        listen (in): Calibrates the delay. Given on `advance`, it says that the previous beat clocked out the
+            first 1 after many 0s.
+        missed (out): Pulses if that 1 does not arrive in time, or if the wire was high already.
+        delay (out): The time that the 1 took, in half ticks.
+        read (in): Given on `advance`, it asks for the bit that the previous beat clocked out.
+        valid, bit (out): That bit, once it is back.
+        strobe (out): Pulses for every beat's `bit`, asked for or not.
+        level (out): The latest sample.
 
     Each tick brings two samples, `early` and `late`; `before` is the `late` of the tick before. Listening
     ends in the first tick whose `late` is 1. A read looks one tick after that, and takes the second sample
@@ -107,7 +114,7 @@ class Sampler(wiring.Component):
         return delay_ticks, came_early
 
     def _delayed_read(self, m: Module, tick: Any, delay_ticks: Signal) -> Signal:
-        """`read`, once its bit is back. Delaying it, and not the data, needs only one register a beat."""
+        """`read`, delayed until its bit is back. That needs fewer registers than delaying the data."""
         whole_beats, odd_tick = delay_ticks[1:], delay_ticks[0]
         flight = Signal(LISTEN_TICKS // 2)
         due = Signal()

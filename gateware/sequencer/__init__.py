@@ -1,1 +1,1 @@
-"""What runs a chip's program: the beat, the steps, the place in the frame, and the light's timer."""
+"""The parts that run a chip's program: clock divider, sequencer, cursor and pulse timer."""

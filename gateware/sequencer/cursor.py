@@ -1,4 +1,4 @@
-"""The place in the frame that is being shifted, and the chain that is being tested."""
+"""The read address in the frame, and the number of the chain under test."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from ...chips.assembler.program import OUTPUTS
 from ...display import Display
 from ..counter import Counter
-from .beat import BEAT
+from .clock_divider import BEAT
 from .sequencer import ACTIONS
 
 
@@ -26,7 +26,16 @@ def cursor_layout(display: Display) -> data.StructLayout:
 
 
 class Cursor(wiring.Component):
-    """Each part wraps by itself, so a program keeps its place by always going all the way round."""
+    """The counters that a program steps: bit, position, row, and chain under test.
+
+    A program cannot clear them. Each wraps by itself, so a program always steps it all the way round.
+
+    Ports:
+        beat (in): The clock divider's strobes.
+        do (in): The sequencer's actions. STEP moves to the next bit; NEXT_ROW and NEXT_CHAIN count those.
+        at (out): The counts and their flags. They are valid from `decide` through `advance`, but the `last_`
+            flags only on `advance` in the beat after a step.
+    """
 
     def __init__(self, display: Display) -> None:
         self._display = display

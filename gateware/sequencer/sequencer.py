@@ -1,4 +1,4 @@
-"""Steps through a chip's program, and runs jobs between its refreshes."""
+"""The microcode sequencer, which runs a chip's program."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...chips.assembler.program import JOB_FACTS, Do, Is, Job, Mode, Program, Step
 from ..store.memory import block_ram
-from .beat import BEAT
+from .clock_divider import BEAT
 
 ACTIONS = data.StructLayout({str(action.name): 1 for action in Do})
 MODES = data.StructLayout({str(flag.name): 1 for flag in Mode})
@@ -17,7 +17,7 @@ _BLOCK_BITS = 4096
 
 
 class Encoding:
-    """A step as a word of ROM: a column for each action that the program uses, and none for the others."""
+    """The ROM image of a program. Only the actions that the program uses get a column."""
 
     def __init__(self, program: Program) -> None:
         self.actions = list(program.uses)
@@ -46,11 +46,17 @@ class Encoding:
 
 
 class Sequencer(wiring.Component):
-    """Every step takes one beat, jumps included, unless it holds.
+    """A microcode sequencer. It runs the refresh loop from a ROM, and jobs between two refreshes.
 
-    `do`, `operand` and `plane` come straight from the ROM. They are valid from `decide` through `advance`.
-    `facts` are sampled on `decide`. Reset starts Job.RESTART. While `stall` is high a job is not resumed.
-    `news`, or a job that can go on, cuts a step with Do.DOZE short.
+    Every step takes one beat, jumps included, unless it has Do.HOLD. Reset starts Job.RESTART.
+
+    Ports:
+        beat (in): The clock divider's strobes.
+        jobs (in): The next job. `ready` is low from a job's start through its Do.DONE.
+        stall (in): Keeps Do.RESUME from going on with the job.
+        wake (in): Ends a step with Do.DOZE early. So does a job that can go on.
+        conditions (in): What jumps can test. They are sampled on `decide`.
+        do, operand, plane (out): The step, straight from the ROM. Valid from `decide` through `advance`.
     """
 
     def __init__(self, program: Program) -> None:
@@ -66,8 +72,8 @@ class Sequencer(wiring.Component):
                 "beat": In(BEAT),
                 "jobs": In(stream.Signature(Job)),
                 "stall": In(1),
-                "news": In(1),
-                "facts": In(data.StructLayout({fact.name: 1 for fact in Is if fact not in JOB_FACTS})),
+                "wake": In(1),
+                "conditions": In(data.StructLayout({c.name: 1 for c in Is if c not in JOB_FACTS})),
                 "do": Out(ACTIONS),
                 "operand": Out(encoding.layout["operand"].shape),
                 "plane": Out(encoding.layout["select"].shape),
@@ -77,8 +83,8 @@ class Sequencer(wiring.Component):
     beat: Any
     jobs: Any
     stall: Signal
-    news: Signal
-    facts: Any
+    wake: Signal
+    conditions: Any
     do: Any
     operand: Signal
     plane: Signal
@@ -93,8 +99,8 @@ class Sequencer(wiring.Component):
         m.d.comb += [self.operand.eq(step.operand), self.plane.eq(step.select)]
         m.d.comb += [do[action.name].eq(step.actions[n]) for n, action in enumerate(encoding.actions)]
 
-        after = Signal.like(pc)  # ready on `advance`
-        m.d.sync += after.eq(pc + 1)
+        pc_plus_1 = Signal.like(pc)  # ready on `advance`
+        m.d.sync += pc_plus_1.eq(pc + 1)
 
         job = Signal(Job, init=Job.RESTART)
         running = Signal(init=1)
@@ -105,29 +111,30 @@ class Sequencer(wiring.Component):
         with m.Elif(self.beat.advance):
             m.d.sync += running.eq(~do.DONE)
             with m.If(do.SAVE):
-                m.d.sync += saved.eq(after)
+                m.d.sync += saved.eq(pc_plus_1)
 
         # Out of reset these fetch the saved step, which is step 0.
         fetch = Signal(init=1)
         resume = Signal(init=1)
         jump = Signal(reset_less=True)
-        facts = Cat(
-            job.matches(*JOB_FACTS[c]) if c in JOB_FACTS else self.facts[c.name] for c in encoding.conditions
+        conditions = Cat(
+            job.matches(*JOB_FACTS[c]) if c in JOB_FACTS else self.conditions[c.name]
+            for c in encoding.conditions
         )
         woken = Signal(reset_less=True)
-        # On the way up, the first count that has all of a number's ones is that number.
-        rested = count & self._doze_beats == self._doze_beats
-        held_out = count[: len(self.operand)] == self.operand
+        # Counting up from 0, this is first true at `_doze_beats`. It needs less logic than a comparison.
+        doze_over = count & self._doze_beats == self._doze_beats
+        hold_over = count[: len(self.operand)] == self.operand
         m.d.sync += [
-            woken.eq(rested | self.news | running & ~self.stall),
-            fetch.eq(self.beat.decide & Mux(do.DOZE, woken, ~do.HOLD | held_out)),
+            woken.eq(doze_over | self.wake | running & ~self.stall),
+            fetch.eq(self.beat.decide & Mux(do.DOZE, woken, ~do.HOLD | hold_over)),
             resume.eq(do.RESUME & running & ~self.stall),
-            jump.eq(do.JUMP & (facts.bit_select(self.plane, 1) ^ do.NOT)),
+            jump.eq(do.JUMP & (conditions.bit_select(self.plane, 1) ^ do.NOT)),
         ]
-        following = Mux(resume, saved, Mux(jump, self.operand, after))[: len(pc)]
-        m.d.comb += [rom.en.eq(fetch), rom.addr.eq(following)]
+        next_pc = Mux(resume, saved, Mux(jump, self.operand, pc_plus_1))[: len(pc)]
+        m.d.comb += [rom.en.eq(fetch), rom.addr.eq(next_pc)]
         with m.If(fetch):
-            m.d.sync += [pc.eq(following), count.eq(0)]
+            m.d.sync += [pc.eq(next_pc), count.eq(0)]
         with m.Elif(self.beat.advance):
             m.d.sync += count.eq(count + 1)
         return m

@@ -1,4 +1,4 @@
-"""The timer that measures out light: an EN pulse in ticks, or a burst of GCK in beats."""
+"""The timer that measures an EN pulse in ticks, or a burst of GCK in beats."""
 
 from typing import Any
 
@@ -8,12 +8,16 @@ from amaranth.lib.wiring import In, Out
 
 
 class Timer(wiring.Component):
-    """`running` is high from the cycle after `start` through the `counts + 1`th `count`.
+    """A one-shot down-counter.
 
-    `start` must come with a `count`, and while the timer is at rest. With `repeat` it goes round its whole
-    range again and again, and stops only at the end of a round. `wrapped` tells that a count just ended one.
-
-    Counts come in `every_cycle`, when `counts` must not be 0, or else at least two cycles apart.
+    Ports:
+        enable (in): Count enable, at most every other cycle. With `every_cycle` it is taken as always high.
+        start (in): Starts the timer. It must come with `enable`, and while `running` is low.
+        duration (in): The timer runs for this many enables, plus one. With `every_cycle` it must not be 0.
+        repeat (in): Keeps the timer running round its whole range. It then stops only at the end of a round.
+        running (out): High from the cycle after `start`, through the cycle of the last enable.
+        remaining (out): The count.
+        wrapped (out): The latest enable ended a run or a round.
     """
 
     def __init__(self, width: int, *, every_cycle: bool) -> None:
@@ -21,35 +25,36 @@ class Timer(wiring.Component):
         super().__init__(
             {
                 "start": In(1),
-                "counts": In(width),
-                "count": In(1),
+                "duration": In(width),
+                "enable": In(1),
                 "repeat": In(1),
-                "left": Out(width),
+                "remaining": Out(width),
                 "running": Out(1),
                 "wrapped": Out(1),
             }
         )
 
     start: Signal
-    counts: Signal
-    count: Signal
+    duration: Signal
+    enable: Signal
     repeat: Signal
-    left: Signal
+    remaining: Signal
     running: Signal
     wrapped: Signal
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left = Signal(len(self.left), reset_less=True)
+        remaining = Signal(len(self.remaining), reset_less=True)
         ending = Signal(reset_less=True)
-        m.d.comb += self.left.eq(left)
-        m.d.sync += ending.eq(self.running & (left == self._every_cycle))
-        with m.If(self._every_cycle or self.count):
+        m.d.comb += self.remaining.eq(remaining)
+        m.d.sync += ending.eq(self.running & (remaining == self._every_cycle))
+        with m.If(self._every_cycle or self.enable):
             m.d.sync += [
                 self.running.eq(self.start | self.repeat | self.running & ~ending),
                 self.wrapped.eq(ending),
             ]
             with m.If(self.running | self.start):
-                # Adding all ones counts down, and written so, the load shares each bit's LUT with the adder.
-                m.d.sync += left.eq(Mux(self.running, left + self.running.replicate(len(left)), self.counts))
+                # Adding all ones counts down. Written so, the load shares each bit's LUT with the adder.
+                less_1 = remaining + self.running.replicate(len(remaining))
+                m.d.sync += remaining.eq(Mux(self.running, less_1, self.duration))
         return m

@@ -1,1 +1,1 @@
-"""Plays a show from the board's flash, through the link's own parts."""
+"""The player of a show that is stored in the board's flash."""

@@ -1,4 +1,4 @@
-"""Reads a SPI flash from one address on, for as long as its bytes are taken."""
+"""The reader of the board's SPI flash."""
 
 from typing import Any
 
@@ -18,21 +18,27 @@ FLASH_PINS = wiring.Signature(
 
 
 class FlashReader(wiring.Component):
-    """While `run` is high, `bytes` come from `address` on, 20 cycles after each is taken. Low `run` rewinds.
+    r"""An SPI master that streams the flash's contents from `address` on.
 
-    The FPGA leaves its flash in deep power-down. So after a reset, one `tick` wakes it, and it rests until
-    the next. Its clock is half the system's, and stops between bytes. A bit is sampled as late as can be:
+    Ports:
+        run (in): Reads while high. Low rewinds to `address`.
+        timebase (in): A slow pulse. The FPGA leaves its flash in deep power-down. So after reset the first
+            pulse wakes the flash, and the reader waits for the second.
+        bytes (out): The bytes. Each is offered 20 cycles after the one before is taken.
+        pins (out): The SPI wires. The clock is half the system's, and stops between bytes.
+
+    A bit is sampled as late as possible:
 
         cycle          |  0  |  1  |  2  |  3  |
-        count[0]       /^^^^^\\_____
-        pins.clk       ______/^^^^^\\_____
-        clk at the pad ^^^^^^\\_____/^^^^^\\_____
+        count[0]       /^^^^^\_____
+        pins.clk       ______/^^^^^\_____
+        clk at the pad ^^^^^^\_____/^^^^^\_____
         cipo at the pad        <---bit--->
         pins.cipo                        <-bit->
     """
 
     run: In(1)
-    tick: In(1)
+    timebase: In(1)
     bytes: Out(stream.Signature(8))
     pins: Out(FLASH_PINS)
 
@@ -58,13 +64,13 @@ class FlashReader(wiring.Component):
                 m.next = state
 
         with m.FSM() as fsm:
-            with m.State("ASLEEP"), m.If(self.tick):
+            with m.State("ASLEEP"), m.If(self.timebase):
                 m.next = "WAKE"
             with m.State("WAKE"):
                 m.d.comb += [counting.eq(1), selected.eq(1)]
                 with m.If(byte_ends):
                     m.next = "REST"
-            with m.State("REST"), m.If(self.tick):
+            with m.State("REST"), m.If(self.timebase):
                 m.next = "DESELECT"
             with m.State("DESELECT"):
                 m.d.comb += counting.eq(self.run)

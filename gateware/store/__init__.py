@@ -1,1 +1,1 @@
-"""Where frames and settings wait to be shifted."""
+"""The double buffers for frames and settings, and the ports that write them."""

@@ -1,4 +1,4 @@
-"""The port behind which frames are kept, and the plain memory that serves it."""
+"""The interface of the frame memory, and its implementation in inferred block RAM."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -9,16 +9,21 @@ from amaranth.lib.wiring import In, Out
 
 
 def block_ram(width: int, depth: int, init: Iterable[int] = ()) -> Any:
-    """A memory that takes no logic cells, however small. No address may be read while it is written."""
+    """A memory that is always mapped to block RAM. No address may be read while it is written."""
     attributes: dict[str, Any] = {"ram_style": "block", "no_rw_check": 1}
     return memory.Memory(shape=width, depth=depth, init=init, attrs=attributes)
 
 
 class MemorySignature(wiring.Signature):
-    """Each word has one lane of `lane_bits` for each chain. The directions are the memory's.
+    """The ports of a frame memory. Each location has one lane of `lane_bits` for each chain.
 
-    While `write` is high, `write_data` goes into the lanes chosen by `write_lanes`. `read_data` follows
-    `read_addr` by one cycle, and is undefined after a cycle with `write` high, so a single-port RAM will do.
+    Members, with the memory's directions:
+        write (in): Write enable.
+        write_addr, write_data (in): The location, and the data for every chosen lane.
+        write_lanes (in): A write mask, with a bit for each lane.
+        read_addr (in): The location to read.
+        read_data (out): All its lanes, a cycle later. It is undefined after a cycle with `write` high, so a
+            single-port RAM will do.
     """
 
     def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
@@ -39,7 +44,7 @@ MemoryFactory = Callable[[int, int, int], Any]
 
 
 class FrameMemory(wiring.Component):
-    """Names the ports of a MemorySignature, for the type checker."""
+    """The names of a MemorySignature's ports, for the type checker."""
 
     write: Signal
     write_addr: Signal
@@ -50,7 +55,7 @@ class FrameMemory(wiring.Component):
 
 
 class BlockMemory(FrameMemory):
-    """A memory that synthesis infers."""
+    """A frame memory that synthesis infers as block RAM. Its ports are a MemorySignature."""
 
     def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
         self.memory = block_ram(lanes * lane_bits, depth)

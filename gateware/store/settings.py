@@ -1,23 +1,32 @@
-"""Each chip's command word, kept so that it can be written again."""
+"""The store for each chip's command word."""
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Const, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...display import Display
 from ..counter import Counter
-from ..sequencer.beat import BEAT, held
+from ..sequencer.clock_divider import BEAT, held
 from ..sizes import settings_shape
-from .banks import Banks, LoadSignature
+from .address_counter import AddressCounter
+from .double_buffer import DoubleBuffer
 from .memory import BlockMemory
+from .ports import LoadSignature
 
 
-class Settings(wiring.Component):
-    """For each beat with `read`, `bits` has every chain's next bit from `advance` on; otherwise zeros.
+class SettingsStore(wiring.Component):
+    """A double buffer of command words, which it shifts out a bit a beat, farthest chip first.
 
-    With `start_up` they are the start-up word's, whatever has been loaded.
+    Ports:
+        load (in): A word for each chip. The bits of `gbc.zero_mask` are sent as 0, whatever is loaded.
+        beat (in): The clock divider's strobes.
+        swap (in): Puts a committed set into use.
+        read (in): Takes the next bit in this beat.
+        aux (in): Sets each word's last bit, on chips where that bit selects the short test.
+        start_up (in): Gives the start-up word in place of the loaded ones.
+        bits (out): A bit for each chain, or zeros without `read`. It changes after `beat.advance`.
     """
 
     def __init__(self, display: Display) -> None:
@@ -48,21 +57,23 @@ class Settings(wiring.Component):
         display, gbc = self._display, self._display.chip.gbc
         assert gbc
         default = gbc.word(display.start_gbc, high_threshold=display.short_threshold == "high")
-        m.submodules.banks = banks = Banks(self._shape, BlockMemory, default)
+        m.submodules.counter = counter = AddressCounter(self._shape)
+        m.submodules.buffer = buffer = DoubleBuffer(self._shape, BlockMemory, default)
         m.submodules.bit = bit = Counter(gbc.word_bits, down=True)
         m.submodules.chip = chip = Counter(display.length)
-        wiring.connect(m, wiring.flipped(self.load), banks.load)
+        wiring.connect(m, wiring.flipped(self.load), counter.load)
+        wiring.connect(m, counter.write, buffer.write)
+        must_be_zero = Const(gbc.zero_mask, gbc.word_bits).bit_select(bit.value, 1)
         m.d.comb += [
-            banks.load.words.payload.eq(self.load.words.payload & ~gbc.zero_mask),
             bit.step.eq(self.beat.advance & self.read),
             chip.step.eq(bit.step & bit.last),
-            banks.beat.eq(self.beat),
-            banks.swap.eq(self.swap),
-            banks.read.eq(self.read),
-            banks.ignore.eq(self.start_up),
-            banks.position.eq(chip.value),
-            banks.plane.eq(bit.value),
+            buffer.beat.eq(self.beat),
+            buffer.swap.eq(self.swap),
+            buffer.read.eq(self.read & ~must_be_zero),
+            buffer.use_default.eq(self.start_up),
+            buffer.position.eq(chip.value),
+            buffer.plane.eq(bit.value),
         ]
         aux = held(m, self.beat, self.read & self.aux & bit.last & gbc.aux_last, "aux_bit")
-        m.d.comb += self.bits.eq(banks.bits | aux.replicate(display.count))
+        m.d.comb += self.bits.eq(buffer.bits | aux.replicate(display.count))
         return m

@@ -6,7 +6,8 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
 from dmchain.chips.assembler.program import OUTPUTS, Do, Job
-from dmchain.gateware import Controller, MemorySignature
+from dmchain.gateware import MemorySignature
+from dmchain.gateware.core import Core
 
 from . import walk
 from .sby import Harness, implies
@@ -39,9 +40,9 @@ class ControllerProof(Harness):
 
     def __init__(self, display, timing):
         self.display, self.program, self.divider = display, timing.program, timing.divider
-        self.core = core = Controller(display, timing, AnyMemory)
+        self.core = core = Core(display, timing, AnyMemory)
         super().__init__(core)
-        self.free.append(core.frames.memory.read_data)
+        self.free.append(core.store.memory.read_data)
         sequencer, pins = core.sequencer, core.pins
 
         self.begins = self.late(sequencer.beat.advance)
@@ -59,9 +60,9 @@ class ControllerProof(Harness):
 
     def stream_frames(self):
         """Narrow the inputs to one frame after another, to guide a search."""
-        levels = self.core.levels
-        self.m.d.comb += [levels.words.valid.eq(1), levels.commit.eq(1)]
-        self.free = [self.core.frames.memory.read_data]
+        frames = self.core.frames
+        self.m.d.comb += [frames.words.valid.eq(1), frames.commit.eq(self.past(frames.words.ready))]
+        self.free = [self.core.store.memory.read_data]
         return self
 
     def late(self, value):
@@ -69,7 +70,7 @@ class ControllerProof(Harness):
 
     def latches_follow_whole_frames(self):
         """A frame is all its bits in order, with no other clock or LAT among them, and then its latch."""
-        m, frames, bits = self.m, self.core.frames, self.display.chip.bits
+        m, frames, bits = self.m, self.core.store, self.display.chip.bits
         outputs = self.display.length * OUTPUTS
         self.sent = sent = Signal(range(outputs * bits))
         framed, in_frame = Signal(), self.held(self.reads_frame, self.begins)
@@ -94,11 +95,11 @@ class ControllerProof(Harness):
         self.track(walk.Framed, framed)
 
     def shown_bank_is_left_alone(self):
-        """Writes go to the other bank and stop at its commit. The banks swap only between whole refreshes."""
-        m, core, memory = self.m, self.core, self.core.frames.memory
+        """Writes at any address go to the back bank, and stop at its commit. Swaps are between refreshes."""
+        m, core, memory = self.m, self.core, self.core.store.memory
         bank = memory.read_addr[-1]
         swapped, swapping = bank != self.past(bank), self.late(core.refresh)
-        row, plane = self.late(core.frames.row), self.late(core.frames.plane)
+        row, plane = self.late(core.store.row), self.late(core.store.plane)
         unsent = Signal(self.display.depth // self.display.chip.bits)
         with m.If(swapping):
             m.d.sync += unsent.eq(-1)
@@ -106,12 +107,11 @@ class ControllerProof(Harness):
             m.d.sync += unsent.bit_select(plane if len(unsent) > 1 else 0, 1).eq(0)
 
         self.properties["bank"] += [
-            implies(memory.write, (memory.write_addr[-1] != bank) & ~core.levels.waiting),
+            implies(memory.write, (memory.write_addr[-1] != bank) & ~core.frames.waiting),
             implies(swapped, self.past(core.refresh)),
             implies(swapping, (self.sent == 0) & (self.offset == 0) & (row == 0) & (unsent == 0)),
         ]
         self.covers["bank"] += [swapped, memory.write & core.showing]
-        self.lemmas["handover"].append(~(core.levels.full & core.levels.waiting))
         self.track(walk.Row, row)
         self.track(walk.Unsent, unsent)
 

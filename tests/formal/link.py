@@ -3,7 +3,7 @@
 from amaranth import Array, Cat, Mux, Signal
 from amaranth.hdl import Assume
 
-from dmchain.gateware.link.requests import Requests
+from dmchain.gateware.link.parser import RequestParser
 
 from .sby import Harness, implies
 
@@ -20,11 +20,11 @@ class LinkProof(Harness):
     """
 
     def __init__(self, display, timing):
-        self.requests = requests = Requests(display, timing.program)
-        super().__init__(requests)
-        m, source, bits = self.m, requests.bytes, requests.deframer.bits
+        self.parser = parser = RequestParser(display, timing.program)
+        super().__init__(parser)
+        m, source, bits = self.m, parser.bytes, parser.deframer.bits
         wire, taken = source.payload, source.valid & source.ready
-        delimiter = taken & (wire.broken | (wire.data == 0))
+        delimiter = taken & (wire.framing_error | (wire.data == 0))
         in_block, zero_due = Signal(8), Signal()  # data bytes left; whether the block stands for a zero
         byte, byte_bits, crc = Signal(8), Signal(4), Signal(32, init=2**32 - 1)
         with m.If(delimiter):
@@ -44,16 +44,15 @@ class LinkProof(Harness):
 
         good = delimiter & (crc == REMAINDER)
         just_good = Cat(self.past(good, cycles) for cycles in range(1, LATENCY + 1)).any()
-        effects = [requests.levels.commit, requests.settings.commit, requests.jobs.valid]
-        effects.append(requests.answers.valid)
+        effects = [parser.levels.commit, parser.settings.commit, parser.jobs.valid]
+        effects.append(parser.answers.valid)
         if timing.program.dim_shift is not None:
-            dimming = self.inner("dimming.value")
+            dimming = parser.dimming
             effects.append(dimming != self.past(dimming))
         if display.depth > 8:
-            bank = self.inner("curve.bank")
-            effects += [bank != self.past(bank), requests.has_curve != self.past(requests.has_curve)]
+            effects.append(parser.gamma.commit)
         self.properties["crc"] += [implies(effect, just_good) for effect in effects]
-        self.covers["crc"] += [requests.jobs.valid]
+        self.covers["crc"] += [parser.jobs.valid]
 
         def inner(name):
             return self.inner(f"deframer.{name}")
@@ -70,12 +69,12 @@ class LinkProof(Harness):
 
     def send(self, data):
         """Narrow the inputs to these bytes, as fast as they are taken, to guide a search."""
-        m, source, sent = self.m, self.requests.bytes, Signal(range(len(data) + 1))
+        m, source, sent = self.m, self.parser.bytes, Signal(range(len(data) + 1))
         m.d.sync += sent.eq(sent + (source.valid & source.ready))
         m.d.comb += [
             source.payload.data.eq(Array([*data, 0])[sent]),
             source.valid.eq(sent < len(data)),
-            self.requests.jobs.ready.eq(1),
+            self.parser.jobs.ready.eq(1),
         ]
         self.free = []
         return self

@@ -79,8 +79,8 @@ def swap_in_mid_frame():
 
 def write_to_the_shown_bank():
     proof = ControllerProof(SMALL, Timing(SMALL))
-    frames = proof.core.frames
-    proof.sabotage("frames", "comb", frames.memory.write_addr[-1].eq(frames.shown))
+    frames = proof.core.store
+    proof.sabotage("store", "comb", frames.memory.write_addr[-1].eq(frames.front))
     return proof
 
 

@@ -36,5 +36,5 @@ def test_a_check_that_forgives_the_last_bit_breaks_the_property(tmp_path):
     broken = proof("DM137").send(restart(crc_error=1 << 31))
     # An error in the last bit adds the polynomial to the remainder.
     lenient = broken.inner("deframer.crc.crc_reg")[::-1].matches(REMAINDER, REMAINDER ^ POLYNOMIAL)
-    broken.sabotage("deframer", "sync", broken.requests.deframer.ends.payload.eq(lenient))
+    broken.sabotage("deframer", "sync", broken.parser.deframer.crc_ok.eq(lenient))
     assert broken.search(tmp_path, "crc", DEPTH) == "FAIL"

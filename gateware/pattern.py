@@ -6,13 +6,17 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from .banks import LoadSignature
+from .store.ports import LoadSignature
 
 _STEP_S = 0.1
 
 
-class Pattern(wiring.Component):
-    """Lights one output of every chip at full level, and moves on from OUT0 to OUT15 every 0.1 to 0.2 s."""
+class PatternGenerator(wiring.Component):
+    """A source of test frames. One output of every chip is lit, and it moves on every 0.1 to 0.2 s.
+
+    Ports:
+        levels (out): The frames, as fast as they are taken.
+    """
 
     def __init__(self, depth: int, system_hz: float) -> None:
         self._step_bits = round(_STEP_S * system_hz).bit_length()

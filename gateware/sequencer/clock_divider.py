@@ -1,4 +1,4 @@
-"""The strobes that divide a period of the shift clock."""
+"""The clock divider, whose strobes time each beat. A beat is one period of the shift clock."""
 
 from typing import Any
 
@@ -16,19 +16,23 @@ BEAT = data.StructLayout(
         "even": 1,  # every other cycle, `decide` among them
     }
 )
-"""A beat lasts `2 * divider` cycles, counted here from `decide`."""
+"""The strobes of one beat. Its cycles are counted from `decide`."""
 
 
 def held(m: Module, beat: Any, value: Any, name: str) -> Signal:
-    """`value` as it was on `advance`, for a whole beat."""
+    """A register that samples `value` on `advance`, and so holds it for a whole beat."""
     register = Signal(len(value), name=name)
     with m.If(beat.advance):
         m.d.sync += register.eq(value)
     return register
 
 
-class Metronome(wiring.Component):
-    """No strobe is high during reset or in the cycle after it."""
+class ClockDivider(wiring.Component):
+    """A divider that makes a beat of every `2 * divider` cycles.
+
+    Ports:
+        beat (out): The strobes. None is high during reset, or in the cycle after it.
+    """
 
     beat: Out(BEAT)
 

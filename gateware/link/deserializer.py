@@ -1,4 +1,4 @@
-"""Cuts a packet's payload into words."""
+"""The deserializer, which cuts a packet's payload into words."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +11,16 @@ from ...protocol.messages import Request
 from .payloads import HEADER
 
 
-class Words(wiring.Component):
-    """Gathers as many `bits` as the words of `request` have, one every other cycle.
+class Deserializer(wiring.Component):
+    """A shift register that gathers bits into words, whose width `widths` gives for each request.
 
-    A word is offered in the cycle after its last bit, at the top of `words.payload`, where it stays until the
-    next bit. `bits` stalls until two cycles after it is taken, in which its receiver can say that it is full.
-    With `expand`, the word is first replaced by `level`, the curve's answer to it, in two more cycles.
+    Ports:
+        request (in): The packet's request code.
+        restart (in): High between packets. It drops a partial word, and one that is on offer.
+        bits (in): The payload, taken at most every other cycle. It stalls until two cycles after a word is
+            taken, which gives the sink time to say that it is full.
+        words (out): Each word, in the top bits of the payload, from the cycle after its last bit. The
+            payload stays until the next bit is taken.
     """
 
     def __init__(self, widths: Mapping[int, int]) -> None:
@@ -27,8 +31,6 @@ class Words(wiring.Component):
                 "restart": In(1),
                 "bits": In(stream.Signature(1)),
                 "words": Out(stream.Signature(max(widths.values()))),
-                "expand": In(1),
-                "level": In(widths[Request.FRAME]),
             }
         )
 
@@ -36,12 +38,6 @@ class Words(wiring.Component):
     restart: Signal
     bits: Any
     words: Any
-    expand: Signal
-    level: Signal
-
-    def top(self, width: int) -> Any:
-        """The word, for a receiver whose words have this width."""
-        return self.words.payload[-width:]
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,27 +51,18 @@ class Words(wiring.Component):
                 m.d.comb += self.bits.ready.eq(1)
                 with m.If(self.bits.valid):
                     m.d.sync += word.eq(Cat(word[1:], self.bits.payload))
-                    with m.If(~last):
-                        m.next = "PAUSE"
-                    if Request.FRAME_8 in self._widths:
-                        with m.Elif(self.expand):
-                            m.next = "LOOK_UP"
-                    with m.Else():
+                    with m.If(last):
                         m.next = "OFFER"
+                    with m.Else():
+                        m.next = "PAUSE"
             with m.State("OFFER"):
                 m.d.comb += self.words.valid.eq(1)
                 with m.If(self.words.ready | self.restart):
                     m.next = "PAUSE"
-            if Request.FRAME_8 in self._widths:
-                with m.State("LOOK_UP"):
-                    m.next = "REPLACE"
-                with m.State("REPLACE"):
-                    m.d.sync += word[-len(self.level) :].eq(self.level)
-                    m.next = "OFFER"
         return m
 
     def _last_bit(self, m: Module) -> Signal:
-        """Whether the next bit completes a word. It is right again two cycles after each bit."""
+        """Whether the next bit completes a word. It is valid again two cycles after each bit."""
         gathered = Signal(range(len(self.words.payload)), reset_less=True)
         last = Signal(reset_less=True)
         taken = self.bits.valid & self.bits.ready

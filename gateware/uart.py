@@ -1,4 +1,4 @@
-"""8N1 serial, down to three and a half cycles a bit."""
+"""The UART transport: 8N1, down to three and a half cycles a bit."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,13 +10,16 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
-from .payloads import WIRE_BYTE
+from .link.payloads import WIRE_BYTE
 
 
-class _Moments(wiring.Component):
-    """Pulses `now` at each of the given cycles, counted from the one before `run` rises.
+class _BitTimer(wiring.Component):
+    """A baud rate generator for one character. Rounding each bit's time by itself needs no accumulator.
 
-    Rounding each moment by itself is as exact as a fractional divider, and needs no accumulator.
+    Ports:
+        run (in): High during the character.
+        now (out): Pulses at each of `cycles`, counted from the cycle before `run` rises.
+        index (out): The number of pulses so far.
     """
 
     run: In(1)
@@ -47,29 +50,34 @@ class _Moments(wiring.Component):
 
 
 class UartReceiver(wiring.Component):
-    """Offers each byte from the middle of its stop bit until it is taken. It is `broken` if that bit is low.
+    """A UART receiver with no FIFO.
 
-    The wire cannot wait. A byte that is not taken within a bit's time may be overwritten by the next.
+    Ports:
+        rx (in): The wire. It may be asynchronous.
+        bytes (out): Each byte, from the middle of its stop bit. One that is not taken within a bit's time
+            may be overwritten by the next.
     """
 
     rx: In(1, init=1)  # pyright: ignore[reportCallIssue]
     bytes: Out(stream.Signature(WIRE_BYTE))
 
-    def __init__(self, cycles_a_bit: float) -> None:
-        self._cycles_a_bit = cycles_a_bit
+    def __init__(self, cycles_per_bit: float) -> None:
+        self._cycles_per_bit = cycles_per_bit
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # The start edge is seen half a cycle late on average, which rounding down makes up for.
-        m.submodules.middles = middles = _Moments([floor((n + 1.5) * self._cycles_a_bit) for n in range(9)])
+        m.submodules.middles = middles = _BitTimer(
+            [floor((n + 1.5) * self._cycles_per_bit) for n in range(9)]
+        )
         line = Signal()
         before = Signal(reset_less=True)
         bits = Signal(8, reset_less=True)
-        broken = Signal(reset_less=True)
+        framing_error = Signal(reset_less=True)
         m.submodules.synchronizer = FFSynchronizer(self.rx, line)
         m.d.sync += before.eq(line)
-        m.d.comb += [self.bytes.payload.data.eq(bits), self.bytes.payload.broken.eq(broken)]
+        m.d.comb += [self.bytes.payload.data.eq(bits), self.bytes.payload.framing_error.eq(framing_error)]
         with m.If(self.bytes.ready):
             m.d.sync += self.bytes.valid.eq(0)
 
@@ -81,28 +89,30 @@ class UartReceiver(wiring.Component):
                 with m.If(middles.index == 7):
                     m.next = "STOP"
             with m.State("STOP"), m.If(middles.now):
-                m.d.sync += [self.bytes.valid.eq(1), broken.eq(~line)]
+                m.d.sync += [self.bytes.valid.eq(1), framing_error.eq(~line)]
                 m.next = "IDLE"
         m.d.comb += middles.run.eq(~fsm.ongoing("IDLE"))
         return m
 
 
 class UartTransmitter(wiring.Component):
-    """The start bit begins a cycle after a byte is offered.
+    """A UART transmitter with no shift register: it sends from the stream's own payload.
 
-    Each byte is sent from the stream's own payload, so it is taken only as its stop bit begins.
+    Ports:
+        bytes (in): A byte's start bit begins a cycle after it is offered. It is taken as its stop bit begins.
+        tx (out): The wire.
     """
 
     bytes: In(stream.Signature(8))
     tx: Out(1, init=1)  # pyright: ignore[reportCallIssue]
 
-    def __init__(self, cycles_a_bit: float) -> None:
-        self._cycles_a_bit = cycles_a_bit
+    def __init__(self, cycles_per_bit: float) -> None:
+        self._cycles_per_bit = cycles_per_bit
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.edges = edges = _Moments([round((n + 1) * self._cycles_a_bit) for n in range(10)])
+        m.submodules.edges = edges = _BitTimer([round((n + 1) * self._cycles_per_bit) for n in range(10)])
         m.d.sync += self.bytes.ready.eq(0)
         # Each state is named for what the next edge begins.
         with m.FSM() as fsm:

@@ -1,0 +1,225 @@
+"""The request parser: the receiving half of the link."""
+
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...chips.assembler.program import Job, Program
+from ...display import Display
+from ...protocol.messages import NARROW_BITS, Request, Result, request_for
+from ...protocol.show import CUE_BITS, Cue
+from ..drivers.light import UNDIMMED
+from ..store.ports import LoadSignature
+from .cues import CUES
+from .deframer import Deframer
+from .deserializer import Deserializer
+from .header import HeaderReader, RequestDecoder
+from .length import LengthCheck
+from .payloads import ANSWER, WIRE_BYTE
+
+Sink = tuple[Any, Any]
+"""A destination for a payload: whether this packet is for it, and its LoadSignature port."""
+
+
+def _word_bits(display: Display, program: Program) -> dict[Request, int]:
+    """The word width of each request that has a payload in this design."""
+    widths = {Request.FRAME: display.depth}
+    if display.depth > NARROW_BITS:
+        widths |= {Request.FRAME_8: NARROW_BITS, Request.CURVE: display.depth}
+    if display.chip.gbc:
+        widths[Request.SETTINGS] = display.chip.gbc.word_bits
+    if program.dim_shift is not None:
+        widths[Request.DIMMING] = NARROW_BITS
+    return widths
+
+
+class RequestParser(wiring.Component):
+    """Turns the link's bytes into frames, settings and jobs.
+
+        bytes -> Deframer -> HeaderReader -> LengthCheck -> Deserializer -> levels, settings, gamma
+
+    There is no packet buffer. Words go straight to their sink's back bank, and are committed only if the
+    packet's CRC and length are right. A request whose sink is busy is read to its end, and answered BUSY.
+    A packet's commit, job, answer or `damaged` comes in the cycle after its delimiter is taken.
+
+    Ports:
+        bytes (in): The bytes, at any pace. The stream stalls while a word is being stored.
+        from_flash (in): The bytes are a stored show's. Cues are then accepted, and nothing is answered.
+        drop (in): A packet that ends now has no effect.
+        packet_end (out): A delimiter is taken.
+        levels (out): The payload of a FRAME or a FRAME_8.
+        is_8bit (out): The packet is a FRAME_8, whose values are in the top 8 bits of each word.
+        gamma (out): The payload of a CURVE. Only above a depth of 8.
+        has_gamma (in): A gamma table is loaded. Without one, a FRAME_8 is refused.
+        settings (out): The payload of a SETTINGS.
+        dimming (out): The value of the latest DIMMING, from the cycle after `dimming_set`.
+        dimming_set (out): A DIMMING takes effect.
+        jobs (out): A job, offered for one cycle, and only if `ready` was high as its packet began.
+        answers (out): The result of each packet that has a right CRC.
+        damaged (out): Pulses for each packet that has a wrong one.
+        cues (in): The player's interface. Only with `boot = "show"`.
+    """
+
+    def __init__(self, display: Display, program: Program) -> None:
+        self._widths = widths = _word_bits(display, program)
+        self._has_show = display.boot == "show"
+        jobs = map(request_for, (Job.RESTART, *(method.job for method in program.methods)))
+        self.deframer = Deframer()
+        self._reader = HeaderReader()
+        self._decoder = RequestDecoder({Request.IDENTIFY, *widths, *jobs})
+        self._length = LengthCheck()
+        self._deserializer = Deserializer(
+            {**widths, **dict.fromkeys(Cue if self._has_show else (), CUE_BITS)}
+        )
+        super().__init__(
+            {
+                "bytes": In(stream.Signature(WIRE_BYTE)),
+                "from_flash": In(1),
+                "drop": In(1),
+                "packet_end": Out(1),
+                "levels": Out(LoadSignature(display.depth)),
+                "is_8bit": Out(1),
+                "has_gamma": In(1),
+                "settings": Out(LoadSignature(widths.get(Request.SETTINGS, 0))),
+                "dimming": Out(NARROW_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
+                "dimming_set": Out(1),
+                "jobs": Out(stream.Signature(Job)),
+                "answers": Out(stream.Signature(ANSWER, always_ready=True)),
+                "damaged": Out(1),
+            }
+            | ({"gamma": Out(LoadSignature(display.depth))} if Request.CURVE in widths else {})
+            | ({"cues": In(CUES)} if self._has_show else {})
+        )
+
+    bytes: Any
+    from_flash: Signal
+    drop: Signal
+    packet_end: Signal
+    levels: Any
+    is_8bit: Signal
+    gamma: Any
+    has_gamma: Signal
+    settings: Any
+    dimming: Signal
+    dimming_set: Signal
+    jobs: Any
+    answers: Any
+    damaged: Signal
+    cues: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.deframer = deframer = self.deframer
+        m.submodules.reader = reader = self._reader
+        m.submodules.decoder = decoder = self._decoder
+        m.submodules.length = length = self._length
+        m.submodules.deserializer = deserializer = self._deserializer
+        wiring.connect(m, wiring.flipped(self.bytes), deframer.bytes)
+        wiring.connect(m, deframer.bits, reader.bits)
+        wiring.connect(m, reader.body, length.bits)
+        wiring.connect(m, length.payload, deserializer.bits)
+        m.d.comb += [
+            self.packet_end.eq(deframer.end),
+            self.is_8bit.eq(decoder.kind.is_8bit),
+            reader.end.eq(deframer.end),
+            decoder.request.eq(reader.header.request),
+            length.restart.eq(~reader.in_body),
+            deserializer.restart.eq(~reader.in_body),
+            deserializer.request.eq(reader.header.request),
+        ]
+
+        sinks, known, locked = self._sinks(m), decoder.kind.known, Const(0)
+        if self._has_show:
+            is_cue, load = self._cue_sink(m)
+            locked = self.from_flash & ~self.cues.label_ok & known
+            sinks, known = [*sinks, (is_cue, load)], known | is_cue
+
+        # Whether the sink is busy is settled before the first word, and holds for the whole packet.
+        busy = Signal(reset_less=True)
+        waiting = Cat(chosen & load.waiting for chosen, load in sinks).any()
+        with m.If(~reader.in_body):
+            m.d.sync += busy.eq(waiting | decoder.kind.job & ~self.jobs.ready | locked)
+        self._route(m, sinks, busy, commit=self._judge(m, known, busy))
+        return m
+
+    def _sinks(self, m: Module) -> list[Sink]:
+        kind = self._decoder.kind
+        sinks = [(kind.levels, self.levels)]
+        if Request.SETTINGS in self._widths:
+            sinks.append((kind.settings, self.settings))
+        if Request.CURVE in self._widths:
+            sinks.append((kind.gamma, self.gamma))
+        if Request.DIMMING in self._widths:
+            load = _one_word_sink(m, NARROW_BITS, "dimming")
+            m.d.comb += self.dimming_set.eq(load.commit)
+            with m.If(load.commit):
+                m.d.sync += self.dimming.eq(load.words.payload)
+            sinks.append((kind.dimming, load))
+        return sinks
+
+    def _cue_sink(self, m: Module) -> Sink:
+        """The sink of the packets that only a stored show has."""
+        cues, request, load = self.cues, self._reader.header.request, _one_word_sink(m, CUE_BITS, "cue")
+        is_cue, is_hold, timed = (Signal(name=name, reset_less=True) for name in ("cue", "hold", "timed"))
+        m.d.sync += [
+            is_cue.eq(self.from_flash & request.matches(*Cue)),
+            is_hold.eq(request == Cue.HOLD),
+            timed.eq(self._reader.in_body & (self._decoder.kind.levels | is_hold)),
+        ]
+        m.d.comb += [
+            cues.word.eq(load.words.payload),
+            cues.frame.eq(self.levels.commit & self.from_flash),
+            cues.hold.eq(load.commit & is_hold),
+            cues.label.eq(load.commit & ~is_hold),
+            cues.timed.eq(timed),
+            cues.overlong.eq(self._length.overlong),
+        ]
+        return is_cue, load
+
+    def _route(self, m: Module, sinks: list[Sink], busy: Signal, commit: Signal) -> None:
+        """Connect the packet's words, and its commit, to the sink that its header chooses."""
+        decoder, words = self._decoder, self._deserializer.words
+        for chosen, load in sinks:
+            m.d.comb += [
+                load.words.payload.eq(words.payload[-len(load.words.payload) :]),
+                load.words.valid.eq(words.valid & chosen),
+                load.restart.eq(~self._reader.in_body),
+                load.commit.eq(commit & chosen),
+            ]
+        m.d.comb += [
+            words.ready.eq(Cat(load.words.ready for _, load in sinks).any()),
+            self._length.wanted.eq(Cat(chosen & ~load.full for chosen, load in sinks).any() & ~busy),
+            self.jobs.valid.eq(commit & decoder.kind.job),
+            self.jobs.payload.eq(decoder.job),
+        ]
+
+    def _judge(self, m: Module, known: Any, busy: Signal) -> Signal:
+        """Answer the packet at its end. Returns the pulse that commits it."""
+        deframer, reader = self.deframer, self._reader
+        result = Signal(Result, reset_less=True)
+        with m.If(~known | self.is_8bit & ~self.has_gamma):
+            m.d.sync += result.eq(Result.UNSUPPORTED)
+        with m.Elif(busy):
+            m.d.sync += result.eq(Result.BUSY)
+        with m.Else():
+            m.d.sync += result.eq(Mux(self._length.exact, Result.DONE, Result.WRONG_SIZE))
+        m.d.comb += [self.answers.payload.header.eq(reader.header), self.answers.payload.result.eq(result)]
+
+        commit, from_host = Signal(), deframer.end & ~self.from_flash
+        m.d.sync += [
+            self.answers.valid.eq(from_host & deframer.crc_ok),
+            self.damaged.eq(from_host & ~deframer.crc_ok & ~reader.empty),
+            commit.eq(deframer.end & deframer.crc_ok & (result == Result.DONE) & ~self.drop),
+        ]
+        return commit
+
+
+def _one_word_sink(m: Module, width: int, name: str) -> Any:
+    """A LoadSignature port that is full after one word. It needs no register: the deserializer keeps it."""
+    load: Any = LoadSignature(width).create(path=(name,))
+    full = Signal(name=f"{name}_full", reset_less=True)
+    m.d.comb += [load.words.ready.eq(load.words.valid & ~full), load.full.eq(full)]
+    m.d.sync += full.eq(~load.restart & (full | load.words.valid))
+    return load

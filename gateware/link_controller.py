@@ -1,0 +1,113 @@
+"""The controller behind its link, on byte streams. A transport turns it into a whole design."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..display import Display, Timing
+from .arbiter import Arbiter, Writer
+from .controller import Controller
+from .core import pass_through
+from .gamma import GammaTable
+from .link.parser import RequestParser
+from .link.payloads import WIRE_BYTE
+from .link.replies import ReplyEncoder
+from .link.watchdog import Watchdog
+from .pattern import PatternGenerator
+from .pins import PinSignature
+from .show.player import Player
+from .show.reader import FLASH_PINS
+from .store.memory import MemoryFactory
+
+
+class LinkController(wiring.Component):
+    """A Controller that speaks the protocol of docs/link.md on two byte streams, at any pace.
+
+    Ports:
+        received (in): The host's bytes. The stream stalls while a word is being stored.
+        reply (out): The bytes for the host.
+        refresh (out): Pulses as each refresh begins.
+        pins (out): A PinSignature, the wires to the chains.
+        flash (out): The SPI flash's wires. Only with `boot = "show"`.
+    """
+
+    def __init__(
+        self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
+    ) -> None:
+        self._controller = Controller(display, timing, memory)
+        self.display, self.timing = display, self._controller.timing
+        members = {
+            "received": In(stream.Signature(WIRE_BYTE)),
+            "reply": Out(stream.Signature(8)),
+            "refresh": Out(1),
+            "pins": Out(PinSignature(display)),
+        }
+        super().__init__(members | ({"flash": Out(FLASH_PINS)} if display.boot == "show" else {}))
+
+    received: Any
+    reply: Any
+    refresh: Signal
+    pins: Any
+    flash: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        display, system_hz = self.display, self.timing.system_hz
+        m.submodules.arbiter = arbiter = Arbiter(display)
+        m.submodules.parser = parser = RequestParser(display, self.timing.program)
+        m.submodules.controller = controller = self._controller
+        m.submodules.replies = replies = ReplyEncoder(display)
+
+        wiring.connect(m, wiring.flipped(self.received), arbiter.host)
+        wiring.connect(m, arbiter.bytes, parser.bytes)
+        wiring.connect(m, self._through_gamma(m, parser), arbiter.parsed)
+        wiring.connect(m, arbiter.levels, controller.levels)
+        wiring.connect(m, parser.jobs, controller.jobs)
+        wiring.connect(m, parser.answers, replies.answers)
+        wiring.connect(m, controller.findings, replies.findings)
+        wiring.connect(m, replies.bytes, wiring.flipped(self.reply))
+        pass_through(m, self, controller)
+        m.d.comb += [
+            arbiter.packet_end.eq(parser.packet_end),
+            arbiter.request.eq(parser.answers.valid),
+            parser.from_flash.eq(arbiter.writer == Writer.SHOW),
+            parser.drop.eq(arbiter.drop),
+            controller.blank.eq(arbiter.blank),
+            replies.damaged.eq(parser.damaged),
+            replies.flags.working.eq(controller.working),
+            replies.flags.waiting.eq(controller.levels.waiting),
+            # The show's picture does not count: a host must send its own, as after a reset.
+            replies.flags.showing.eq(controller.showing & ~arbiter.show_frame),
+            replies.flags.curve.eq(parser.has_gamma),
+        ]
+
+        if "settings" in controller.signature.members:
+            wiring.connect(m, parser.settings, controller.settings)
+            m.d.comb += replies.adjusting.eq(controller.settings.waiting)
+        elif "dimming" in controller.signature.members:
+            m.d.comb += [controller.dimming.eq(parser.dimming), replies.adjusting.eq(parser.dimming_set)]
+        if display.timeout_s is not None:
+            m.submodules.watchdog = watchdog = Watchdog(display.timeout_s * system_hz)
+            m.d.comb += [watchdog.kick.eq(parser.answers.valid), arbiter.timed_out.eq(watchdog.expired)]
+        if display.boot == "test":
+            m.submodules.pattern = pattern = PatternGenerator(display.depth, system_hz)
+            wiring.connect(m, pattern.levels, arbiter.pattern)
+        if display.boot == "show":
+            m.submodules.player = player = Player(display, system_hz)
+            wiring.connect(m, player.control, arbiter.show)
+            wiring.connect(m, player.cues, parser.cues)
+            pass_through(m, self, player)
+            m.d.comb += player.frame_waiting.eq(controller.levels.waiting)
+        return m
+
+    def _through_gamma(self, m: Module, parser: RequestParser) -> Any:
+        """The parser's frames, after the gamma table if the design has one."""
+        if "gamma" not in parser.signature.members:
+            return parser.levels
+        m.submodules.gamma = gamma = GammaTable(self.display.depth)
+        wiring.connect(m, parser.gamma, gamma.table)
+        wiring.connect(m, parser.levels, gamma.input)
+        m.d.comb += [gamma.lookup.eq(parser.is_8bit), parser.has_gamma.eq(gamma.loaded)]
+        return gamma.output

@@ -1,0 +1,108 @@
+"""The double buffer that holds frames, and the chips' settings."""
+
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from ..counter import Counter
+from ..sequencer.clock_divider import BEAT
+from .memory import MemoryFactory
+from .ports import Geometry, WriteSignature
+
+
+class DoubleBuffer(wiring.Component):
+    """Two banks of words in one memory. The front bank is read while the back bank is written.
+
+    Reads take the even cycles and writes the odd ones, so a word takes two cycles for each of its pieces.
+
+    Ports:
+        write (in): Writes to the back bank, and commits it.
+        beat (in): The clock divider's strobes.
+        swap (in): Brings a committed bank to the front. Without one, the front bank stays.
+        blank (in): Makes a `swap` with no committed bank clear `valid`.
+        valid (out): The front bank holds a committed set. It is low after reset.
+        read (in): Read enable for this beat.
+        row, position, plane (in): The word to read from every lane, and its bit. Valid from `beat.decide`.
+        use_default (in): Makes every word read as `default`, as it also does while `valid` is low.
+        bits (out): A bit for each lane, or zeros without `read`. It changes after `beat.advance`.
+    """
+
+    def __init__(self, geometry: Geometry, memory: MemoryFactory, default: int = 0) -> None:
+        self._geometry = geometry
+        self._default = default
+        self.memory = memory(geometry.depth, geometry.lanes, geometry.lane_bits)
+        self.front = Signal()
+        """The number of the front bank."""
+        super().__init__(
+            {
+                "write": In(WriteSignature(geometry)),
+                "beat": In(BEAT),
+                "swap": In(1),
+                "blank": In(1),
+                "valid": Out(1),
+                "read": In(1),
+                "row": In(range(geometry.rows)),
+                "position": In(range(geometry.words)),
+                "plane": In(range(geometry.word_bits)),
+                "use_default": In(1),
+                "bits": Out(geometry.lanes),
+            }
+        )
+
+    write: Any
+    beat: Any
+    swap: Signal
+    blank: Signal
+    valid: Signal
+    read: Signal
+    row: Signal
+    position: Signal
+    plane: Signal
+    use_default: Signal
+    bits: Signal
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.memory = self.memory
+        self._write_back_bank(m)
+        self._read_front_bank(m)
+
+        waiting = self.write.waiting
+        m.d.sync += waiting.eq(Mux(waiting, ~self.swap, self.write.commit))
+        with m.If(self.swap):
+            m.d.sync += [
+                self.front.eq(self.front ^ waiting),
+                self.valid.eq(waiting | self.valid & ~self.blank),
+            ]
+        return m
+
+    def _write_back_bank(self, m: Module) -> None:
+        shape, memory, write, words = self._geometry, self.memory, self.write, self.write.words
+        address = words.payload.address
+        m.submodules.piece = piece = Counter(shape.pieces)
+        m.d.sync += memory.write.eq(words.valid & self.beat.even & ~write.commit & ~write.waiting)
+        m.d.comb += [
+            piece.step.eq(memory.write),
+            piece.clear.eq(~words.valid),
+            words.ready.eq(memory.write & piece.last),
+            memory.write_addr.eq(Cat(piece.value, address.position, address.row, ~self.front)),
+            memory.write_lanes.eq(Cat(address.chain == n for n in range(shape.lanes))),
+            memory.write_data.eq(words.payload.data.word_select(piece.value, shape.lane_bits)),
+        ]
+
+    def _read_front_bank(self, m: Module) -> None:
+        shape, memory = self._geometry, self.memory
+        split = ceil_log2(shape.lane_bits)
+        m.d.comb += memory.read_addr.eq(Cat(self.plane[split:], self.position, self.row, self.front))
+        # The data arrive on `advance`. Selecting their bit from a register keeps the ROM off that path.
+        bit = Signal(split, reset_less=True)
+        m.d.sync += bit.eq(self.plane[:split])
+        stored = Cat(
+            memory.read_data.word_select(n, shape.lane_bits).bit_select(bit, 1) for n in range(shape.lanes)
+        )
+        default = Const(self._default, shape.word_bits).bit_select(self.plane, 1).replicate(shape.lanes)
+        with m.If(self.beat.advance):
+            m.d.sync += self.bits.eq(Mux(self.read, Mux(self.valid & ~self.use_default, stored, default), 0))
