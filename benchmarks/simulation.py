@@ -1,4 +1,4 @@
-"""Simulation speed: `python benchmarks/simulation.py [engines] [scaling] [wall] [large] [replay]`.
+"""Simulation speed: `python benchmarks/simulation.py [engines] [plain] [scaling] [wall] [large] [replay]`.
 
 `against_amaranth`, `against_diagnosis` and `against_wall` run side by side with the release, which they take
 from git. They and `thousand` have their caches warm.
@@ -15,6 +15,7 @@ import tarfile
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -90,6 +91,13 @@ def engines(folder: Path) -> None:
     """The shift lasts through all these cycles."""
     slow, fast = (cycles_a_second(engine, 48, 1, 20_000) for engine in ("amaranth", "verilator"))
     print(f"48 DM634s, cycles a second: Amaranth {slow:.0f}, Verilator {fast:.0f}: {fast / slow:.0f} times")
+
+
+def plain(folder: Path) -> None:
+    """The same on the plain paths."""
+    with mock.patch.dict(os.environ, DMCHAIN_PLAIN="1"):
+        slow, fast = (cycles_a_second(engine, 48, 1, 20_000) for engine in ("amaranth", "verilator"))
+    print(f"48 DM634s on the plain paths, cycles a second: Amaranth {slow:.0f}, Verilator {fast:.0f}")
 
 
 def scaling(folder: Path) -> None:
@@ -193,8 +201,8 @@ def thousand(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    functions = engines, scaling, wall, large, replay, against_amaranth, against_diagnosis, against_wall
-    benchmarks = {function.__name__: function for function in (*functions, thousand)}
+    functions = engines, plain, scaling, wall, large, replay, against_amaranth, against_diagnosis
+    benchmarks = {function.__name__: function for function in (*functions, against_wall, thousand)}
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as scratch:
             benchmarks[name](Path(scratch))

@@ -1,7 +1,7 @@
 """A display's chips as Verilog, for testbenches in other simulators.
 
-The chip is its model from sim/models. What lies around it takes time, which Amaranth cannot say, so that part
-is written in models.v.jinja.
+Each chip is its model from sim/models. The wires and timers around it need delays, which Amaranth cannot
+express, so they are written in models.v.jinja.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""Models of the chips, and the bench on which a design drives them."""
+"""Models of the chips, and the testbench in which a design drives them."""
 
 from .bench import Bench
 from .instruments.levels import Measurement

@@ -1,4 +1,4 @@
-"""The models as a library: a bench for any Amaranth design."""
+"""A testbench that connects any Amaranth design to the chips' models."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,7 +14,7 @@ from .running.running import RunningCircuit
 
 
 class Bench(Controls):
-    """Your own Amaranth design, driving a panel of models in Amaranth's simulator.
+    """A testbench in which your own Amaranth design drives a panel of models, on the amaranth engine.
 
     `pins` gives the design's signal for each pin that it uses, by the names in the panel's `inputs` and
     `outputs`. "clk", "lat" and "dai" are needed; scanned rows take "row" with "row_en", or "row_lines", or
@@ -49,7 +49,7 @@ class Bench(Controls):
 
     def _call(self, job: Callable[[Any], Any]) -> Any:
         assert isinstance(self.circuit.engine, AmaranthEngine)
-        return self.circuit.engine.call(job)
+        return self.circuit.engine.kernel.call(job)
 
     def set(self, signal: Any, value: Any) -> None:
         """Set an input of the design."""

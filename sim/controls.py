@@ -1,4 +1,4 @@
-"""The public face that `Simulation` and `Bench` share. Every member only passes the call on."""
+"""The public methods that `Simulation` and `Bench` share. Each only passes the call on."""
 
 from contextlib import closing
 from pathlib import Path
@@ -45,7 +45,7 @@ class Controls:
 
     @property
     def clock_hz(self) -> float:
-        """Of the design's clock."""
+        """The frequency of the design's clock."""
         return self.circuit.clock_hz
 
     @property
@@ -60,7 +60,7 @@ class Controls:
 
     @property
     def stride(self) -> int:
-        """The most cycles that the engine runs at a stretch."""
+        """The most cycles that the engine runs in one call."""
         return self.circuit.stride
 
     @stride.setter
@@ -78,11 +78,11 @@ class Controls:
     # Faults
 
     def inject(self, spec: str) -> None:
-        """Bring about a fault such as ``open:0:1:7``. Heat is set 10 C past its threshold."""
+        """Inject a fault such as ``open:0:1:7``. A heat fault is 10 C past its threshold."""
         self.circuit.injector.inject(spec)
 
     def clear(self, spec: str) -> None:
-        """Take a fault away."""
+        """Remove a fault."""
         self.circuit.injector.clear(spec)
 
     def set_temperature(self, chain: int, chip: int, celsius: float) -> None:
@@ -90,7 +90,7 @@ class Controls:
         self.circuit.injector.set_temperature(chain, chip, celsius)
 
     def stick_return(self, chain: int, level: int | None) -> None:
-        """Hold a chain's return wire at 0 or 1. None mends it."""
+        """Hold a chain's return wire at 0 or 1. None releases it."""
         self.circuit.injector.stick_return(chain, level)
 
     def power_cycle(self) -> None:
@@ -104,7 +104,10 @@ class Controls:
         return self.circuit.levels[name] ^ self.circuit.panel.flips(name)
 
     def status(self, name: str) -> list[list[int]]:
-        """By chain and chip: "gbc", "external", "short_test", "short_threshold", "sleep" or "shutdown"."""
+        """A status field of each chip, by chain and chip.
+
+        The fields are "gbc", "external", "short_test", "short_threshold", "sleep" and "shutdown".
+        """
         return self.circuit.chips.status(name)
 
     @property
@@ -136,7 +139,7 @@ class Controls:
 
     @property
     def violations(self) -> list[Violation]:
-        """The pin rules broken so far: the first hundred times of each."""
+        """The pin rules broken so far: the first hundred violations of each."""
         return self.instruments.violations()
 
     def pin_changes(self) -> dict[str, Edges]:
@@ -144,7 +147,7 @@ class Controls:
         return self.instruments.pin_changes()
 
     def exposure(self) -> Exposure:
-        """All the light since the last call, however stray."""
+        """All the light since the last call, including any that was not meant to show."""
         return self.instruments.exposure()
 
     @property

@@ -12,7 +12,7 @@ from ..host.link.state import StateFile
 from .instruments.levels import Measurement
 from .simulation import Simulation
 
-_SLICE_S = 0.005  # of wall time, between visits to the terminal
+_SLICE_S = 0.005  # of wall time, between polls of the terminal
 _SHORTEST_STRIDE = 16
 _BUFFER = 1024  # bytes taken ahead of the simulated wire; the rest hold the sender back, as a real port does
 _LONGEST_UNWATCHED_S = 0.1
@@ -24,7 +24,7 @@ class _Stopped(Exception):
 
 
 class Emulator:
-    """Programs open `path` as a serial port."""
+    """A `Simulation` behind a pseudo-terminal. Programs open `path` as a serial port."""
 
     def __init__(self, simulation: Simulation) -> None:
         if not hasattr(os, "openpty"):
@@ -39,7 +39,7 @@ class Emulator:
         StateFile(simulation.display, self.path).forget()
         self._simulation, self._longest_stride = simulation, simulation.stride
         self._deadline, self._quiet_looks = inf, 0
-        simulation.stride, simulation.between_runs = _SHORTEST_STRIDE, self._visit
+        simulation.stride, simulation.between_runs = _SHORTEST_STRIDE, self._poll
 
     def __enter__(self) -> Self:
         return self
@@ -65,7 +65,7 @@ class Emulator:
                 self._run_unwatched(min(time.monotonic() - start_s, _LONGEST_UNWATCHED_S))
 
     def _run_unwatched(self, seconds: float) -> None:
-        """A look costs far more than a short refresh does, so the design gets as much time to itself."""
+        """Run without measuring. A measurement costs far more than a short refresh, so this takes turns."""
         simulation = self._simulation
         end_s = time.monotonic() + max(seconds, _SLICE_S)
         while (start_s := time.monotonic()) < end_s:
@@ -73,7 +73,7 @@ class Emulator:
             pace = stride / max(time.monotonic() - start_s, 1e-6)
             simulation.stride = min(max(_SHORTEST_STRIDE, round(pace * _SLICE_S)), self._longest_stride)
 
-    def _visit(self) -> None:
+    def _poll(self) -> None:
         port = self._simulation.port
         if time.monotonic() > self._deadline:
             raise _Stopped

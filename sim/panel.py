@@ -35,7 +35,7 @@ class Panel:
         if self.chip not in MODELS:
             raise InputError(f"there is no model of {self.chip!r}; use one of {', '.join(MODELS)}")
         if lacking := [name for name in ("pins", "commands", "dao_ns") if not hasattr(self.model, name)]:
-            raise InputError(f"the model of {self.chip} has no {lacking[0]}, and no default is safe; give it")
+            raise InputError(f"the model of {self.chip} has no {lacking[0]}, which has no default; define it")
         if self.length < 1 or not 1 <= self.count <= 16 or not 1 <= self.scan_rows <= 32:
             raise InputError("a panel has 1 to 16 chains of at least one chip, and 1 to 32 rows")
         if self.dao_edge not in self.model.dao_ns:

@@ -1,4 +1,4 @@
-"""A few frames of a show, each held only for as long as it takes to judge its light."""
+"""A short excerpt of a show, for `simulate`. Each frame is held just long enough to measure it."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,7 @@ _STAYS_S = 3600
 
 
 class Preview:
-    """The show's middle frame, its last, and then its first, which stays. `image` is for the flash."""
+    """Three frames of a show: the middle one, the last, and then the first. `image` is for the flash."""
 
     def __init__(self, display: Display, timing: Timing, frames: Sequence[ShowFrame]) -> None:
         self.numbers = [*sorted({len(frames) // 2, len(frames) - 1} - {0}), 0]

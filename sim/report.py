@@ -1,4 +1,4 @@
-"""report.json and display.png."""
+"""Writes report.json and display.png."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -63,7 +63,7 @@ def shone(sim: Simulation, seen: Measurement) -> np.ndarray:
 
 
 def with_faults(display: Display, levels: np.ndarray, injected: Iterable[Injection]) -> np.ndarray:
-    """Whatever its level, an open or shorted LED is dark and a grounded one is full on."""
+    """The levels as faulty LEDs show them: an open or shorted LED is dark, and a grounded one full on."""
     light = np.clip(levels, 0, display.max_level)
     for fault in sorted(injected, key=lambda fault: fault.kind != "gnd"):
         if fault.kind in LED_KINDS:

@@ -1,4 +1,4 @@
-"""The controller on the bench, behind a serial port."""
+"""A simulation of dmchain's controller and its chips, behind a serial port."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -83,7 +83,9 @@ class Simulation(Controls):
         if flash is None:
             flash = flash_image(display, show_frames(display)) if display.boot == "show" else b""
         if len(flash) > FLASH_BYTES:
-            raise InputError(f"{len(flash):,} bytes overfill a flash of {FLASH_BYTES:,}; shorten the show")
+            raise InputError(
+                f"the flash holds {FLASH_BYTES:,} bytes, and was given {len(flash):,}; shorten the show"
+            )
 
         def make_design(stimulus: Signal, seed: Signal) -> Design:
             device = fpga(display, timing) if fpga else Fpga(display, timing, seed, controller)
@@ -125,11 +127,11 @@ class Simulation(Controls):
 
         self.port = SimulatedPort(circuit, timing.system_hz, display.baud * (1 + baud_error))
         self.between_runs: Callable[[], None] = lambda: None
-        """Called whenever the engine has run a stretch."""
+        """Called whenever the engine has run a chunk of at most `stride` cycles."""
         self._resetting = False
         self._longest_silence_s = inf
-        self._strobes: list[int] = []  # the cycles at which the last two refreshes began
-        circuit.stimulus, circuit.after_stretch = self._drive, self._listen
+        self._starts: list[int] = []  # the cycles at which the last two refreshes began
+        circuit.stimulus, circuit.after_chunk = self._drive, self._receive
 
     def _drive(self, cycles: int) -> Stimulus:
         if self.port.silent_s > self._longest_silence_s:
@@ -137,14 +139,14 @@ class Simulation(Controls):
         levels, durations = self.port.transmit(cycles)
         return (levels ^ 1) << _RX_LOW | self._resetting << _RESET, durations
 
-    def _listen(self, stretch: Batch) -> None:
-        self.port.receive(stretch.wire("tx").times.tolist())
-        times, values = stretch.wire("refresh")
-        self._strobes = [*self._strobes, *times[values == 1][-2:].tolist()][-2:]
+    def _receive(self, chunk: Batch) -> None:
+        self.port.receive(chunk.wire("tx").times.tolist())
+        times, values = chunk.wire("refresh")
+        self._starts = [*self._starts, *times[values == 1][-2:].tolist()][-2:]
         self.between_runs()
 
     def keep_alive(self) -> None:
-        """From now on, hold off `timeout_s` as a host does, by asking for the status after a silence."""
+        """From now on, hold off `timeout_s` as a host does: poll the status after a silence."""
         if not (timeout_s := self.display.timeout_s):
             return
         check_timeout(self.display)
@@ -154,12 +156,12 @@ class Simulation(Controls):
 
     def reset(self, cycles: int = 4) -> None:
         """Reset the FPGA while the chips stay powered. The pulses that this cuts short break no rule."""
-        with self.instruments.excused():
+        with self.instruments.waived():
             self._resetting = True
             self.run_cycles(cycles)
             self._resetting = False
             self.run_cycles(1)
-        self._strobes = []
+        self._starts = []
 
     @property
     def _free_running(self) -> bool:
@@ -168,18 +170,18 @@ class Simulation(Controls):
 
     @property
     def _longest_period(self) -> float:
-        """In cycles: where frames are repeated seldom, longer gaps between refreshes are rests."""
+        """The longest refresh, in cycles. A longer gap is a rest, in a display that seldom repeats."""
         return self.clock_hz * self.timing.swap_s + 1 if self.timing.rests else inf
 
     def measure(self, refreshes: int = 1) -> Measurement:
         """Wait for the frame that was last sent to take effect, and read it from `refreshes` of its light."""
-        patience = ceil(self.clock_hz * self.timing.swap_s) + 16
-        start, self._strobes = self.cycles, []
+        swap_cycles = ceil(self.clock_hz * self.timing.swap_s) + 16
+        start, self._starts = self.cycles, []
         if self._free_running:
-            self.run_cycles(2 * patience)
+            self.run_cycles(2 * swap_cycles)
             self.run_cycles(self.instruments.levels.pwm_period())
-        while not self._free_running and len(self._strobes) < 2 and self.cycles < start + 3 * patience:
-            self.run_cycles(patience // 8)
+        while not self._free_running and len(self._starts) < 2 and self.cycles < start + 3 * swap_cycles:
+            self.run_cycles(swap_cycles // 8)
         *earlier, last = (self.look() for _ in range(refreshes))
         inexact = np.any([seen.inexact | (seen.levels != last.levels) for seen in (*earlier, last)], axis=0)
         return replace(last, exact=not inexact.any(), inexact=inexact)
@@ -189,7 +191,7 @@ class Simulation(Controls):
         levels = self.instruments.levels
         if self._free_running:
             return levels.read(levels.pwm_period())
-        # Steady light has no period, and its frame is seldom repeated: any stretch of it will do.
-        if len(self._strobes) < 2 or self._strobes[1] - self._strobes[0] > self._longest_period:
+        # Steady light has no period, and its frame is seldom repeated: any part of it will do.
+        if len(self._starts) < 2 or self._starts[1] - self._starts[0] > self._longest_period:
             return levels.read(round(self.clock_hz / self.timing.refresh_hz))
-        return levels.read(self._strobes[1] - self._strobes[0])
+        return levels.read(self._starts[1] - self._starts[0])

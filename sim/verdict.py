@@ -1,4 +1,4 @@
-"""Judges a simulation: the light against what was sent, the findings against the faults."""
+"""The scoreboard of `simulate`: it compares the light with the levels, and the findings with the faults."""
 
 from collections.abc import Iterator, Sequence
 
@@ -41,7 +41,7 @@ def check_findable(display: Display, injected: Sequence[Injection]) -> None:
 
 
 def reached(display: Display, injected: Sequence[Injection], by: Sequence[str] = WIRE_KINDS) -> np.ndarray:
-    """For each chain and chip, whether data get that far unspoilt `by` these kinds of fault."""
+    """A mask, by chain and chip, of the chips that come before every fault of the kinds `by`."""
     chips = np.ones((display.count, display.length), bool)
     for fault in injected:
         chips[fault.chain, fault.chip + 1 :] &= fault.kind not in by
@@ -51,7 +51,7 @@ def reached(display: Display, injected: Sequence[Injection], by: Sequence[str] =
 def judge_light(
     display: Display, sent: np.ndarray, seen: Measurement, injected: Sequence[Injection] = ()
 ) -> Iterator[str]:
-    """What is wrong with the light. Chips past a cut or in shutdown are dark; those past noise, excused."""
+    """The errors in the light. Chips past a cut or in shutdown must be dark; those past noise are skipped."""
     alive, judged = reached(display, injected, ["cut"]), reached(display, injected, ["noisy"])
     for fault in injected:
         alive[fault.chain, fault.chip] &= fault.kind != "shutdown"
@@ -59,13 +59,13 @@ def judge_light(
     counts = np.tile(judged.repeat(16), display.scan_rows)
     if len(wrong := np.flatnonzero((seen.levels != expected) & counts)):
         n = wrong[0]
-        yield f"{len(wrong)} outputs shone wrongly; output {n} is at {seen.levels[n]}, not {expected[n]}"
+        yield f"{len(wrong)} outputs are wrong; output {n} is at {seen.levels[n]}, not {expected[n]}"
     elif not seen.exact and (seen.inexact is None or (seen.inexact & counts).any()):
         yield "the light is not steady, or not in proportion to the levels"
 
 
 def judge_diagnosis(display: Display, diagnosis: Diagnosis, injected: Sequence[Injection]) -> Iterator[str]:
-    """The faults that were invented, and those that were missed although they were tested for."""
+    """The errors in a diagnosis: false positives, and faults that were tested for and missed."""
     for found in diagnosis.faults:
         if not any(_explains(fault, found) for fault in injected):
             yield f"the diagnosis invented a fault: {found}"

@@ -1,4 +1,4 @@
-"""Keeps the tests out of the user's own folders."""
+"""Shared fixtures, the `sample` mark, and cache folders that keep the tests out of the user's own."""
 
 import gc
 import os
@@ -69,9 +69,9 @@ class Timeline:
         sim.circuit.attach(self)
 
     def watch(self, batch):
-        chips, (times, probes) = batch.probes
-        for chip, time, probe in zip(chips.tolist(), times.tolist(), probes.tolist(), strict=True):
-            self._masks[chip] = probe & 0xFFFF
+        chips, (times, states) = batch.probes
+        for chip, time, state in zip(chips.tolist(), times.tolist(), states.tolist(), strict=True):
+            self._masks[chip] = state & 0xFFFF
             self._seen[time * batch.unit_ns / 1e9] = sum(mask << 16 * n for n, mask in enumerate(self._masks))
 
     def read(self):

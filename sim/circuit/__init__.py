@@ -1,1 +1,1 @@
-"""The simulated hardware, as one Amaranth design: a breadboard, and a socket for each chip."""
+"""The simulated hardware, in Amaranth: a breadboard, and a socket for each chip."""

@@ -6,16 +6,26 @@ from amaranth import Cat, Const, Elaboratable, Module, Mux, Signal, Value
 
 from ..models.die import edge_domain
 from ..panel import Panel
-from . import settings, wires
+from . import registers, wires
 from .design import MakeDesign
 from .socket import make_bus
 
 
 class Breadboard(Elaboratable):
-    """All of the circuit but the sockets. It drives their `bus` and `dai`, and takes `dao` and `alarm_n`.
+    """All of the circuit but the chips: the design under test, the cable and the row switches.
 
-    An engine toggles `clock`, sets `stimulus`, writes settings through `write`, and logs `wires`. These have
-    the chips' levels, on the far side of any inverter.
+    Ports to the engine:
+
+    - ``clock`` (in): the design's clock.
+    - ``stimulus`` (in): 64 bits for the design's inputs, registered on the rise of the clock.
+    - ``write`` (in): the strobe, address and value of the control registers.
+    - ``wires`` (out): the signals to log. Pins have the chips' levels, on the far side of any inverter.
+
+    Ports to the sockets:
+
+    - ``bus`` (out): the signals that every socket shares.
+    - ``dai`` (out), ``dao`` (in): the first and the last data wire of each chain.
+    - ``alarm_n`` (in): the AND of all the chips' ALARM pins.
     """
 
     def __init__(self, panel: Panel, clock_hz: float, make_design: MakeDesign) -> None:
@@ -47,13 +57,13 @@ class Breadboard(Elaboratable):
 
         m.d.comb += [own.eq(signal) for own, signal in zip(design.write, self.write, strict=False)]
 
-        registers = settings.Registers(_part(m), *self.write, 0)
-        strobes = registers.add(settings.STROBES, settings.STROBES_LAYOUT)
-        clocks = registers.add(settings.CLOCKS, settings.CLOCKS_LAYOUT)
+        bank = registers.RegisterBank(_part(m), *self.write, 0)
+        strobes = bank.add(registers.STROBES, registers.STROBES_LAYOUT)
+        clocks = bank.add(registers.CLOCKS, registers.CLOCKS_LAYOUT)
         m.d.comb += [
             bus["power_on"].eq(strobes.power_on),
             bus["heat"].eq(strobes.heat),
-            bus["readings"].eq(registers.add(settings.READING, settings.READING_LAYOUT)),
+            bus["readings"].eq(bank.add(registers.READING, registers.READING_LAYOUT)),
             self._seed.eq(clocks.seed),
         ]
         self._cable(_part(m), clocks.dao_on_fall)
@@ -61,10 +71,10 @@ class Breadboard(Elaboratable):
         part = _part(m)
         part.d.comb += self.wires["dao"].eq(self.dao)
         if "alarm_n" in self.wires:
-            alarm_n = wires.sluggish(part, self.alarm_n, self._response)
+            alarm_n = wires.inertial_delay(part, self.alarm_n, self._response)
             part.d.comb += (
                 self.wires["alarm_n"].eq(alarm_n),
-                design.pins.get("alarm_n", Signal()).eq(self._turned("alarm_n", alarm_n)),
+                design.pins.get("alarm_n", Signal()).eq(self._invert_if_listed("alarm_n", alarm_n)),
             )
         if "dao" in design.pins:
             part, noise, rose, fell = _part(m), Signal(32), Signal(), Signal()
@@ -72,19 +82,19 @@ class Breadboard(Elaboratable):
             part.d.board_fall += fell.eq(rose)
             low_half = rose == fell
             for chain in range(self.panel.count):
-                setting = registers.add(settings.FIRST_WIRE + chain, settings.WIRE_LAYOUT)
+                config = bank.add(registers.FIRST_WIRE + chain, registers.WIRE_LAYOUT)
                 garbage = Mux(low_half, noise[31 - chain], noise[30 - chain])
-                arriving = wires.return_wire(part, self.dao[chain], setting, garbage, low_half)
-                part.d.comb += design.pins["dao"][chain].eq(self._turned("dao", arriving))
+                arriving = wires.return_wire(part, self.dao[chain], config, garbage, low_half)
+                part.d.comb += design.pins["dao"][chain].eq(self._invert_if_listed("dao", arriving))
         return m
 
-    def _turned(self, pin: str, level: Value) -> Value:
+    def _invert_if_listed(self, pin: str, level: Value) -> Value:
         return ~level if pin in self.panel.invert else level
 
     def _cable(self, m: Module, dao_on_fall: Value) -> None:
-        """The pins as every chip sees them. All change in one delta cycle, after the registers here."""
+        """Drive the pins that the chips see. They all change in one delta cycle, after the registers."""
         panel, bus = self.panel, self.bus
-        given = {name: self._turned(name, pin) for name, pin in self.design.pins.items()}
+        given = {name: self._invert_if_listed(name, pin) for name, pin in self.design.pins.items()}
         pins = {name: Const(panel.idle(name)) for name in panel.inputs}
         pins |= dict.fromkeys(panel.model.strap_pins, dao_on_fall)
         pins |= {name: given[name] for name in panel.inputs if name in given}

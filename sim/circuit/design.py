@@ -1,4 +1,4 @@
-"""The design under test, as the breadboard takes it."""
+"""The interface between the design under test and the breadboard."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ class Design:
     sources: Mapping[str, str] = field(default_factory=dict)
     """The Verilog of its instances, by file name."""
     write: Sequence[Signal] = ()
-    """If it has settings of its own: its inputs for their strobe, address and value."""
+    """Its strobe, address and value inputs, if it has control registers of its own."""
 
 
 MakeDesign = Callable[[Signal, Signal], Design]
@@ -30,7 +30,7 @@ MakeDesign = Callable[[Signal, Signal], Design]
 
 
 class DirectPins:
-    """Pins with no design behind them: each is a field of the stimulus, so Python sets it."""
+    """A design with no logic: each pin is a field of the stimulus, so Python sets it directly."""
 
     def __init__(self, widths: Mapping[str, int]) -> None:
         self.widths = widths

@@ -1,4 +1,4 @@
-"""A SPI flash beside the FPGA. It knows only its pins."""
+"""A model of the SPI flash beside the FPGA."""
 
 from collections.abc import Callable, Mapping
 from math import ceil
@@ -8,7 +8,7 @@ import numpy as np
 from amaranth import Cat, Elaboratable, Instance, Module, Mux, Signal
 from amaranth.lib.memory import Memory
 
-from . import settings
+from . import registers
 
 FLASH_BYTES = 1 << 24
 
@@ -24,8 +24,8 @@ module flash_cells(input strobe, input [31:0] address, input [63:0] value,
     reg [63:0] words [$];
     reg [21:0] start = 0, filled = 0;
     always @(posedge strobe) begin
-        if (address == {settings.FLASH_START}) start <= value;
-        if (address == {settings.FLASH_WORD}) words.push_back(value);
+        if (address == {registers.FLASH_START}) start <= value;
+        if (address == {registers.FLASH_WORD}) words.push_back(value);
         filled <= words.size();
     end
     wire [21:0] index = at - start;
@@ -35,11 +35,11 @@ endmodule
 
 
 def fill_flash(write: Callable[[int, int], None], image: bytes) -> None:
-    """Fill a model that was made without an image, by an engine's `write`."""
+    """Load a `FlashModel` that was made without an image, through an engine's `write`."""
     erased = (len(image) - len(image.lstrip(b"\xff"))) // 8
-    write(settings.FLASH_START, erased)
+    write(registers.FLASH_START, erased)
     for word in _words(image[8 * erased :]):
-        write(settings.FLASH_WORD, word)
+        write(registers.FLASH_WORD, word)
 
 
 def _words(image: bytes) -> list[int]:
@@ -48,12 +48,16 @@ def _words(image: bytes) -> list[int]:
 
 
 class FlashModel(Elaboratable):
-    """Starts in deep power-down, and ignores a command that begins before it has been woken and has rested.
+    """A SPI flash that knows two commands: release from power-down, and read.
 
-    `pins` are cs_n, clk, copi and cipo. It looks at them in the middle of each cycle, so its answer takes
-    half a cycle. While it does not drive cipo, that is pulled up.
+    Ports:
 
-    Without an `image` it is for Verilator, and is erased until `fill_flash`.
+    - `pins` ``cs_n``, ``clk``, ``copi`` (in): sampled in the middle of each cycle.
+    - `pins` ``cipo`` (out): half a cycle after the fall of ``clk``. It is pulled up while not driven.
+    - ``write`` (in): the strobe, address and value by which `fill_flash` loads it.
+
+    It starts in deep power-down. It ignores a command that begins before its wake-up time has passed, or too
+    soon after the last command. Without an `image` it is for Verilator, and is erased until `fill_flash`.
     """
 
     def __init__(self, pins: Mapping[str, Any], clock_hz: float, image: bytes | None) -> None:

@@ -1,4 +1,4 @@
-"""The FPGA as the board sees it: the controller, its I/O cells, and a frame store that powers up dirty."""
+"""A model of the FPGA: the controller, its I/O registers, and RAM that powers up holding garbage."""
 
 from typing import Any
 
@@ -9,10 +9,10 @@ from ...display import Display, Timing
 from ...gateware import BlockMemory, SerialController
 
 
-class DirtyMemory(wiring.Component):
-    """The default memory, but what has not been written reads as garbage, unless `seed` is 0.
+class UninitialisedMemory(wiring.Component):
+    """A `BlockMemory`, with the same ports, in which an unwritten word reads as garbage unless `seed` is 0.
 
-    Data are stored flipped by a hash of their address, and flipped back when read.
+    Data are XORed with a hash of their address as they are written, and again as they are read.
     """
 
     def __init__(self, seed: Value, depth: int, lanes: int, lane_bits: int) -> None:
@@ -40,16 +40,22 @@ class DirtyMemory(wiring.Component):
 
 
 class Fpga(Elaboratable):
-    """The controller with one register on every pad but `rx`. DAO is sampled on both edges of the clock.
+    """The controller behind its I/O cells. Every pad but ``rx`` has one register.
 
-    Another FPGA, such as a netlist, can take its place on the bench if it has `rx`, `tx` and `pins`, a
-    signal for each pad by name. `refresh` and `sources`, Verilog texts by file name, are optional. So is
-    `flash`, the pads of the flash by name.
+    Ports:
+
+    - ``rx`` (in), ``tx`` (out): the UART.
+    - ``pins``: a signal for each pad to the panel, by name. DAO is sampled on both edges of the clock.
+    - ``flash``: the same for the flash, if the design plays a show.
+    - ``refresh`` (out): high as a refresh begins.
+
+    Another FPGA, such as a netlist, can take its place if it has ``rx``, ``tx`` and ``pins``. ``refresh`` and
+    ``flash`` are optional, and so is ``sources``: the Verilog of its instances, by file name.
     """
 
     def __init__(self, display: Display, timing: Timing, seed: Value, controller: Any = None) -> None:
         self._core: Any = (controller or SerialController)(
-            display, timing, lambda *size: DirtyMemory(seed, *size)
+            display, timing, lambda *size: UninitialisedMemory(seed, *size)
         )
         self.rx, self.refresh = self._core.rx, self._core.refresh
         self.tx = Signal(init=1, reset_less=True)

@@ -6,9 +6,9 @@ from amaranth import Array, Cat, Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib import data
 
 from ..models.base import ALL, STATUS, ChipModel, only
-from . import settings, wires
+from . import registers, wires
 
-PROBE = data.StructLayout({"out": 16, "current": 16, "status": STATUS})
+CHIP_STATE = data.StructLayout({"out": 16, "current": 16, "status": STATUS})
 
 
 def make_bus(model: type[ChipModel]) -> dict[str, Any]:
@@ -22,10 +22,21 @@ def make_bus(model: type[ChipModel]) -> dict[str, Any]:
 
 
 class Socket(Elaboratable):
-    """A chip's model, its LEDs with their faults, and the data wire that leaves it (`onward`).
+    """One chip's model, its LEDs with their faults, and the data wire that leaves it.
 
-    `write` is the strobe, address and value of the settings, among which this socket is `unit`.
-    The oscillator `osc`, if the chip has one, is driven from outside: a socket has no clock to make it from.
+    Inputs:
+
+    - `bus`: the signals that every socket shares, from `make_bus`.
+    - `dai`: the data input.
+    - `write`: the strobe, address and value of the control registers. This socket's number there is `unit`.
+    - ``osc``: the oscillator, or None if the chip has none. A socket has no clock to make it from.
+
+    Outputs:
+
+    - ``data_out``: DAO at the far end of the data wire, which may be cut or noisy.
+    - ``wire_intact``: high while that wire is neither.
+    - ``alarm_n``: the ALARM pin, or 1 if the chip has none.
+    - ``state``: the chip's outputs, current and status, as `CHIP_STATE`.
     """
 
     def __init__(
@@ -41,20 +52,20 @@ class Socket(Elaboratable):
         self.chip: Any = model()
         # The chip is given the very signals, not copies, so that no pin lags another by a delta cycle.
         vars(self.chip).update({name: bus[name] for name in bus if hasattr(self.chip, name)}, dai=dai)
-        self.onward, self.probe = Signal(name="onward"), Signal(PROBE.size, name="probe")
+        self.data_out, self.state = Signal(name="data_out"), Signal(CHIP_STATE.size, name="state")
         self.alarm_n = getattr(self.chip, "alarm_n", 1)
         self.osc = getattr(self.chip, "osc", None)
-        self.sound_wire = Signal(name="sound_wire")
+        self.wire_intact = Signal(name="wire_intact")
 
     def elaborate(self, platform: object) -> Module:
         m, bus = Module(), self._bus
         m.submodules.chip = chip = self.chip
 
-        registers = settings.Registers(m, *self._write, self._unit)
-        conditions = registers.add(settings.CONDITIONS, settings.CONDITIONS_LAYOUT)
-        rows = [Value.cast(registers.add(row, settings.LEDS_LAYOUT)) for row in range(self._rows)]
+        bank = registers.RegisterBank(m, *self._write, self._unit)
+        conditions = bank.add(registers.CONDITIONS, registers.CONDITIONS_LAYOUT)
+        rows = [Value.cast(bank.add(row, registers.LEDS_LAYOUT)) for row in range(self._rows)]
         leds: Any = data.View(
-            settings.LEDS_LAYOUT, Array(rows)[bus["powered_row"]] if len(rows) > 1 else rows[0]
+            registers.LEDS_LAYOUT, Array(rows)[bus["powered_row"]] if len(rows) > 1 else rows[0]
         )
 
         # A sense resistor takes up so much of the supply that only a shorted LED leaves the output any.
@@ -66,12 +77,12 @@ class Socket(Elaboratable):
             chip.grounded.eq(only(bus["row_on"], leds.gnd)),
             chip.temperature.eq(conditions.temperature),
             chip.noise.eq(conditions.noise),
-            self.sound_wire.eq(~conditions.noisy & ~conditions.cut),
+            self.wire_intact.eq(~conditions.noisy & ~conditions.cut),
         ]
 
-        m.submodules.probe = probe = Module()
-        probe.d.comb += self.probe.eq(Cat(chip.out, chip.current, chip.status))
+        m.submodules.state = state = Module()
+        state.d.comb += self.state.eq(Cat(chip.out, chip.current, chip.status))
         m.submodules.wire = wire = Module()
-        spoilt = wires.bit_errors(wire, bus["clk"], conditions.noisy, self._unit)
-        wire.d.comb += self.onward.eq((chip.dao ^ spoilt) & ~conditions.cut)
+        bit_error = wires.bit_errors(wire, bus["clk"], conditions.noisy, self._unit)
+        wire.d.comb += self.data_out.eq((chip.dao ^ bit_error) & ~conditions.cut)
         return m

@@ -1,4 +1,4 @@
-"""What takes time in the real thing, counted in cycles of the circuit's clock (domain ``board``)."""
+"""Delays, noise and timers, counted in cycles of the circuit's clock (domain ``board``)."""
 
 from math import ceil
 from typing import Any
@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 
 from ...errors import InputError
 from ..models.die import edge_domain
-from .settings import OSCILLATOR_BITS
+from .registers import OSCILLATOR_BITS
 
 HISTORY = 32
 UNCERTAIN_NS = 4
@@ -23,29 +23,33 @@ def oscillator(m: Module, step: Value, osc: Signal) -> None:
 
 
 def taps(delay_ns: float, cycle_ns: float) -> list[int]:
-    """How many cycles old the DAO is that a fall and a rise of the clock see, at the least and the most."""
+    """The taps of a return wire's delay line, in cycles.
+
+    They are the least and the greatest age of DAO at a fall of the clock, and then the same at a rise.
+    """
     ages = [
         max(0, ceil((delay_ns + skew_ns) / cycle_ns - sample))
         for sample in (0.5, 1)
         for skew_ns in (-UNCERTAIN_NS, UNCERTAIN_NS)
     ]
     if max(ages) >= HISTORY:
-        raise InputError(f"DAO would return after {delay_ns:g} ns; keep it to {(HISTORY - 2) * cycle_ns:.0f}")
+        most_ns = (HISTORY - 2) * cycle_ns
+        raise InputError(f"a return delay of {delay_ns:g} ns is too long; keep it to {most_ns:.0f} ns")
     return ages
 
 
-def return_wire(m: Module, dao: Value, setting: Any, garbage: Value, low_half: Value) -> Value:
-    """DAO as it reaches the FPGA. In each half of the clock it holds what the edge ending that half sees."""
+def return_wire(m: Module, dao: Value, config: Any, garbage: Value, low_half: Value) -> Value:
+    """A delay line from DAO to the FPGA. Through each half of a cycle it holds what the next edge samples."""
     history = Signal(HISTORY - 1)
     m.d.board += history.eq(Cat(dao, history))
     least, most = (
-        Cat(dao, history).bit_select(Mux(low_half, setting.taps[2 + n], setting.taps[n]), 1) for n in range(2)
+        Cat(dao, history).bit_select(Mux(low_half, config.taps[2 + n], config.taps[n]), 1) for n in range(2)
     )
-    return Mux(setting.stuck, setting.stuck_at, Mux(least == most, least, garbage))
+    return Mux(config.stuck, config.stuck_at, Mux(least == most, least, garbage))
 
 
 def shift_register(m: Module, clock: Value, data: Value, at_power_up: Value) -> Value:
-    """Takes `data` into its lowest bit as `clock` rises."""
+    """A shift register that takes `data` into its lowest bit as `clock` rises."""
     started, before, held, bits = Signal(), Signal(), Signal(len(at_power_up)), Signal(len(at_power_up))
     m.d.comb += bits.eq(Mux(started, Mux(clock & ~before, Cat(data, held), held), at_power_up))
     m.d.board += started.eq(1), before.eq(clock), held.eq(bits)
@@ -53,7 +57,7 @@ def shift_register(m: Module, clock: Value, data: Value, at_power_up: Value) -> 
 
 
 def settling(m: Module, levels: Value, lat: Value, cycles: int) -> Value:
-    """High once `levels` have been still, and LAT has not risen, for `cycles`."""
+    """A timer that is high once `levels` have been steady, and LAT has not risen, for `cycles`."""
     before, lat_before, age = Signal.like(levels), Signal(), Signal(range(cycles + 2))
     m.d.board += before.eq(levels), lat_before.eq(lat)
     with m.If((levels != before) | (lat & ~lat_before)):
@@ -64,7 +68,7 @@ def settling(m: Module, levels: Value, lat: Value, cycles: int) -> Value:
 
 
 def since_fall(m: Module, level: Value, cycles: int) -> Value:
-    """High once `level` has not fallen for `cycles`."""
+    """A timer that is high once `level` has not fallen for `cycles`."""
     before, age = Signal(), Signal(range(cycles + 2))
     falling = before & ~level
     m.d.board += before.eq(level), age.eq(Mux(falling, 1, age + (age < cycles)))
@@ -72,7 +76,7 @@ def since_fall(m: Module, level: Value, cycles: int) -> Value:
 
 
 def bit_errors(m: Module, clk: Signal, noisy: Value, unit: Value | int) -> Value:
-    """While `noisy`, high through a few of the periods of `clk`. Each `unit` has a sequence of its own."""
+    """A noise source: while `noisy`, high in a few periods of `clk`. Each `unit` has its own sequence."""
     m.domains += edge_domain("shift", clk)
     state = Signal(32, init=0x2545F491)
     with m.If(noisy):
@@ -80,8 +84,8 @@ def bit_errors(m: Module, clk: Signal, noisy: Value, unit: Value | int) -> Value
     return noisy & (state < round(BIT_ERROR_RATE * 2**32))
 
 
-def sluggish(m: Module, level: Value, cycles: int) -> Signal:
-    """An idle-high wire that follows `level` once that has held for `cycles`."""
+def inertial_delay(m: Module, level: Value, cycles: int) -> Signal:
+    """An idle-high wire that follows `level` once that has been steady for `cycles`."""
     wire, age = Signal(init=1), Signal(range(cycles + 1))
     m.d.board += age.eq(0)
     with m.If(level != wire):

@@ -1,4 +1,4 @@
-"""Two engines for the one circuit. They give the same log, change for change."""
+"""The two simulation engines. Each has a fast path and a plain one, and all four give the same log."""
 
 import gc
 from collections.abc import Hashable, Iterator
@@ -12,10 +12,12 @@ from ..panel import Panel
 from . import verilator
 from .amaranth import AmaranthEngine
 from .base import Engine
+from .plain import plain_requested
 
 ENGINES = "auto", "amaranth", "verilator"
 
 _COMPILE_S = 5
+_PLAIN_SLOWDOWN = 8
 
 # Finding a library by content takes an elaboration, so one process does that once for each key.
 _libraries: dict[Hashable, tuple[Path, dict[str, int]]] = {}
@@ -23,7 +25,7 @@ _libraries: dict[Hashable, tuple[Path, dict[str, int]]] = {}
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Elaboration makes a million objects that live to its end, and the collector would keep walking them."""
+    """Pause the garbage collector. Elaboration makes a million live objects, which it would keep scanning."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -37,19 +39,20 @@ def _without_collection() -> Iterator[None]:
 def start_engine(
     name: str, panel: Panel, clock_hz: float, make_design: MakeDesign, key: Hashable = None
 ) -> tuple[Engine, dict[str, int]]:
-    """An engine with the circuit on it, and the width of each wire that it logs."""
+    """Start the engine with this name. Returns it, and the width of each wire that it logs."""
     if name == "amaranth":
         board = Breadboard(panel, clock_hz, make_design)
         return AmaranthEngine(board), board.widths
-    if key is None or key not in _libraries:
+    plain = plain_requested()
+    if key is None or (key, plain) not in _libraries:
         board = Breadboard(panel, clock_hz, make_design)
-        _libraries[key] = verilator.compile_board(board), board.widths
-    library, widths = _libraries[key]
+        _libraries[key, plain] = verilator.compile_board(board, plain), board.widths
+    library, widths = _libraries[key, plain]
     return verilator.VerilatorEngine(library, panel), widths
 
 
 def choose_engine(name: str, chips: int, cycles: float = float("inf")) -> str:
-    """Resolve an engine's name. "auto" is the one that would finish about `cycles` sooner."""
+    """Resolve an engine's name. "auto" is the one that would finish a run of `cycles` first."""
     if name not in ENGINES:
         raise InputError(f"there is no engine {name!r}; use {', '.join(ENGINES)}")
     lacking = verilator.missing()
@@ -61,5 +64,5 @@ def choose_engine(name: str, chips: int, cycles: float = float("inf")) -> str:
 
 
 def amaranth_seconds(chips: int, cycles: float) -> float:
-    """Roughly how long Amaranth's simulator takes, from benchmarks/simulation.py."""
-    return cycles * (70e-6 + 15e-6 * chips)
+    """Roughly how long the amaranth engine takes, from benchmarks/simulation.py."""
+    return cycles * (70e-6 + 15e-6 * chips) * (_PLAIN_SLOWDOWN if plain_requested() else 1)

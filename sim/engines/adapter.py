@@ -1,4 +1,7 @@
-"""A socket, with the ports by which harness.cpp drives it quickly."""
+"""The top level that Verilator compiles for a chip: a socket, with the ports that the C++ harness drives."""
+
+from collections.abc import Iterator
+from typing import Any
 
 from amaranth import Cat, Elaboratable, Module, Signal, Value
 
@@ -13,72 +16,105 @@ _CLOCKS = "clk", "gck"
 
 
 class Adapter(Elaboratable):
-    """Each of `outputs` comes with the width that the harness takes it at.
+    """A socket with flat ports, for plain_chains.h.
 
-    Once it is elaborated, `clocks` is the mask of the bus's clocks, and `width` that of the shift register
-    that the harness may take over, or else 1.
+    Inputs, in `inputs`:
+
+    - ``bus``: the signals that all sockets share, packed into one word with ``clk`` in bit 0.
+    - ``dai``, ``osc``: the chip's data input, and its oscillator.
+    - ``strobe``, ``address``, ``value``: the write port of the control registers.
+    - ``unit``: this socket's number in their addresses.
+
+    Outputs, in `outputs`, each with the width at which the harness reads it:
+
+    - ``data_out``, ``alarm_n``, ``state``: those of the socket.
+    - ``latched``: what the chip has latched.
+
+    After elaboration, `macros` has the constants that the harness needs.
     """
 
     def __init__(self, model: type[ChipModel], rows: int) -> None:
         self._bus = bus = make_bus(model)
-        assert next(iter(bus)) == "clk"  # as the harness takes it
+        assert next(iter(bus)) == "clk"
         if len(Cat(*bus.values())) >= 64:
             raise DmchainError(f"{model.name}'s pins and readings take over 63 bits; use the amaranth engine")
-        widths = {"bus": 64, "flips": 64, "load": 1, "preset": 1, "new_bits": 64, "dai": 1, "unit": 32}
-        self.inputs = inputs = {name: Signal(width, name=name) for name, width in widths.items()}
+        self.inputs = inputs = _signals(bus=64, dai=1, unit=32)
         write = Signal(), Signal(32), Signal(64)
         self._socket = socket = Socket(model, rows, bus, write, inputs["unit"], inputs["dai"])
         inputs.update(zip(WRITE, write, strict=True), osc=Signal() if socket.osc is None else socket.osc)
-
-        self._only_shifts, self._bits = Signal(name="may_coast"), Signal(64, name="shifted")
-        self.outputs = {
-            "onward": (socket.onward, 1),
+        self.outputs: dict[str, tuple[Any, int]] = {
+            "data_out": (socket.data_out, 1),
             "alarm_n": (socket.alarm_n, 1),
-            "probe": (socket.probe, 64),
+            "state": (socket.state, 64),
             "latched": (socket.chip.latched, 8 * LATCH_BYTES),
-            "only_shifts": (self._only_shifts, 1),
-            "bits": (self._bits, 64),
         }
-        self.clocks, self.width = 0, 1
+        self.macros: dict[str, object] = {}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.socket = self._socket
-        self._socket.chip.on_elaboration(self._open_register)
-        self._hold_bus(m)
+        packed = self._packed_bus(m)
+        m.d.comb += [value.eq(packed[offset:]) for _, value, offset in self._bus_fields()]
         return m
 
-    def _hold_bus(self, m: Module) -> None:
-        """Drive the bus from a register, so that Verilator need not work all its logic out at each clock.
+    def _packed_bus(self, m: Module) -> Value:
+        return self.inputs["bus"]
 
-        Either edge of `load` takes `bus` in. The clocks can also be turned by `flips`.
-        """
+    def _bus_fields(self) -> Iterator[tuple[str, Value, int]]:
+        """The name, the signal and the offset of each field of the packed bus."""
+        offset = 0
+        for name, signal in self._bus.items():
+            yield name, (value := Value.cast(signal)), offset
+            offset += len(value)
+
+
+class FastAdapter(Adapter):
+    """An adapter with further ports, for the shortcuts of fast_chains.h.
+
+    Inputs:
+
+    - ``load``: either edge loads ``bus`` into a register, which drives the socket. Verilator then skips
+      the logic behind the bus while only a clock moves.
+    - ``flips``: inverts the clocks in that register, with no load.
+    - ``preset``: either edge loads ``new_bits`` into the chip's shift register.
+
+    Outputs:
+
+    - ``only_shifts``: high while a clock pulse would do nothing but shift; see :meth:`Die.only_shifts`.
+    - ``bits``: the chip's shift register.
+    """
+
+    def __init__(self, model: type[ChipModel], rows: int) -> None:
+        super().__init__(model, rows)
+        self.inputs |= _signals(load=1, flips=64, preset=1, new_bits=64)
+        self._only_shifts, self._bits = Signal(name="may_bypass"), Signal(64, name="shifted")
+        self.outputs |= {"only_shifts": (self._only_shifts, 1), "bits": (self._bits, 64)}
+        self._clocks = [offset for name, _, offset in self._bus_fields() if name in _CLOCKS]
+        self.macros = {"CLOCKS": f"{sum(1 << offset for offset in self._clocks)}ull", "WIDTH": 1}
+        self._socket.chip.on_elaboration(self._expose_shift_register)
+
+    def _packed_bus(self, m: Module) -> Value:
         packed, flips, load = (self.inputs[name] for name in ("bus", "flips", "load"))
         rose, fell, held = Signal(64), Signal(64), Signal(64)
         m.domains += edge_domain("load_rise", load), edge_domain("load_fall", load, falling=True)
         m.d.load_rise += rose.eq(packed ^ fell)
         m.d.load_fall += fell.eq(packed ^ rose)
         m.d.comb += held.eq(rose ^ fell)
-        place = 0
-        for name, signal in self._bus.items():
-            value = Value.cast(signal)
-            bits = held[place : place + len(value)]
-            if name in _CLOCKS:
-                bits ^= flips[place]
-                self.clocks |= 1 << place
-            m.d.comb += value.eq(bits)
-            place += len(value)
+        return Cat(held[n] ^ flips[n] if n in self._clocks else held[n] for n in range(64))
 
-    def _open_register(self, die: Die) -> None:
-        """Show the register of :meth:`Die.only_shifts`. Either edge of `preset` gives it `new_bits`."""
+    def _expose_shift_register(self, die: Die) -> None:
         if die.shifting is None or self._socket.osc is not None:
             return
         register, condition = die.shifting
         if not 1 < len(register) <= len(self._bits):
             return
-        self.width = len(register)
-        die.wire(self._only_shifts, condition & self._socket.sound_wire)
+        self.macros["WIDTH"] = len(register)
+        die.wire(self._only_shifts, condition & self._socket.wire_intact)
         die.wire(self._bits, register)
         vars(self._socket.chip)["_preset"] = self.inputs["preset"]  # a die finds its edges among the pins
         for edge in "_preset_rise", "_preset_fall":
             die.at(edge, register, self.inputs["new_bits"])
+
+
+def _signals(**widths: int) -> dict[str, Signal]:
+    return {name: Signal(width, name=name) for name, width in widths.items()}

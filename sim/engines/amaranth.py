@@ -1,6 +1,5 @@
-"""Amaranth's simulator: slow, but it needs no compiler, and reaches every signal."""
+"""The engine that runs in Python. It is slow, but needs no compiler and can reach every signal."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,49 +7,50 @@ import numpy as np
 from ..circuit.breadboard import Breadboard
 from ..circuit.circuit import Circuit
 from .base import LOG
-from .scheduler import Scheduler
+from .kernel import PlainKernel
+from .plain import plain_requested
+from .selftest import fastest_kernel
 
 
 class AmaranthEngine:
+    """An `Engine` that clocks a `Circuit` on a `Kernel`. Only the kernel differs between the two paths."""
+
     def __init__(self, board: Breadboard) -> None:
         self._board = board
         self._circuit = circuit = Circuit(board)
-        self._scheduler = scheduler = Scheduler(circuit)
-        self._cycle = 0
-        self._words = [scheduler.slot(word) for word in circuit.words]
-        self._logged = [0] * len(self._words)
-        self._changed = set(range(len(self._words)))
-        for index, word in enumerate(self._words):
-            scheduler.on_change(word, self._changed, index)
-
-    def call(self, job: Callable[[Any], Any]) -> Any:
-        """Give `job` a testbench's context, with which it can get and set signals."""
-        return job(self._scheduler.context)
+        self.kernel = kernel = (PlainKernel if plain_requested() else fastest_kernel())(circuit)
+        self.plain = isinstance(kernel, PlainKernel)
+        self._drive_clock, self._monitor = kernel.driver(board.clock), kernel.monitor(circuit.words)
+        self._cycle, self._logged = 0, [0] * len(circuit.words)
 
     def run(self, stimulus: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-        log, scheduler = [], self._scheduler
-        clock = scheduler.slot(self._board.clock)
-        for value, count in zip(stimulus.tolist(), cycles.tolist(), strict=True):
-            scheduler.context.set(self._board.stimulus, value)
-            for _ in range(count):
-                for level in 1, 0:
-                    clock.update(level)
-                    scheduler.step_design()
-                for index in sorted(self._changed):
-                    if (word := self._words[index].curr) != self._logged[index]:
-                        self._logged[index] = word
-                        log.append((self._cycle, index, word))
-                self._changed.clear()
-                self._cycle += 1
+        log: list[tuple[int, int, int]] = []
+
+        def job(context: Any) -> None:
+            for value, count in zip(stimulus.tolist(), cycles.tolist(), strict=True):
+                context.set(self._board.stimulus, value)
+                for _ in range(count):
+                    self._run_cycle(log)
+
+        self.kernel.call(job)
         return np.array(log, LOG)
+
+    def _run_cycle(self, log: list[tuple[int, int, int]]) -> None:
+        self._drive_clock(1)
+        self._drive_clock(0)
+        for word, value in self._monitor():
+            if value != self._logged[word]:
+                self._logged[word] = value
+                log.append((self._cycle, word, value))
+        self._cycle += 1
 
     def write(self, address: int, value: int) -> None:
         strobe, *fields = self._board.write
-        for signal, level in *zip(fields, (address, value), strict=True), (strobe, 1), (strobe, 0):
-            self._scheduler.context.set(signal, level)
+        steps = *zip(fields, (address, value), strict=True), (strobe, 1), (strobe, 0)
+        self.kernel.call(lambda context: [context.set(*step) for step in steps])
 
     def latch(self, chip: int) -> int:
-        return self._scheduler.context.get(self._circuit.sockets[chip].chip.latched)
+        return self.kernel.call(lambda context: context.get(self._circuit.sockets[chip].chip.latched))
 
     def close(self) -> None:
         """There is nothing to release."""

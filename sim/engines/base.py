@@ -1,23 +1,28 @@
-"""What an engine does: it advances a circuit and logs what changed."""
+"""The interface of a simulation engine."""
 
 from typing import Any, Protocol
 
 import numpy as np
 from amaranth.lib import data
 
-from ..circuit.settings import REGISTER_BITS
+from ..circuit.registers import REGISTER_BITS
 
 LOG = np.dtype([("cycle", np.int64), ("word", np.int64), ("value", np.uint64)])
-"""A change of one of the circuit's words, seen at the end of a cycle."""
+"""An entry of an engine's log: a word of the circuit had a new value at the end of a cycle."""
 
 
 class Engine(Protocol):
+    """Clocks a circuit, and logs what changes in it."""
+
+    plain: bool
+    """Whether it runs on its plain path."""
+
     def run(self, stimulus: np.ndarray, cycles: np.ndarray) -> np.ndarray:
         """Hold each value of `stimulus` for its number of `cycles`. Returns the log, in order of time."""
         ...
 
     def write(self, address: int, value: int) -> None:
-        """Write a setting, between two cycles."""
+        """Write a control register, between two cycles."""
         ...
 
     def latch(self, chip: int) -> int:
@@ -27,6 +32,6 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
-def write_setting(engine: Engine, unit: int, register: int, layout: data.Layout, fields: Any) -> None:
-    """Write one of the registers that `circuit.settings` lists."""
+def write_register(engine: Engine, unit: int, register: int, layout: data.Layout, fields: Any) -> None:
+    """Write the `fields` of one of the control registers that `circuit.registers` lists."""
     engine.write(unit << REGISTER_BITS | register, layout.const(fields).as_bits())

@@ -1,4 +1,4 @@
-// board.h for one design. verilator.py puts the model's code before this, and defines WIRES.
+// board.h for one design. verilator.py puts the model's code before this, and defines WIRES and PLAIN.
 
 #include "board.h"
 
@@ -12,10 +12,16 @@ Board board_open(VerilatedContext* context) {
     m->clock = m->strobe = 0;
     m->eval();
     return {&m->clock,    &m->strobe, &m->alarm_n, &m->dao,  &m->dai,    &m->address,
-            &m->stimulus, &m->value,  &m->bus,     m->wires, WIRE_COUNT, m,           m->rootp};
+            &m->stimulus, &m->value,  &m->bus,     m->wires, WIRE_COUNT, m};
 }
 
-// What eval() comes down to, without its locks and message queues.
-void board_eval(const Board& board) { Vboard___024root___eval(static_cast<Vboard___024root*>(board.root)); }
+void board_eval(const Board& board) {
+    Model* m = static_cast<Model*>(board.model);
+#if PLAIN
+    m->eval();
+#else
+    Vboard___024root___eval(m->rootp);  // eval() without its locks and message queues
+#endif
+}
 
 void board_close(const Board& board) { delete static_cast<Model*>(board.model); }

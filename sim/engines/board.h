@@ -1,4 +1,4 @@
-// What the harness needs of a verilated board. Only board.cpp is compiled anew for each design.
+// The ports of a verilated breadboard, as the harness sees them. Only board.cpp is compiled for each design.
 
 #include <cstdint>
 
@@ -11,7 +11,7 @@ struct Board {
     QData *stimulus, *value, *bus;
     const QData** wires;
     size_t wire_count;
-    void *model, *root;
+    void* model;
 };
 
 Board board_open(VerilatedContext* context);

@@ -1,14 +1,16 @@
-"""Runs the processes that Amaranth's simulator compiles, but only those that have something new to see.
+"""The fast kernel: an event-driven scheduler for the processes that Amaranth's simulator compiles.
 
 Amaranth's own loop looks at every process in every delta cycle, reruns a module as a whole, and runs every
-register at every edge. Nearly all of a display is still at any moment, so nearly all of that is wasted.
-The delta cycles here are the same as there, and so is every value in them.
+register at every edge. This one runs a process only when one of its inputs has changed. The delta cycles are
+the same, and so is every value in them.
+
+This is the only file that uses private names of Amaranth's simulator. Only selftest.py may import it.
 """
 
 # pyright: reportAttributeAccessIssue=false, reportMissingImports=false
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from typing import Any
 
@@ -18,6 +20,8 @@ from amaranth.sim._async import TestbenchContext
 from amaranth.sim._pyeval import eval_assign, eval_value
 from amaranth.sim._pyrtl import _FragmentCompiler
 from amaranth.sim.pysim import _PyEngineState, _PyMemoryState
+
+from .kernel import Driver, Job, Monitor
 
 Process = Callable[[], None]
 
@@ -46,7 +50,10 @@ class _Slots(_PyEngineState):
 
 
 class Scheduler:
-    """A design, settled. `context` gets and sets its signals as in a testbench."""
+    """The fast path: a `Kernel` that runs only the processes whose inputs have changed.
+
+    Amaranth's testbench context calls its `get_value`, `set_value` and `step_design`.
+    """
 
     def __init__(self, top: Any) -> None:
         design = Fragment.get(top, platform=None).prepare()
@@ -58,14 +65,38 @@ class Scheduler:
         self._edges: dict[Any, list[tuple[set[Process], set[Process]]]] = {}
         for domain, piece in _pieces(design.fragment):
             self._add(domain, piece)
-        self.context: Any = TestbenchContext(design, self, None)  # pyright: ignore[reportArgumentType]
+        self._context: Any = TestbenchContext(design, self, None)  # pyright: ignore[reportArgumentType]
         self.step_design()
 
-    def slot(self, signal: Signal) -> Any:
-        """Has the signal's value as `curr`, and takes a new one by `update` before `step_design`."""
+    def call(self, job: Job) -> Any:
+        return job(self._context)
+
+    def driver(self, signal: Signal) -> Driver:
+        slot = self._slot(signal)
+
+        def drive(value: int) -> None:
+            slot.update(value)
+            self.step_design()
+
+        return drive
+
+    def monitor(self, signals: Sequence[Signal]) -> Monitor:
+        slots, changed = [self._slot(signal) for signal in signals], set(range(len(signals)))
+        for index, slot in enumerate(slots):
+            self._on_change(slot, changed, index)
+
+        def read() -> list[tuple[int, int]]:
+            values = [(index, slots[index].curr) for index in sorted(changed)]
+            changed.clear()
+            return values
+
+        return read
+
+    def _slot(self, signal: Signal) -> Any:
+        """Amaranth's storage for a signal. `curr` is its value, and `update` queues a new one."""
         return self._state.slots[self._state.get_signal(signal)]
 
-    def on_change(self, slot: Any, collection: set[Any], item: object) -> None:
+    def _on_change(self, slot: Any, collection: set[Any], item: object) -> None:
         """Add `item` to `collection` whenever `slot` changes."""
         for known, items in self._readers[slot]:
             if known is collection:
@@ -89,10 +120,10 @@ class Scheduler:
                 self._edge(domain.rst, True)[1].add(process.run)
         due.add(process.run)
         for index in inputs:
-            self.on_change(state.slots[index], due, process.run)
+            self._on_change(state.slots[index], due, process.run)
 
     def _edge(self, clock: Signal, level: bool) -> tuple[set[Process], set[Process]]:
-        return self._edges.setdefault(self.slot(clock), [(set(), set()), (set(), set())])[level]
+        return self._edges.setdefault(self._slot(clock), [(set(), set()), (set(), set())])[level]
 
     def get_value(self, value: Any) -> int:
         return eval_value(self._state, Value.cast(value))

@@ -1,1 +1,1 @@
-"""What watches a running circuit. Each instrument has one method for that, ``watch(batch)``."""
+"""The monitors of a running circuit. Each takes its changes through one method, ``watch(batch)``."""

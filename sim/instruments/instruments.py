@@ -16,7 +16,7 @@ from .trace import trace_path, tracing
 
 
 class Instruments:
-    """Attaches the instruments to `circuit`, and brings each up to date before it is read."""
+    """The standard instruments, attached to `circuit`. Each is brought up to date before it is read."""
 
     def __init__(
         self,
@@ -46,15 +46,15 @@ class Instruments:
         return self._rules.violations
 
     @contextmanager
-    def excused(self) -> Iterator[None]:
-        """Within this block, only the rows' rules apply."""
+    def waived(self) -> Iterator[None]:
+        """Waive the chips' rules within this block. The rows' rules still apply."""
         self._circuit.flush()
-        self._rules.excused = True
+        self._rules.waived = True
         try:
             yield
             self._circuit.flush()
         finally:
-            self._rules.excused = False
+            self._rules.waived = False
 
     def pin_changes(self) -> dict[str, Edges]:
         if self._recorder is None:

@@ -1,4 +1,4 @@
-"""Turns the lit times of one refresh into the levels that they stand for, and weighs their real light."""
+"""Reads the grey levels back from the lit times of one refresh."""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -17,17 +17,17 @@ ROW_SWITCH_NS = 200.0
 
 @dataclass(frozen=True)
 class Measurement:
-    """What the light says the display is showing."""
+    """The levels that a display shows, as measured from its light."""
 
     levels: np.ndarray
-    """One an output, in output order."""
+    """One for each output, in output order."""
     exact: bool
     """Whether each lit time was a whole number of steps, and the same in each refresh that was watched."""
     refresh_hz: float
     lit_share: float
     """The share of its row's time for which an output at the highest level is lit."""
     inexact: np.ndarray | None = None
-    """For each output, whether it is one that spoilt `exact`."""
+    """For each output, whether its lit time made `exact` false."""
     light: np.ndarray | None = None
     """Each output's light in ns a refresh, with the delays of the chips and of the row switches."""
     unit_ns: float | None = None
@@ -46,7 +46,7 @@ class Measurement:
 
 
 class LevelReader:
-    """Runs the circuit for a refresh, with a light meter and a photometer of its own on it."""
+    """Measures levels: it runs the circuit for one refresh, with a light meter and a photometer attached."""
 
     def __init__(self, circuit: RunningCircuit, row_on_ns: float, row_off_ns: float) -> None:
         self._switch_ns = row_on_ns, row_off_ns
@@ -60,7 +60,7 @@ class LevelReader:
 
     @property
     def _tick_cycles(self) -> int:
-        """Half a period of the shift clock."""
+        """The cycles in a tick, which is half a period of the shift clock."""
         return max(1, int(self._clk.shortest) // 2) if self._clk.shortest < inf else 1
 
     def pwm_period(self) -> int:
@@ -73,7 +73,7 @@ class LevelReader:
             if self._gck.shortest < inf:
                 return int(self._gck.shortest) * steps
             circuit.run_cycles(16)
-        raise DmchainError("the chips wait for an external PWM clock, and GCK is still")
+        raise DmchainError("the chips wait for an external PWM clock, but GCK does not toggle")
 
     def read_settled_period(self) -> Measurement:
         """Read the PWM period after the next, by when the chips show what they last latched."""
@@ -84,7 +84,7 @@ class LevelReader:
         """Read the light of the next `cycles`, which are one whole refresh."""
         circuit, panel = self._circuit, self._circuit.panel
         internal = panel.pwm and circuit.chips.pwm_clock != "external"
-        timebase = self._own_pulses() if internal else None
+        timebase = self._oscillator_timebase() if internal else None
         meter, photometer = LightMeter.on(circuit, timebase), Photometer(circuit)
         try:
             circuit.run_cycles(cycles)
@@ -95,12 +95,12 @@ class LevelReader:
         # A design that makes up for the light's lag does so in whole ticks. One that does not is read too.
         ticks = round(panel.lag_ns * circuit.clock_hz / 1e9 / self._tick_cycles) if panel.depth > 1 else 0
         seen = self._measure(meter, cycles, internal, ticks * self._tick_cycles)
-        if ticks and not seen.exact and (plain := self._measure(meter, cycles, internal, 0)).exact:
-            seen = plain
+        if ticks and not seen.exact and (as_is := self._measure(meter, cycles, internal, 0)).exact:
+            seen = as_is
         return self._with_light(seen, photometer, cycles, timebase)
 
-    def _own_pulses(self) -> Timebase:
-        """Counts each chip's oscillator from now. Chips that drift apart are each read for one period."""
+    def _oscillator_timebase(self) -> Timebase:
+        """A timebase in counts of each chip's oscillator. Chips that drift apart are read for one period."""
         oscillators, start, panel = self._circuit.oscillators, self._circuit.cycles, self._circuit.panel
         oscillators.require()
         drifting = panel.scan_rows == 1 and np.ptp(oscillators.steps)
@@ -130,14 +130,14 @@ class LevelReader:
             flicker_hz = photometer.flicker_hz(seen.levels, depth) if seen.exact else None
 
         step, light = np.broadcast_to(full / top, light.shape).ravel(), light.ravel()
-        sound = ~circuit.injector.spoilt()
+        healthy = ~circuit.injector.faulty_outputs()
         errors = np.abs(light - seen.levels * step) / np.where(step > 0, step, inf)
-        units = light[sound & (seen.levels == 1)]
+        units = light[healthy & (seen.levels == 1)]
         return replace(
             seen,
             light=light,
             unit_ns=round(float((units if len(units) else step).mean()), 3),
-            light_error_lsb=round(float(errors[sound].max(initial=0)), 4),
+            light_error_lsb=round(float(errors[healthy].max(initial=0)), 4),
             flicker_hz=flicker_hz,
         )
 

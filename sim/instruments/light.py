@@ -15,7 +15,7 @@ Timebase = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Exposure:
-    """The light of a stretch of time. The arrays are in output order, a row's outputs after another's."""
+    """The light of a period of time. The arrays are in output order, row after row."""
 
     seconds: float
     lit_s: np.ndarray
@@ -24,7 +24,9 @@ class Exposure:
 
 
 class LightMeter:
-    """Adds up the light from time `start` on, when the wires had these `levels` and the chips these `probes`.
+    """Integrates each output's lit time from time `start` on.
+
+    `levels` are the wires at that time, and `states` the chips.
 
     EN is metered as one chip more, whose one output is on whenever any output can be.
     """
@@ -34,19 +36,19 @@ class LightMeter:
         rows: int,
         start: int,
         levels: Mapping[str, int],
-        probes: np.ndarray,
+        states: np.ndarray,
         timebase: Timebase | None = None,
     ) -> None:
         self._start = self._now = start
-        self._probes = np.append(probes, np.uint64(1 - levels.get("en_n", 0)))
+        self._states = np.append(states, np.uint64(1 - levels.get("en_n", 0)))
         self._powered, self._timebase = levels["rows"], timebase
-        self._lit = np.zeros((rows, len(self._probes), 16), np.int64)
+        self._lit = np.zeros((rows, len(self._states), 16), np.int64)
         self._pulses, self._weighted = np.zeros_like(self._lit), np.zeros(self._lit.shape)
 
     @classmethod
     def on(cls, circuit: RunningCircuit, timebase: Timebase | None = None) -> "LightMeter":
         """A meter that watches `circuit` from now on."""
-        meter = cls(circuit.panel.scan_rows, circuit.cycles, circuit.levels, circuit.chips.probes, timebase)
+        meter = cls(circuit.panel.scan_rows, circuit.cycles, circuit.levels, circuit.chips.states, timebase)
         circuit.attach(meter)
         return meter
 
@@ -60,25 +62,25 @@ class LightMeter:
         return Exposure((self._now - self._start) / units_a_second, lit, weighted * current_unit)
 
     def watch(self, batch: Batch) -> None:
-        (chips, probes), en_n = batch.probes, batch.wire("en_n")
-        chips = np.append(chips, np.full(len(en_n.times), len(self._probes) - 1))
-        probes = Edges(np.append(probes.times, en_n.times), np.append(probes.values, en_n.values ^ 1))
-        self._add(chips, probes, batch.wire("rows"), int(batch.end))
+        (chips, states), en_n = batch.probes, batch.wire("en_n")
+        chips = np.append(chips, np.full(len(en_n.times), len(self._states) - 1))
+        states = Edges(np.append(states.times, en_n.times), np.append(states.values, en_n.values ^ 1))
+        self._add(chips, states, batch.wire("rows"), int(batch.end))
 
-    def _add(self, chips: np.ndarray, probes: Edges, powered: Edges, end: int) -> None:
-        """Advance to `end`. `chips` says whose each change of `probes` is: 16 outputs, then their current."""
-        count = len(self._probes)
+    def _add(self, chips: np.ndarray, states: Edges, powered: Edges, end: int) -> None:
+        """Advance to `end`. `chips` has the chip to which each change of `states` belongs."""
+        count = len(self._states)
         chips = np.concatenate([np.arange(count), chips])
         order = np.argsort(chips, kind="stable")
         firsts = np.searchsorted(chips[order], np.arange(count))
         lasts = np.append(firsts[1:], len(order)) - 1
 
-        # Each chip's time is cut into spans, through each of which its probe is steady.
-        values = np.concatenate([self._probes, probes.values])[order]
-        starts = np.concatenate([np.full(count, self._now), probes.times])[order]
+        # Each chip's time is cut into spans, through each of which its state is steady.
+        values = np.concatenate([self._states, states.values])[order]
+        starts = np.concatenate([np.full(count, self._now), states.times])[order]
         ends = np.roll(starts, -1)
         ends[lasts] = end
-        self._probes, chips = values[lasts], chips[order]
+        self._states, chips = values[lasts], chips[order]
         risen = values & ~np.roll(values, 1)
         risen[firsts] = 0
         shining = np.flatnonzero(values & 0xFFFF)

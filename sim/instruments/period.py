@@ -1,4 +1,4 @@
-"""Times a clock."""
+"""Measures the period of a clock."""
 
 from math import inf
 

@@ -1,4 +1,4 @@
-"""The light as the LEDs would give it: the outputs and the row switches take time to turn on and off."""
+"""Measures the light as real LEDs would give it, with the delays of the outputs and the row switches."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -9,13 +9,13 @@ import numpy as np
 from ..running.batch import Batch, Edges
 from ..running.running import RunningCircuit
 from .light import Timebase
-from .spans import Spans, ones
+from .spans import Spans, high_spans
 
 _CHANGES_AT_ONCE = 50_000  # bounds the memory that a large display takes
 
 
 class Photometer:
-    """Watches one refresh from now, and takes it to repeat: what spills past its end falls on its start.
+    """Records one refresh from now, and treats it as periodic: light past its end wraps to its start.
 
     EN is metered as one chip more, whose first output is on whenever any output can be.
     """
@@ -23,16 +23,16 @@ class Photometer:
     def __init__(self, circuit: RunningCircuit) -> None:
         self._panel, self._cycle_ns = circuit.panel, 1e9 / circuit.clock_hz
         self._start, self._cycles = circuit.cycles, 0
-        outputs = np.append(circuit.chips.probes, np.uint64(1 - circuit.levels.get("en_n", 0)))
+        outputs = np.append(circuit.chips.states, np.uint64(1 - circuit.levels.get("en_n", 0)))
         self._chips = [np.arange(len(outputs))]
         self._outputs = [Edges(np.full(len(outputs), self._start), outputs)]
         self._rows = [Edges(np.array([self._start]), np.array([circuit.levels["rows"]], np.uint64))]
         circuit.attach(self)
 
     def watch(self, batch: Batch) -> None:
-        (chips, probes), en_n = batch.probes, batch.wire("en_n")
+        (chips, states), en_n = batch.probes, batch.wire("en_n")
         self._chips += chips, np.full(len(en_n.times), self._panel.chips)
-        self._outputs += probes, Edges(en_n.times, en_n.values ^ 1)
+        self._outputs += states, Edges(en_n.times, en_n.values ^ 1)
         self._rows.append(batch.wire("rows"))
         self._cycles = int(batch.end) - self._start
 
@@ -43,9 +43,9 @@ class Photometer:
     @cached_property
     def _changes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The chip, the time and the outputs of each change, chip by chip."""
-        chips, (times, probes) = np.concatenate(self._chips), self._joined(self._outputs)
+        chips, (times, states) = np.concatenate(self._chips), self._joined(self._outputs)
         order = np.argsort(chips, kind="stable")
-        return chips[order], times[order], probes[order] & 0xFFFF
+        return chips[order], times[order], states[order] & 0xFFFF
 
     def light_ns(self, row_on_ns: float, row_off_ns: float) -> np.ndarray:
         """The light by row, chip and output."""
@@ -86,14 +86,14 @@ class Photometer:
         on, off = (np.repeat(delay_ns / unit_ns, 16) for delay_ns in self._panel.output_delays_ns)
         bounds = np.unique(np.searchsorted(chips, chips[::_CHANGES_AT_ONCE]))
         for part in map(slice, bounds, [*bounds[1:], len(chips)]):
-            spans = ones(chips[part], times[part], outputs[part], periods, 16)
+            spans = high_spans(chips[part], times[part], outputs[part], periods, 16)
             yield spans.delayed(periods.repeat(16), on, off)
 
     def _power(self, on_ns: float, off_ns: float) -> tuple[np.ndarray, np.ndarray]:
         """The moments at which the rows' power changes through two refreshes, and its mask from each on."""
         (times, masks), rows, period = self._joined(self._rows), self._panel.scan_rows, self._cycles
         delays = (np.full(rows, ns / self._cycle_ns) for ns in (on_ns, off_ns))
-        chosen = ones(np.zeros_like(times), times, masks, np.array([period]), rows)
+        chosen = high_spans(np.zeros_like(times), times, masks, np.array([period]), rows)
         owners, starts, ends = chosen.delayed(np.full(rows, period), *delays)
         moments = (np.append(ends, starts) + period * np.arange(-1, 2)[:, None]).ravel().round(6)
         steps, order = np.tile(np.append(-(1 << owners), 1 << owners), 3), np.argsort(moments)
@@ -103,13 +103,13 @@ class Photometer:
         return np.concatenate([[-np.inf], moments[lasting], [np.inf]]), np.append(0, masks[lasting])
 
     def flicker_hz(self, levels: np.ndarray, depth: int) -> float | None:
-        """From the flashes of the top bit's plane. None if the light is steady, or the picture hides them."""
+        """The flash rate of the top bit plane. None if the light is steady, or the picture hides it."""
         planes = levels.reshape(self._panel.scan_rows, -1, 16) >> np.arange(depth)[:, None, None, None] & 1
         *lower, top = (planes << np.arange(16)).sum(axis=-1)
         if not top.any(axis=1).all() or any((plane == top).all(axis=1).any() for plane in lower):
             return None
 
-        # What is lit, in all chips and rows at once, is boiled down to one sum with random weights.
+        # What is lit, in all chips and rows at once, is hashed to one sum with random weights.
         weights = np.random.default_rng(0).integers(1, 2**63, self._panel.chips + 1) | 1
         rows, real = self._joined(self._rows), self._changes[0] < self._panel.chips
         of_rows = np.full(len(rows.times), self._panel.chips), *rows

@@ -8,6 +8,8 @@ from ..running.batch import NO_EDGES, Batch, Edges
 
 
 class Recorder:
+    """An instrument that keeps every edge of these wires until `take` is called."""
+
     def __init__(self, wires: Iterable[str]) -> None:
         self._kept = {name: [NO_EDGES] for name in wires}
 

@@ -1,4 +1,4 @@
-"""Holds the pins to the datasheet: the chips' timing limits, their commands, and the care of scanned rows."""
+"""A protocol checker: the chips' timing limits, their commands, and the rules for scanned rows."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ import numpy as np
 from ..models import Gap
 from ..panel import Panel
 from ..running.batch import NO_EDGES, Batch, Edges
-from .gestures import GestureReader
+from .decoder import CommandDecoder
 
 KEPT = 100
 """Violations kept of each rule. The rest are only counted."""
@@ -49,7 +49,7 @@ class Violation:
 
 
 class RuleChecker:
-    """Checks the wires, which start at `levels`. "rows" is the mask of powered rows.
+    """An instrument that checks the pin rules. The wires start at `levels`; "rows" masks the powered rows.
 
     Wires that were sampled every `sample_ns` may have had up to that much longer between two edges.
     """
@@ -62,7 +62,7 @@ class RuleChecker:
         if "row_clk" in levels:
             self._gaps = [*self._gaps, *_ROW_REGISTER_GAPS]
         self._commands = model.commands
-        self._gestures = GestureReader(model.commands, clk=levels["clk"], lat=levels["lat"])
+        self._decoder = CommandDecoder(model.commands, clk=levels["clk"], lat=levels["lat"])
         self._last: dict[str, float] = {}
         self._blank_ns, self._row_limit_ns = panel.blank_ns, row_limit_ns
         self._scanned = panel.scan_rows > 1
@@ -77,7 +77,7 @@ class RuleChecker:
         self.unknown: Counter[str] = Counter()
         """How often each rule seemed broken, but by less than a sample."""
         self._sample_ns = sample_ns
-        self.excused = False
+        self.waived = False
         """While this is set, only the rows' rules apply."""
 
     @property
@@ -87,15 +87,15 @@ class RuleChecker:
 
     def watch(self, batch: Batch) -> None:
         pins = batch.wires_ns
-        gestures = self._gestures.read(pins["clk"], pins["lat"])
-        tests = np.array([g.released_ns for g in gestures if g.name and self._commands[g.name].starts_test])
+        decoded = self._decoder.read(pins["clk"], pins["lat"])
+        tests = np.array([g.released_ns for g in decoded if g.name and self._commands[g.name].starts_test])
         pins = {**pins, "test": Edges(tests, tests)}
         times = {edge: _select(pins, edge) for gap in self._gaps for edge in (gap.before, gap.after)}
         found: list[Violation] = []
-        if not self.excused:
+        if not self.waived:
             for gap in self._gaps:
                 found += self._check_gap(gap, times[gap.before], times[gap.after])
-            found += [self._count(Violation("unknown-command", g.start_ns)) for g in gestures if not g.name]
+            found += [self._count(Violation("unknown-command", g.start_ns)) for g in decoded if not g.name]
         self._last |= {edge: float(moments[-1]) for edge, moments in times.items() if len(moments)}
         if self._scanned:
             found += map(self._count, self._check_rows(pins, batch.end * batch.unit_ns))
@@ -166,7 +166,7 @@ class RuleChecker:
         return found
 
     def _meter_light(self, now_ns: float) -> list[Violation]:
-        """A row that always has power is held to its share by its light, however that is cut into pulses.
+        """Check the duty cycle of a row that has no enable, from its light, however that is cut into pulses.
 
         Darkness makes up for light at the rate that a scan would: one turn for each of the other rows.
         """

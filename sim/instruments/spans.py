@@ -1,4 +1,4 @@
-"""Stretches of time in bulk, such as those for which outputs are on."""
+"""Arrays of time intervals, such as those in which outputs are on."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Spans(NamedTuple):
-    """From each of `starts` to its one of `ends`, in order of their `owners` and then of time."""
+    """Intervals from `starts` to `ends`, sorted by their `owners` and then by time."""
 
     owners: np.ndarray
     starts: np.ndarray
@@ -24,7 +24,7 @@ class Spans(NamedTuple):
         return Spans(owners, np.maximum(starts, moments[after]), np.minimum(ends, moments[after + 1])), after
 
     def delayed(self, periods: np.ndarray, on: np.ndarray, off: np.ndarray) -> "Spans":
-        """What comes of spans that repeat, if each starts `on` late and ends `off` late.
+        """Periodic spans after a delay: each starts `on` later and ends `off` later.
 
         All three are by owner. Spans that grow into each other do not overlap, and those that shrink to
         nothing are dropped. Each starts within its owner's first period.
@@ -49,8 +49,10 @@ class Spans(NamedTuple):
         return Spans(owners, starts - whole, ends - whole).pick(ends > starts)
 
 
-def ones(owners: np.ndarray, times: np.ndarray, words: np.ndarray, ends: np.ndarray, width: int) -> Spans:
-    """When each bit of some words is 1. Bit n of an owner's word is the owner ``width * owner + n``.
+def high_spans(
+    owners: np.ndarray, times: np.ndarray, words: np.ndarray, ends: np.ndarray, width: int
+) -> Spans:
+    """The spans in which each bit of some words is 1. Bit n of an owner's word is ``width * owner + n``.
 
     The changes are in order of owner and time. An owner's first is at time 0, and `ends` says when it stops.
     """

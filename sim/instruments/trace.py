@@ -18,7 +18,7 @@ from ..running.running import RunningCircuit
 
 
 def trace_path(path: str | os.PathLike[str]) -> Path:
-    """`path` if it names a VCD. Otherwise it is a folder, and the file is named for the running test."""
+    """The VCD file to write: `path` itself, or a file in that folder that is named for the running test."""
     if Path(path).suffix.lower() == ".vcd":
         return Path(path)
     test = os.environ.get("PYTEST_CURRENT_TEST", "trace").rsplit(" ", 1)[0].split("::", 1)[-1]
@@ -38,7 +38,7 @@ class _Slice(NamedTuple):
 
 
 class Trace:
-    """Writes `signals`, named ``scope.name``, from the present `words` on.
+    """An instrument that writes `signals`, named ``scope.name``, to a VCD file. They start at `words`.
 
     pyvcd writes the header and spells the values. The changes are put together here, in bulk: one call for
     each took longer than the simulation.

@@ -1,4 +1,4 @@
-"""What the models have in common: their pins, their surroundings, and the form of their limits."""
+"""The base class of the chip models."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -30,19 +30,25 @@ STATUS = data.StructLayout(
 
 
 class ChipModel(wiring.Component):
-    """A driver chip, clocked by its own pins and by nothing else.
+    """A model of a driver chip. It is clocked by its own pins, and by nothing else.
 
-    Besides the pins that its datasheet names, every model has these inputs, which may be left alone:
+    Pins: ``clk``, ``lat`` and ``dai`` (in), ``dao`` (out), and those in `pins`.
+
+    Further inputs, which may be left unconnected:
 
     - ``starved``, ``shorted``, ``grounded``: the outputs whose voltage is too low while on (an open LED),
       too high while on (a shorted LED), and low even while off.
     - ``settled``: low while those voltages are still moving; a test then finds nothing.
-    - ``temperature``: of the junction in C, taken as ``heat`` rises.
+    - ``temperature``: the junction's, in C. It is sampled as ``heat`` rises.
     - ``power_on``: its rise restarts the chip, with registers filled from ``noise``.
     - ``readings``: from :meth:`Readings.pack`.
 
-    ``out`` has a 1 for each output that sinks, ``current`` says how much, ``latched`` is the image that the
-    chip holds, and ``status`` its settings.
+    Further outputs:
+
+    - ``out``: a 1 for each output that sinks current.
+    - ``current``: how much each sinks, where `NOMINAL` is what REXT sets.
+    - ``latched``: the levels that the chip holds.
+    - ``status``: its GBC and its modes, as `STATUS`.
     """
 
     name: ClassVar[str]
@@ -57,7 +63,7 @@ class ChipModel(wiring.Component):
     commands: ClassVar[dict[str, Command]]
     """What clk and LAT may do while either is high, by name. Anything else breaks a rule."""
     command_bits: ClassVar[int] = 0
-    """A chip's share of the chain while it takes its settings."""
+    """The length of a chip's shift register while it takes its settings."""
     dao_ns: ClassVar[dict[str, tuple[float, float]]]
     """The delay from each clock edge that DAO can follow, at 5 V and at 3.3 V."""
     light_ns: ClassVar[dict[str, tuple[float, float]]] = {"on": (0, 0), "off": (0, 0)}
@@ -110,7 +116,7 @@ class ChipModel(wiring.Component):
         self._inspect: Callable[[Die], object] = lambda die: None
 
     def on_elaboration(self, inspect: Callable[[Die], object]) -> None:
-        """Have `inspect` see the die after :meth:`behave`, and add to it."""
+        """Register a hook that is given the die after :meth:`behave`, and may add to it."""
         self._inspect = inspect
 
     @classmethod
@@ -198,7 +204,7 @@ class ChipModel(wiring.Component):
         return m
 
     def behave(self, m: Module, die: Die) -> None:
-        """Describe the chip."""
+        """Describe the chip's logic. Every model overrides this."""
         raise NotImplementedError
 
     def reads(self, point: Unsettled, reading: object) -> Value:
@@ -206,13 +212,13 @@ class ChipModel(wiring.Component):
         return Value.cast(self.readings[point.name]) == point.encode(reading)
 
     def thermostat(self, die: Die, name: str, *, release_c: int) -> Signal:
-        """Add a cell that is set at the temperature with this name, and stays set down to `release_c`."""
+        """Add a thermal flag with hysteresis: set at ``heat_c[name]``, and cleared below `release_c`."""
         tripped = die.cell(name)
         die.at("heat_rise", tripped, self.temperature >= Mux(tripped, release_c, self.heat_c[name]))
         return tripped
 
     def drive_dao(self, die: Die, msb: Value, *, on_fall: Value) -> None:
-        """DAO shows `msb`; with `on_fall`, not until the clock is low."""
+        """Drive DAO with `msb`. While `on_fall` is high, DAO shows `msb` as it was before clk rose."""
         before = die.cell("msb_before")
         die.at("clk_rise", before, msb)
         die.wire(self.dao, Mux(on_fall, before, msb))

@@ -1,4 +1,4 @@
-"""State that changes on the edges of several pins, which is how these chips work: they have no clock."""
+"""Flip-flops that are clocked by the edges of several pins. These chips have no system clock."""
 
 from functools import reduce
 from operator import xor
@@ -9,7 +9,7 @@ from amaranth.hdl import ValueLike
 
 
 def edge_domain(name: str, clock: Signal, *, falling: bool = False, reset: bool = False) -> Any:
-    """A domain on this very signal. A copy of it would come a delta cycle after the others."""
+    """A clock domain whose clock is this very signal. A copy of it would lag by a delta cycle."""
     domain: Any = ClockDomain(name, clk_edge="neg" if falling else "pos", reset_less=not reset, local=True)
     domain.clk = clock
     return domain

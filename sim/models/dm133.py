@@ -15,7 +15,10 @@ NOMINAL_CODE = Unsettled("dm133_nominal_code", (64, 31), wired=False)
 
 
 class DM133Model(ChipModel):
-    """Sixteen on/off outputs, 6-bit GBC through DATASEL, and ALARM as the only report."""
+    """Sixteen on/off outputs, 6-bit GBC through DATASEL, and ALARM as the only report.
+
+    Its own pins are ``en_n``, ``datasel`` and ``somode`` (in), and ``alarm_n`` (out).
+    """
 
     name = "DM133"
     pins: ClassVar = {"en_n": In(1), "datasel": IN_HIGH, "somode": In(1), "alarm_n": OUT_HIGH}

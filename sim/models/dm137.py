@@ -18,7 +18,10 @@ ALARM = Unsettled("dm137_alarm", ("follows", "keeps"))
 
 
 class DM137Model(ChipModel):
-    """Sixteen on/off outputs, with open and short tests reported on DAO and ALARM. `somode` is pin SDO."""
+    """Sixteen on/off outputs, with open and short tests reported on DAO and ALARM.
+
+    Its own pins are ``en_n``, ``os`` and ``somode`` (in), and ``alarm_n`` (out). ``somode`` is pin SDO.
+    """
 
     name = "DM137"
     pins: ClassVar = {"en_n": In(1), "os": In(1), "somode": In(1), "alarm_n": OUT_HIGH}

@@ -19,7 +19,7 @@ LATCH_KIND = Unsettled("dm13a_latch", ("level", "edge"))
 
 
 class DM13AModel(ChipModel):
-    """Sixteen on/off outputs, and nothing else: no settings, no tests and no ALARM."""
+    """Sixteen on/off outputs, with no settings, no tests and no ALARM. Its own pin is ``en_n`` (in)."""
 
     name = "DM13A"
     pins: ClassVar = {"en_n": In(1)}

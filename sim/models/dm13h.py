@@ -46,7 +46,8 @@ SAMPLES_AT = Unsettled("dm13h_samples_at", ("fall", "clocks", "fall_slow"), cros
 class DM13HModel(ChipModel):
     """Sixteen on/off outputs, a command mode with GBC and thermal flags, and six tests.
 
-    `rested` stands for a timer on the die. It is low for `response_ns` after each fall of LAT.
+    Its own pin is ``en_n`` (in). The input ``rested`` stands for a timer on the die, and is low for
+    `response_ns` after each fall of LAT.
     """
 
     name = "DM13H"

@@ -1,4 +1,4 @@
-"""What the chips with PWM of their own share, from SiTI's SP-DM631-A.003 and SP-DM634-A.003."""
+"""The base class of the PWM chips' models, from SiTI's SP-DM631-A.003 and SP-DM634-A.003."""
 
 from typing import ClassVar
 
@@ -20,9 +20,10 @@ GBC_COMMANDS = _COMMANDS | {"command mode": Command("CLlLlLlLlc", opens_settings
 
 
 class PwmModel(ChipModel):
-    """Sixteen PWM outputs. `gck` is the pin SOMODE/GCK.
+    """A chip with sixteen PWM outputs.
 
-    `osc` stands for the oscillator on the die. Each of its edges is one count, to save simulators work.
+    Its own pin is ``gck`` (in), which is SOMODE/GCK. The input ``osc`` stands for the oscillator on the die.
+    Each of its edges is one count, to save simulators work.
     """
 
     pins: ClassVar = {"gck": In(1), "osc": In(1)}

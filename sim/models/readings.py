@@ -1,10 +1,10 @@
-"""The points that datasheets leave unsettled. Each model declares its own, and follows the reading given."""
+"""The points on which a datasheet is ambiguous, and the reading of each that the models follow."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, make_dataclass
-from inspect import Parameter, Signature
+from dataclasses import KW_ONLY, dataclass, fields, make_dataclass
+from functools import partial
 from itertools import cycle, product
-from typing import Any, ClassVar
+from typing import Any
 
 from amaranth import Shape, unsigned
 from amaranth.lib import data
@@ -19,7 +19,7 @@ _FIXED_BITS = 16  # their meanings are released; later points get the bits above
 
 @dataclass(frozen=True)
 class Unsettled:
-    """A point with several readings, of which the first is the default.
+    """An ambiguous point in a datasheet, with its possible readings. The first is the default.
 
     `name` is its keyword in :class:`Readings`, and begins with the chip's name in lower case. A model that
     lists the point in `unsettled` finds the reading's number among `choices` in ``self.readings.<name>``.
@@ -47,51 +47,72 @@ class Unsettled:
 
 
 _points: dict[str, Unsettled] = {}
-_fields: dict[str, data.Field] = {}
+_packed: dict[str, data.Field] = {}
+_models: Mapping[str, Any] = {}
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
+def _is_point(name: str) -> bool:
+    if name not in _points:
+        list(_models)  # loads the models of other packages, which declare their points
+    return name in _points
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Readings:
-    """One reading of each unsettled point: a frozen dataclass, with a field for each that a model has."""
+    """One reading of each unsettled point. The model that declares a point says what its choices mean.
 
-    _models: ClassVar[Mapping[str, Any]] = {}
+    The fields here are those of the built-in models. A plug-in's point is a keyword and a field too:
+    :func:`declare` adds it in a subclass, and ``Readings(...)`` returns an instance of that.
+    """
 
-    def __init__(self, **given: Any) -> None:
-        if unknown := [name for name in given if not self._is_point(name)]:
+    dm133_nominal_code: int = 64
+    dm137_result: str = "latch"
+    dm137_alarm: str = "follows"
+    dm13a_latch: str = "level"
+    dm13h_command_shifts: bool = False
+    dm13h_smart_end_shifts: bool = False
+    dm13h_thermal_bits: tuple[int, ...] = (0, 1, 2)
+    dm13h_samples_at: str = "fall"
+    dm633_mode_resets_gbc: bool = False
+    dm634_mode_resets_gbc: bool = False
+    dm634_gck_start: int = 65536
+
+    def __new__(cls, **given: Any) -> "Readings":
+        if unknown := [name for name in given if not _is_point(name)]:
             raise TypeError(f"no model has the reading {unknown[0]!r}; use one of {', '.join(_points)}")
-        for name, reading in given.items():
-            _points[name].encode(reading)
-        vars(self).update({name: point.choices[0] for name, point in _points.items()} | given)
+        return super().__new__(_with_all_points if issubclass(_with_all_points, cls) else cls)
 
-    @classmethod
-    def _is_point(cls, name: str) -> bool:
-        if name not in _points:
-            list(cls._models)  # loads the models of other packages, which declare their points
-        return name in _points
+    def __post_init__(self) -> None:
+        for name, reading in self._chosen().items():
+            _points[name].encode(reading)
 
     def __getattr__(self, name: str) -> Any:
         """The default of a point that was declared after this object was made."""
-        if name.startswith("_") or not self._is_point(name):
+        if name.startswith("_") or not _is_point(name):
             raise AttributeError(f"no model has the reading {name!r}")
         return _points[name].choices[0]
 
-    def _chosen(self) -> tuple[tuple[str, Any], ...]:
-        return tuple((name, value) for name, value in vars(self).items() if value != _points[name].choices[0])
+    def _chosen(self) -> dict[str, Any]:
+        """The readings that are not the default. Only these count, so a later plug-in changes nothing."""
+        return {name: value for name, value in vars(self).items() if value != _points[name].choices[0]}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Readings, **self._chosen()), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Readings) and dict(self._chosen()) == dict(other._chosen())
+        return isinstance(other, Readings) and self._chosen() == other._chosen()
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._chosen()))
+        return hash(frozenset(self._chosen().items()))
 
     def __repr__(self) -> str:
-        return f"Readings({', '.join(f'{name}={value!r}' for name, value in self._chosen())})"
+        return f"Readings({', '.join(f'{name}={value!r}' for name, value in self._chosen().items())})"
 
     @classmethod
     def every(cls, chip: str) -> list["Readings"]:
         """Every combination of the `choices` of the chip with this name, the defaults first."""
-        if chip.upper() in cls._models:
-            points = cls._models[chip.upper()].unsettled
+        if chip.upper() in _models:
+            points = _models[chip.upper()].unsettled
         else:
             points = [point for name, point in _points.items() if name.startswith(chip.lower())]
         pairs = ([(point.name, choice) for choice in point.choices] for point in points if point.crossed)
@@ -101,39 +122,42 @@ class Readings:
 
     def pack(self) -> int:
         """The value for any model's ``readings`` input."""
-        return sum(_points[name].encode(getattr(self, name)) << at.offset for name, at in _fields.items())
+        return sum(_points[name].encode(getattr(self, name)) << at.offset for name, at in _packed.items())
+
+
+_with_all_points: type[Readings] = Readings
 
 
 def consult(models: Mapping[str, Any]) -> None:
     """Tell :class:`Readings` where the models are. They import it, so it cannot import them."""
-    Readings._models = models
+    global _models
+    _models = models
 
 
 def declare(point: Unsettled) -> None:
     """Give the point its field in :class:`Readings`, and its bits in :meth:`Readings.pack`."""
-    name, default = point.name, point.choices[0]
+    global _with_all_points
+    name = point.name
     if name in _points:
         if _points[name] != point:
             raise InputError(f"two models declare the reading {name}; begin its name with the chip's")
         return
     if point.wired:
-        free = max([_FIXED_BITS, *(field.offset + field.width for field in _fields.values())])
+        free = max([_FIXED_BITS, *(field.offset + field.width for field in _packed.values())])
         offset = free if point.fixed_bit is None else point.fixed_bit
         if offset + Shape.cast(point.shape).width > LAYOUT.width:
             raise InputError(f"the models' readings take over {LAYOUT.width} bits with {name}; declare fewer")
-        _fields[name] = data.Field(point.shape, offset)
+        _packed[name] = data.Field(point.shape, offset)
     _points[name] = point
-
-    setattr(Readings, name, default)
-    alone: Any = make_dataclass(name, [(name, Any, default)], kw_only=True)
-    Readings.__dataclass_fields__.update(alone.__dataclass_fields__)
-    keywords = (Parameter(p.name, Parameter.KEYWORD_ONLY, default=p.choices[0]) for p in _points.values())
-    signature = Signature([Parameter("self", Parameter.POSITIONAL_ONLY), *keywords])
-    vars(Readings.__init__)["__signature__"] = signature
+    if name not in (field.name for field in fields(Readings)):
+        field = name, Any, point.choices[0]
+        _with_all_points = make_dataclass(
+            "Readings", [field], bases=(_with_all_points,), frozen=True, kw_only=True, eq=False, repr=False
+        )
 
 
 def defaults_of(points: Iterable[Unsettled]) -> data.Const:
-    """What the ``readings`` input of a model with these points holds if left alone, in its layout."""
-    fields: Any = {point.name: _fields[point.name] for point in points if point.wired}
-    size = max([_FIXED_BITS, *(field.offset + field.width for field in fields.values())])
-    return data.Const(data.FlexibleLayout(size, fields), Readings().pack() % 2**size)
+    """The initial value of the ``readings`` input of a model with these points, in its layout."""
+    own: Any = {point.name: _packed[point.name] for point in points if point.wired}
+    size = max([_FIXED_BITS, *(field.offset + field.width for field in own.values())])
+    return data.Const(data.FlexibleLayout(size, own), Readings().pack() % 2**size)

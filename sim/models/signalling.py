@@ -1,11 +1,11 @@
-"""How a model states what may happen at its pins: the commands, and the least times between edges."""
+"""The types in which a model states its protocol: commands, and minimum times between edges."""
 
 from dataclasses import dataclass
 from typing import Self
 
 
 class Command(str):
-    """What clk and LAT do from when either rises until both are low, as a regular expression.
+    """A command's waveform, as a regular expression of edges from when clk or LAT rises until both are low.
 
     C and c are clk's rise and fall; L and l are LAT's. The string's value is the pattern.
     """

@@ -17,7 +17,7 @@ _HELD_BACK = 64  # the most instants that wait for the next batch
 
 
 class Capture:
-    """A file, and which of its signals is each pin of `panel`. `mapping` has texts like ``clk=D0``."""
+    """A capture file, with a signal chosen for each pin of `panel`. `mapping` has texts like ``clk=D0``."""
 
     def __init__(
         self, recording: Recording, panel: Panel, mapping: Sequence[str] = (), sample_ns: float | None = None
@@ -27,7 +27,7 @@ class Capture:
         self.sample_ns = recording.sample_ns() if sample_ns is None else sample_ns
         """The sampling period, or 0 if the times are exact."""
         self.levels = {pin: panel.idle(pin) for pin in pin_widths(panel)}
-        """Of the pins, as the chips see them, as far as the file has been read."""
+        """The pins' levels as the chips see them, as far as the file has been read."""
         self.now_ns = 0.0
         # Each pin that the file has is a field of one word.
         self._offsets = dict(
@@ -46,7 +46,7 @@ class Capture:
             yield _in_order(pins) if self.sample_ns else pins
 
     def _blocks(self) -> Iterator[Block]:
-        """Upright words, one for each time. A block does not end while the clock and LAT are both high."""
+        """The pins as one word for each time, with inversions undone. None ends with clk and LAT high."""
         wanted = [bit for bits in self.sources.values() for bit in bits]
         idle = sum(self.levels[pin] << at for pin, at in self._offsets.items())
         both = np.uint64(1 << self._offsets["clk"] | 1 << self._offsets["lat"])
@@ -72,7 +72,7 @@ class Capture:
 
 
 def _in_order(pins: dict[str, Edges]) -> dict[str, Edges]:
-    """Part the edges that share a sample, by the least that a float can tell.
+    """Separate the edges that share a sample, by the least that a float can tell.
 
     Data come before the clock. Of the clock and LAT, a fall comes before a rise. If both go the same way, one
     pulse is taken to lie within the other, as in the chips' commands.

@@ -1,4 +1,4 @@
-"""What shone in a capture: which image, in which row, and for how long."""
+"""Records the light of a capture: which image was lit, in which row, and for how long."""
 
 from collections import deque
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Which of a file's signals is each pin."""
+"""Matches the signals of a capture file to the panel's pins, by name."""
 
 import re
 from collections.abc import Sequence

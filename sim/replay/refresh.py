@@ -56,7 +56,7 @@ def find_refresh(panel: Panel, light: LightLog, sample_ns: float) -> Refresh | N
     return None
 
 
-def overstays(light: LightLog, share_ns: float, sample_ns: float) -> list[Violation]:
+def row_share_violations(light: LightLog, share_ns: float, sample_ns: float) -> list[Violation]:
     """The turns in which a row shone for longer than its share of a refresh."""
     flashes = light.flashes
     shining = np.array([image.any() for image in light.images])[flashes.images]

@@ -1,4 +1,4 @@
-"""Plays captured pins into the models, and tells what they made of them."""
+"""Plays a capture's pins into the models, and reports the frames and commands that they decode."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..circuit.design import DirectPins
-from ..instruments.gestures import Gesture, GestureReader
+from ..instruments.decoder import CommandDecoder, DecodedCommand
 from ..instruments.period import PeriodMeter
 from ..instruments.rules import KEPT as KEPT_VIOLATIONS
 from ..instruments.rules import RuleChecker, Violation
@@ -21,7 +21,7 @@ from ..running.batch import NO_EDGES, Batch, Edges
 from ..running.running import RunningCircuit
 from .capture import Capture
 from .light import LightLog
-from .refresh import Refresh, find_refresh, overstays
+from .refresh import Refresh, find_refresh, row_share_violations
 from .rows import RowSwitches, level_at
 
 KEPT = 1000
@@ -48,10 +48,10 @@ def _bits(number: int) -> str:
 
 
 class Replay:
-    """The panel's chips, powered up as their datasheets say, with `capture` at their pins."""
+    """A replay of `capture` into the panel's chips, which power up as their datasheets say."""
 
     def __init__(self, panel: Panel, capture: Capture, engine: str, readings: Readings | None = None) -> None:
-        panel = replace(panel, invert=())  # the capture has turned its wires upright
+        panel = replace(panel, invert=())  # the capture has undone the inversions
         self._capture, self._batches = capture, capture.batches()
         next(self._batches)
         self.rows, self._panel = RowSwitches(panel, capture), panel
@@ -72,10 +72,10 @@ class Replay:
             PeriodMeter("clk"),
         )
         self._light = LightLog(panel, levels, capture.now_ns)
-        self._overstays: list[Violation] = []
+        self._row_share: list[Violation] = []
         self.refresh: Refresh | None = None
         """After `play`, the last whole refresh, if there was one."""
-        self._gestures = GestureReader(
+        self._decoder = CommandDecoder(
             panel.model.commands, clk=capture.levels["clk"], lat=capture.levels["lat"]
         )
         self.frames: list[dict[str, Any]] = []
@@ -89,7 +89,7 @@ class Replay:
 
     @property
     def violations(self) -> list[Violation]:
-        return sorted(self._rules.violations + self._overstays[:KEPT_VIOLATIONS], key=lambda v: v.time_ns)
+        return sorted(self._rules.violations + self._row_share[:KEPT_VIOLATIONS], key=lambda v: v.time_ns)
 
     @property
     def unknown(self) -> dict[str, int]:
@@ -112,26 +112,26 @@ class Replay:
 
     def _lines(self) -> Iterator[Line]:
         capture, rules = self._capture, self._rules
-        before, told = dict(capture.levels), set[Violation]()
+        before, reported = dict(capture.levels), set[Violation]()
         clocked = False
         for pins in self._batches:
             clocked |= len(pins["clk"].times) > 0
             batch = Batch.of_pins(pins | {"rows": self.rows.follow(pins)}, capture.now_ns)
             for instrument in rules, self._period, self._light:
                 instrument.watch(batch)
-            lines = [Line(v.time_ns, f"BROKEN RULE {v.words}") for v in rules.violations if v not in told]
+            lines = [Line(v.time_ns, f"BROKEN RULE {v.words}") for v in rules.violations if v not in reported]
             yield from sorted([*self._play(pins, before), *lines], key=lambda line: line.time_ns)
-            before, told = dict(capture.levels), set(rules.violations)
+            before, reported = dict(capture.levels), set(rules.violations)
         if not clocked:
             raise InputError(
                 f"the clock, {capture.sources['clk'][0]}, never moves in {capture.name};"
-                " check the probe and the trigger, or name another signal with --pin clk=SIGNAL"
+                " check the analyser's leads and trigger, or name another signal with --pin clk=SIGNAL"
             )
-        yield from map(self._tell, self._gestures.finish())
+        yield from map(self._describe, self._decoder.finish())
         yield from self._read_light()
-        if bits := self._gestures.clocks:
+        if bits := self._decoder.clocks:
             yield Line(capture.now_ns, f"the capture ends with {_bits(bits)} shifted and not latched")
-        self.counts["violations"] = rules.counts.total() + len(self._overstays)
+        self.counts["violations"] = rules.counts.total() + len(self._row_share)
 
     def _read_light(self) -> Iterator[Line]:
         if self.rows.missing:
@@ -139,8 +139,8 @@ class Replay:
         self.refresh = find_refresh(self._panel, self._light, self._capture.sample_ns)
         if self.refresh and self.refresh.refresh_hz and self.rows.judged.scan_rows > 1:
             share_ns = 1e9 / self.refresh.refresh_hz / self._panel.scan_rows
-            self._overstays = overstays(self._light, share_ns, self._capture.sample_ns)
-        yield from (Line(v.time_ns, f"BROKEN RULE {v.words}") for v in self._overstays[:KEPT_VIOLATIONS])
+            self._row_share = row_share_violations(self._light, share_ns, self._capture.sample_ns)
+        yield from (Line(v.time_ns, f"BROKEN RULE {v.words}") for v in self._row_share[:KEPT_VIOLATIONS])
 
     def _feed(self, stimulus: np.ndarray) -> None:
         """One cycle for each step, and one more to get the last through the breadboard's input register."""
@@ -156,48 +156,48 @@ class Replay:
         model = self.circuit.panel.model
         times = np.unique(np.concatenate([pins[pin].times for pin in self._pins.widths if pin != "dai"]))
         stimulus, played = self._pins.pack({pin: level(pin, times) for pin in self._pins.widths}), 0
-        gestures = self._gestures.read(pins["clk"], pins["lat"])
+        decoded = self._decoder.read(pins["clk"], pins["lat"])
         mode_edges = pins[model.mode_pin] if model.mode_pin else NO_EDGES
-        stops = [*((g.end_ns, g) for g in gestures), *zip(*(a.tolist() for a in mode_edges), strict=True)]
+        stops = [*((g.end_ns, g) for g in decoded), *zip(*(a.tolist() for a in mode_edges), strict=True)]
         for time_ns, event in sorted(stops, key=lambda stop: stop[0]):
             until = int(np.searchsorted(times, time_ns, "right"))
             self._feed(stimulus[played:until])
             played = until
-            if isinstance(event, Gesture):
+            if isinstance(event, DecodedCommand):
                 if model.settings_pin and not level(model.settings_pin, event.released_ns):
                     self._settings_next = True
-                yield self._tell(event)
+                yield self._describe(event)
             elif name := model.mode_command(event, self.circuit.chips.currents):
                 yield self._command(time_ns, name)
         self._feed(stimulus[played:])
 
-    def _tell(self, gesture: Gesture) -> Line:
+    def _describe(self, decoded: DecodedCommand) -> Line:
         panel, chips, settings = self.circuit.panel, self.circuit.chips, self._settings_next
-        command = panel.model.commands[gesture.name] if gesture.name else None
+        command = panel.model.commands[decoded.name] if decoded.name else None
         self._settings_next = bool(command and command.opens_settings)
         wanted = panel.length * (panel.model.command_bits if settings else 16 * panel.model.bits)
-        bits = gesture.clocks_before
+        bits = decoded.clocks_before
         shifted = _bits(bits) + f" (the chain takes {wanted})" * (bits != wanted)
         # A command may change the light too, and an image that is not whole leaves it unknown.
         latched, awake = chips.latched, np.repeat(np.equal(chips.status("sleep"), 0), 16)
-        self._light.latch(gesture.start_ns, latched * awake, whole=bits >= wanted and not settings)
+        self._light.latch(decoded.start_ns, latched * awake, whole=bits >= wanted and not settings)
         if not (command and command.latches):
-            name = gesture.name or f"unknown ({gesture.letters})"
-            return self._command(gesture.start_ns, name, f", after {shifted}" * bool(bits), bits=bits)
+            name = decoded.name or f"unknown ({decoded.letters})"
+            return self._command(decoded.start_ns, name, f", after {shifted}" * bool(bits), bits=bits)
         if settings:
             codes = "; ".join(" ".join(map(str, chain)) for chain in chips.gbc or ())
             asleep = ", asleep" * any(map(any, chips.status("sleep")))
             details = f" of {shifted}: GBC {codes}{asleep}"
-            return self._command(gesture.start_ns, "settings", details, bits=bits, gbc=chips.gbc)
+            return self._command(decoded.start_ns, "settings", details, bits=bits, gbc=chips.gbc)
         self.counts["frames"] += 1
         levels = latched.tolist()
-        frame = {"time_ns": round(gesture.start_ns, 3), "bits": bits, "levels": levels}
+        frame = {"time_ns": round(decoded.start_ns, 3), "bits": bits, "levels": levels}
         if len(self.frames) < min(KEPT, _KEPT_LEVELS / len(levels)):
             self.frames.append(frame)
         repeat, self._last_frame = self._last_frame == (bits, levels), (bits, levels)
         shown = 16 if panel.model.bits == 1 else 6
         start = " ".join(map(str, levels[:shown])) + " ..." * (len(levels) > shown)
-        return Line(gesture.start_ns, f"frame {self.counts['frames']}: {shifted}, levels {start}", repeat)
+        return Line(decoded.start_ns, f"frame {self.counts['frames']}: {shifted}, levels {start}", repeat)
 
     def _command(self, time_ns: float, name: str, details: str = "", **fields: Any) -> Line:
         self.counts["commands"] += 1

@@ -1,4 +1,4 @@
-"""Which rows have power, from the rows' wires in a capture."""
+"""Works out which rows have power, from the rows' wires in a capture."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ def level_at(edges: Edges, before: int, times: np.ndarray) -> np.ndarray:
 
 
 class RowSwitches:
-    """The panel's switches, from the opening state of `capture` on. A shift register starts empty."""
+    """The panel's row switches, from the start of `capture` on. A shift register starts empty."""
 
     def __init__(self, panel: Panel, capture: Capture) -> None:
         self._panel, self._register = panel, 0

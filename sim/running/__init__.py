@@ -1,1 +1,1 @@
-"""A circuit as time passes: its clock, its faults, its chips, and the changes that it reports."""
+"""A circuit as it runs: its time, its faults, its chips' states, and the changes that it reports."""

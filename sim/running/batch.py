@@ -1,4 +1,4 @@
-"""Changes in bulk: all that an instrument is ever given."""
+"""The arrays of signal changes that instruments are given."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,10 +20,10 @@ NO_EDGES = Edges(np.empty(0), np.empty(0, np.uint64))
 
 @dataclass(frozen=True)
 class Batch:
-    """Every change since the batch before, up to the time `end`. Times count in units of `unit_ns`.
+    """The signal changes since the last batch, up to the time `end`. Times count in units of `unit_ns`.
 
     At each of `times`, one of `words` took one of `values`; a word's changes are in order of time. The first
-    words are the `wires`, and the rest are the chips' probes.
+    words are the `wires`, and the rest are the chips' states.
     """
 
     wires: Sequence[str]
@@ -56,7 +56,7 @@ class Batch:
 
     @cached_property
     def probes(self) -> tuple[np.ndarray, Edges]:
-        """The chip that each change of a probe belongs to, and those changes."""
+        """The changes of the chips' states: the chip of each change, and the changes."""
         chosen = np.flatnonzero(self.words >= len(self.wires))
         return self.words[chosen] - len(self.wires), Edges(self.times[chosen], self.values[chosen])
 

@@ -1,8 +1,8 @@
-"""What the chips hold, and what they are doing, at this instant."""
+"""Reads the present state of the chips."""
 
 import numpy as np
 
-from ..circuit.socket import PROBE
+from ..circuit.socket import CHIP_STATE
 from ..engines.base import Engine
 from ..models import Readings
 from ..models.base import STATUS
@@ -10,16 +10,16 @@ from ..panel import Panel
 
 
 class ChipStates:
-    """Reads the chips. `probes` has a `PROBE` for each, and the running circuit keeps it up to date."""
+    """A view of the chips. `states` has a `CHIP_STATE` for each, and the running circuit updates it."""
 
-    def __init__(self, panel: Panel, engine: Engine, probes: np.ndarray, readings: Readings) -> None:
-        self._panel, self._engine, self.probes = panel, engine, probes
+    def __init__(self, panel: Panel, engine: Engine, states: np.ndarray, readings: Readings) -> None:
+        self._panel, self._engine, self.states = panel, engine, states
         self.current_unit = panel.model.current_unit(readings)
-        """One step of a probe's current, relative to what REXT sets."""
+        """One step of a chip's `current`, relative to what REXT sets."""
 
     def _field(self, name: str) -> np.ndarray:
-        field = PROBE[name]
-        return (self.probes >> field.offset & (2**field.width - 1)).reshape(self._panel.count, -1)
+        field = CHIP_STATE[name]
+        return (self.states >> field.offset & (2**field.width - 1)).reshape(self._panel.count, -1)
 
     def status(self, name: str) -> list[list[int]]:
         field = STATUS[name]

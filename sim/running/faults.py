@@ -1,4 +1,4 @@
-"""Faults to inject, and how they are written."""
+"""The faults that can be injected, and their syntax."""
 
 import re
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ _FORMS = re.compile(f"(open|short|gnd){_N * 3}(?:{_N})?"), re.compile(f"(hot|shu
 
 @dataclass(frozen=True)
 class Injection:
+    """A fault to inject: its kind, and its place."""
+
     kind: str
     chain: int
     chip: int

@@ -1,4 +1,4 @@
-"""All that can be done to the chips from outside: faults, heat and power."""
+"""Fault injection: LED and wire faults, heat and power."""
 
 from collections.abc import Sequence
 from random import Random
@@ -6,8 +6,8 @@ from random import Random
 import numpy as np
 
 from ...errors import InputError
-from ..circuit import settings, wires
-from ..engines.base import Engine, write_setting
+from ..circuit import registers, wires
+from ..engines.base import Engine, write_register
 from ..panel import Panel
 from .faults import HEAT_KINDS, LED_KINDS, Injection
 
@@ -15,7 +15,7 @@ ROOM_C = 25
 
 
 def return_taps(panel: Panel, clock_hz: float, return_delay_ns: float | Sequence[float]) -> list[list[int]]:
-    """For each chain, the setting that delays its return wire by this much beyond the chip's own delay."""
+    """The taps of each chain's return wire, for this delay beyond the chip's own."""
     delays = np.ravel(return_delay_ns)
     if len(delays) not in (1, panel.count) or not ((delays >= 0) & np.isfinite(delays)).all():
         raise InputError(f"return_delay_ns takes one delay or {panel.count}, none of them negative")
@@ -24,9 +24,9 @@ def return_taps(panel: Panel, clock_hz: float, return_delay_ns: float | Sequence
 
 
 class Injector:
-    """Keeps the faults that are in force, and writes them to the circuit's settings.
+    """Keeps the faults that are in force, and writes them to the circuit's control registers.
 
-    It starts with sound wires, and switches the chips on. With `random` they power up holding random data.
+    It starts with no faults, and powers the chips up. With `random` they power up holding random data.
     """
 
     def __init__(self, panel: Panel, engine: Engine, taps: list[list[int]], random: Random | None) -> None:
@@ -51,7 +51,7 @@ class Injector:
 
     def stick_return(self, chain: int, level: int | None) -> None:
         fields = {"taps": self._taps[chain], "stuck": level is not None, "stuck_at": level or 0}
-        write_setting(self._engine, 0, settings.FIRST_WIRE + chain, settings.WIRE_LAYOUT, fields)
+        write_register(self._engine, 0, registers.FIRST_WIRE + chain, registers.WIRE_LAYOUT, fields)
 
     def inject(self, spec: str) -> None:
         self._faults.add(fault := Injection.parse(spec, self._panel))
@@ -61,8 +61,8 @@ class Injector:
         self._faults.discard(fault := Injection.parse(spec, self._panel))
         self._apply(fault)
 
-    def spoilt(self) -> np.ndarray:
-        """For each output, whether a fault of its LED, or noise on the way to its chip, spoils its light."""
+    def faulty_outputs(self) -> np.ndarray:
+        """A mask of the outputs whose LED is faulty, or whose chip comes after a noisy wire."""
         outputs = np.zeros((self._panel.scan_rows, self._panel.count, self._panel.length, 16), bool)
         for fault in self._faults:
             outputs[fault.row, fault.chain, fault.chip, fault.output] |= fault.kind in LED_KINDS
@@ -75,7 +75,7 @@ class Injector:
         here = [fault for fault in self._faults if (fault.chain, fault.chip, fault.row) == (chain, chip, row)]
         if changed.kind in LED_KINDS:
             masks = {kind: sum(1 << f.output for f in here if f.kind == kind) for kind in LED_KINDS}
-            write_setting(self._engine, index + 1, row, settings.LEDS_LAYOUT, masks)
+            write_register(self._engine, index + 1, row, registers.LEDS_LAYOUT, masks)
         elif changed.kind in HEAT_KINDS:
             heats = (self._panel.model.heat_c[f.kind] + 10 for f in here if f.kind in HEAT_KINDS)
             self.set_temperature(chain, chip, max(heats, default=ROOM_C))
@@ -85,8 +85,8 @@ class Injector:
     def _set_conditions(self, index: int, **fields: int) -> None:
         conditions = self._conditions[index]
         conditions.update(fields)
-        write_setting(self._engine, index + 1, settings.CONDITIONS, settings.CONDITIONS_LAYOUT, conditions)
+        write_register(self._engine, index + 1, registers.CONDITIONS, registers.CONDITIONS_LAYOUT, conditions)
 
     def _strobe(self, name: str) -> None:
         for level in 1, 0:
-            write_setting(self._engine, 0, settings.STROBES, settings.STROBES_LAYOUT, {name: level})
+            write_register(self._engine, 0, registers.STROBES, registers.STROBES_LAYOUT, {name: level})

@@ -6,7 +6,7 @@ from random import Random
 import numpy as np
 
 from ...errors import InputError
-from ..circuit.settings import OSCILLATOR_BITS
+from ..circuit.registers import OSCILLATOR_BITS
 from ..panel import Panel
 
 TYPICAL_HZ = 18e6
@@ -23,7 +23,7 @@ def _spread(panel: Panel, clock_hz: float, seed: int | None) -> list[float]:
 
 
 class Oscillators:
-    """Each chip's pulses at its one of `steps` / 2**24 of the circuit's clock rate."""
+    """The chips' oscillators, as phase accumulators. Each runs at its `steps` / 2**24 of the clock rate."""
 
     def __init__(self, panel: Panel, clock_hz: float, oscillator_hz: Frequencies, seed: int | None) -> None:
         given = _spread(panel, clock_hz, seed) if oscillator_hz is None else oscillator_hz
@@ -44,11 +44,11 @@ class Oscillators:
 
     @property
     def periods(self) -> np.ndarray:
-        """Of each oscillator, in cycles."""
+        """The period of each oscillator, in cycles."""
         return 2**OSCILLATOR_BITS / self.steps
 
     def pulses(self, cycles: np.ndarray | int, chips: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The pulses of each of these chips, up to and including its one of these cycles."""
+        """The pulses that each of `chips` has made, up to and including the matching one of `cycles`."""
         return (np.asarray(cycles, np.int64) + 1) * self.steps[chips] >> OSCILLATOR_BITS
 
     def cycles_for(self, pulses: int, start: int) -> int:

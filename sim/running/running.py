@@ -6,10 +6,10 @@ from random import Random
 
 import numpy as np
 
-from ..circuit import settings
+from ..circuit import registers
 from ..circuit.design import MakeDesign
 from ..engines import start_engine
-from ..engines.base import LOG, write_setting
+from ..engines.base import LOG, write_register
 from ..models import Readings
 from ..panel import Panel
 from .batch import Batch, Instrument
@@ -21,7 +21,7 @@ Stimulus = tuple[np.ndarray, np.ndarray]
 """Values for the design's inputs, and for how many cycles each holds."""
 
 _BATCH = 200_000  # changes that are gathered before the instruments work through them
-_CHANGES_A_STRETCH = 10  # what keeping a stretch costs, even if nothing changed in it
+_CHANGES_A_CHUNK = 10  # what keeping a chunk costs, even if nothing changed in it
 
 
 def steady(value: int, cycles: int) -> Stimulus:
@@ -29,10 +29,10 @@ def steady(value: int, cycles: int) -> Stimulus:
 
 
 class RunningCircuit:
-    """A design that drives `panel`, on the engine with this name. It has run its first cycle.
+    """A design that drives `panel`, running on the engine with this name. It has run its first cycle.
 
-    `key` stands for the design and the panel, if they are always the same. A design that `drives_gck` may
-    be too slow for the chips' oscillators. The other options are those of `Simulation`.
+    `key` identifies the design and the panel, so that a second run need not elaborate them again. A design
+    that `drives_gck` may be too slow for the chips' oscillators. The other options are `Simulation`'s.
     """
 
     def __init__(
@@ -56,27 +56,27 @@ class RunningCircuit:
         taps = return_taps(panel, clock_hz, return_delay_ns)
         self.engine, self.widths = start_engine(engine, panel, clock_hz, make_design, key)
         self.words = np.zeros(len(self.widths) + panel.chips, np.uint64)
-        """The present value of each wire in `widths`, and then of each chip's probe."""
+        """The present value of each wire in `widths`, and then of each chip's state."""
 
         readings, random = readings or Readings(), None if seed is None else Random(seed)
         clocks = {
             "dao_on_fall": panel.dao_edge == "falling",
             "seed": random.getrandbits(32) if random else 0,
         }
-        self.engine.write(settings.READING, readings.pack())
-        write_setting(self.engine, 0, settings.CLOCKS, settings.CLOCKS_LAYOUT, clocks)
+        self.engine.write(registers.READING, readings.pack())
+        write_register(self.engine, 0, registers.CLOCKS, registers.CLOCKS_LAYOUT, clocks)
         for unit, step in enumerate(self.oscillators.steps.tolist() if panel.pwm else (), 1):
-            self.engine.write(unit << settings.REGISTER_BITS | settings.OSCILLATOR, step)
+            self.engine.write(unit << registers.REGISTER_BITS | registers.OSCILLATOR, step)
         self.injector = Injector(panel, self.engine, taps, random)
         self.chips = ChipStates(panel, self.engine, self.words[len(self.widths) :], readings)
 
         self.cycles = 0
         self.stride = min(1 << 17, (1 << 24) // panel.chips)
-        """The most cycles that the engine runs at a stretch."""
+        """The most cycles that the engine runs in one call, which is one chunk."""
         self.stimulus: Callable[[int], Stimulus] = lambda cycles: steady(0, cycles)
-        """Asked for the stimulus of each stretch."""
-        self.after_stretch: Callable[[Batch], None] | None = None
-        """Given each stretch at once, for what must answer the design and cannot wait for a full batch."""
+        """A callback that gives the stimulus for each chunk."""
+        self.after_chunk: Callable[[Batch], None] | None = None
+        """A callback that is given each chunk at once, for what must answer the design without delay."""
         self._instruments: list[Instrument] = []
         self._logs: list[np.ndarray] = []
         self._waiting = 0
@@ -88,7 +88,7 @@ class RunningCircuit:
 
     @property
     def levels(self) -> dict[str, int]:
-        """Of each wire, now."""
+        """The present value of each wire."""
         return dict(zip(self.widths, self.words.tolist(), strict=False))
 
     def run(self, seconds: float) -> None:
@@ -100,14 +100,14 @@ class RunningCircuit:
             self.play(*self.stimulus(min(end - self.cycles, self.stride)))
 
     def play(self, values: np.ndarray, cycles: np.ndarray) -> None:
-        """Run one stretch, with the stimulus held at each of `values` for its number of `cycles`."""
+        """Run one chunk, with the stimulus held at each of `values` for its number of `cycles`."""
         log = self.engine.run(values, cycles)
         self.words[log["word"]] = log["value"]  # of repeated indices, the last is taken
         self.cycles += int(cycles.sum())
         self._logs.append(log)
-        self._waiting += len(log) + _CHANGES_A_STRETCH
-        if self.after_stretch:
-            self.after_stretch(self._batch(log))
+        self._waiting += len(log) + _CHANGES_A_CHUNK
+        if self.after_chunk:
+            self.after_chunk(self._batch(log))
         if self._waiting > _BATCH:
             self.flush()
 

@@ -10,6 +10,8 @@ _LONGEST_STEP = 1 << 15  # cycles
 
 
 class Clock(Protocol):
+    """The simulated time that a port advances."""
+
     cycles: int
 
     def run_cycles(self, cycles: int) -> None: ...
@@ -44,7 +46,7 @@ class SimulatedPort:
 
     @property
     def silent_s(self) -> float:
-        """Since the last byte was sent; negative while one is still to go."""
+        """The time since the last byte was sent. It is negative while one is still to go."""
         return (self._clock.cycles - self._free_at) / self._clock_hz
 
     def queue(self, data: bytes) -> None:

@@ -111,7 +111,7 @@ def test_an_fst_block_of_the_wrong_length_is_refused_before_pywellen_can_follow_
         (session()[:-30], "damaged"),
         (table().replace("1,0,1", "1,0,3.3", 1), "line 4 has a level"),
         (table(lambda ns: str(-ns)), "out of order"),
-        (table(lambda ns: "noon"), "no time"),
+        (table(lambda ns: "noon"), "not a time"),
         ((329).to_bytes(9) + b"\xff" * 400, "FST"),
     ],
     ids=lambda value: value if len(value) < 40 else "",

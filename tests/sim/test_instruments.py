@@ -50,7 +50,7 @@ def test_a_failure_keeps_the_trace_and_an_interrupt_drops_it(hand, tmp_path, err
 
 def test_rules_apply_again_after_an_excuse(hand):
     bench = hand("DM137")
-    with bench.instruments.excused():
+    with bench.instruments.waived():
         bench.edges("CLcl")
     assert bench.violations == []
     bench.edges("CLcl")

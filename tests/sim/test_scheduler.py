@@ -57,7 +57,7 @@ def test_every_value_and_print_is_as_in_amaranths_own_simulator(capsys):
     assert len(set(expected)) > 100 and printed.count("second") > 50
 
     top, *signals = awkward_design()
-    assert poke(Scheduler(top).context, *signals) == expected
+    assert Scheduler(top).call(lambda ctx: poke(ctx, *signals)) == expected
     assert capsys.readouterr().out == printed
 
 

@@ -35,6 +35,8 @@ def _has_whole_blocks(path: Path) -> bool:
 
 
 class FstFile(Recording):
+    """An FST file, read by converting the wanted signals to VCD."""
+
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path
         if not find_spec("pywellen"):

@@ -1,4 +1,4 @@
-"""What every kind of capture file has: signals with names, and their levels in time."""
+"""The interface that every capture format has: named signals, and their levels in time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -27,11 +27,13 @@ def begins(text: str) -> bool:
 
 
 class SaleaeFile(Recording):
+    """A CSV file of digital channels, as Saleae's Logic exports it."""
+
     def __init__(self, file: TextIO, name: str) -> None:
         self.name, self._file, self._line = name, file, 0
         header = _HEADER.match(file.read(4096))
         if not header:
-            raise self._damaged("is no header")
+            raise self._damaged("is not a header")
         self._unit_ps, self._delimiter = _UNITS_PS[(header[1] or "s").lower()], header[2]
         titles = next(self._rows(), [])
         self.bits = [Bit("", title, place=place) for place, title in enumerate(titles) if place and title]
@@ -77,7 +79,7 @@ class SaleaeFile(Recording):
             date = datetime.fromisoformat(parts[1] + (parts[3] or ""))
             seconds = int(date.replace(tzinfo=date.tzinfo or UTC).timestamp())
         except (ValueError, OverflowError):
-            raise self._damaged(f"begins with {stamp[:30]!r}, which is no time") from None
+            raise self._damaged(f"begins with {stamp[:30]!r}, which is not a time") from None
         return seconds * 10**12 + round(Decimal(parts[2] or 0) * 10**12)
 
     def _rows(self) -> Iterator[list[str]]:

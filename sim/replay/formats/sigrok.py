@@ -21,7 +21,7 @@ _READ = 1 << 20
 
 
 def _sections(text: str) -> list[dict[str, str]]:
-    """Of an INI file. configparser's time grows with the square of a line's length."""
+    """The sections of an INI file. configparser's time grows with the square of a line's length."""
     sections: list[dict[str, str]] = [{}]
     for line in text.split("\n"):
         key, _, value = (part.strip() for part in line.partition("="))
@@ -33,6 +33,8 @@ def _sections(text: str) -> list[dict[str, str]]:
 
 
 class SigrokFile(Recording):
+    """A sigrok session file (.sr)."""
+
     def __init__(self, file: BinaryIO, name: str) -> None:
         self.name = name
         with self._unpacking():

@@ -24,6 +24,8 @@ _SIMULATOR = re.compile(
 
 
 class VcdFile(Recording):
+    """A VCD file, read as a stream."""
+
     def __init__(self, file: TextIO, name: str) -> None:
         self.name, self.bits = name, []
         self._file, self._words = file, self._split(file)

@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+from copy import copy
 
 import pytest
 from amaranth import Module
@@ -8,6 +9,7 @@ from amaranth.sim import Simulator
 from dmchain.errors import InputError
 from dmchain.sim import MODELS, Readings
 from dmchain.sim.models import ChipModel, Unsettled
+from dmchain.sim.models import readings as module
 
 
 @pytest.mark.parametrize(
@@ -40,6 +42,32 @@ def test_it_is_a_frozen_dataclass():
     assert pickle.loads(pickle.dumps(readings)) == readings
     with pytest.raises(dataclasses.FrozenInstanceError):
         readings.dm137_result = "latch"
+
+
+def test_the_fields_are_the_built_in_points_with_their_first_choices():
+    built_in = [model for model in MODELS.values() if model.__module__.startswith("dmchain.")]
+    declared = {point.name: point.choices[0] for model in built_in for point in model.unsettled}
+    assert {field.name: field.default for field in dataclasses.fields(Readings)} == declared
+
+
+def test_a_later_models_point_is_a_field_like_any_other(monkeypatch):
+    for name in "_points", "_packed", "_with_all_points":
+        monkeypatch.setattr(module, name, copy(getattr(module, name)))
+    earlier = Readings(dm137_result="clock")
+
+    class Later(ChipModel):
+        unsettled = (Unsettled("later_edge", ("rise", "fall")),)
+
+    assert earlier.later_edge == "rise" and {earlier} == {Readings(dm137_result="clock")}
+    chosen = dataclasses.replace(dataclasses.replace(earlier, later_edge="fall"), dm13a_latch="edge")
+    assert isinstance(chosen, Readings) and chosen != dataclasses.replace(chosen, later_edge="rise")
+    assert repr(chosen) == "Readings(dm137_result='clock', dm13a_latch='edge', later_edge='fall')"
+    assert dataclasses.asdict(chosen)["later_edge"] == "fall"
+    assert pickle.loads(pickle.dumps(chosen)) == chosen
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        chosen.later_edge = "rise"
+    with pytest.raises(InputError, match="later_edge is 'both'"):
+        Readings(later_edge="both")
 
 
 def test_released_points_keep_their_bits():

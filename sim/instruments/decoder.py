@@ -1,4 +1,4 @@
-"""The patterns that clk and LAT make together."""
+"""A protocol decoder for the commands that clk and LAT make together."""
 
 import re
 from collections.abc import Mapping
@@ -9,11 +9,11 @@ import numpy as np
 from ..running.batch import NO_EDGES, Edges
 
 
-class Gesture(NamedTuple):
-    """A pulse of LAT with all that clk does around it, from when either rises until both are low."""
+class DecodedCommand(NamedTuple):
+    """One command: a pulse of LAT and the clk edges around it, from when either rises until both are low."""
 
     name: str | None
-    """The command that it is, if any."""
+    """Its name in the model's `commands`, or None if it matches none."""
     letters: str
     """The edges: C and c are clk's rise and fall, L and l are LAT's."""
     start_ns: float
@@ -21,13 +21,13 @@ class Gesture(NamedTuple):
     """LAT's last edge."""
     end_ns: float
     clocks_before: int
-    """Plain clock pulses since the gesture before."""
+    """Plain clock pulses since the command before."""
 
 
-class GestureReader:
-    """Finds the gestures in the edges of clk and LAT, which may come in any number of batches."""
+class CommandDecoder:
+    """Decodes commands from the edges of clk and LAT, which may come in any number of batches."""
 
-    _LONGEST = 64  # of a gesture that goes on, only this many edges are kept
+    _LONGEST = 64  # of a longer command, only this many edges are kept
 
     def __init__(self, commands: Mapping[str, str], *, clk: int, lat: int) -> None:
         self._commands = {name: re.compile(pattern) for name, pattern in commands.items()}
@@ -35,15 +35,15 @@ class GestureReader:
         self._partial = self._high > 0
         self._tail = Edges(np.empty(0), np.empty(0, np.uint8))
         self.clocks = 0
-        """Plain clock pulses since the last gesture."""
+        """Plain clock pulses since the last command."""
 
-    def finish(self) -> list[Gesture]:
-        """At the end of the edges, a LAT that has risen alone and stays high, as a chip select does."""
+    def finish(self) -> list[DecodedCommand]:
+        """The last command, if the edges end with LAT risen alone and still high, as a chip select does."""
         if self._partial or self._tail.values.tobytes() != b"L":
             return []
         return self.read(NO_EDGES, Edges(self._tail.times, np.zeros(1, np.uint64)))
 
-    def read(self, clk: Edges, lat: Edges) -> list[Gesture]:
+    def read(self, clk: Edges, lat: Edges) -> list[DecodedCommand]:
         places = np.searchsorted(clk.times, lat.times, "right")
         times = np.insert(clk.times, places, lat.times)
         rises = np.insert(clk.values, places, lat.values).astype(bool)
@@ -52,7 +52,7 @@ class GestureReader:
         letters = np.frombuffer(b"cClL", np.uint8)[2 * is_lat + rises]
         self._high = int(high[-1]) if len(high) else self._high
 
-        # Cut the edges wherever both pins are low. A piece is a plain clock pulse or a gesture.
+        # Cut the edges wherever both pins are low. A piece is a plain clock pulse or a command.
         cuts = np.concatenate([[0], len(self._tail.times) + 1 + np.flatnonzero(high == 0)])
         times, letters = (
             np.concatenate([self._tail.times, times]),
@@ -63,7 +63,7 @@ class GestureReader:
         lat_edges = np.flatnonzero((letters[: cuts[-1]] | 0x20) == ord("l"))
         pieces = np.unique(np.searchsorted(cuts, lat_edges, "right") - 1)
 
-        gestures, counted = [], 0
+        decoded, counted = [], 0
         for piece, start, end in zip(pieces.tolist(), *cuts[[pieces, pieces + 1]].tolist(), strict=True):
             edges = text[start:end]
             clocks, self.clocks, counted = self.clocks + piece - counted, 0, piece + 1
@@ -72,7 +72,7 @@ class GestureReader:
             name = next((name for name, pattern in self._commands.items() if pattern.fullmatch(edges)), None)
             released = start + edges.lower().rfind("l")
             moments = times.item(start), times.item(released), times.item(end - 1)
-            gestures.append(Gesture(name, edges[: self._LONGEST], *moments, clocks))
+            decoded.append(DecodedCommand(name, edges[: self._LONGEST], *moments, clocks))
         self.clocks += len(cuts) - 1 - counted
         self._partial &= len(cuts) == 1
-        return gestures
+        return decoded

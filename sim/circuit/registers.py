@@ -1,4 +1,7 @@
-"""Registers that set a run up, so that one compiled circuit serves every fault, delay and seed."""
+"""The control registers of the simulated circuit.
+
+Faults, delays and the seed are written to these at run time, so one compiled circuit serves them all.
+"""
 
 from typing import Any
 
@@ -10,7 +13,7 @@ from ..models.readings import LAYOUT as READINGS
 
 REGISTER_BITS = 6  # an address is a unit, and then this many bits for the register
 
-# Unit 0 is the circuit itself. Its registers:
+# Unit 0 is the breadboard. Its registers:
 STROBES, READING, CLOCKS, FIRST_WIRE = 0, 1, 2, 3
 FLASH_START, FLASH_WORD = 62, 63
 # Unit n + 1 is chip n. It has a register of LED faults for each row, and then:
@@ -26,15 +29,18 @@ LEDS_LAYOUT = data.StructLayout({"open": 16, "short": 16, "gnd": 16})
 CONDITIONS_LAYOUT = data.StructLayout({"noise": 32, "temperature": 8, "cut": 1, "noisy": 1})
 
 
-class Registers:
-    """The registers of one unit, in module `m`. As `strobe` rises, the one at `address` takes `value`."""
+class RegisterBank:
+    """The control registers of one unit, in module `m`.
+
+    As `strobe` rises, the register at `address` takes `value`.
+    """
 
     def __init__(self, m: Module, strobe: Signal, address: Value, value: Value, unit: Value | int) -> None:
-        m.domains += edge_domain("setting", strobe)
+        m.domains += edge_domain("control", strobe)
         self._m, self._address, self._value, self._unit = m, address, value, unit
 
     def add(self, register: int, layout: Any) -> Any:
-        signal = Signal(layout, name=f"setting_{register}")
+        signal = Signal(layout, name=f"control_{register}")
         with self._m.If(self._address == (self._unit << REGISTER_BITS | register)):
-            self._m.d.setting += signal.eq(self._value)
+            self._m.d.control += signal.eq(self._value)
         return signal
