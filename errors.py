@@ -1,15 +1,15 @@
-"""The two ways in which dmchain refuses or fails. Each message is one line: the cause, then the cure."""
+"""The errors and the warning that dmchain raises. Each message is one line: the cause, then the cure."""
 
 __all__ = ["DmchainError", "InputError", "InputWarning"]
 
 
 class DmchainError(Exception):
-    """The design or the display is at fault. The command line exits with 1."""
+    """An error in the design or the display. The command line exits with 1."""
 
 
 class InputError(DmchainError, ValueError):
-    """What the user gave cannot be used. The command line exits with 2."""
+    """An error in the user's input. The command line exits with 2."""
 
 
 class InputWarning(UserWarning):
-    """A user's file was read, but perhaps not as it was meant. The command line prints it once."""
+    """A warning that a user's file may not have been read as intended. The command line prints it once."""

@@ -1,4 +1,4 @@
-"""Reading files as people save them, and writing files so that none is half-written and no input is lost."""
+"""File access: text in any common encoding, and atomic writes that never overwrite an input."""
 
 import codecs
 import os
@@ -18,7 +18,7 @@ if sys.platform != "win32":
 __all__ = ["make_folder", "read_text", "replacing"]
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,15 +26,15 @@ _MARKS = {
 }
 _SCRATCH = re.compile(r"\..*\.dmchain-scratch-[0-9a-f]{12}(\.[^.]*)?", re.DOTALL)
 
-#: The inputs and the outputs of the command that is running. Outside one, nothing is guarded.
+#: The input and output paths of the running command. Outside a command, nothing is guarded.
 _guarded: ContextVar[tuple[list[Path], list[Path]]] = ContextVar("guarded")
 
 
 @contextmanager
 def guarding(inputs: Iterable[Path], outputs: Iterable[Path]) -> Iterator[None]:
-    """Within the block, refuse to replace an input: one of `inputs`, or a file that `note_input` adds.
+    """Within the block, refuse to overwrite one of `inputs`, or a file that `note_input` adds.
 
-    A clash with `outputs` is refused as soon as the input is known, and any other by `replacing`.
+    A clash with one of `outputs` is refused as soon as the input is known. `replacing` refuses any other.
     """
     token = _guarded.set(([], list(outputs)))
     try:
@@ -49,12 +49,12 @@ def note_input(path: Path) -> None:
     inputs, outputs = _guarded.get(([], []))
     inputs.append(path)
     for output in outputs:
-        _keep_apart(path, output)
+        _refuse_overwrite(path, output)
 
 
-def _keep_apart(source: Path, output: Path) -> None:
+def _refuse_overwrite(source: Path, output: Path) -> None:
     try:
-        # realpath sees through `new/..` before the folder `new` has been made.
+        # realpath resolves `new/..` even before the folder `new` exists.
         same = source.samefile(os.path.realpath(output))
     except (OSError, ValueError):
         return
@@ -63,7 +63,7 @@ def _keep_apart(source: Path, output: Path) -> None:
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """The text of a user's file, in whichever encoding it came, with lines ending in a line feed."""
+    """Read a user's text file in any common encoding. Every line ending becomes a line feed."""
     note_input(path)
     try:
         with path.open("rb") as file:
@@ -81,8 +81,8 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 
 def encoding_of(start: bytes) -> str | None:
-    """The encoding of a text that begins so, if it is UTF-16 or UTF-32."""
-    for mark, encoding in _MARKS.items():
+    """The encoding of a text that starts with these bytes, if it is UTF-16 or UTF-32. Otherwise None."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     if start[:2].count(0) == 1:
@@ -101,7 +101,7 @@ def _decode(data: bytes) -> str:
 
 
 def make_folder(path: Path) -> Path:
-    """Create a folder for results, with its parents, and clear it of what killed runs have left."""
+    """Create an output folder and its parents, and delete the scratch files that killed runs left in it."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except FileExistsError:
@@ -112,16 +112,19 @@ def make_folder(path: Path) -> Path:
         raise InputError(f"cannot create {str(path)!r}: no folder can have that name") from None
     if not os.access(path, os.W_OK):
         raise InputError(f"cannot write in the folder {path}; name another, or change its permissions")
-    _sweep(path)
+    _remove_stale_scratch(path)
     return path
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which takes the place of `path` if the block succeeds."""
+    """Write a file atomically.
+
+    The block gets a scratch path with the same suffix, which replaces `path` if the block succeeds.
+    """
     path = Path(path)
     for source in _guarded.get(([], []))[0]:
-        _keep_apart(source, path)
+        _refuse_overwrite(source, path)
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file; name a file to write")
@@ -143,21 +146,24 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _claim_scratch(path: Path) -> tuple[Path, BinaryIO]:
-    """A new file, and a handle whose lock shows that its run lives. A process's number would be reused."""
+    """Create a scratch file, and return it with a locked handle.
+
+    The lock shows that the writer is still running. A process ID would not, because IDs are reused.
+    """
     folder = make_folder(path.parent)
     while True:
         scratch = folder / f".{path.stem[:32]}.dmchain-scratch-{os.urandom(6).hex()}{path.suffix[:16]}"
         handle = scratch.open("xb")
         if sys.platform != "win32":
-            with suppress(OSError):  # on a disk without locks, nothing is swept either
+            with suppress(OSError):  # on a disk without locks, no scratch file is cleaned up either
                 fcntl.flock(handle, fcntl.LOCK_EX)
-        if scratch.exists():  # else another run swept it just before it was locked
+        if scratch.exists():  # otherwise another run deleted it just before it was locked
             return scratch, handle
         handle.close()
 
 
-def _sweep(folder: Path) -> None:
-    """Remove the scratch files that no run holds."""
+def _remove_stale_scratch(folder: Path) -> None:
+    """Remove the scratch files that no running process has locked."""
     with suppress(OSError):
         for name in filter(_SCRATCH.fullmatch, os.listdir(folder)):
             path = folder / name

@@ -1,4 +1,4 @@
-"""Things known by name: dmchain's own, and those that other packages add through entry points."""
+"""The plug-in registry: dmchain's own items, and those that other packages add through entry points."""
 
 import sys
 from collections import UserDict
@@ -15,10 +15,11 @@ Item = TypeVar("Item")
 
 
 class Registry(UserDict[str, Item]):
-    """A dictionary of `built_in`, and of the entry points in `group`, by their names in capitals.
+    """A dictionary of the `built_in` items and the entry points in `group`, keyed by upper-case name.
 
     An entry point is loaded only when it is looked up or the registry is listed. So its package can import
-    dmchain, and a broken one spoils nothing else. It must be an instance or a subclass of `kind`.
+    dmchain, and a broken plug-in does not affect the others. Each must be an instance or a subclass of
+    `kind`.
     """
 
     def __init__(self, group: str, built_in: Mapping[str, Item], kind: type) -> None:
@@ -40,7 +41,7 @@ class Registry(UserDict[str, Item]):
 
     def __missing__(self, name: str) -> Item:
         point = self._points[name]
-        where, cure = f"{name}, from {point.value},", "mend or uninstall its package"
+        where, cure = f"{name}, from {point.value},", "fix or uninstall its package"
         try:
             item: Any = point.load()
         except Exception as error:  # another package's code can fail in any way

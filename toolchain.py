@@ -1,4 +1,4 @@
-"""Yosys, nextpnr and icepack, from their YoWASP wheels, with no set-up by the user."""
+"""The FPGA toolchain: Yosys, nextpnr and icepack, run from their YoWASP wheels with no set-up."""
 
 import os
 import re
@@ -30,13 +30,13 @@ _YOSYS_STYLE = {
     "DECLFILENAME": "All modules are in one file.",
     "VARHIDDEN": "An instance may have the name of one of its signals.",
 }
-# Only the register behind a memory's read port has no first value. In synthesis one would cost logic.
+# Only the register of a memory's read port has no initial value. In synthesis, one would cost logic.
 _READ_REGISTER = re.compile(r"^  reg (?:\[\d+:0\] )?(_\d+_);$", re.MULTILINE)
 _FIRST_READ = r"\g<0>\n`ifndef SYNTHESIS\n  initial \1 = 0;\n`endif"
 
 
 def cache_dir() -> Path:
-    """The folder for what is slow to make and safe to delete. DMCHAIN_CACHE_DIR moves it."""
+    """The cache folder, for files that are slow to make and safe to delete. DMCHAIN_CACHE_DIR moves it."""
     path = Path(os.environ.get("DMCHAIN_CACHE_DIR") or user_cache_path("dmchain", appauthor=False))
     path.mkdir(parents=True, exist_ok=True)
     return path.absolute()
@@ -100,14 +100,15 @@ def to_verilog(rtlil_text: str, *, flatten: bool = False) -> str:
         *["flatten -noscopeinfo"] * flatten,
         "memory_collect; opt_expr -keepdc",
         "pmuxtree",  # or else a case becomes a function, whose X default a simulator can reach
-        "opt_clean -purge",  # takes the wires of no width too
+        "opt_clean -purge",  # also removes zero-width wires
         f"attrmap {strip}; attrmap -modattr {strip}; write_verilog design.v",
     ]
     with tempfile.TemporaryDirectory(prefix="dmchain-") as folder:
         Path(folder, "design.il").write_text(rtlil_text, encoding="utf-8")
         run("yosys", ["-q", "-p", "; ".join(script)], folder)
         verilog = Path(folder, "design.v").read_text(encoding="utf-8")
-    modules = _READ_REGISTER.sub(_FIRST_READ, verilog.partition("\n")[2])  # less the banner, full of paths
+    # Drops the banner, which holds paths.
+    modules = _READ_REGISTER.sub(_FIRST_READ, verilog.partition("\n")[2])
     waivers = "".join(f"/* verilator lint_off {name} */  // {why}\n" for name, why in _YOSYS_STYLE.items())
     return f"/* verilator lint_save */\n{waivers}{modules}/* verilator lint_restore */\n"
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them: `10 MHz`, `2.2k`, `2k2`, `0,5 us`."""
+"""A parser for numbers as people write them: `10 MHz`, `2.2k`, `2k2`, `0,5 us`."""
 
 import math
 import re
@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 class _Unit(NamedTuple):
     base: str
     spellings: str  # of the base, as a pattern in lower case
-    power: int = 0  # of ten: this unit in its base
+    power: int = 0  # this unit is 10**power of its base
     prefixed: bool = False
-    #: The power that an m stands for in a word of one letter case, such as mhz or MS.
+    #: The power of ten that the prefix m means when a word is all in one case, such as mhz or MS.
     caseless_m: int | None = None
 
 
@@ -43,7 +43,10 @@ _LONGEST = 100  # characters of a number with a unit
 
 
 def read_number(value: Any, unit: str = "") -> float:
-    """`value` in `unit`, or NaN if it is no number. A wrong unit or a doubtful comma raises ValueError."""
+    """Return `value` in `unit`, or NaN if it is not a number.
+
+    A wrong unit or an ambiguous comma raises ValueError.
+    """
     if isinstance(value, bool) or not isinstance(value, str | Real):
         return math.nan
     with suppress(ValueError, OverflowError):

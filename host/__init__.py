@@ -1,4 +1,4 @@
-"""Running a display: pictures to levels, the device, fault reports and network inputs."""
+"""The host software: it turns pictures into levels, drives the device, and reads faults and network input."""
 
 from .device import Device
 from .diagnosis import Diagnosis, Fault

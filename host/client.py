@@ -1,4 +1,4 @@
-"""The public name of the link's client."""
+"""The public import path of the link client."""
 
 from .link.client import Client, Port, SilentDevice
 

@@ -1,4 +1,4 @@
-"""A running display: a board, or the emulator."""
+"""`Device`, the host's handle on a running display, which is a board or the emulator."""
 
 import os
 from collections.abc import Callable
@@ -20,15 +20,15 @@ from .link.client import Client, Port
 from .link.port import SerialPort, is_pseudo_terminal
 from .link.state import State, StateFile
 
-_RESTORES = 3  # in one call; a controller that keeps forgetting gets the rest in the next
+_MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, the next call tries again
 
 
 class Device:
-    """A display behind a serial port. Opening and closing it leave its picture and brightness as they are.
+    """A display on a serial port. Opening or closing it changes neither its picture nor its brightness.
 
-    `config` is a display.toml or a loaded Display. `port` is a serial port's name, or an open port such as a
-    simulation's. `warn` is told of the first picture that is not black and yet lights nothing.
-    One thread at a time may use a Device.
+    `config` is the path of a display.toml, or a loaded Display. `port` is the name of a serial port, or an
+    open port such as a simulation's. `warn` is called for the first picture that is not black but lights no
+    LED. Only one thread at a time may use a Device.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Device:
         self._state = self._saved_state(status)
         if not status.showing:
             self._state.levels = None
-        self._brightness_is_due = self._state.is_adjusted and not self._is_adjusted(status)
+        self._brightness_is_pending = self._state.is_adjusted and not self._is_adjusted(status)
 
     def __enter__(self) -> Self:
         return self
@@ -58,23 +58,23 @@ class Device:
         self.close(wait=kind is None)
 
     def close(self, wait: bool = True) -> None:
-        """Release the port; with `wait`, only when the last picture has been taken up."""
+        """Close the port. With `wait`, first wait until the controller shows the last picture."""
         with self._opened:
             self._save()
             if wait and self._is_open:
                 self._client.wait_idle()
-                # A picture that has timed out is meant to be dark.
+                # A picture that has timed out should stay dark, so it is not sent again.
                 if self._recover(picture=not self.display.timeout_s):
                     self._client.wait_idle()
 
     @property
     def brightness(self) -> float:
-        """The percentage last set on this port, from this program or an earlier one."""
+        """The brightness in percent that was last set on this port, by this program or an earlier one."""
         return self._state.percent
 
     @property
     def levels(self) -> Levels | None:
-        """The level of each output for the picture that is showing, at 100%; None if it is not known."""
+        """The level of each output for the current picture, at 100% brightness. None if it is not known."""
         return self._state.levels
 
     def show(self, picture: Picture, *, wait: bool = True) -> None:
@@ -88,13 +88,13 @@ class Device:
         """
         self._state.levels, self._unsaved = self._to_levels(picture), True
         self._recover(picture=False)
-        if self._brightness_is_due:
+        if self._brightness_is_pending:
             self._send_brightness()
         self._send_picture(wait)
         self._recover()
 
     def set_brightness(self, percent: float) -> None:
-        """Set the light, from 0 to 100% of what display.toml gives, for this picture and the later ones."""
+        """Set the brightness of this picture and later ones, from 0 to 100% of what display.toml gives."""
         gain = self._level_gain
         self._state.percent, self._unsaved = apply(number(0, 100), "brightness", percent), True
         self._send_brightness()
@@ -104,7 +104,7 @@ class Device:
         self._save()
 
     def set_gbc(self, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False) -> None:
-        """Give all chips one GBC code, or each its own as [chain][chip]. Brightness then scales these.
+        """Set one GBC code for all chips, or one for each as [chain][chip]. The brightness scales the codes.
 
         On DM13H, `high_threshold` and `sleep` are the command word's SV and SLP.
         A code is refused if `rext_ohms` or `led_ma` shows that it would pass the chip's current limit.
@@ -118,29 +118,29 @@ class Device:
     def diagnose(
         self, method: str | None = None, *, meanwhile: Callable[[], None] | None = None
     ) -> Diagnosis:
-        """Test the LEDs, chips and chains; by default in the least visible way that tests them all.
+        """Test the LEDs, chips and chains. The default method is the least visible one that tests them all.
 
-        `meanwhile` is called again and again while the test runs. It may `show` pictures without waiting.
+        `meanwhile` is called repeatedly while the test runs. It may call `show` with `wait=False`.
         """
         diagnosis = self._client.diagnose(method, meanwhile=meanwhile)
         self._recover()
         return diagnosis
 
     def restart(self) -> None:
-        """Set the chips up again after they have lost power. The picture and the brightness come back."""
+        """Initialise the chips again after they have lost power. The picture and brightness are restored."""
         self._client.restart()
         self._recover()
 
     def keep_alive(self) -> None:
-        """Hold off the controller's time-out, and put back the picture and brightness if it has lost them."""
+        """Reset the controller's timeout, and restore the picture and brightness if it has lost them."""
         showing = self._client.wait_idle().showing
-        # What a controller shows of its own accord cannot be told from the picture.
-        if not self._recover() and (not showing or self._plays_alone) and self._state.levels is not None:
+        # The status does not distinguish the host's picture from a test pattern or a stored show.
+        if not self._recover() and (not showing or self._has_boot_picture) and self._state.levels is not None:
             self._send_picture()
             self._recover()
 
     def reconnect(self) -> None:
-        """Open the port again, as after an unplug, and put back the picture and the brightness."""
+        """Reopen the port, for example after an unplug, and restore the picture and the brightness."""
         self._opened.close()
         self._connect()
         self._send_brightness()
@@ -169,31 +169,35 @@ class Device:
         return status
 
     @property
-    def _plays_alone(self) -> bool:
+    def _has_boot_picture(self) -> bool:
         return self.display.boot != "dark"
 
     def _is_adjusted(self, status: Status) -> bool:
-        """Whether the controller still has a brightness that it was given. An old one can only hint at it."""
+        """Whether the controller still has the brightness that the host set.
+
+        An older bitstream does not report this, so it is inferred from whether a picture is showing.
+        """
         if status.revision >= ADJUSTED_SINCE:
             return bool(status.adjusted)
-        return bool(status.showing) and not self._plays_alone
+        return bool(status.showing) and not self._has_boot_picture
 
     def _saved_state(self, status: Status) -> State:
         if not self._file:
             return State()
-        # An emulator drops the state of its port as it starts, but an old one is known only by being unused.
+        # An emulator deletes its port's saved state when it starts. An older emulator does not, so a
+        # pseudo-terminal whose controller has had no frame yet is taken to be a new one.
         unused = status.revision < ADJUSTED_SINCE and not (status.showing or status.curve)
         if unused and is_pseudo_terminal(str(self._port)):
             self._file.forget()
         return self._file.read()
 
     def _recover(self, picture: bool = True) -> bool:
-        """Put back what the controller has forgotten, and say whether it had."""
-        for restores in range(_RESTORES):
+        """Resend the state that the controller has lost. Return whether it had lost any."""
+        for restores in range(_MAX_RESTORES):
             if not self._client.has_forgotten():
                 return restores > 0
-            self._brightness_is_due = self._state.is_adjusted
-            if self._brightness_is_due:
+            self._brightness_is_pending = self._state.is_adjusted
+            if self._brightness_is_pending:
                 self._send_brightness()
             if picture:
                 self._send_picture()
@@ -201,7 +205,7 @@ class Device:
 
     @property
     def _level_gain(self) -> float:
-        # The lowest GBC code still shines, so 0% is a dark frame on every chip.
+        # The lowest GBC code still gives light, so 0% is sent as a dark frame on every chip.
         return self.brightness / 100 if self.dims_by == "levels" or not self.brightness else 1
 
     def _send_picture(self, wait: bool = True) -> None:
@@ -216,12 +220,12 @@ class Device:
     def _send_brightness(self) -> None:
         if self.display.chip.gbc:
             saved, highest = self._state.gbc or {"codes": self.display.start_gbc}, highest_gbc(self.display)
-            # Saved codes may be older than what display.toml says of the current.
+            # The saved codes may predate a lower current limit in display.toml.
             codes = np.minimum(np.resize(saved["codes"], highest.shape), highest)
             self._send_gbc(**saved | {"codes": codes})
         elif self.dims_by == "EN":
             self._client.set_dimming(min(255, max(1, round(2.56 * self.brightness))))
-        self._brightness_is_due = False
+        self._brightness_is_pending = False
 
     def _send_gbc(self, codes: ArrayLike, **options: Any) -> None:
         self.display.require("GBC", lambda chip: chip.gbc)
@@ -241,7 +245,7 @@ class Device:
         try:
             self._file.write(self._state)
         except (InputError, OSError):
-            # A read-only home must not stop a display from playing, but a lost brightness would surprise.
+            # A read-only home folder must not stop playback. Only a lost brightness is worth an error.
             if self.brightness != 100:
                 raise
 

@@ -1,4 +1,4 @@
-"""Turns the controller's findings into faults, pixels and words."""
+"""The decoding of the controller's findings into faults, their pixels and their messages."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
@@ -30,7 +30,7 @@ _KINDS = {
     Test.THERMAL_BITS: ("hot", "shutdown"),
 }
 
-_WORDS = {
+_MESSAGES = {
     "open": "open LED",
     "short": "shorted LED",
     "gnd": "output shorted to ground",
@@ -44,7 +44,7 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Fault:
-    """One fault. A field is None where the chip cannot tell, or where no pixel is wired."""
+    """One fault. A field is None if the chip does not report it, or if no pixel is wired there."""
 
     kind: str
     chain: int | None = None
@@ -59,17 +59,19 @@ class Fault:
         names = {"chain ": self.chain, "chip ": self.chip, "OUT": self.output, "row ": self.row or None}
         place = ", ".join(f"{name}{value}" for name, value in names.items() if value is not None)
         pixel = "" if self.x is None else f" (pixel {self.x}, {self.y}, {self.color})"
-        return f"{place or 'some chip'}{pixel}: {_WORDS[self.kind]}"
+        return f"{place or 'some chip'}{pixel}: {_MESSAGES[self.kind]}"
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What one diagnosis found, and what it could not look at.
+    """The result of one diagnosis: the faults that it found, and what it could not test.
 
-    `tested` has, for "open", "short" and "gnd", whether each output was tested. `counted` is the number of
-    chips that the probe found on each chain. `raw` has each test's bits for each chain, in reading order.
-    `bit_errors` is how many of a pattern's 1536 bits came back wrong on each chain, counted up to 86, and
-    `return_delay_ns` how long after the clock's rise they came. A figure that was not measured is None.
+    `tested` says for "open", "short" and "gnd" whether each output was tested. `counted` is the number of
+    chips that the probe found on each chain. `raw` holds each test's bits for each chain, in reading order.
+
+    `bit_errors` is the number of wrong bits on each chain, out of a pattern of 1536; the count stops at 86.
+    `return_delay_ns` is the time from the clock's rise until a bit returns. A figure that was not measured is
+    None.
     """
 
     method: Method | None
@@ -109,7 +111,7 @@ def choose_method(display: Display, name: str | None = None) -> Method | None:
 
 
 def detectable(display: Display, method: Method | None) -> set[str]:
-    """The kinds of fault that the method can name."""
+    """The kinds of fault that the method can detect."""
     tests = Timing(display, link=False).program.tests(method.job) if method else ()
     return {kind for test in tests for kind in _KINDS[test]} | (
         {"cut"} if tests and display.readback else set()
@@ -118,7 +120,7 @@ def detectable(display: Display, method: Method | None) -> set[str]:
 
 @dataclass(frozen=True)
 class _Outcome:
-    """One test of one chain, by row and position."""
+    """The result of one test on one chain, indexed by row and position."""
 
     trusted: bool
     tested: Bits
@@ -128,7 +130,7 @@ class _Outcome:
 def _gather(
     display: Display, timing: Timing, tests: set[Test], findings: Iterable[Findings]
 ) -> dict[tuple[Test, int], _Outcome]:
-    """Raises KeyError if any packet is missing."""
+    """Group the findings by test and chain. Raises KeyError if a packet is missing."""
     packets = {(f.test, f.chain, f.row, f.group): f for f in findings}
     reports: dict[tuple[Test, int], _Outcome] = {}
     for test in sorted(tests):
@@ -150,7 +152,10 @@ def interpret(
     findings: Iterable[Findings],
     lacking: Collection[Test] = (),
 ) -> Diagnosis:
-    """Raises KeyError if the findings are incomplete. An older bitstream is `lacking` some tests."""
+    """Decode the findings of one diagnosis. Raises KeyError if they are incomplete.
+
+    `lacking` lists the tests that an older bitstream does not have.
+    """
     tests = timing.program.tests(method.job).difference(lacking) if method else set()
     reports = _gather(display, timing, tests, findings)
     result = Diagnosis(method)
@@ -221,8 +226,9 @@ def _check_wire(
     result: Diagnosis,
     excused: bool,
 ) -> str | None:
-    """The kind of fault, if the chain's reports cannot be believed."""
-    # A chain of another length spoils the sampling point, and so seems noisy. The probe needs no such point.
+    """Measure the chain into `result`. Return the kind of fault if the chain's reports cannot be trusted."""
+    # A chain of the wrong length upsets the sampling point, and so looks noisy. The probe does not depend on
+    # the sampling point.
     other_length = Test.PROBE in reports and is_other_length(reports[Test.PROBE].faulty[0], timing)
     if Test.NOISE in reports and not other_length:
         figures = read_figures(reports[Test.NOISE].faulty[0], timing)
@@ -243,7 +249,10 @@ def _check_wire(
 
 
 def _heat(display: Display, reports: dict[Test, _Outcome]) -> Iterator[tuple[int, str]]:
-    """Chips and their kind of heat, the worse kind last. The farthest chip is read first."""
+    """Yield each overheated chip and its kind of fault, the worse kind last.
+
+    The farthest chip's flags are read first.
+    """
     results = {test: report.faulty[0].tolist() for test, report in reports.items() if not test.by_row}
     flags = display.chip.read_heat(results, {key: getattr(display, key) for key in display.chip.settings})
     for test, raised in flags.items():
@@ -254,12 +263,16 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
     wired = display.pixel_map >= 0
     for kind, mask in tested.items():
         if missed := int((~mask & wired).sum()):
-            why = ", being too dim or out of reach" if method and method.live else ""
+            why = (
+                ", because they are too dim or this method cannot reach them"
+                if method and method.live
+                else ""
+            )
             yield f"{missed} of {wired.sum()} LEDs were not tested for '{kind}'{why}."
     named = detectable(display, method) | {"length"}
-    if lacking := [kind for kind in _WORDS if kind not in named]:
-        why = f"by {display.chip.name}'s {method} method" if method else "at all"
-        wire = "" if display.readback else ", as readback = false"
-        wire = wire if display.chip.methods else f", as {display.chip.name} has no tests"
+    if lacking := [kind for kind in _MESSAGES if kind not in named]:
+        why = f"{display.chip.name}'s {method} method" if method else "This display"
+        wire = "" if display.readback else ", because readback = false"
+        wire = wire if display.chip.methods else f", because {display.chip.name} has no tests"
         aside = " A short to ground (gnd) reads as an open LED." * ("gnd" in lacking and "open" in tested)
-        yield f"These cannot be told {why}{wire}: {', '.join(lacking)}.{aside}"
+        yield f"{why} cannot detect these faults{wire}: {', '.join(lacking)}.{aside}"

@@ -1,4 +1,4 @@
-"""The files of [show], as the frames and the bytes that go into the board's flash."""
+"""The stored show: the files of [show] as frames, and as an image of the board's flash."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class ShowFrame(NamedTuple):
 
 
 def show_frames(display: Display, warn: Callable[[str], None] | None = None) -> list[ShowFrame]:
-    """One round of the show. Equal frames in a row become one."""
+    """The frames of one pass through the show. Consecutive equal frames are merged."""
     if display.show is None:
         raise InputError("there is no show; add [show] with files = [...]")
     maker = LevelMaker(display, warn)
@@ -34,5 +34,5 @@ def show_frames(display: Display, warn: Callable[[str], None] | None = None) -> 
 
 
 def flash_image(display: Display, frames: Iterable[ShowFrame]) -> bytes:
-    """The flash from address 0, with the bitstream's place left erased."""
+    """The contents of the flash from address 0, with the bitstream's area left erased."""
     return ERASED * ADDRESS + b"".join(show_packets(display, frames))

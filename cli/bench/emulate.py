@@ -11,7 +11,7 @@ import click
 from ...display import load
 from ...errors import InputError
 from ...files import make_folder
-from ...host.service.visitor import Visitor
+from ...host.service.emulator_backend import EmulatorBackend
 from ...sim import Measurement, Panel, Simulation
 from ...sim.emulator import Emulator
 from ...sim.report import light_report, make_report, shone, with_faults, write_results
@@ -70,7 +70,7 @@ def command(
         report |= light_report(sim, seen)
         if report != published:
             levels = shone(sim, seen)
-            sign.shining = with_faults(display, levels, injected)
+            backend.current_light = with_faults(display, levels, injected)
             write_results(out, display, report, levels, injected)
             published.update(report)
 
@@ -86,11 +86,11 @@ def command(
         emulator = stack.enter_context(Emulator(sim))
         for number in signal.SIGINT, signal.SIGTERM:
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: emulator.stop()))
-        sign, urls = Visitor(display, emulator.path), []
+        backend, urls = EmulatorBackend(display, emulator.path), []
         if http_port is not None:
             from ...host.service.server import PageServer  # aiohttp is slow to import
 
-            urls = stack.enter_context(PageServer(sign, http_listen, http_port)).urls
+            urls = stack.enter_context(PageServer(backend, http_listen, http_port)).urls
         click.echo(emulator.path)
         announce_page(urls)
         note(f"Give that to --port. The display is {out / 'display.png'}; Ctrl-C stops it.")

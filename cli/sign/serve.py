@@ -11,7 +11,7 @@ from ...display.rules import apply, number
 from ...errors import InputError
 from ...host import Device
 from ...host.diagnosis import choose_method
-from ...host.service.notes import noting
+from ...host.service.discovery import advertising
 from ...host.service.relay import Inbox, Relay
 from .._common import Quantity, config_argument, note, port_option, warn
 from .._page import announce_page, page_options
@@ -57,7 +57,7 @@ def command(
         server = stack.enter_context(PageServer(relay, http_listen, http_port))
         stack.enter_context(relay)  # left before the server, which then passes on its last answers
         try:
-            stack.enter_context(noting(port, server.port))
+            stack.enter_context(advertising(port, server.port))
         except (InputError, OSError) as error:
             warn(f"other commands will find the port busy, since no note can be left for them: {error}")
         announce(listener)

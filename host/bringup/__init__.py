@@ -1,1 +1,1 @@
-"""The first hour with a board: `dmchain bringup`."""
+"""The guided first test of a new board: `dmchain bringup`."""

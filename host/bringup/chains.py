@@ -1,4 +1,4 @@
-"""The steps that judge each chain as a wire, and the one that settles the chip's open points."""
+"""The bring-up steps that check each chain's wiring, and the step that settles the chip's open points."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,65 +6,65 @@ from typing import Any
 from ...chips.assembler.program import NOISE_BITS
 from ...chips.families.points import DAO_EDGE, OpenPoint, Ruling, Untried
 from ...display import Display
-from .visit import StepFailed, Visit, as_toml
+from .context import StepContext, StepFailed, as_toml
 
 
-def _chains(visit: Visit, kind: str) -> list[int]:
-    return [fault.chain for fault in visit.wires.faults if fault.kind == kind and fault.chain is not None]
+def _chains(context: StepContext, kind: str) -> list[int]:
+    return [fault.chain for fault in context.wires.faults if fault.kind == kind and fault.chain is not None]
 
 
 def _listed(values: Iterable[object]) -> str:
     return ", ".join(map(str, values))
 
 
-def length(visit: Visit) -> str:
-    visit.require_readback()
-    visit.wires = wires = visit.diagnose(visit.methods[0], "the chains")
-    visit.report["chains"] = [
+def length(context: StepContext) -> str:
+    context.require_readback()
+    context.wires = wires = context.diagnose(context.methods[0], "the chains")
+    context.report["chains"] = [
         {"counted": chips, "return_delay_ns": delay_ns, "bit_errors": errors}
         for chips, delay_ns, errors in zip(
             wires.counted, wires.return_delay_ns, wires.bit_errors, strict=True
         )
     ]
-    if cut := _chains(visit, "cut"):
+    if cut := _chains(context, "cut"):
         raise StepFailed(
             f"chain {_listed(cut)} is cut: nothing comes back",
             "The chips have no power, or share no ground with the board.",
             "The clock, DAI, a hop or the return wire is open, or on another pin than `check` lists.",
             "A level shifter is missing, disabled or turned round.",
-            f"The chain is far longer than length = {visit.display.length}.",
+            f"The chain is far longer than length = {context.display.length}.",
         )
-    if wrong := _chains(visit, "length"):
+    if wrong := _chains(context, "length"):
         counts = set(wires.counted)
         raise StepFailed(
             "; ".join(f"chain {n} has the wrong length: {wires.counted[n]} chips" for n in wrong)
-            + f", not {visit.display.length}",
+            + f", not {context.display.length}",
             "The description is wrong: correct length, then build and flash again.",
             "A board is missing or extra, or the return wire does not leave the last chip.",
             keys={"chain": {"length": counts.pop()}} if len(counts) == 1 else None,
         )
-    if noisy := _chains(visit, "noisy"):
+    if noisy := _chains(context, "noisy"):
         raise Untried(f"chips cannot be counted through the wrong bits of chain {_listed(noisy)}")
     return f"chips counted: {_listed(wires.counted)}"
 
 
-def return_delay(visit: Visit) -> str:
-    delays, _ = visit.return_delays()
-    if len(delays) < visit.display.count:
+def return_delay(context: StepContext) -> str:
+    delays, _ = context.return_delays()
+    if len(delays) < context.display.count:
         raise Untried("an edge cannot be timed among wrong bits")
     return f"{_listed(f'{ns:g}' for ns in delays)} ns"
 
 
-def bit_errors(visit: Visit) -> str:
-    visit.require_readback()
-    visit.require_revision(1)
-    if noisy := _chains(visit, "noisy"):
-        errors = visit.wires.bit_errors
+def bit_errors(context: StepContext) -> str:
+    context.require_readback()
+    context.require_revision(1)
+    if noisy := _chains(context, "noisy"):
+        errors = context.wires.bit_errors
         raise StepFailed(
             "; ".join(
                 f"chain {n} is noisy: {errors[n]} or more of {NOISE_BITS} bits are wrong" for n in noisy
             ),
-            f"{visit.timing.clock_hz / 1e6:.3g} MHz is too fast: lower clock_mhz, and flash again.",
+            f"{context.timing.clock_hz / 1e6:.3g} MHz is too fast: lower clock_mhz, and flash again.",
             "A wire is long, has no ground beside it, or is buffered unlike the others.",
             "The chips' inputs get too low a level, or the pin that chooses DAO's edge floats.",
         )
@@ -87,27 +87,30 @@ def entry(point: OpenPoint, ruling: Ruling, keys: dict[str, Any]) -> dict[str, A
     }
 
 
-def _try(point: OpenPoint, visit: Visit) -> Ruling:
+def _try(point: OpenPoint, context: StepContext) -> Ruling:
     if isinstance(point.trial, str):
         return Ruling(None, point.trial)
     try:
-        return point.trial(visit)
+        return point.trial(context)
     except Untried as reason:
         return Ruling(None, str(reason))
     finally:
-        visit.subject.light(0)
+        context.device.light(0)
 
 
-def open_points(visit: Visit) -> str:
-    """Comes before the patterns and the methods, which a wrong reading would spoil."""
+def open_points(context: StepContext) -> str:
+    """Settle the points that the datasheet leaves open.
+
+    This step runs before the patterns and the methods, because a wrong assumption would make them fail.
+    """
     needed: dict[str, Any] = {}
-    entries = visit.report["open_points"]
-    for point in points_of(visit.display):
-        ruling = _try(point, visit)
+    entries = context.report["open_points"]
+    for point in points_of(context.display):
+        ruling = _try(point, context)
         keys = {
             key: value
             for key, value in ruling.keys.items()
-            if visit.setting(key) != (tuple(value) if isinstance(value, list) else value)
+            if context.setting(key) != (tuple(value) if isinstance(value, list) else value)
         }
         entries[point.name] = entry(point, ruling, keys)
         needed |= {} if point.harmless else keys

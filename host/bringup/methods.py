@@ -1,11 +1,11 @@
-"""The steps that try every method of diagnosis: on a whole display, and with one LED taken out."""
+"""The bring-up steps that try every method of diagnosis: on an intact display, and with one LED removed."""
 
 from collections.abc import Iterator
 
 from ...chips import Method
 from ...chips.families.points import Untried
 from ..diagnosis import Diagnosis, Fault
-from .visit import StepFailed, Visit
+from .context import StepContext, StepFailed
 
 _CAUSES = {
     "open": "An LED is missing or badly soldered, its supply is too low, or row_settle_ns is too short.",
@@ -18,35 +18,38 @@ _WIRE = "A wire fails only at times, or when the LEDs draw current: check ALARM,
 
 
 class MethodSteps:
-    """With nobody to ask, one round serves for both steps: a faulty pixel is taken as the LED that is out."""
+    """The two steps for each method of diagnosis, and the results that they share.
 
-    def __init__(self, visit: Visit) -> None:
-        self._visit = visit
-        self._found: dict[Method, Diagnosis] = {}  # each method's latest
-        self._out: list[Fault] = []  # what all must find
+    In an unattended run, one round of diagnoses serves both steps. A faulty pixel counts as the removed LED.
+    """
+
+    def __init__(self, context: StepContext) -> None:
+        self._context = context
+        self._found: dict[Method, Diagnosis] = {}  # the latest diagnosis by each method
+        self._out: list[Fault] = []  # the faults that every method must find
 
     def whole(self, method: Method) -> str:
         diagnosis = self._run(method, "the whole display")
-        if diagnosis.faults and not self._visit.attended and _is_one_pixel(diagnosis.faults):
+        if diagnosis.faults and not self._context.attended and _is_one_pixel(diagnosis.faults):
             raise Untried(f"the display is not whole: {diagnosis.faults[0]}")
         if diagnosis.faults:
             raise _failure(diagnosis.faults)
-        wired = self._visit.wired
+        wired = self._context.wired
         if not (tested := int((diagnosis.tested["open"] & wired).sum())):
             raise Untried("this method can test none of this display's LEDs")
         return f"no fault in {tested} of {wired.sum()} LEDs"
 
     def take_out(self) -> str:
-        visit = self._visit
-        if visit.attended:
+        context = self._context
+        if context.attended:
             words = "Switch the display's supply off, take one LED out or disconnect it, and switch on again."
-            visit.ask("take_out", words, "done")
-            visit.subject.reconnect()
-            visit.subject.prepare()
-            for method in visit.methods:
+            context.ask("take_out", words, "done")
+            context.device.reconnect()
+            context.device.prepare()
+            for method in context.methods:
                 self._run(method, "one LED out")
         rounds = [diagnosis.faults for diagnosis in self._found.values() if diagnosis.faults]
-        if not rounds and not visit.attended:
+        if not rounds and not context.attended:
             raise Untried("no LED fault was found, so it is not confirmed that the methods find one")
         if not rounds:
             raise StepFailed(
@@ -56,10 +59,10 @@ class MethodSteps:
             )
         if not _is_one_pixel(faults := rounds[0]):
             raise _failure(faults)
-        if visit.attended:
+        if context.attended:
             where = f"pixel {faults[0].x}, {faults[0].y} (from 0, 0 at the top left)"
             words = f"Did you take out {'+'.join(str(fault.color) for fault in faults)} of {where}?"
-            if visit.ask("found", words, "yes", "no") == "no":
+            if context.ask("found", words, "yes", "no") == "no":
                 raise StepFailed(
                     f"another LED is blamed: {faults[0]}",
                     "The layout is wrong there.",
@@ -72,7 +75,7 @@ class MethodSteps:
         if not self._out:
             raise Untried("no LED is known to be out")
         diagnosis = self._found[method]
-        expected = set(self._within_reach(diagnosis))
+        expected = set(self._testable_places(diagnosis))
         if set(map(_place, diagnosis.faults)) != expected:
             raise StepFailed(
                 f"the methods disagree: {method} finds {'; '.join(map(str, diagnosis.faults)) or 'nothing'}",
@@ -85,18 +88,18 @@ class MethodSteps:
             raise Untried("this method cannot test that LED for that fault")
         return "finds that LED and no other"
 
-    def _within_reach(self, diagnosis: Diagnosis) -> Iterator[tuple[int | None, ...]]:
+    def _testable_places(self, diagnosis: Diagnosis) -> Iterator[tuple[int | None, ...]]:
         for fault in self._out:
             # A method with no test for a short to ground reads it as an open LED.
             tested = diagnosis.tested.get("open" if fault.kind == "gnd" else fault.kind)
-            if tested is not None and tested[self._visit.display.output_numbers[_place(fault)]]:
+            if tested is not None and tested[self._context.display.output_numbers[_place(fault)]]:
                 yield _place(fault)
 
     def _run(self, method: Method, purpose: str) -> Diagnosis:
-        visit = self._visit
-        visit.subject.light_fully(visit.wired & method.live)
-        self._found[method] = visit.diagnose(method, purpose)
-        visit.subject.light(0)
+        context = self._context
+        context.device.light_fully(context.wired & method.live)
+        self._found[method] = context.diagnose(method, purpose)
+        context.device.light(0)
         return self._found[method]
 
 
@@ -105,7 +108,7 @@ def _place(fault: Fault) -> tuple[int | None, ...]:
 
 
 def _is_one_pixel(faults: list[Fault]) -> bool:
-    """One package can hold all the LEDs of a pixel."""
+    """Whether all the faults are in one pixel, whose LEDs may share a package."""
     return len({(fault.x, fault.y) for fault in faults}) == 1 and faults[0].x is not None
 
 

@@ -1,4 +1,4 @@
-"""The steps that only an eye can judge: colours, layout and GBC."""
+"""The bring-up steps that a person must judge by eye: colours, layout and GBC."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...chips.families.points import Untried
 from ...display import Display
-from .visit import StepFailed, Visit
+from .context import StepContext, StepFailed
 
 _COLORS = {"R": "red", "G": "green", "B": "blue", "W": "white"}
 _CORNERS = "top-left", "top-right", "bottom-left", "bottom-right"
@@ -24,12 +24,12 @@ def _pixels(display: Display) -> NDArray[np.intp]:
     return display.pixel_map // len(display.channels)
 
 
-def colors(visit: Visit) -> str:
-    display, seen = visit.display, dict[str, str]()
+def colors(context: StepContext) -> str:
+    display, seen = context.display, dict[str, str]()
     for channel, color in enumerate(display.channels):
-        visit.subject.light_fully(visit.wired & (display.pixel_map % len(display.channels) == channel))
+        context.device.light_fully(context.wired & (display.pixel_map % len(display.channels) == channel))
         words = "Which colour does the display show?"
-        answer = visit.ask(f"color_{color}", words, *_COLORS.values(), "other", "mixed", "dark")
+        answer = context.ask(f"color_{color}", words, *_COLORS.values(), "other", "mixed", "dark")
         if answer == "dark":
             raise StepFailed(f"nothing lights for {_COLORS[color]}", *_DARK)
         if answer == "mixed":
@@ -58,14 +58,14 @@ def _routed(display: Display, **route: Any) -> Display:
     return replace(display, layout=replace(display.layout, **route))
 
 
-def _ask_route(visit: Visit) -> dict[str, Any]:
-    """The keys of [layout], from where the first pixels along the wiring are seen."""
-    display = visit.display
+def _ask_route(context: StepContext) -> dict[str, Any]:
+    """Ask where the first pixels of the wiring appear, and return the matching keys of [layout]."""
+    display = context.display
     along = _pixels(_routed(display, start="top-left", direction="rows", serpentine=False))
 
     def ask(name: str, lit: list[int], words: str, *choices: str) -> str:
-        visit.subject.light_fully(np.isin(along, lit))
-        if (answer := visit.ask(name, words, *choices, "other")) == "other":
+        context.device.light_fully(np.isin(along, lit))
+        if (answer := context.ask(name, words, *choices, "other")) == "other":
             raise StepFailed(
                 "the wiring follows no route that [layout] can name",
                 "width and height are wrong, or exchanged.",
@@ -83,10 +83,10 @@ def _ask_route(visit: Visit) -> dict[str, Any]:
     return route
 
 
-def layout(visit: Visit) -> str:
-    display = visit.display
+def layout(context: StepContext) -> str:
+    display = context.display
     if not (display.panels or display.layout.map):
-        route = _ask_route(visit)
+        route = _ask_route(context)
         if not np.array_equal(_routed(display, **route).pixel_map, display.pixel_map):
             keys = {key: value for key, value in route.items() if getattr(display.layout, key) != value}
             found = "the pixels are wired in another order"
@@ -102,26 +102,26 @@ def layout(visit: Visit) -> str:
     if display.layout.map:
         causes = ["The map is not as the board is wired.", causes[1]]
     for name, (shape, lit) in shapes.items():
-        visit.subject.light_fully(lit & visit.wired)
-        if visit.ask(name, f"Is {shape} lit, and nothing else?", "yes", "no") == "no":
+        context.device.light_fully(lit & context.wired)
+        if context.ask(name, f"Is {shape} lit, and nothing else?", "yes", "no") == "no":
             raise StepFailed(f"{shape} is not where it should be", *causes)
     return "the patterns are where they should be"
 
 
-def gbc(visit: Visit) -> str:
-    display, subject = visit.display, visit.subject
+def gbc(context: StepContext) -> str:
+    display, device = context.display, context.device
     if not display.chip.gbc:
         raise Untried(f"{display.chip.name} has no GBC")
     high, low = display.start_gbc, display.start_gbc // 4
     if not high:
         raise Untried("gbc = 0 leaves no lower code to try")
-    subject.light_fully(visit.wired)
-    visit.ask("gbc_before", "Every LED is lit. Note how bright they are.", "done")
-    subject.write_gbc(low)
+    device.light_fully(context.wired)
+    context.ask("gbc_before", "Every LED is lit. Note how bright they are.", "done")
+    device.write_gbc(low)
     try:
-        seen = visit.ask("gbc", "How are they now?", "dimmer", "same", "brighter", "uneven", "dark")
+        seen = context.ask("gbc", "How are they now?", "dimmer", "same", "brighter", "uneven", "dark")
     finally:
-        subject.write_gbc(high)
+        device.write_gbc(high)
     if seen != "dimmer":
         raise StepFailed(
             f"from GBC code {high} to {low} the LEDs should all get dimmer, but the answer was '{seen}'",

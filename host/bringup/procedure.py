@@ -1,4 +1,4 @@
-"""The order of the steps, and the report that they fill."""
+"""The bring-up procedure: the order of its steps, and its report."""
 
 import json
 import os
@@ -20,9 +20,9 @@ from ...files import replacing
 from ...protocol.messages import identity
 from ..link.client import Port
 from . import chains, patterns
+from .context import Answerer, StepContext, StepFailed, as_toml
 from .methods import MethodSteps
 from .subject import Subject, WrongBitstream
-from .visit import Answerer, StepFailed, Visit, as_toml
 
 _LINK_CAUSES = (
     "The board is not flashed, or was flashed with another baud.",
@@ -32,7 +32,10 @@ _LINK_CAUSES = (
 
 
 class Bringup:
-    """`tell` gets each step's entry as the step ends. With no `answerer`, nothing is asked."""
+    """One bring-up of a display.
+
+    `tell` receives each step's report entry when the step ends. With no `answerer`, no question is asked.
+    """
 
     def __init__(
         self, display: Display, answerer: Answerer | None, tell: Callable[[dict[str, Any]], None]
@@ -59,11 +62,14 @@ class Bringup:
         }
 
     def run(self, port: str | os.PathLike[str] | Port, path: Path) -> bool:
-        """Whether no step failed. Only a port that cannot be opened leaves `path` unwritten."""
+        """Run the steps, write the report to `path`, and return whether no step failed.
+
+        The report is always written, unless the port cannot be opened.
+        """
         with ExitStack() as ending:
             ending.callback(self._write, path)
             try:
-                self._go(port, ending)
+                self._run_steps(port, ending)
             except InputError:
                 ending.pop_all()
                 raise
@@ -73,33 +79,33 @@ class Bringup:
             self.report["result"] = "passed"
             return True
 
-    def _go(self, port: str | os.PathLike[str] | Port, ending: ExitStack) -> None:
+    def _run_steps(self, port: str | os.PathLike[str] | Port, ending: ExitStack) -> None:
         try:
-            subject = Subject(self._display, port)
+            device = Subject(self._display, port)
         except InputError:
             raise
         except WrongBitstream as error:
-            self._note("link", "passed", "the board answers")
+            self._record("link", "passed", "the board answers")
             raise self._fail(
                 "identity", StepFailed(str(error), "The file has changed since `flash`.")
             ) from None
         except DmchainError as error:
             raise self._fail("link", StepFailed(str(error), *_LINK_CAUSES)) from None
-        ending.callback(subject.close, wait=False)
-        ending.callback(_leave, subject)
-        self._note("link", "passed", "the board answers")
+        ending.callback(device.close, wait=False)
+        ending.callback(_leave, device)
+        self._record("link", "passed", "the board answers")
 
-        visit = Visit(subject, self._answerer, self.report)
-        self._step("identity", partial(_identify, visit))
+        context = StepContext(device, self._answerer, self.report)
+        self._step("identity", partial(_identify, context))
         for step in (
             *(chains.length, chains.return_delay, chains.bit_errors, chains.open_points),
             *(patterns.colors, patterns.layout, patterns.gbc),
         ):
-            self._step(step.__name__.replace("_", " "), partial(step, visit))
+            self._step(step.__name__.replace("_", " "), partial(step, context))
         if not self._methods:
-            self._step("diagnosis", partial(_no_methods, visit))
+            self._step("diagnosis", partial(_no_methods, context))
             return
-        methods = MethodSteps(visit)
+        methods = MethodSteps(context)
         for method in self._methods:
             self._step(f"{method}, whole", partial(methods.whole, method))
         self._step("one LED out", methods.take_out)
@@ -108,19 +114,19 @@ class Bringup:
 
     def _step(self, name: str, step: Callable[[], str]) -> None:
         try:
-            self._note(name, "passed", step())
+            self._record(name, "passed", step())
         except Untried as reason:
-            self._note(name, "skipped", str(reason))
+            self._record(name, "skipped", str(reason))
         except StepFailed as failure:
             raise self._fail(name, failure) from None
         except DmchainError as error:
             raise self._fail(name, StepFailed(str(error), _LINK_CAUSES[-1])) from None
 
     def _fail(self, name: str, failure: StepFailed) -> StepFailed:
-        self._note(name, "failed", str(failure), causes=list(failure.causes), set=as_toml(failure.keys))
+        self._record(name, "failed", str(failure), causes=list(failure.causes), set=as_toml(failure.keys))
         return failure
 
-    def _note(self, name: str, result: str, detail: str, **more: list[str]) -> None:
+    def _record(self, name: str, result: str, detail: str, **more: list[str]) -> None:
         self.report["steps"].append(entry := {"name": name, "result": result, "detail": detail} | more)
         self._tell(entry)
 
@@ -129,21 +135,21 @@ class Bringup:
             scratch.write_text(json.dumps(self.report, indent=2, default=_plain) + "\n", encoding="utf-8")
 
 
-def _identify(visit: Visit) -> str:
-    status, display = asdict(visit.subject.identify()), visit.display
-    visit.report["identity"] = {key: status[key] for key in (*identity(display), "revision")}
-    visit.subject.prepare()
+def _identify(context: StepContext) -> str:
+    status, display = asdict(context.device.identify()), context.display
+    context.report["identity"] = {key: status[key] for key in (*identity(display), "revision")}
+    context.device.prepare()
     return f"built for {display.count} x {display.length} {display.chip.name}, as described"
 
 
-def _no_methods(visit: Visit) -> str:
-    visit.require_readback()
+def _no_methods(context: StepContext) -> str:
+    context.require_readback()
     raise Untried("this display has no method of diagnosis")
 
 
-def _leave(subject: Subject) -> None:
+def _leave(device: Subject) -> None:
     with suppress(DmchainError):  # a board that has stopped answering has already failed a step
-        subject.leave()
+        device.leave()
 
 
 def _plain(value: Any) -> Any:

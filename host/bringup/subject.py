@@ -1,4 +1,4 @@
-"""The display under test, with the direct control that a Device keeps from its users."""
+"""The device under test, with direct control that `Device` does not offer."""
 
 import os
 from collections.abc import Iterator
@@ -14,17 +14,20 @@ from ..device import Device
 
 
 class WrongBitstream(DmchainError):
-    """The board answers, but as another display."""
+    """The error raised when the board answers, but was built for another display."""
 
 
 class Subject(Device):
-    """Its patterns and GBC codes bypass the saved brightness, which `leave` puts back."""
+    """The device under test.
+
+    Its patterns and GBC codes bypass the saved brightness, which `leave` restores.
+    """
 
     def identify(self) -> Status:
         return self._client.identify()
 
     def prepare(self) -> None:
-        """Dark, with the chips set up anew and at the description's own brightness."""
+        """Blank the display, initialise the chips again, and set the brightness that display.toml gives."""
         self._darken()
         if self.display.chip.gbc:
             self.write_gbc(self.display.start_gbc)
@@ -41,7 +44,7 @@ class Subject(Device):
         self._client.wait_idle()
 
     def light_fully(self, outputs: ArrayLike) -> None:
-        """The LEDs of this mask, as bright as the description's gains and `max_amps` let white be."""
+        """Light the LEDs in this mask at their level in white, as limited by the gains and `max_amps`."""
         display = self.display
         planes = 4 if "W" in display.colors and display.colors != "W" else 3
         white = self._to_levels(np.full((display.height, display.width, planes), 255, np.uint8))
@@ -52,14 +55,17 @@ class Subject(Device):
 
     @contextmanager
     def kept_alive(self) -> Iterator[None]:
-        """Holds off `timeout_s` while a person looks. A simulation's time stands still meanwhile."""
+        """Keep the picture from timing out while a person looks at it.
+
+        A simulation needs no polling, because its time stands still meanwhile.
+        """
         timeout_s, answered = self.display.timeout_s, Event()
         if not (timeout_s and isinstance(self._port, str | os.PathLike)):
             yield
             return
 
         def poll() -> None:
-            with suppress(DmchainError):  # the next request meets it again
+            with suppress(DmchainError):  # the next request raises the error again
                 while not answered.wait(timeout_s / 3):
                     self._client.wait_idle()
 

@@ -1,1 +1,1 @@
-"""The host's end of the serial link: the port, the client, and what was last sent."""
+"""The host's end of the serial link: the port, the client, and the saved state."""

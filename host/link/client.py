@@ -1,4 +1,4 @@
-"""Speaks the link's protocol to a controller, over any byte stream."""
+"""`Client`, which speaks the link protocol to a controller over any byte stream."""
 
 from collections.abc import Callable
 
@@ -14,56 +14,62 @@ from ...protocol import Request, Result, Status, pack_words
 from ...protocol.messages import ADJUSTED_SINCE, JOBS, NARROW_BITS, identity, request_for
 from ..diagnosis import Diagnosis, choose_method, interpret
 from .channel import Channel, Port, Sent, SilentDevice
-from .matching import check_identity
-from .pace import Pace
+from .flow_control import FlowControl
+from .identity import check_identity
 
 __all__ = ["Client", "Port", "SilentDevice"]
 
 _TRIES = 5
-_MOST_REFUSALS = 50
+_MAX_REFUSALS = 50
 _FRAMES = Request.FRAME, Request.FRAME_8
 _DIAGNOSES = JOBS.keys() - {Request.RESTART, Request.SETTINGS}
 
 
 class Client:
-    """Every request can safely be repeated, and is when it or its answer gets lost."""
+    """The host's side of the link protocol.
+
+    Every request is idempotent. The client repeats a request when the request or its reply is lost.
+    """
 
     def __init__(self, display: Display, port: Port, timeout_s: float = 3.0) -> None:
         self.display = display
         self.port = port
         self.timeout_s = timeout_s
         self._timing = Timing(display, link=False)  # the controller's own clock may be a faster one
-        self._channel = Channel(self._timing, port, self._note)
-        self._pace = Pace(self._timing)
-        self._curve = np.empty(0, np.uint16)
-        self._curve_index = np.empty(0, np.int16)
-        self._curve_loaded = False
+        self._channel = Channel(self._timing, port, self._on_status)
+        self._flow = FlowControl(self._timing)
+        self._gamma_table = np.empty(0, np.uint16)
+        self._gamma_index = np.empty(0, np.int16)
+        self._gamma_loaded = False
         self._streamed: tuple[Sent, NDArray[np.uint16]] | None = None  # the latest frame, if not waited for
         self._asleep = False
-        self._forgot = False
+        self._state_lost = False
 
     def identify(self) -> Status:
         """Ask for the status, and check that the bitstream was built for this display."""
-        status = self._channel.ask(self.timeout_s)
+        status = self._channel.read_status(self.timeout_s)
         check_identity(self.display, {key: getattr(status, key) for key in identity(self.display)})
         return status
 
     def has_forgotten(self) -> bool:
-        """Whether the answers since the last call show a reset, or a picture lost to `timeout_s`.
+        """Whether the replies since the last call show a reset, or a picture lost to `timeout_s`.
 
-        It does not wait. The curve is loaded again unasked; the rest is the caller's to send again.
+        This call does not wait. The client reloads the gamma table itself. The caller must resend the rest.
         """
         self._channel.poll()
-        forgot, self._forgot = self._forgot, False
-        return forgot
+        lost, self._state_lost = self._state_lost, False
+        return lost
 
     def set_curve(self, levels: ArrayLike) -> None:
-        """Name 256 levels. A frame that has no others then takes a byte an output, where that is less."""
+        """Set the gamma table, which holds 256 levels.
+
+        If the depth is above 8 bits, a frame that uses only these levels is sent as one byte for each output.
+        """
         curve = self._checked(levels, 1 << NARROW_BITS, self.display.depth, "curve level")
-        if self.display.depth > NARROW_BITS and not np.array_equal(curve, self._curve):
-            self._curve, self._curve_loaded = curve, False
-            self._curve_index = np.full(1 << self.display.depth, -1, np.int16)
-            self._curve_index[curve] = np.arange(len(curve))
+        if self.display.depth > NARROW_BITS and not np.array_equal(curve, self._gamma_table):
+            self._gamma_table, self._gamma_loaded = curve, False
+            self._gamma_index = np.full(1 << self.display.depth, -1, np.int16)
+            self._gamma_index[curve] = np.arange(len(curve))
 
     def send_levels(self, levels: ArrayLike, wait: bool = True) -> None:
         """Send a frame, in output order. Without `wait` it may be lost, unless `wait_idle` follows."""
@@ -97,7 +103,7 @@ class Client:
         self._asleep = sleep
 
     def set_dimming(self, value: int) -> None:
-        """Keep EN low for `value` 256ths of the time; 255 is all of it."""
+        """Set the share of the time that EN is low, in 256ths. 255 keeps it low all the time."""
         self.display.require("dimming by EN", has=lambda chip: chip.dims)
         if self._timing.program.dim_shift is None:
             raise InputError(
@@ -106,14 +112,14 @@ class Client:
         self._request(Request.DIMMING, pack_words(self._checked([value], 1, NARROW_BITS, "dimming value"), 8))
 
     def restart(self) -> None:
-        """Set the chips up again, as after they have lost power. The picture and the brightness come back."""
+        """Initialise the chips again after they have lost power. The picture and brightness are restored."""
         self._request(Request.RESTART)
         self._wait_while("working")
 
     def wait_idle(self) -> Status:
-        """Wait until the latest frame has been taken up, and no job runs."""
-        self._channel.ask(self.timeout_s)
-        self._mend()
+        """Wait until the controller shows the latest frame and runs no job."""
+        self._channel.read_status(self.timeout_s)
+        self._resend_if_lost()
         return self._wait_while("working", "waiting")
 
     def diagnose(
@@ -133,7 +139,7 @@ class Client:
                 return interpret(self.display, self._timing, chosen, self._channel.findings, lacking)
             except KeyError:
                 continue
-        raise DmchainError("the findings keep arriving damaged; check the serial cable, or lower baud")
+        raise DmchainError("the test results keep arriving corrupted; check the serial cable, or lower baud")
 
     @staticmethod
     def _checked(values: ArrayLike, size: int, bits: int, what: str) -> NDArray[np.uint16]:
@@ -145,11 +151,11 @@ class Client:
         return array.astype(np.uint16)
 
     def _encode(self, frame: NDArray[np.uint16]) -> tuple[Request, bytes]:
-        if not self._curve.size or (values := self._curve_index[frame]).min() < 0:
+        if not self._gamma_table.size or (values := self._gamma_index[frame]).min() < 0:
             return Request.FRAME, pack_words(frame, self.display.depth)
-        if not self._curve_loaded:
-            self._request(Request.CURVE, pack_words(self._curve, self.display.depth))
-            self._curve_loaded = True
+        if not self._gamma_loaded:
+            self._request(Request.CURVE, pack_words(self._gamma_table, self.display.depth))
+            self._gamma_loaded = True
         return Request.FRAME_8, pack_words(values, NARROW_BITS)
 
     def _deliver(self, frame: NDArray[np.uint16]) -> None:
@@ -157,53 +163,59 @@ class Client:
         for _ in range(_TRIES):
             if self._request(*self._encode(frame)).result == Result.DONE:
                 return
-        raise DmchainError("the device keeps losing its curve, as if it were reset; check its supply")
+        raise DmchainError("the device keeps losing its gamma table, as in a reset; check its supply")
 
     def _stream(self, frame: NDArray[np.uint16]) -> None:
-        channel, pace = self._channel, self._pace
+        channel, flow = self._channel, self._flow
         channel.poll()
         if channel.is_behind or not channel.is_timed:  # let no backlog build up
-            channel.ask(self.timeout_s)
-        self._mend()
+            channel.read_status(self.timeout_s)
+        self._resend_if_lost()
         request, payload = self._encode(frame)
         if channel.is_idle:
             self._wait_while("waiting")
-        channel.make_room(3, self.timeout_s)
-        self._look_ahead()
-        self._streamed = channel.send(request, payload, pace.gap, pace.hear_frame), frame
-        question = channel.send(Request.IDENTIFY, gap=pace.margin, then=pace.hear_question)
+        channel.wait_for_tags(3, self.timeout_s)
+        self._check_for_reset()
+        self._streamed = channel.send(request, payload, flow.gap, flow.on_frame_reply), frame
+        query = channel.send(Request.IDENTIFY, gap=flow.margin, on_reply=flow.on_status_reply)
         channel.poll()
-        if pace.on_trial and not question.settled:
-            channel.wait(lambda: question.settled, self.timeout_s)
-            self.port.write(bytes(pace.stagger()))
-        self._mend()
+        if flow.is_calibrating and not query.settled:
+            channel.wait(lambda: query.settled, self.timeout_s)
+            self.port.write(bytes(flow.stagger()))
+        self._resend_if_lost()
 
-    def _mend(self) -> None:
-        """Send the latest frame again, if it is known not to have been taken."""
+    def _resend_if_lost(self) -> None:
+        """Resend the latest streamed frame if the controller is known not to have accepted it."""
         if self._streamed:
             sent, frame = self._streamed
             if sent.settled and not (sent.answer and sent.answer.result == Result.DONE):
                 self._deliver(frame)
 
-    def _look_ahead(self) -> None:
-        """Without `adjusted`, a reset shows only until the next frame. So a question goes just before it."""
+    def _check_for_reset(self) -> None:
+        """Request a status just before a frame, to detect a reset of an older bitstream.
 
-        def hear(answer: Status | None) -> None:
-            self._forgot |= not (answer and _has_picture(answer))
+        Such a bitstream has no `adjusted` flag, so its status shows a reset only until the next frame.
+        """
+
+        def on_reply(answer: Status | None) -> None:
+            self._state_lost |= not (answer and _has_picture(answer))
 
         latest, chip = self._channel.latest, self.display.chip
         if latest and latest.revision < ADJUSTED_SINCE and (chip.gbc or chip.dims):
-            self._channel.send(Request.IDENTIFY, then=hear)
+            self._channel.send(Request.IDENTIFY, on_reply=on_reply)
 
     def _request(self, request: Request, payload: bytes = b"") -> Status:
-        """The answer: DONE, or UNSUPPORTED for a FRAME_8 whose curve has gone."""
+        """Send a request until it is accepted, and return the reply.
+
+        The result is DONE, or UNSUPPORTED for a FRAME_8 after the controller has lost its gamma table.
+        """
         lost = refused = 0
         while lost < _TRIES:
             status = self._exchange(request, payload)
             if status is None:
                 lost += 1
             elif status.result == Result.BUSY:
-                if (refused := refused + 1) == _MOST_REFUSALS:
+                if (refused := refused + 1) == _MAX_REFUSALS:
                     raise DmchainError(
                         f"the device is always too busy for {request.name}; switch the board off and on"
                     )
@@ -211,51 +223,54 @@ class Client:
             elif status.result == Result.DONE or (request is Request.FRAME_8 and not status.curve):
                 return status
             else:
-                self.identify()  # names the difference, if there is one
+                self.identify()  # raises an error that names any mismatch
                 raise DmchainError(
                     f"the device refused {request.name}; flash it again from this display.toml"
                 )
-        raise DmchainError("requests keep arriving damaged; check the serial cable, or lower baud")
+        raise DmchainError("requests keep arriving corrupted; check the serial cable, or lower baud")
 
     def _exchange(self, request: Request, payload: bytes) -> Status | None:
         channel = self._channel
         if not channel.is_timed:
-            channel.ask(self.timeout_s)
-        channel.make_room(2, self.timeout_s)
+            channel.read_status(self.timeout_s)
+        channel.wait_for_tags(2, self.timeout_s)
         if request in _FRAMES:
-            self._look_ahead()
-        # The findings that count are those that follow the answer.
-        then = (lambda _: channel.findings.clear()) if request in _DIAGNOSES else None
-        sent = channel.send(request, payload, then=then)
+            self._check_for_reset()
+        # Findings that arrive before the reply belong to an earlier diagnosis.
+        on_reply = (lambda _: channel.findings.clear()) if request in _DIAGNOSES else None
+        sent = channel.send(request, payload, on_reply=on_reply)
         channel.wait(lambda: sent.settled, self.timeout_s)
         return sent.answer
 
     def _wait_while(self, *flags: str, meanwhile: Callable[[], None] | None = None) -> Status:
-        """Until the status has none of these. A job says when it ends, but a frame must be asked after."""
+        """Wait until the status has none of these flags.
+
+        The controller reports the end of a job unasked. For a frame, the host polls until it is shown.
+        """
         channel = self._channel
 
         def is_over() -> bool:
             return not any(getattr(channel.latest, flag) for flag in flags)
 
-        def ask_again() -> None:
+        def poll_again() -> None:
             if meanwhile:
                 meanwhile()
-            channel.question()
+            channel.send_identify()
 
-        channel.wait(is_over, self.timeout_s, ask_again if meanwhile or "waiting" in flags else None)
+        channel.wait(is_over, self.timeout_s, poll_again if meanwhile or "waiting" in flags else None)
         assert channel.latest
         return channel.latest
 
-    def _note(self, status: Status) -> None:
+    def _on_status(self, status: Status) -> None:
         before = self._channel.latest or status
-        forgot = (
+        lost = (
             (not status.request and before is not status)  # the end of a start-up, before any request
             or status.adjusted < before.adjusted
             or status.curve < before.curve
             or _has_picture(status) < _has_picture(before)
         )
-        self._forgot |= forgot
-        self._curve_loaded &= bool(status.curve) and not forgot
+        self._state_lost |= lost
+        self._gamma_loaded &= bool(status.curve) and not lost
 
 
 def _has_picture(status: Status) -> bool:

@@ -1,4 +1,4 @@
-"""The serial port, with its failures put into words."""
+"""The serial port, with a clear message for each way in which it can fail."""
 
 import errno
 import os
@@ -11,29 +11,29 @@ from serial.tools.list_ports import comports
 
 from ...errors import DmchainError, InputError
 
-_QUIET_S = 0.05
-# A write fails only when one piece makes no headway for long: the emulator is far slower than a board.
+_READ_TIMEOUT_S = 0.05
+# The write timeout applies to each piece, and is long, because the emulator is far slower than a board.
 _PIECE_BYTES = 4096
-_STALL_S = 60
-_ANY_PORTS_BAUD = 9600
+_WRITE_TIMEOUT_S = 60
+_OPENING_BAUD = 9600
 
 
 class Unplugged(DmchainError):
-    """A port that was open has stopped working."""
+    """The error raised when an open port stops working."""
 
 
 class SerialPort:
-    """A port that no other dmchain has open, in the form that Client takes."""
+    """A serial port, opened exclusively, with the interface that `Client` needs."""
 
     def __init__(self, name: str, baud: int) -> None:
         self.name = name
-        # The rate is set apart from the opening, since only that tells a refused rate on every system.
+        # The baud rate is set after opening. Only then can a refused rate be recognised on every system.
         try:
             self._serial = serial.Serial(
-                name, _ANY_PORTS_BAUD, timeout=_QUIET_S, write_timeout=_STALL_S, exclusive=True
+                name, _OPENING_BAUD, timeout=_READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
         except OSError as error:
-            raise InputError(_why_not(name, error)) from None
+            raise InputError(_open_error(name, error)) from None
         if is_pseudo_terminal(name):  # it needs no rate, and on macOS takes none above 230400
             return
         try:
@@ -70,11 +70,12 @@ class SerialPort:
 
 
 def is_pseudo_terminal(name: str) -> bool:
-    """By the names that Linux and macOS give them."""
+    """Whether the port is a pseudo-terminal, judged by the names that Linux and macOS give them."""
     return bool(re.fullmatch(r"/dev/(pts/|ttys)\d+", os.path.realpath(name)))
 
 
-def _why_not(name: str, error: OSError) -> str:
+def _open_error(name: str, error: OSError) -> str:
+    """The message for a port that cannot be opened."""
     # On Windows pyserial keeps the cause only in its message, and a busy port is a PermissionError.
     if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
         return f"{name} is busy; stop the program that has it open, such as `dmchain serve` or a terminal"
@@ -82,5 +83,5 @@ def _why_not(name: str, error: OSError) -> str:
         others = ", ".join(sorted(port.device for port in comports()))
         return f"there is no port {name}; plug the board in" + (f", or use one of {others}" if others else "")
     if error.errno == errno.EACCES:
-        return f"you may not open {name}; join the group that owns it (often dialout), and log in again"
+        return f"no permission to open {name}; join the group that owns it (often dialout), and log in again"
     return f"{name} is not a serial port that can be opened; name the board's, such as /dev/ttyUSB1 or COM4"

@@ -1,4 +1,4 @@
-"""What was last sent to a port, kept between runs because the controller cannot be asked for it."""
+"""The state that was last sent to each port. It is saved because the controller cannot report it."""
 
 import hashlib
 import json
@@ -19,6 +19,8 @@ from ..content.levels import Levels
 
 @dataclass
 class State:
+    """The brightness and the picture that the host last sent."""
+
     percent: float = 100.0
     #: The picture, at 100%.
     levels: Levels | None = None
@@ -32,7 +34,10 @@ class State:
 
 
 class StateFile:
-    """The state of one port. It outlasts a loss of power, and lapses if the port leads to another display."""
+    """The file that holds one port's state.
+
+    It survives a power loss. It is ignored if it was written for another display.
+    """
 
     def __init__(self, display: Display, port: str) -> None:
         device = os.path.realpath(port) if os.path.exists(port) else port
@@ -41,7 +46,10 @@ class StateFile:
         self._stamp = identity(display)
 
     def forget(self) -> None:
-        """For a port whose name has passed to a new display, as a pseudo-terminal's does."""
+        """Delete the state.
+
+        Use this when a new display takes over the port's name, as with a pseudo-terminal.
+        """
         with suppress(OSError):
             self._path.unlink()
 

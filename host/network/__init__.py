@@ -1,4 +1,4 @@
-"""Frames from lighting software: DDP, sACN and Art-Net."""
+"""Receivers for frames from lighting software: DDP, sACN and Art-Net."""
 
 from .artnet import ArtnetReceiver
 from .ddp import DdpReceiver

@@ -1,11 +1,11 @@
-"""Art-Net 4."""
+"""The receiver for Art-Net 4."""
 
 import math
 import struct
 from collections.abc import Callable
 
 from .artpoll import ID, poll_replies
-from .frames import NOBODY, Addressing, Malformed, Receiver
+from .frames import NO_ENDPOINT, Addressing, Malformed, Receiver
 
 _HEADER = struct.Struct("<8sH4x")  # every packet that is acted on is at least this long
 _POLL, _DATA, _SYNC = 0x2000, 0x5000, 0x5200
@@ -14,14 +14,14 @@ _SYNC_TIMEOUT_S = 4.0
 
 
 class ArtnetReceiver(Receiver):
-    """Takes data, and syncs from the data's source, and answers polls."""
+    """An Art-Net receiver. It accepts data, accepts syncs from the data's source, and answers polls."""
 
     name, flag = "Art-Net", "artnet"
 
     def __init__(self, frame_bytes: int, addressing: Addressing, show: Callable[[bytes], None]) -> None:
         super().__init__(frame_bytes, addressing, show)
-        self._syncer, self._synced_s = NOBODY, -math.inf
-        self._syncer_sends_data = False
+        self._sync_source, self._synced_s = NO_ENDPOINT, -math.inf
+        self._sync_source_sends_data = False
         self._waiting = False  # whether the latest data waits for a sync
 
     def _parse(self, packet: bytes, now_s: float) -> bytes | None:
@@ -41,14 +41,14 @@ class ArtnetReceiver(Receiver):
         return self._ignore()
 
     def _parse_sync(self, now_s: float) -> None:
-        if self._is_bystander():
+        if self._others_own_frame():
             return self._ignore()
-        if self._sender != self._syncer:
-            if self._syncer_sends_data and now_s - self._synced_s < _SYNC_TIMEOUT_S:
+        if self._sender != self._sync_source:
+            if self._sync_source_sends_data and now_s - self._synced_s < _SYNC_TIMEOUT_S:
                 return self._ignore()
-            self._syncer, self._syncer_sends_data = self._sender, False
+            self._sync_source, self._sync_source_sends_data = self._sender, False
         self._synced_s = now_s
-        if self._syncer_sends_data or len(self._universes) == self._universe_count or self._waiting:
+        if self._sync_source_sends_data or len(self._universes) == self._universe_count or self._waiting:
             self.flush()
         return None
 
@@ -57,15 +57,15 @@ class ArtnetReceiver(Receiver):
         if not 1 <= length <= 512 or len(packet) < _DATA_START + length:
             raise Malformed
         index = self._index_of(int.from_bytes(packet[14:16], "little"), self._addressing.artnet_universe)
-        if index is None or not self._holds(index, index + 1):
+        if index is None or not self._claim_parts(index, index + 1):
             return self._ignore()
 
-        # A sync from another socket of the source's computer may be the source's or another program's.
-        # A second frame with no sync between shows that it was another's.
-        self._syncer_sends_data |= self._sender == self._syncer
-        if not self._syncer_sends_data and index in self._universes:
+        # A sync from another socket on the source's computer may come from the source or from another
+        # program. If a second frame arrives with no sync in between, it came from another program.
+        self._sync_source_sends_data |= self._sender == self._sync_source
+        if not self._sync_source_sends_data and index in self._universes:
             self._synced_s = -math.inf
         sync_wait_s = self._synced_s + _SYNC_TIMEOUT_S - now_s
-        self._waiting = sync_wait_s > 0 and self._sender[0] == self._syncer[0]
+        self._waiting = sync_wait_s > 0 and self._sender[0] == self._sync_source[0]
         data = packet[_DATA_START : _DATA_START + length]
         return self._write_universe(index, data, now_s, sync_wait_s if self._waiting else None)

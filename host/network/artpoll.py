@@ -9,15 +9,18 @@ from .frames import Endpoint
 ID = b"Art-Net\0"
 _REPLY = 0x2100
 _REPLY_BYTES = 239
-_PORTS_A_REPLY, _MOST_REPLIES, _UNIVERSES = 4, 255, 1 << 15
+_PORTS_A_REPLY, _MAX_REPLIES, _UNIVERSES = 4, 255, 1 << 15
 _TARGETED = 0x20  # a poll's flag: only nodes with a universe in the range that follows are to answer
-_OUTPUT = 0x80  # as a port's type, it puts out DMX; as its state, it is doing so
+_OUTPUT = 0x80  # as a port's type: it can output DMX; as its status: it is doing so
 _UNREGISTERED_OEM = 0x00FF
 _WIDE_ADDRESSES = 0x08  # universes have 15 bits
 
 
 def poll_replies(poll: bytes, universes: range, own: Endpoint) -> list[bytes]:
-    """A reply holds up to four universes, which may differ only in their lowest four bits."""
+    """The ArtPollReply packets that answer a poll.
+
+    Each holds up to four universes, which may differ only in their lowest four bits.
+    """
     universes = range(universes.start, min(universes.stop, _UNIVERSES))
     if poll[12] & _TARGETED and len(poll) >= 18:
         top, bottom = struct.unpack_from(">HH", poll, 14)
@@ -27,7 +30,7 @@ def poll_replies(poll: bytes, universes: range, own: Endpoint) -> list[bytes]:
     for _, members in itertools.groupby(universes, lambda universe: universe >> 4):
         subnet = list(members)
         batches += [subnet[at : at + _PORTS_A_REPLY] for at in range(0, len(subnet), _PORTS_A_REPLY)]
-    return [_reply(batch, number, own) for number, batch in enumerate(batches[:_MOST_REPLIES], 1)]
+    return [_reply(batch, number, own) for number, batch in enumerate(batches[:_MAX_REPLIES], 1)]
 
 
 def _reply(universes: list[int], number: int, own: Endpoint) -> bytes:

@@ -1,4 +1,4 @@
-"""The Distributed Display Protocol."""
+"""The receiver for the Distributed Display Protocol (DDP)."""
 
 import json
 import math
@@ -15,7 +15,10 @@ _PUSH_TIMEOUT_S = 4.0
 
 
 class DdpReceiver(Receiver):
-    """Senders disagree on the sequence number and on every data type but RGBW, so those are not looked at."""
+    """A DDP receiver.
+
+    It ignores the sequence number and every data type except RGBW, because senders disagree on them.
+    """
 
     name, flag = "DDP", "ddp"
 
@@ -49,11 +52,11 @@ class DdpReceiver(Receiver):
             self._start_came |= offset <= 0 < offset + length
             self._first_heard_s = min(self._first_heard_s, now_s)
         if -length < offset < frame_bytes and length:
-            if not self._holds(max(offset, 0), min(offset + length, frame_bytes)):
+            if not self._claim_parts(max(offset, 0), min(offset + length, frame_bytes)):
                 return self._ignore()
             if frame_bytes != len(self._frame):
                 self._frame = bytearray(frame_bytes)
-        elif self._is_bystander():
+        elif self._others_own_frame():
             return self._ignore()
 
         sender_pushes = now_s - self._pushed_s < _PUSH_TIMEOUT_S
@@ -66,7 +69,7 @@ class DdpReceiver(Receiver):
             self.flush()
         return None
 
-    def _misfit(self) -> str | None:
+    def _addressing_hint(self) -> str | None:
         if self._start_came:
             return None
         first = self._addressing.ddp_offset
@@ -74,7 +77,7 @@ class DdpReceiver(Receiver):
         return f"the data begins at byte {lowest}, and the display at {first}; give --ddp-offset {lowest}"
 
     def _answer(self, sequence: int, device: int) -> bytes | None:
-        """The replies by which xLights finds a controller."""
+        """The reply to a status or configuration query. xLights uses these to discover a controller."""
         if device == _STATUS:
             answer = {"status": {"man": "dmchain", "mod": "dmchain", "push": True}}
         elif device == _CONFIG:

@@ -1,61 +1,65 @@
-"""Putting a frame together from packets, for all three protocols."""
+"""Frame assembly, which all three protocols share."""
 
 import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .roster import Roster
+from .senders import SenderTable
 
-#: A frame of which only a part has come is shown after this long, since some senders send only what changed.
+#: An incomplete frame is shown after this long, because some senders send only what changed.
 PARTIAL_WAIT_S = 0.05
 #: A source keeps its channels until it has been silent for this long.
 SOURCE_TIMEOUT_S = 2.5
-_SURVEY_S = 0.5  # every universe of a stream has come by then
+_SURVEY_S = 0.5  # every universe of a stream has arrived within this time
 
 Endpoint = tuple[str, int]
-NOBODY: Endpoint = ("", 0)
+NO_ENDPOINT: Endpoint = ("", 0)
 
 
 class Malformed(Exception):
-    """A packet breaks its protocol's rules. Nothing of it is used."""
+    """The error raised for a packet that breaks its protocol's rules. The whole packet is dropped."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Addressing:
-    """Where in each protocol's channels the display begins. The defaults are LedFx's."""
+    """The position of the display in each protocol's channels. The defaults match LedFx."""
 
     ddp_offset: int = 0
     sacn_universe: int = 1
     artnet_universe: int = 0
     universe_size: int = 510
-    #: Bytes a pixel. Given this, DDP that is marked as RGBW is handed over at four bytes a pixel instead.
+    #: Bytes for each pixel. If this is set, DDP data marked as RGBW is passed on at four bytes a pixel.
     pixel_bytes: int | None = None
 
 
 class Receiver:
-    """One protocol's picture of the display, which is handed to `show` whenever a frame is due."""
+    """The base class of the receivers.
+
+    It assembles packets into a frame, and calls `show` when one is due.
+    """
 
     name: str
-    #: The protocol's word in the options of `dmchain serve`, which hints name.
+    #: The protocol's name in the options of `dmchain serve`, for use in hints.
     flag = "protocol"
 
     def __init__(self, frame_bytes: int, addressing: Addressing, show: Callable[[bytes], None]) -> None:
-        #: Of "packets", "malformed", "ignored" (well formed, but not for this display) and "frames".
+        #: The counts of "packets", "malformed", "ignored" (valid, but not for this display) and "frames".
         self.counts: Counter[str] = Counter()
-        #: When what has come so far is to be shown, if nothing shows it sooner.
+        #: The time at which the incomplete frame is shown, unless it is completed sooner.
         self.due_s = math.inf
-        self.roster = Roster()
-        #: The multicast groups to hear. The list only grows.
+        self.roster = SenderTable()
+        #: The multicast groups to join. The list only grows.
         self.groups: list[str] = []
-        #: Gets each hint for the user.
+        #: A callback that receives each hint for the user.
         self.say: Callable[[str], None] = lambda _: None
-        #: Where a sender of this address reaches the receiver.
-        self.endpoint_for: Callable[[str], Endpoint] = lambda _: NOBODY
-        self._sender, self._now_s = NOBODY, 0.0  # of the packet in hand
+        #: A function from a sender's address to the address and port at which it reaches this receiver.
+        self.endpoint_for: Callable[[str], Endpoint] = lambda _: NO_ENDPOINT
+        self._sender, self._now_s = NO_ENDPOINT, 0.0  # of the current packet
         self._further_replies: list[bytes] = []
         self._hinted: set[str] = set()
-        self._holders: dict[str, tuple[int, float]] = {}  # by address: a bit for each part, and when heard
+        # By address: a bit mask of the parts that it owns, and when it last sent.
+        self._owners: dict[str, tuple[int, float]] = {}
         self._heard: set[int] = set()  # universes, counted from the display's first
         self._first_universe, self._first_heard_s = 0, math.inf
         self._writer = ""  # the sender of the latest data
@@ -67,7 +71,7 @@ class Receiver:
         self._universes: list[int] = []  # those of this frame, in the order that they came
 
     def receive(self, packet: bytes, now_s: float) -> bytes | None:
-        """Take a packet, and return the first reply that it asks for, if any."""
+        """Process a packet, and return the first reply that it asks for, if any."""
         self._now_s = now_s
         self._count("packets", self._sender[0])
         try:
@@ -77,25 +81,25 @@ class Receiver:
             return None
 
     def receive_from(self, sender: Endpoint, packet: bytes, now_s: float) -> list[bytes]:
-        """Take a packet from this address and port, and return all the replies."""
+        """Process a packet from this address and port, and return all the replies."""
         self._sender, self._further_replies = sender, []
         reply = self.receive(packet, now_s)
         return [reply, *self._further_replies] if reply else []
 
     def advise(self, now_s: float) -> None:
-        """Once a stream has had time to show all of itself, say which option would make it fit."""
+        """Give a hint if the stream misses the display's channels. It first waits for a whole frame."""
         if now_s - self._first_heard_s >= _SURVEY_S and "start" not in self._hinted:
-            if misfit := self._misfit():
-                self.hint("start", misfit)
+            if text := self._addressing_hint():
+                self.hint("start", text)
 
     def hint(self, topic: str, text: str) -> None:
-        """Say this, unless something has been said on the topic."""
+        """Give the user a hint, at most once for each topic."""
         if topic not in self._hinted:
             self._hinted.add(topic)
             self.say(f"{self.name}: {text}")
 
     def flush(self) -> None:
-        """Show what has come."""
+        """Show the data that has arrived so far."""
         if self._changed:
             self._count("frames", self._writer)
             self._show(bytes(self._frame))
@@ -112,34 +116,38 @@ class Receiver:
         self.roster.count(sender, what, self._now_s)
 
     def _index_of(self, universe: int, first: int) -> int | None:
-        """Which of the display's universes this is, if any."""
+        """The index of this universe among the display's, or None if it is not one of them."""
         self._heard.add(index := universe - first)
         self._first_universe, self._first_heard_s = first, min(self._first_heard_s, self._now_s)
         return index if 0 <= index < self._universe_count else None
 
-    def _holds(self, start: int, stop: int) -> bool:
-        """Whether the sender may write these parts: the first to do so keeps them, or two would strobe."""
+    def _claim_parts(self, start: int, stop: int) -> bool:
+        """Claim these parts of the frame for the sender, and return whether it may write them.
+
+        The first sender keeps its parts, because two senders that alternate would make the display flicker.
+        """
         sender, wanted = self._sender[0], (1 << stop) - (1 << start)
-        for holder, (parts, heard_s) in list(self._holders.items()):
+        for owner, (parts, heard_s) in list(self._owners.items()):
             if self._now_s - heard_s >= SOURCE_TIMEOUT_S:
-                del self._holders[holder]
-            elif holder == sender:
+                del self._owners[owner]
+            elif owner == sender:
                 wanted |= parts
             elif parts & wanted:
-                self.hint("rival", f"{sender} is ignored for as long as {holder} sends; stop one of them")
+                self.hint("rival", f"{sender} is ignored for as long as {owner} sends; stop one of them")
                 return False
-        self._holders[sender] = wanted, self._now_s
+        self._owners[sender] = wanted, self._now_s
         return True
 
-    def _is_bystander(self) -> bool:
-        """Whether the data comes from other computers than the sender's, which then has no say in it."""
-        live = [
-            who for who, (_, heard_s) in self._holders.items() if self._now_s - heard_s < SOURCE_TIMEOUT_S
-        ]
+    def _others_own_frame(self) -> bool:
+        """Whether only other computers are sending data.
+
+        If so, this sender's syncs and pushes are ignored.
+        """
+        live = [who for who, (_, heard_s) in self._owners.items() if self._now_s - heard_s < SOURCE_TIMEOUT_S]
         return bool(live) and self._sender[0] not in live
 
-    def _misfit(self) -> str | None:
-        """What to change, if the data has been arriving beside the display."""
+    def _addressing_hint(self) -> str | None:
+        """A hint that names the option to change, if the data misses the display's channels."""
         lowest, count = min(self._heard), self._universe_count
         starts_early = lowest < 0 and len(self._heard) == count and count - 1 not in self._heard
         if 0 in self._heard and not starts_early:
@@ -160,7 +168,7 @@ class Receiver:
             self._ignore()
 
     def _write_universe(self, index: int, data: bytes, now_s: float, sync_wait_s: float | None) -> None:
-        """Store the display's universe number `index`. With no sync to wait for, a whole set is a frame."""
+        """Store the display's universe number `index`. Without a sync to wait for, a full set is a frame."""
         # Noticing the wrap keeps a lost packet from shifting the boundary of every later frame.
         wrapped = index == 0 and self._universes[-1:] == [self._universe_count - 1]
         if sync_wait_s is None and (wrapped or index in self._universes):

@@ -1,4 +1,4 @@
-"""The thread that empties the sockets while the serial port is busy."""
+"""The thread that reads the UDP sockets, so that no packet is lost while the serial port is busy."""
 
 import math
 import selectors
@@ -12,13 +12,14 @@ from .frames import Receiver
 from .sockets import SharedPort
 
 _POLL_S = 0.1
-_UPKEEP_S = 0.25
+_HOUSEKEEPING_S = 0.25
 
 
 class Listener:
-    """While entered, feeds each receiver from its UDP port. Port 0 takes any free one; see `ports`.
+    """A context manager whose thread feeds each receiver from its UDP port.
 
-    `say` gets each hint for the user, once, and mostly on the listener's own thread.
+    Port 0 selects any free port, and `ports` then holds its number. `say` receives each hint for the user
+    once, usually on the listener's thread.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class Listener:
             receiver.advise(math.inf)
 
     def senders(self) -> list[dict[str, Any]]:
-        """Those heard most recently, 32 of a protocol at most. Any thread may ask.
+        """The most recent senders, at most 32 for each protocol. Any thread may call this.
 
         Each has "protocol", "address", "name", "frames_a_second", "packets", "malformed" and "ignored".
         """
@@ -58,7 +59,7 @@ class Listener:
         return [{"protocol": each.name} | row for each in self.ports for row in each.roster.rows(now_s)]
 
     def _run(self) -> None:
-        upkeep_s = time.monotonic() + _UPKEEP_S
+        housekeeping_s = time.monotonic() + _HOUSEKEEPING_S
         while self.ports and not self._stopping.is_set():
             wait_s = min(receiver.due_s for receiver in self.ports) - time.monotonic()
             ready = self._selector.select(min(wait_s, _POLL_S))
@@ -72,9 +73,9 @@ class Listener:
             for receiver in self.ports if not ready else ():
                 if time.monotonic() >= receiver.due_s:
                     receiver.flush()
-            if (now_s := time.monotonic()) >= upkeep_s:
-                upkeep_s = now_s + _UPKEEP_S
+            if (now_s := time.monotonic()) >= housekeeping_s:
+                housekeeping_s = now_s + _HOUSEKEEPING_S
                 for receiver, shared in self._shared.items():
-                    shared.stay_in_front()
+                    shared.reclaim()
                     shared.join_groups()
                     receiver.advise(now_s)

@@ -1,4 +1,4 @@
-"""Streaming ACN, ANSI E1.31."""
+"""The receiver for Streaming ACN (sACN), ANSI E1.31."""
 
 import math
 import struct
@@ -15,7 +15,7 @@ _DATA_VECTORS, _SYNC_VECTORS, _DISCOVERY_VECTORS = (4, 2), (8, 1), (8, 2)
 _SET_PROPERTY = (0x02, 0xA1)
 _PREVIEW, _TERMINATED = 0x80, 0x40
 _LAST_UNIVERSE = 63_999
-_MOST_SYNC_GROUPS = 8
+_MAX_SYNC_GROUPS = 8
 
 
 class _Source(NamedTuple):
@@ -26,7 +26,7 @@ class _Source(NamedTuple):
 
 
 class SacnReceiver(Receiver):
-    """Each universe follows its source of highest priority; among equals, the first."""
+    """An sACN receiver. Each universe follows its source of highest priority, or the first among equals."""
 
     name, flag = "sACN", "sacn"
 
@@ -38,7 +38,7 @@ class SacnReceiver(Receiver):
         self._sync_is_lost = False
         first = addressing.sacn_universe
         self.groups += map(_group, range(first, min(first + self._universe_count, _LAST_UNIVERSE + 1)))
-        self._most_groups = len(self.groups) + _MOST_SYNC_GROUPS
+        self._max_groups = len(self.groups) + _MAX_SYNC_GROUPS
 
     def _parse(self, packet: bytes, now_s: float) -> None:
         if not packet.startswith(_PREAMBLE) or len(packet) < _SYNC.size:
@@ -84,8 +84,9 @@ class SacnReceiver(Receiver):
         if start_code:
             return self._ignore()
 
-        # Senders multicast their sync packets even when they unicast their data, so the sync that a packet
-        # announces may never come. A second frame with none between shows that, and ends the waiting.
+        # Senders multicast their sync packets even when they unicast their data, so an announced sync may
+        # never arrive. If a second frame arrives with no sync in between, the receiver stops waiting for
+        # syncs.
         if sync_universe:
             self._follow(sync_universe)
             if index in self._universes and now_s - self._synced_s > SOURCE_TIMEOUT_S:
@@ -95,7 +96,7 @@ class SacnReceiver(Receiver):
 
     def _follow(self, sync_universe: int) -> None:
         if sync_universe != self._sync_universe and sync_universe <= _LAST_UNIVERSE:
-            if _group(sync_universe) not in self.groups and len(self.groups) < self._most_groups:
+            if _group(sync_universe) not in self.groups and len(self.groups) < self._max_groups:
                 self.groups.append(_group(sync_universe))
         self._sync_universe = sync_universe
 

@@ -19,12 +19,15 @@ _SOCKET_TABLE = Path("/proc/net/udp")
 
 
 class SharedPort:
-    """Keeps a receiver's sockets registered in `selector`, with the receiver as their data."""
+    """A receiver's UDP port.
+
+    It keeps its sockets registered in `selector`, with the receiver as their data.
+    """
 
     def __init__(self, address: str, port: int, receiver: Receiver, selector: selectors.BaseSelector) -> None:
         self._receiver, self._selector = receiver, selector
         self._family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        self._members: list[socket.socket] = []  # opened for the sake of groups alone
+        self._members: list[socket.socket] = []  # opened only to join multicast groups
         self._groups_tried = 0
         self._known = _sockets_on(port)
         with ExitStack() as stack:
@@ -35,8 +38,8 @@ class SharedPort:
                 cure = self._other_port if in_use else "listen on an address of this computer"
                 raise self._refusal(address, port, f"{getattr(error, 'strerror', error)}; {cure}") from None
             self.address, self.port = self._udp.getsockname()[:2]
-            # Two listeners must not share as a sender may, or one would starve unawares. Each therefore
-            # holds the TCP port of the same number, on which it accepts nothing.
+            # A sender may share the UDP port, but a second listener must not: one of the two would silently
+            # get no packets. So each listener also binds the TCP port of the same number, as a lock.
             self._claim = stack.enter_context(socket.socket(self._family, socket.SOCK_STREAM))
             try:
                 self._claim.bind(self._udp.getsockname())
@@ -52,15 +55,15 @@ class SharedPort:
             each.close()
 
     def endpoint_for(self, peer: str) -> Endpoint:
-        """Where `peer` reaches this port."""
+        """The address and port at which `peer` reaches this socket."""
         if self.address != _ANY:
             return self.address, self.port
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-            probe.connect((peer, self.port))  # this only looks up the route
-            return probe.getsockname()[0], self.port
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
+            udp.connect((peer, self.port))  # this only looks up the route
+            return udp.getsockname()[0], self.port
 
     def join_groups(self) -> None:
-        """Join the groups that the receiver has come to want, unless only this computer is listened to."""
+        """Join the receiver's new multicast groups, unless the socket listens only on loopback."""
         groups = self._receiver.groups[self._groups_tried :]
         self._groups_tried += len(groups)
         if not groups or self._family != socket.AF_INET or ipaddress.ip_address(self.address).is_loopback:
@@ -72,10 +75,11 @@ class SharedPort:
                 cure = "send by unicast, or give --listen the address of the senders' network"
                 self._receiver.hint("groups", f"cannot join {group}: {error.strerror}; {cure}")
 
-    def stay_in_front(self) -> None:
-        """Take the port back from a sender that has bound it since.
+    def reclaim(self) -> None:
+        """Bind the port again if a sender has bound it since.
 
-        Linux hands a unicast packet to one socket: that of the exact address, and among equals the newest.
+        Linux delivers a unicast packet to only one socket. It prefers an exact address, then the newest
+        socket.
         """
         sharers = _sockets_on(self.port)
         if sharers:
@@ -83,8 +87,8 @@ class SharedPort:
         if self.address == _ANY:
             for address in set(sharers.values()) - {_ANY}:
                 if not ipaddress.ip_address(address).is_multicast:
-                    thief = f"another program gets what is sent to {address} port {self.port}"
-                    self._receiver.hint("taken", f"{thief}; --listen {address} takes it back")
+                    problem = f"another program gets what is sent to {address} port {self.port}"
+                    self._receiver.hint("taken", f"{problem}; --listen {address} takes it back")
         if any(address == self.address for inode, address in sharers.items() if inode not in self._known):
             with suppress(OSError):
                 self._bind_again()
@@ -103,7 +107,8 @@ class SharedPort:
     def _join(self, group: str) -> None:
         request = socket.inet_aton(group) + socket.inet_aton(self.address)
         if self.address != _ANY and sys.platform != "win32":
-            # A socket bound to one address hears no group, and one bound to all would hear other networks.
+            # A socket bound to one address receives no multicast. One bound to all would receive from other
+            # networks.
             self._members.append(self._bound(group, self.port))
             self._watch(self._members[-1])
         member = (self._members or [self._udp])[-1]
@@ -112,8 +117,9 @@ class SharedPort:
         except OSError as error:
             if error.errno != errno.ENOBUFS or self.address != _ANY:
                 raise
-            # Linux allows a socket 20 groups, but lets it hear those that any other has joined. So
-            # further sockets only hold groups, and all packets still come through one, in their order.
+            # Linux limits a socket to 20 groups, but delivers to it the groups that any other socket has
+            # joined. So the extra sockets only hold memberships, and all packets still arrive in order on one
+            # socket.
             self._members.append(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
             self._members[-1].setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
 
@@ -142,7 +148,7 @@ class SharedPort:
 
 
 def _sockets_on(port: int) -> dict[int, str]:
-    """The address of every IPv4 socket on this UDP port, by its inode. Only Linux tells."""
+    """The address of every IPv4 socket on this UDP port, by inode. The result is empty except on Linux."""
     found: dict[int, str] = {}
     with suppress(OSError):
         for row in map(str.split, _SOCKET_TABLE.read_text().splitlines()[1:]):
@@ -154,6 +160,6 @@ def _sockets_on(port: int) -> dict[int, str]:
 
 def _share(udp: socket.socket) -> None:
     udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    # The BSDs need this too. On Linux it would deal the senders out among the sockets.
+    # The BSDs need this too. On Linux it would spread the senders across the sockets.
     if sys.platform != "linux" and sys.platform != "win32":
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)

@@ -1,1 +1,1 @@
-"""A display in daily service: the relay that owns it, its API and page, and the way in for commands."""
+"""The service behind `dmchain serve`: the device's thread, the HTTP API, the page and the API's client."""

@@ -1,4 +1,4 @@
-"""Who may use the page and the API."""
+"""Access control for the page and the API."""
 
 import hmac
 import ipaddress
@@ -13,10 +13,11 @@ _HOST = re.compile(r"(?:\[(?P<bracketed>[0-9a-f:.]+)\]|(?P<plain>[\w.-]+))(?::\d
 def refusal(
     reached_at: str, path: str, headers: Mapping[str, str], token: str
 ) -> tuple[HTTPStatus, str] | None:
-    """Why a request that came to our address `reached_at` is turned away, if it is.
+    """The HTTP status and the reason for refusing a request, or None if it is allowed.
 
-    Any site that the user visits can make the browser call us: openly, which shows in Origin, or under a
-    name of its own that it has pointed at this computer, which shows in Host.
+    `reached_at` is the local address on which the request arrived. Any site that the user visits can make the
+    browser call this server. A cross-origin request shows in the Origin header. DNS rebinding, where the site
+    points its own name at this computer, shows in the Host header.
     """
     address = ipaddress.ip_address(reached_at.partition("%")[0])
     computer = socket.gethostname().lower()

@@ -21,8 +21,8 @@ from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import choose_method
 from .access import refusal
+from .backend import Backend
 from .remote import RemoteDevice
-from .sign import Sign
 
 _JSON_BYTES = 4096
 _FILES = {
@@ -41,9 +41,12 @@ _HEADERS = {
 }
 
 
-def make_app(sign: Sign, token: str, readers: Executor, workers: Executor) -> web.Application:
-    """Calls that wait for the device run among `workers`, so that they never hold up those that only look."""
-    calls = _Calls(sign)
+def make_app(backend: Backend, token: str, readers: Executor, workers: Executor) -> web.Application:
+    """Build the web application.
+
+    Calls that wait for the device run in `workers`, so they never block the read-only calls in `readers`.
+    """
+    handlers = _Handlers(backend)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -86,41 +89,45 @@ def make_app(sign: Sign, token: str, readers: Executor, workers: Executor) -> we
     app.add_routes(web.get(path, page_file) for path in _FILES)
     app.add_routes(
         [
-            route("GET", "state", calls.state),
-            route("GET", "faults", sign.faults),
-            route("GET", "picture", calls.picture),
-            route("GET", "levels", calls.levels),
-            route("PUT", "brightness", calls.brightness),
-            route("POST", "diagnose", calls.diagnose),
-            route("POST", "restart", calls.restart),
-            route("PUT", "frame", calls.frame, limit=4 * calls.frame_values),
+            route("GET", "state", handlers.state),
+            route("GET", "faults", backend.faults),
+            route("GET", "picture", handlers.picture),
+            route("GET", "levels", handlers.levels),
+            route("PUT", "brightness", handlers.brightness),
+            route("POST", "diagnose", handlers.diagnose),
+            route("POST", "restart", handlers.restart),
+            route("PUT", "frame", handlers.frame, limit=4 * handlers.frame_values),
         ]
     )
     return app
 
 
-class _Calls:
-    def __init__(self, sign: Sign) -> None:
-        self._sign, self._display = sign, sign.display
-        self.frame_values = sign.display.width * sign.display.height * 3
+class _Handlers:
+    """The handlers of the API's routes."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self._display = backend, backend.display
+        self.frame_values = backend.display.width * backend.display.height * 3
 
     def state(self) -> dict[str, Any]:
         display = self._display
         fixed = {"chip": display.chip.name, "width": display.width, "height": display.height}
         return (
-            fixed | {"identity": {key: int(n) for key, n in identity(display).items()}} | self._sign.state()
+            fixed
+            | {"identity": {key: int(n) for key, n in identity(display).items()}}
+            | self._backend.state()
         )
 
     def picture(self) -> web.Response:
         width, height = self._display.width, self._display.height
-        pixels, shades = pixel_shades(self._display, self._sign.light())
+        pixels, shades = pixel_shades(self._display, self._backend.light())
         rgba = np.zeros((height * width, 4), np.uint8)
         rgba[pixels, :3], rgba[pixels, 3] = shades, 255
         Image.fromarray(rgba.reshape(height, width, 4)).save(png := io.BytesIO(), "PNG", compress_level=1)
         return web.Response(body=png.getvalue(), content_type="image/png")
 
     def levels(self) -> dict[str, Any]:
-        levels = self._sign.use(lambda device: device.levels)
+        levels = self._backend.use(lambda device: device.levels)
         return {"levels": None if levels is None else levels.tolist()}
 
     def brightness(self, body: bytes) -> dict[str, Any]:
@@ -133,16 +140,16 @@ class _Calls:
             device.set_brightness(percent)
             return {"percent": device.brightness, "dims_by": device.dims_by}
 
-        return self._sign.use(dim)
+        return self._backend.use(dim)
 
     def diagnose(self, body: bytes) -> dict[str, Any]:
         method = _object(body, "method").get("method")
         choose_method(self._display, method)
-        return self._sign.diagnose(method).to_json()
+        return self._backend.diagnose(method).to_json()
 
     def restart(self, body: bytes) -> dict[str, Any]:
         _object(body)
-        self._sign.use(lambda device: device.restart())
+        self._backend.use(lambda device: device.restart())
         return {}
 
     def frame(self, body: bytes, wait: bool) -> dict[str, Any]:
@@ -152,7 +159,7 @@ class _Calls:
         values = np.frombuffer(body, np.uint8 if len(body) == count else "<f4")
         if not (values.min() >= 0 and values.max() < 255.5):
             raise InputError("a frame's floats must be from 0 to 255")
-        self._sign.play(Fitted(values.clip(0, 255).reshape(height, width, 3)), wait)
+        self._backend.play(Fitted(values.clip(0, 255).reshape(height, width, 3)), wait)
         return {}
 
 

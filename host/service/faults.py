@@ -1,4 +1,4 @@
-"""The faults that a sign is known to have, from one diagnosis to the next."""
+"""The list of a sign's known faults, kept from one diagnosis to the next."""
 
 from dataclasses import asdict, replace
 from datetime import datetime
@@ -13,7 +13,10 @@ from ..diagnosis import Diagnosis, Fault, detectable
 
 
 class KnownFaults:
-    """The monitor tests only what is lit, so a fault stays until a test has found its LED sound."""
+    """The faults that diagnoses have found so far.
+
+    The monitor tests only lit LEDs, so a fault stays listed until its LED passes a test.
+    """
 
     def __init__(self, display: Display) -> None:
         self._display = display
@@ -21,7 +24,7 @@ class KnownFaults:
         self._tested = self._changed = None
 
     def add(self, found: Diagnosis) -> Diagnosis:
-        """Take in a diagnosis. Returns it with all the faults that are now known."""
+        """Merge a new diagnosis. Return it with all the faults that are now known."""
         before = self.diagnosis
         if before and found.method == Method.MONITOR:
             kinds, seen = detectable(self._display, found.method), set(found.faults)

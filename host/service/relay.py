@@ -1,4 +1,4 @@
-"""The one thread that has the device: it shows frames, does what others ask, and outlasts unplugs."""
+"""The thread that owns the device: it shows frames, runs other threads' calls, and reconnects."""
 
 import math
 import threading
@@ -17,33 +17,35 @@ from ..content.levels import Picture
 from ..content.playback import Latest
 from ..device import Device
 from ..diagnosis import Diagnosis, Fault
+from .backend import Outcome
 from .faults import KnownFaults
 from .remote import HOLD_S
-from .sign import Outcome
 
 _PAUSE_S = 0.5
-_GLANCE_S = 0.005  # the wait for a frame, between two looks at a running diagnosis
+_DIAGNOSIS_POLL_S = 0.005  # how long to wait for a frame between two polls of a running diagnosis
 
-_Errands = deque[tuple[Callable[[Device], Any], Future]]
+_CallQueue = deque[tuple[Callable[[Device], Any], Future]]
 
 
 class Inbox(Latest[Picture]):
-    """The senders' newest frame, and the bell that wakes the relay for it or for other work."""
+    """The senders' newest frame, and the event that wakes the relay for a frame or a call."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.bell = threading.Event()
+        self.wake = threading.Event()
 
     def put(self, frame: Picture) -> None:
         super().put(frame)
-        self.bell.set()
+        self.wake.set()
 
 
 class Relay:
-    """A `Sign`. One thread calls `step` again and again, and any other may use the rest.
+    """The `Backend` of `dmchain serve`, which relays frames and calls to the device.
 
-    `say` is told of losing and regaining the device. With `monitor_s` the live monitor runs that often,
-    and `report` is told whenever the faults change.
+    One thread calls `step` in a loop. Any other thread may call the other methods.
+
+    `say` receives a message when the device is lost or reconnected. With `monitor_s`, the live monitor runs
+    at that interval, and `report` is called whenever the faults change.
     """
 
     def __init__(
@@ -62,14 +64,14 @@ class Relay:
         self._monitor_s, self._report = monitor_s, report
         self._known = KnownFaults(self.display)
         self._reported: list[Fault] | None = None
-        self._trouble: DmchainError | None = None
+        self._error: DmchainError | None = None
         self._pause_s = min(_PAUSE_S, (self.display.timeout_s or 1) / 2)
         self._alive_due_s = self._held_until_s = 0.0
         self._monitor_due_s = math.inf if monitor_s is None else 0.0
-        # Frames queue apart from the rest, because they may pass a diagnosis.
-        self._frames: _Errands = deque()
-        self._errands: _Errands = deque()
-        self._unanswered: set[Future] = set()
+        # Frames have their own queue, because they are shown while a diagnosis runs.
+        self._frames: _CallQueue = deque()
+        self._calls: _CallQueue = deque()
+        self._pending: set[Future] = set()
         self._closed, self._closing = False, threading.Lock()
 
     def __enter__(self) -> Self:
@@ -78,14 +80,14 @@ class Relay:
     def __exit__(self, *details: object) -> None:
         with self._closing:
             self._closed = True
-            for future in self._unanswered:
+            for future in self._pending:
                 if not future.done():
                     future.set_exception(_stopped())
 
     def state(self) -> dict[str, Any]:
         return {
             "brightness": self._device.brightness,
-            "trouble": str(trouble) if (trouble := self._trouble) else None,
+            "trouble": str(trouble) if (trouble := self._error) else None,
             "playing": time.monotonic() < self._held_until_s,
             "senders": self._senders(),
             "diagnosis": self._known.summary(),
@@ -99,31 +101,31 @@ class Relay:
         return np.zeros(self.display.outputs) if levels is None else levels * (self._device.brightness / 100)
 
     def use(self, work: Callable[[Device], Outcome]) -> Outcome:
-        return self._ask(self._errands, work)
+        return self._submit(self._calls, work)
 
     def play(self, picture: Picture, wait: bool) -> None:
         def show(device: Device) -> None:
             device.show(picture, wait=wait)
             if wait:
-                device.keep_alive()  # returns when the frame has been taken up
+                device.keep_alive()  # returns when the frame is shown
             self._held_until_s = time.monotonic() + HOLD_S
 
-        self._ask(self._errands if wait else self._frames, show)
+        self._submit(self._calls if wait else self._frames, show)
 
     def diagnose(self, method: str | None) -> Diagnosis:
         return self.use(lambda device: self._diagnose(method))
 
     def step(self) -> None:
-        """Do what is waiting; or, if nothing comes for a moment, see that the device is still there."""
+        """Run the pending work. If none arrives for a moment, check that the device still answers."""
         try:
-            if self._trouble:
+            if self._error:
                 time.sleep(_PAUSE_S)
                 self._device.reconnect()
-                self._trouble = None
+                self._error = None
                 self._say("reconnected")
             due_s = min(self._alive_due_s, self._monitor_due_s)
-            self._show_next(0 if self._errands else due_s - time.monotonic())
-            self._run_one(self._errands)
+            self._show_next(0 if self._calls else due_s - time.monotonic())
+            self._run_one(self._calls)
             if self._monitor_s is not None and time.monotonic() >= self._monitor_due_s:
                 self._diagnose(Method.MONITOR)
                 self._monitor_due_s = time.monotonic() + self._monitor_s
@@ -131,34 +133,34 @@ class Relay:
                 self._device.keep_alive()
                 self._alive_due_s = time.monotonic() + self._pause_s
         except DmchainError as error:
-            if str(error) != str(self._trouble):
+            if str(error) != str(self._error):
                 self._say(f"{error} (trying again)")
-            self._trouble = error.with_traceback(None)
-            for waiting in self._frames, self._errands:
+            self._error = error.with_traceback(None)
+            for waiting in self._frames, self._calls:
                 while waiting:
                     waiting.popleft()[1].set_exception(error)
 
-    def _ask(self, queue: _Errands, work: Callable[[Device], Outcome]) -> Outcome:
+    def _submit(self, queue: _CallQueue, work: Callable[[Device], Outcome]) -> Outcome:
         future: Future[Outcome] = Future()
         with self._closing:
             if self._closed:
                 raise _stopped()
-            self._unanswered.add(future)
+            self._pending.add(future)
         try:
             queue.append((work, future))
-            self._inbox.bell.set()
+            self._inbox.wake.set()
             return future.result()
         finally:
             with self._closing:
-                self._unanswered.remove(future)
+                self._pending.remove(future)
 
-    def _run_one(self, queue: _Errands) -> None:
+    def _run_one(self, queue: _CallQueue) -> None:
         if not queue:
             return
         work, future = queue.popleft()
         try:
             future.set_result(work(self._device))
-        except InputError as error:  # the asker's mistake, and no fault of the device
+        except InputError as error:  # the caller's mistake, not the device's
             future.set_exception(error)
         except OSError as error:  # a full disk must not stop the show
             future.set_exception(InputError(f"`dmchain serve` cannot save its state: {error.strerror}"))
@@ -168,8 +170,8 @@ class Relay:
 
     def _show_next(self, wait_s: float) -> None:
         if not self._frames:
-            self._inbox.bell.wait(max(0, wait_s))
-        self._inbox.bell.clear()
+            self._inbox.wake.wait(max(0, wait_s))
+        self._inbox.wake.clear()
         self._run_one(self._frames)
         if time.monotonic() >= self._held_until_s and (picture := self._inbox.take(0)) is not None:
             self._device.show(picture, wait=False)
@@ -177,7 +179,7 @@ class Relay:
             self._alive_due_s = time.monotonic() + self._pause_s
 
     def _diagnose(self, method: str | None) -> Diagnosis:
-        found = self._device.diagnose(method, meanwhile=lambda: self._show_next(_GLANCE_S))
+        found = self._device.diagnose(method, meanwhile=lambda: self._show_next(_DIAGNOSIS_POLL_S))
         known = self._known.add(found)
         if self._monitor_s is not None and known.faults != self._reported:
             self._reported = known.faults

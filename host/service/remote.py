@@ -1,4 +1,4 @@
-"""A device that `serve` holds, used through its API as a command would use the device itself."""
+"""The client of the HTTP API, through which commands use a device that `dmchain serve` holds."""
 
 import json
 from collections.abc import Callable
@@ -16,19 +16,19 @@ from ..content.levels import LevelMaker, Levels, Picture
 from ..content.scaling import Fitted, fit
 from ..device import Device
 from ..diagnosis import Diagnosis, Fault
-from ..link.matching import check_identity
-from .notes import noted_http_port
+from ..link.identity import check_identity
+from .discovery import find_http_port
 
-#: How long a played frame keeps the senders' frames back.
+#: For this long after a command has played a frame, frames from the network are held back.
 HOLD_S = 2.0
-_GREETING_S = 10
-_WORK_S = 600  # a large emulated display takes minutes over a diagnosis
+_CONNECT_TIMEOUT_S = 10
+_CALL_TIMEOUT_S = 600  # a large emulated display takes minutes over a diagnosis
 
 
 def open_device(
     display: Display, port: str, *, warn: Callable[[str], None] | None = None
 ) -> "Device | RemoteDevice":
-    """The display behind a serial port: through `serve` if that holds the port, or else directly."""
+    """Open the display on a serial port: through `serve` if it holds the port, and otherwise directly."""
     return RemoteDevice.find(display, port, warn=warn) or Device(display, port, warn=warn)
 
 
@@ -37,14 +37,14 @@ class _Unreachable(DmchainError):
 
 
 class RemoteDevice:
-    """Those members of `Device` that the commands use."""
+    """A proxy for a device that `serve` holds. It has the members of `Device` that the commands use."""
 
     def __init__(self, display: Display, http_port: int, warn: Callable[[str], None] | None = None) -> None:
         self.display, self._http_port = display, http_port
         self._check_light = LevelMaker(display, warn) if warn else None
         self._unconfirmed: Fitted | None = None
         #: /api/state, as it was at the start.
-        self.state: dict[str, Any] = self.ask("GET", "state", timeout_s=_GREETING_S)
+        self.state: dict[str, Any] = self.call("GET", "state", timeout_s=_CONNECT_TIMEOUT_S)
         self.brightness: float = self.state["brightness"]
         self.dims_by = ""
         check_identity(display, self.state["identity"])
@@ -52,7 +52,7 @@ class RemoteDevice:
     @classmethod
     def find(cls, display: Display, port: str, *, warn: Callable[[str], None] | None = None) -> Self | None:
         with suppress(_Unreachable):
-            if http_port := noted_http_port(port):
+            if http_port := find_http_port(port):
                 return cls(display, http_port, warn)
         return None
 
@@ -69,7 +69,7 @@ class RemoteDevice:
 
     @property
     def levels(self) -> Levels | None:
-        levels = self.ask("GET", "levels")["levels"]
+        levels = self.call("GET", "levels")["levels"]
         return None if levels is None else np.array(levels, np.uint16)
 
     def show(self, picture: Picture, *, wait: bool = True) -> None:
@@ -84,15 +84,15 @@ class RemoteDevice:
         if self._check_light:
             self._check_light(picture)
         values = picture.values if picture.values.dtype == np.uint8 else picture.values.astype("<f4")
-        self.ask("PUT", f"frame?wait={wait:d}", values.tobytes())
+        self.call("PUT", f"frame?wait={wait:d}", values.tobytes())
         self._unconfirmed = None if wait else picture
 
     def set_brightness(self, percent: float) -> None:
-        answer = self.ask("PUT", "brightness", {"percent": percent})
+        answer = self.call("PUT", "brightness", {"percent": percent})
         self.brightness, self.dims_by = answer["percent"], answer["dims_by"]
 
     def diagnose(self, method: str | None = None) -> Diagnosis:
-        found = self.ask("POST", "diagnose", {"method": method})
+        found = self.call("POST", "diagnose", {"method": method})
         found["method"] = found["method"] and Method(found["method"])
         found["faults"] = [Fault(**fault) for fault in found["faults"]]
         return Diagnosis(
@@ -100,10 +100,12 @@ class RemoteDevice:
         )
 
     def restart(self) -> None:
-        self.ask("POST", "restart", {})
+        self.call("POST", "restart", {})
 
-    def ask(self, verb: str, name: str, body: bytes | dict | None = None, timeout_s: float = _WORK_S) -> Any:
-        """One call of the API. A refusal is raised as it was on the other side."""
+    def call(
+        self, verb: str, name: str, body: bytes | dict | None = None, timeout_s: float = _CALL_TIMEOUT_S
+    ) -> Any:
+        """Call the API. If the server reports an error, raise the same kind of error here."""
         # Unlike urllib, http.client takes no proxy from the environment.
         from http.client import HTTPConnection, HTTPException
 

@@ -1,4 +1,4 @@
-"""The web server's sockets, and the thread that answers on them."""
+"""The HTTP server: its sockets and its thread."""
 
 import asyncio
 import ipaddress
@@ -15,17 +15,20 @@ from aiohttp import web
 
 from ...errors import InputError
 from .api import make_app
-from .sign import Sign
+from .backend import Backend
 
 LOOPBACK = "127.0.0.1"
-_FAREWELL_S = 0.5
+_SHUTDOWN_TIMEOUT_S = 0.5
 
 
 class PageServer:
-    """While entered, offers a sign's page and API on 127.0.0.1 and on `listen`. Port 0 is any free one."""
+    """A context manager that serves a sign's page and API on 127.0.0.1 and on `listen`.
 
-    def __init__(self, sign: Sign, listen: str = LOOPBACK, port: int = 0) -> None:
-        self._sign, self._listen, self.port = sign, listen, port
+    Port 0 selects any free port.
+    """
+
+    def __init__(self, backend: Backend, listen: str = LOOPBACK, port: int = 0) -> None:
+        self._backend, self._listen, self.port = backend, listen, port
         self._addresses = addresses_for(listen)
         self._token = os.environ.get("DMCHAIN_TOKEN") or secrets.token_urlsafe(16)
         if not re.fullmatch(r"[\w-]{16,256}", self._token, re.ASCII):
@@ -41,8 +44,8 @@ class PageServer:
                 stack.callback(threads.shutdown, wait=False, cancel_futures=True)
             loop = asyncio.new_event_loop()
             stack.callback(loop.close)
-            app = make_app(self._sign, self._token, readers, workers)
-            runner = web.AppRunner(app, access_log=None, shutdown_timeout=_FAREWELL_S)
+            app = make_app(self._backend, self._token, readers, workers)
+            runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_TIMEOUT_S)
             loop.run_until_complete(runner.setup())
             stack.callback(lambda: loop.run_until_complete(runner.cleanup()))
             for tcp in sockets:
@@ -59,7 +62,10 @@ class PageServer:
 
     @property
     def urls(self) -> list[str]:
-        """The page's addresses. Beyond this computer the token follows a #, so no request's line has it."""
+        """The page's URLs.
+
+        The URL for other computers has the token after a #, so the token never appears in a request line.
+        """
         urls, address = [f"http://{LOOPBACK}:{self.port}/"], ipaddress.ip_address(self._listen)
         if not address.is_loopback:
             name = f"[{address}]" if address.version == 6 else address
@@ -73,7 +79,7 @@ class PageServer:
             tcp = socket.create_server((address, self.port), family=family)
         except OSError as error:
             raise InputError(
-                f"cannot offer the page on {address} port {self.port}: {os.strerror(error.errno or 0)};"
+                f"cannot serve the page on {address} port {self.port}: {os.strerror(error.errno or 0)};"
                 " choose another --http-port or --http-listen"
             ) from None
         self.port = tcp.getsockname()[1]
@@ -81,11 +87,11 @@ class PageServer:
 
 
 def addresses_for(listen: str) -> list[str]:
-    """What to bind so that `listen` is served, and 127.0.0.1 for the commands."""
+    """The addresses to bind: `listen`, and 127.0.0.1 for the commands."""
     try:
         address = str(ipaddress.ip_address(listen))
     except ValueError:
         raise InputError(
-            f"--http-listen {listen!r} is no IP address; give one of this computer's, or 0.0.0.0 for all"
+            f"--http-listen {listen!r} is not an IP address; give one of this computer's, or 0.0.0.0 for all"
         ) from None
     return [address] if address in (LOOPBACK, "0.0.0.0") else [LOOPBACK, address]

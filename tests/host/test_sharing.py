@@ -184,9 +184,9 @@ def test_groups_outlast_taking_the_port_back_and_a_nearer_socket_is_told(stand_i
     here = f"{int.from_bytes(socket.inet_aton(HERE), sys.byteorder):08X}"
     rows = [f"0: {address}:15C0 0 0 0 0 0 0 0 {inode}" for inode, address in [(-1, "0"), (-2, here)]]
     sockets._SOCKET_TABLE.write_text("\n".join(["heading", *rows]))
-    port.stay_in_front()
+    port.reclaim()
     count = len(stand_ins)
-    port.stay_in_front()
+    port.reclaim()
     assert (stand_ins[0].is_open, len(stand_ins)) == (False, count)
     assert [group for udp in stand_ins if udp.is_open for group, _ in udp.joined] == GROUPS
     assert [hint.split("; ")[1] for hint in hints] == ["--listen 127.0.0.1 takes it back"]

@@ -38,7 +38,7 @@ def test_another_address_comes_beside_the_commands_own_and_with_the_token(monkey
     assert addresses_for(LAN) == ["127.0.0.1", LAN]
     monkeypatch.setenv("DMCHAIN_TOKEN", TOKEN)
     assert PageServer(None, LAN, 80).urls == ["http://127.0.0.1:80/", f"http://{LAN}:80/#token={TOKEN}"]
-    with pytest.raises(InputError, match="no IP address"):
+    with pytest.raises(InputError, match="not an IP address"):
         addresses_for("")
     monkeypatch.setenv("DMCHAIN_TOKEN", "1234")
     with pytest.raises(InputError, match="DMCHAIN_TOKEN"):

@@ -1,20 +1,20 @@
-"""Who has been sending, and how well."""
+"""Statistics for each sender."""
 
 import threading
 from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import Any
 
-_MOST_SENDERS = 32
+_MAX_SENDERS = 32
 _RATE_WINDOW_S = 2.0
-_MOST_TIMES = 1024
+_MAX_TIMES = 1024
 
 
 @dataclass
 class _Sender:
     name: str = ""
     counts: Counter[str] = field(default_factory=Counter[str])
-    frame_times_s: deque[float] = field(default_factory=lambda: deque(maxlen=_MOST_TIMES))
+    frame_times_s: deque[float] = field(default_factory=lambda: deque(maxlen=_MAX_TIMES))
 
     def frames_a_second(self, now_s: float) -> float:
         recent = [time_s for time_s in self.frame_times_s if now_s - time_s < _RATE_WINDOW_S]
@@ -23,8 +23,8 @@ class _Sender:
         return round((len(recent) - 1) / (now_s - recent[0]), 1)
 
 
-class Roster:
-    """The counts of one protocol's senders. When it is full, the one silent for longest is forgotten."""
+class SenderTable:
+    """The table of one protocol's senders. When it is full, it drops the one that has been silent longest."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -36,11 +36,11 @@ class Roster:
             sender.counts[what] += 1
             if what == "frames":
                 sender.frame_times_s.append(now_s)
-            if len(self._senders) > _MOST_SENDERS:
+            if len(self._senders) > _MAX_SENDERS:
                 del self._senders[next(iter(self._senders))]
 
     def name(self, address: str, name: str) -> None:
-        """Note what a sender that has been counted calls itself."""
+        """Record the name that a sender gives itself. The sender must have been counted."""
         with self._lock:
             self._senders[address].name = name
 

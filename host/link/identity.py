@@ -1,4 +1,4 @@
-"""Whether a controller was built for the display that we hold."""
+"""The check that a controller's bitstream was built for this display."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,10 @@ from ...protocol.messages import identity
 
 
 def check_identity(display: Display, reported: Mapping[str, int]) -> None:
-    """`reported` has the controller's value for each key of `identity`."""
+    """Raise InputError if the controller was built for another display.
+
+    `reported` holds the controller's value for each key of `identity`.
+    """
     differences = [
         f"{key} is {_chip_name(theirs) if key == 'chip' else theirs} there "
         f"and {display.chip.name if key == 'chip' else int(ours)} here"

@@ -1,4 +1,4 @@
-"""What the API needs of a running sign, be it behind `serve` or inside the emulator."""
+"""The interface between the HTTP API and a running sign, which `serve` or the emulator provides."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
@@ -14,8 +14,11 @@ from .remote import RemoteDevice
 Outcome = TypeVar("Outcome")
 
 
-class Sign(Protocol):
-    """Any thread may call these. `use`, `play` and `diagnose` return when the device has done the work."""
+class Backend(Protocol):
+    """A running sign, as the API sees it.
+
+    Any thread may call these methods. `use`, `play` and `diagnose` return when the device has finished.
+    """
 
     display: Display
 
@@ -24,11 +27,11 @@ class Sign(Protocol):
         ...
 
     def faults(self) -> dict[str, Any]:
-        """The answer to /api/faults."""
+        """The response to /api/faults."""
         ...
 
     def light(self) -> NDArray:
-        """What each output gives, in levels."""
+        """The light of each output, in levels."""
         ...
 
     def use(self, work: Callable[[Device | RemoteDevice], Outcome]) -> Outcome: ...

@@ -1,4 +1,4 @@
-"""A sign whose light is known, but whose serial port is open to all: the emulator's."""
+"""The API's backend for the emulator, which knows the simulated light but does not own the serial port."""
 
 import threading
 from collections.abc import Callable
@@ -14,19 +14,22 @@ from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import Diagnosis
 from ..link.state import StateFile
+from .backend import Outcome
 from .faults import KnownFaults
 from .remote import RemoteDevice, open_device
-from .sign import Outcome
 
 
-class Visitor:
-    """A `Sign` that opens the port for each piece of work, as a command would. Keep `shining` up to date."""
+class EmulatorBackend:
+    """A `Backend` that opens the port for each call, as a command does.
+
+    The emulator keeps `current_light` up to date.
+    """
 
     def __init__(self, display: Display, port: str) -> None:
         self.display, self._port = display, port
-        self.shining: NDArray = np.zeros(display.outputs)
+        self.current_light: NDArray = np.zeros(display.outputs)
         self._known = KnownFaults(display)
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
 
     def state(self) -> dict[str, Any]:
         if serving := self._serving():
@@ -40,13 +43,13 @@ class Visitor:
         }
 
     def faults(self) -> dict[str, Any]:
-        return serving.ask("GET", "faults") if (serving := self._serving()) else self._known.to_json()
+        return serving.call("GET", "faults") if (serving := self._serving()) else self._known.to_json()
 
     def light(self) -> NDArray:
-        return self.shining
+        return self.current_light
 
     def use(self, work: Callable[[Device | RemoteDevice], Outcome]) -> Outcome:
-        with self._turn, open_device(self.display, self._port) as device:
+        with self._lock, open_device(self.display, self._port) as device:
             return work(device)
 
     def play(self, picture: Fitted, wait: bool) -> None:

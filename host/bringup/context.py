@@ -1,4 +1,4 @@
-"""One run at a display: what it can do there, and its notes of all that was asked and read."""
+"""The context that the bring-up steps share: the device, the questions and the report."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +19,10 @@ SKIP = "skip"
 
 @dataclass(frozen=True)
 class Question:
-    """Its answer is one of `choices`, or a number if there are none. SKIP is always allowed."""
+    """A question for the user.
+
+    The answer is one of `choices`, or a number if there are none. SKIP is always allowed.
+    """
 
     name: str
     words: str
@@ -30,7 +33,7 @@ Answerer = Callable[[Question], str]
 
 
 class StepFailed(Exception):
-    """What was found, its likely causes, and the keys that would mend it, by table."""
+    """A failed step: what it found, the likely causes, and the keys that would fix it, grouped by table."""
 
     def __init__(self, found: str, *causes: str, keys: Mapping[str, Mapping[str, Any]] | None = None) -> None:
         super().__init__(found)
@@ -41,11 +44,14 @@ def as_toml(keys: Mapping[str, Mapping[str, Any]]) -> list[str]:
     return [f"[{table}] {key} = {json.dumps(value)}" for table in keys for key, value in keys[table].items()]
 
 
-class Visit:
-    """It is the `Trial` of the chips' open points. With no `answerer`, nothing is asked."""
+class StepContext:
+    """The context of the bring-up steps. It records every question and diagnosis in the report.
 
-    def __init__(self, subject: Subject, answerer: Answerer | None, report: dict[str, Any]) -> None:
-        self.subject, self.display, self.report = subject, subject.display, report
+    It implements `Trial` for the chips' open points. With no `answerer`, no question is asked.
+    """
+
+    def __init__(self, device: Subject, answerer: Answerer | None, report: dict[str, Any]) -> None:
+        self.device, self.display, self.report = device, device.display, report
         self.timing = Timing(self.display, link=False)
         self.methods = self.timing.program.methods
         self.wired = self.display.pixel_map >= 0
@@ -53,7 +59,8 @@ class Visit:
         self.wires = Diagnosis(None)
         """The diagnosis that measured the chains."""
         self._answerer = answerer
-        self._read: dict[tuple[Method, int], Diagnosis] = {}  # since a person could last change anything
+        # A cache, cleared whenever a person could have changed something.
+        self._read: dict[tuple[Method, int], Diagnosis] = {}
 
     def ask(self, name: str, words: str, *choices: str) -> str:
         entry = {"name": name, "question": words, "answer": None}
@@ -61,14 +68,14 @@ class Visit:
         if not self._answerer:
             raise Untried("--yes asks no questions")
         self._read.clear()
-        with self.subject.kept_alive():
+        with self.device.kept_alive():
             entry["answer"] = answer = self._answerer(Question(name, words, choices))
         if answer == SKIP:
             raise Untried("the question was skipped")
         return answer
 
     def diagnose(self, method: Method, purpose: str) -> Diagnosis:
-        diagnosis = self.subject.diagnose(method)
+        diagnosis = self.device.diagnose(method)
         self.report["diagnoses"].append({"purpose": purpose} | diagnosis.to_json())
         return diagnosis
 
@@ -88,9 +95,9 @@ class Visit:
     def read(self, method: Method, test: Test, level: int = 0) -> Sequence[str]:
         self.require_readback()
         if (method, level) not in self._read:
-            self.subject.light(level)
+            self.device.light(level)
             self._read[method, level] = self.diagnose(method, f"open points, every output at level {level}")
-            self.subject.light(0)
+            self.device.light(0)
         diagnosis = self._read[method, level]
         if any(fault.kind in ("cut", "noisy", "length") for fault in diagnosis.faults):
             raise Untried("a chain failed during the trial")
@@ -106,7 +113,7 @@ class Visit:
         rows = self.wired.reshape(self.display.scan_rows, -1)
         if not rows.all(axis=0).any():
             raise Untried("no output has an LED in every row")
-        self.subject.light(self.display.max_level * (np.arange(rows.size) == rows.all(axis=0).argmax()))
+        self.device.light(self.display.max_level * (np.arange(rows.size) == rows.all(axis=0).argmax()))
 
     def mean_ma(self, **keys: Any) -> float:
         if (current_ma := output_current_ma(replace(self.display, **keys))) is None:

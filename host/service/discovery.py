@@ -1,0 +1,74 @@
+"""Service discovery: how a command finds the `dmchain serve` that holds a serial port.
+
+Each `serve` writes a record in the user's state folder. A record is valid only while its writer holds the
+lock file beside it, so the record of a killed process is ignored.
+"""
+
+import json
+import os
+from collections.abc import Generator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import platformdirs
+
+from ...files import replacing
+
+
+@contextmanager
+def advertising(port: str, http_port: int) -> Generator[None]:
+    """Within the block, direct commands for the serial `port` to 127.0.0.1:`http_port`."""
+    from filelock import FileLock
+
+    folder = _folder()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    for old in folder.glob("[!.]*.json"):
+        _remove_if_stale(old)
+    record = folder / f"{os.urandom(8).hex()}.json"
+    try:
+        with FileLock(record.with_suffix(".lock")):
+            with replacing(record) as scratch:
+                scratch.chmod(0o600)
+                # Symbolic links are not resolved, because one may point to another device after an unplug.
+                name = os.path.abspath(port) if os.name == "posix" else port
+                scratch.write_text(json.dumps({"port": name, "http_port": http_port}))
+            yield
+    finally:
+        _remove(record)
+
+
+def find_http_port(port: str) -> int | None:
+    """The HTTP port of the `serve` that holds this serial port under any of its names, or None."""
+    for record in _folder().glob("[!.]*.json"):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            fields = json.loads(record.read_bytes())
+            if _canonical_name(fields["port"]) == _canonical_name(port) and not _remove_if_stale(record):
+                return int(fields["http_port"])
+    return None
+
+
+def _folder() -> Path:
+    return Path(platformdirs.user_state_dir("dmchain"), "serving")
+
+
+def _canonical_name(port: str) -> str:
+    return os.path.realpath(port) if os.name == "posix" else port.upper().removeprefix("\\\\.\\")
+
+
+def _remove_if_stale(record: Path) -> bool:
+    """Remove the record if its writer has exited. Return whether it had."""
+    from filelock import FileLock, Timeout  # slow to import, and most commands find no record
+
+    try:
+        with FileLock(record.with_suffix(".lock"), blocking=False):
+            pass
+    except Timeout:
+        return False
+    _remove(record)
+    return True
+
+
+def _remove(record: Path) -> None:
+    for path in record, record.with_suffix(".lock"):
+        with suppress(OSError):
+            path.unlink()
