@@ -29,7 +29,7 @@ DESCRIPTIONS = "descriptions"
 
 
 def simulate(first: int, count: int) -> Counter[str]:
-    """Simulate `count` descriptions. Those that are refused come on top."""
+    """Simulate `count` descriptions. Refused ones do not count."""
     tally = Counter[str]()
     for number in counting(first):
         if tally["accepted"] + tally["findings"] == count:

@@ -1,4 +1,4 @@
-"""The `dmchain` command. Each subcommand is the `command` of the module with its name."""
+"""The `dmchain` command line. Each subcommand is the `command` of the module that has its name."""
 
 import importlib
 import math
@@ -17,17 +17,17 @@ from ._common import warn
 
 __all__ = ["main"]
 
-# In the order of use.
-_ROOMS = {
+# The commands of each subpackage, in the order in which a user needs them.
+_SUBPACKAGES = {
     "design": "init check build export flash",
     "bench": "simulate replay emulate",
     "sign": "bringup play brightness diagnose serve",
 }
-_COMMANDS = {name: room for room, names in _ROOMS.items() for name in names.split()}
+_COMMANDS = {name: package for package, names in _SUBPACKAGES.items() for name in names.split()}
 
 
 class _LazyGroup(click.Group):
-    """Imports only the command that runs, so that `play` does not wait for Amaranth to load."""
+    """A group that imports only the command being run, so that `play` does not wait for Amaranth to load."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -79,12 +79,12 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
 
 
 def _unwind_on_signals() -> None:
-    """Let a service manager's stop close ports and remove scratch files, as Ctrl-C does."""
+    """Make SIGTERM act like Ctrl-C, so that a service manager's stop closes ports and cleans up."""
     last_s = -math.inf
 
     def interrupt(*_: object) -> None:
         nonlocal last_s
-        # `timeout` signals both the process and its group, and the echo would cut the tidying short.
+        # `timeout` signals both the process and its group. The second signal must not interrupt the clean-up.
         if time.monotonic() - last_s > 1:
             last_s = time.monotonic()
             raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""What the commands share: arguments, and progress and remarks on standard error."""
+"""The parts that all commands share: arguments, and progress and messages on standard error."""
 
 import functools
 import math
@@ -16,12 +16,12 @@ from ..units import read_number
 
 Command = Callable[..., Any]
 
-#: The options that name what a command writes. Any other path that it is given is an input.
+#: The options that name a command's outputs. Every other path is an input.
 _OUTPUT_OPTIONS = {"--out", "--picture"}
 
 
 class Folder(click.Path):
-    """A folder for results, with the names that the command writes there."""
+    """A parameter type for an output folder. `names` are the files that the command writes there."""
 
     def __init__(self, *names: str) -> None:
         super().__init__(path_type=Path)
@@ -29,7 +29,7 @@ class Folder(click.Path):
 
 
 class Quantity(click.ParamType):
-    """A number in `unit`, written as in display.toml."""
+    """A parameter type for a number in `unit`, written as in display.toml."""
 
     def __init__(self, unit: str, least: float = -math.inf, *, whole: bool = False) -> None:
         self.name, self._least, self._whole = unit, least, whole
@@ -47,7 +47,7 @@ class Quantity(click.ParamType):
 
 
 def config_argument(command: Command) -> Command:
-    """Give a command its CONFIG, and keep it from replacing that or any other of its inputs."""
+    """Add the CONFIG argument to a command, and stop the command from overwriting any of its inputs."""
 
     @functools.wraps(command)
     def guarded(**given: Any) -> Any:
@@ -69,7 +69,7 @@ def config_argument(command: Command) -> Command:
 
 
 def out_option(*names: str) -> Callable[[Command], Command]:
-    """The folder in which a command writes the files `names`."""
+    """The --out option: the folder in which a command writes the files `names`."""
     return click.option(
         "--out", required=True, type=Folder(*names), metavar="DIR", help="Folder for the results."
     )
@@ -81,7 +81,7 @@ port_option = click.option(
 
 
 def note(words: str) -> None:
-    """Tell the user something, leaving standard output to results."""
+    """Print a message on standard error, so that standard output holds only results."""
     click.echo(words, err=True)
 
 
@@ -90,7 +90,7 @@ def warn(words: str) -> None:
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:
-    """Plain columns, the same on a terminal as in a mail from cron."""
+    """Format rows as plain text columns, which look the same on a terminal and in a log."""
     cells = [list(map(str, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -1,4 +1,4 @@
-"""The page's options, which `serve` and `emulate` share."""
+"""The options for the web page, which `serve` and `emulate` share."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,7 @@ def page_options(port_help: str, default_port: int | None) -> Callable[[Command]
         default="127.0.0.1",
         metavar="ADDRESS",
         show_default=True,
-        help="Offer the page there too, to those who have its token.",
+        help="Also serve the page on this address. Requests there need its token.",
     )
     return lambda command: port(listen(command))
 

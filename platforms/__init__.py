@@ -1,4 +1,4 @@
-"""Boards and their pins, the iCE40's PLL, I/O cells and SPRAM, and the way to a bitstream."""
+"""The iCE40 platforms: boards and their pins, the PLL, I/O cells and SPRAM, and the build flow."""
 
 from .boards import BOARDS, Board
 from .build import Report, build

@@ -1,4 +1,4 @@
-"""What dmchain must know of a board beyond its Amaranth platform class."""
+"""The supported boards, with the facts that their Amaranth platform classes lack."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -20,19 +20,19 @@ from .bridges import ADAPTER, FT2232H, ICELINK, Bridge
 
 @dataclass(frozen=True, kw_only=True)
 class Board:
-    """An iCE40 board. Only `platform` is needed; the rest refines what that class says."""
+    """An iCE40 board. Only `platform` is required; the other fields add to what that class says."""
 
     platform: type[SiliconBluePlatform]
     name: str = ""
     clock: str | None = None  # the oscillator's resource; default: the platform's default_clk
     # Amaranth's connector -> the name printed on the board, in the order of use; default: all, as named
     headers: Mapping[str, str] = field(default_factory=dict)
-    reserved: Mapping[str, str] = field(default_factory=dict)  # FPGA pin -> why no wire can have it
-    shared: tuple[str, ...] = ()  # FPGA pins with another job on the board, given only when asked for
+    reserved: Mapping[str, str] = field(default_factory=dict)  # FPGA pin -> why it cannot be used
+    shared: tuple[str, ...] = ()  # FPGA pins with another use on the board, never assigned by default
     programmer: str = "the board's programmer"  # what to install
-    bridge: Bridge | None = None  # what joins the link to USB; default: not known, so any baud rate passes
-    flash_bytes: int = 0  # of a flash that is given top.bin from address 0, and so can hold a show
-    no_show: str = "its Board gives no flash_bytes"  # why there are none
+    bridge: Bridge | None = None  # the USB serial bridge; default: unknown, so any baud rate passes
+    flash_bytes: int = 0  # the flash's size, if top.bin goes to its address 0 and so can hold a show
+    no_show: str = "its Board gives no flash_bytes"  # the reason why flash_bytes is 0
 
     def __post_init__(self) -> None:
         if not (isinstance(self.platform, type) and issubclass(self.platform, SiliconBluePlatform)):
@@ -131,7 +131,7 @@ Target = Board | type[SiliconBluePlatform] | None
 
 
 def find_board(display: Display, platform: Target = None) -> Board:
-    """The board to build for. A subclass of a known board's platform keeps that board's refinements."""
+    """The board to build for. A subclass of a known board's platform inherits that board's other fields."""
     if isinstance(platform, Board):
         return platform
     if platform is not None:
@@ -149,7 +149,7 @@ def find_board(display: Display, platform: Target = None) -> Board:
 
 
 def baud_warnings(display: Display) -> list[str]:
-    """What speaks against the display's baud rate on its board."""
+    """The warnings about the display's baud rate on its board."""
     bridge = find_board(display).bridge if display.board else None
     if bridge and "rx" in dict(display.pins):
         bridge = ADAPTER

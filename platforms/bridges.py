@@ -8,13 +8,16 @@ _SLOWEST_BAUD = 115_200
 
 @dataclass(frozen=True)
 class Bridge:
-    """`lack` ends the sentence "baud = N is a rate that ..."."""
+    """A USB serial bridge, and the baud rates that it can make.
+
+    `limitation` completes the warning "baud = N is a rate that ...".
+    """
 
     rates: tuple[float, ...]
-    lack: str
+    limitation: str
 
     def at_most(self, baud: int) -> int:
-        """`baud` if the bridge comes near enough to it, or else its fastest rate below."""
+        """Return `baud` if the bridge can make it within tolerance, or else the next lower rate."""
         if any(abs(rate / baud - 1) <= _LINK_TOLERANCE for rate in self.rates):
             return baud
         return round(max(rate for rate in self.rates if rate < baud))
@@ -24,11 +27,11 @@ class Bridge:
             return []
         above = min((rate for rate in self.rates if rate > baud), default=None)
         cure = f"use {below} or {round(above)}" if above else f"use {below}"
-        return [f"baud = {baud} is a rate that {self.lack}; {cure}"]
+        return [f"baud = {baud} is a rate that {self.limitation}; {cure}"]
 
 
 def _ftdi_rates(fastest: int) -> tuple[float, ...]:
-    """From a divisor of 2 on, FTDI's bridges divide in eighths (application note AN_120)."""
+    """The baud rates of an FTDI bridge. From 2 up, its divisor has steps of 1/8 (application note AN_120)."""
     return (fastest, *(8 * fastest / eighths for eighths in range(16, 8 * fastest // _SLOWEST_BAUD + 2)))
 
 

@@ -1,4 +1,4 @@
-"""From a display to a bitstream: Yosys, nextpnr and icepack."""
+"""The build flow, from a display to a bitstream: Yosys, nextpnr and icepack."""
 
 import hashlib
 import json
@@ -28,7 +28,7 @@ from .top import Top
 
 MAX_SEED = 2**31 - 1
 TRIES = 8
-_HOPELESS_BELOW = 0.85  # of the clock; seeds spread a design's Fmax by about an eighth
+_RETRY_ABOVE = 0.85  # of the clock; seeds spread a design's Fmax by about an eighth
 
 Step = Callable[[str], AbstractContextManager[object]]
 
@@ -45,7 +45,7 @@ PRODUCTS = {
 
 @dataclass(frozen=True)
 class Report:
-    """What report.json holds. Fmax and the counts of cells are nextpnr's."""
+    """The contents of a build's report.json. Fmax and the cell counts come from nextpnr."""
 
     board: str
     seed: int  # the one that met timing
@@ -92,7 +92,7 @@ def build(
     out = make_folder(Path(out))
     digest = _digest(plan, board.name)
     if (report := _earlier_report(out)) and report.design_digest == digest and report.seed in seeds:
-        return _renew_show(out, report, image) if image else report
+        return _replace_show(out, report, image) if image else report
 
     with tempfile.TemporaryDirectory(prefix="dmchain-") as folder:
         work = plan.extract(folder)
@@ -122,8 +122,8 @@ def build(
     return report
 
 
-def _renew_show(out: Path, report: Report, image: bytes) -> Report:
-    """Put the show of `image` behind the bitstream that is in `out`."""
+def _replace_show(out: Path, report: Report, image: bytes) -> Report:
+    """Replace the show that follows the bitstream in `out` with the one in `image`."""
     whole = (out / "top.bin").read_bytes()[:ADDRESS] + image[ADDRESS:]
     renewed = replace(report, bitstream_sha256=hashlib.sha256(whole).hexdigest())
     if renewed != report:
@@ -138,14 +138,17 @@ def _as_json(report: Report) -> str:
 
 
 def _family(device: str) -> str:
-    """Whose delays Yosys maps for. Its other options saved at most 3% of the cells, and cost Fmax."""
+    """The device family whose delays Yosys uses for mapping.
+
+    Yosys's other options saved at most 3% of the cells, and lowered Fmax.
+    """
     return {"iCE40HX": "hx", "iCE40LP": "lp"}.get(device[:7], "u")
 
 
 def _run_tools(
     work: Path, seeds: list[int], system_hz: float, step: Step
 ) -> tuple[int, float, dict[str, int]]:
-    """The first seed that meets timing, its Fmax, and the cells used."""
+    """Run the tools. Return the first seed that meets timing, its Fmax, and the cells used."""
     commands = {tool: args for tool, *args in json.loads((work / "build_top.json").read_text())["commands"]}
 
     def run(tool: str, words: str, *more: str) -> None:
@@ -157,14 +160,14 @@ def _run_tools(
     placer, words, missed_hz = commands["nextpnr-ice40"], "Placing and routing", []
     for seed in seeds:
         placer[placer.index("--seed") + 1] = str(seed)
-        # A miss is judged here, from the report, so that it can be told from a failure.
+        # Timing is checked here, from the report, so that a miss is not confused with a failure of the tool.
         run("nextpnr-ice40", words + f" with seed {seed}" * bool(missed_hz), "--timing-allow-fail")
         fmax_hz, used = _read_timing(work / "timing.json", system_hz)
         if fmax_hz >= system_hz:
             run("icepack", "Packing the bitstream")
             return seed, fmax_hz, used
         missed_hz.append(fmax_hz)
-        if max(missed_hz) < _HOPELESS_BELOW * system_hz:
+        if max(missed_hz) < _RETRY_ABOVE * system_hz:
             break
         words = (
             f"Seed {seed} reached {fmax_hz / 1e6:.2f} of {system_hz / 1e6:.2f} MHz; placing and routing again"
@@ -173,7 +176,10 @@ def _run_tools(
 
 
 def _read_timing(path: Path, system_hz: float) -> tuple[float, dict[str, int]]:
-    """Fmax, and the cells used. nextpnr passes a clock that it knows nothing of, timing it at 12 MHz."""
+    """Read Fmax and the cells used from nextpnr's report, and check the clock's constraint.
+
+    Without that check an unconstrained clock could pass, because nextpnr times it at 12 MHz.
+    """
     timing = json.loads(path.read_text())
     clocks = timing["fmax"].values()
     if not clocks or not all(math.isclose(c["constraint"] * 1e6, system_hz, rel_tol=2e-3) for c in clocks):
@@ -197,7 +203,7 @@ def _explain(error: DmchainError, work: Path, log_path: Path) -> DmchainError:
 def _too_slow(fmax_hz: float, system_hz: float, seeds: list[int]) -> str:
     tried = f"seed {seeds[0]}" if len(seeds) == 1 else f"the best of seeds {seeds[0]} to {seeds[-1]}"
     cure = f"go on with --seed {seeds[-1] % MAX_SEED + 1}, or lower clock_mhz"
-    if fmax_hz < _HOPELESS_BELOW * system_hz:
+    if fmax_hz < _RETRY_ABOVE * system_hz:
         cure = "that is too far for another seed, so lower clock_mhz or use a faster board"
     return (
         f"timing is not met: with {tried} the design reaches {fmax_hz / 1e6:.2f} MHz"
@@ -215,7 +221,7 @@ def _sha256(path: Path) -> str:
 
 
 def _earlier_report(out: Path) -> Report | None:
-    """The report in `out`, if the build that it describes is still whole."""
+    """The report in `out`, if all the files of that build are still intact."""
     try:
         report = Report(**json.loads((out / "report.json").read_bytes()))
         whole = all((out / name).exists() for name in PRODUCTS.values())

@@ -33,7 +33,7 @@ class Pll:
     @classmethod
     @cache
     def at_most(cls, input_hz: float, limit_hz: float) -> "Pll":
-        """The fastest setting within `limit_hz`: the nearest one could overclock the chips."""
+        """The fastest configuration at or below `limit_hz`. The nearest one could overclock the chips."""
         every = (cls(input_hz, *dividers) for dividers in product(range(16), range(128), range(1, 7)))
         usable = [pll for pll in every if pll.is_rated and pll.output_hz <= limit_hz * (1 + 1e-12)]
         if not usable:
@@ -80,7 +80,10 @@ def system_hz(display: Display, platform: Target = None) -> float | None:
 
 
 class ClockAndReset(Elaboratable):
-    """Drives the `sync` domain. Its reset is high from configuration until the PLL has been locked for 10 us.
+    """The generator of the `sync` domain's clock and reset.
+
+    It has no ports: it requests the oscillator's pin, and drives the domain. The reset is high from
+    configuration until the PLL has been locked for 10 us.
 
     The clock needs no constraint: nextpnr derives one from the oscillator's and the dividers.
     """
@@ -114,7 +117,8 @@ class ClockAndReset(Elaboratable):
             **reference,
         )
 
-        # Lock needs no synchroniser: leaving zero changes one bit of the count, and its loss clears all.
+        # `locked` needs no synchroniser. The count's first step changes only one bit, and losing lock clears
+        # all bits asynchronously.
         m.domains.start = ClockDomain(async_reset=True, local=True)
         count = Signal(1 + math.ceil(math.log2(_RESET_US * 1e-6 * pll.output_hz)))
         m.d.comb += [

@@ -18,7 +18,7 @@ Figures = dict[str, Any]
 
 
 def figures_of(display: Display) -> Figures:
-    """What `dmchain check --json` prints. A figure that does not apply, or cannot be known, is None."""
+    """The figures that `dmchain check --json` prints. One that does not apply, or is unknown, is None."""
     timing = board_timing(display)
     depth, lanes, lane_bits = frame_geometry(display)
     show, show_warnings = show_figures(display, timing)

@@ -1,4 +1,4 @@
-"""Whether a display's memories fit its board, known before synthesis."""
+"""An estimate, before synthesis, of whether a display's memories fit its board."""
 
 import math
 from bisect import bisect_left
@@ -11,7 +11,8 @@ from .boards import BOARDS, Board, Target, find_board
 from .clock import system_hz
 from .spram import sprams_needed
 
-# Block RAMs and SPRAMs. nextpnr treats the 4K parts as the 8K die that they are, and UP3K as UP5K.
+# The numbers of block RAMs and SPRAMs. nextpnr treats the 4K parts as 8K, which is their die, and UP3K as
+# UP5K.
 _DEVICES = {
     "iCE40LP1K": (16, 0),
     "iCE40HX1K": (16, 0),
@@ -44,7 +45,10 @@ class Fit:
 
 
 def fit(display: Display, platform: Target = None) -> Fit:
-    """Place the frames in block RAM, or else in SPRAM; or refuse, saying what would fit."""
+    """Place the frames in block RAM, or else in SPRAM.
+
+    If neither fits, raise an error that says what would.
+    """
     board = find_board(display, platform)
     need = _need(display, board)
     if need.fits:
@@ -74,7 +78,8 @@ def _need_with(display: Display, board: Board, *, compact: bool) -> Fit:
     depth, lanes, lane_bits = frame_geometry(display)
     timing = Timing(display, system_hz(display, board), link=False, compact=compact)
     others = sum(_blocks(*shape) for name, *shape in memories(display, timing) if name != "frames")
-    # Lanes are written apart. They share a block only in its 256 x 16 mode, the one with a write mask.
+    # Each lane is written separately. So lanes share a block only in its 256 x 16 mode, which has a write
+    # mask.
     frame = min(lanes * _blocks(depth, lane_bits), math.ceil(depth / 256) * math.ceil(lanes * lane_bits / 16))
     need = Fit(others + frame, 0, *_DEVICES[board.platform.device], depth * lanes * lane_bits, compact)
     if need.fits or not need.board_sprams:
@@ -102,6 +107,6 @@ def _what_fits(display: Display, board: Board) -> str:
 
 
 def _resized(display: Display, **size: int) -> Display:
-    """The same chains at another size, without the picture, which may need the outputs that are gone."""
+    """The same chains at another size. The layout is dropped, since it may need outputs that are gone."""
     plain = {"layout": Layout(), "panels": None, "power": Power(), "calibration": (), "white_balance": ()}
     return replace(display, width=1, height=1, colors="W", refresh_hz=None, **plain, **size)

@@ -1,4 +1,4 @@
-"""Putting a bitstream on a board, with the programmer that its platform class calls."""
+"""Programming a board, with the programmer that its platform class calls."""
 
 import os
 from pathlib import Path

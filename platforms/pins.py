@@ -1,4 +1,4 @@
-"""Which of the board's pins each wire takes."""
+"""Pin assignment: the board pin that each of the controller's wires uses."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -34,10 +34,10 @@ def wire_names(member: str, width: int) -> list[str]:
 
 
 def pin_table(display: Display, platform: Target = None) -> list[Pin]:
-    """Every wire with its pin.
+    """Assign a pin to every wire.
 
-    Wires take the headers' pins in order. One that the display reassigns moves alone, unless it lands on
-    another's default pin: that other wire then takes the first free one.
+    By default, wires take the headers' pins in order. Reassigning a wire in [board.pins] moves only that
+    wire. If it takes another wire's default pin, that other wire moves to the first free pin.
     """
     board = find_board(display, platform)
     wires = dict(_wires(display))
@@ -47,21 +47,23 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
     chosen = _reassigned(display, board, wires, dict.fromkeys(uart.values(), _ON_BOARD) | headers, reserved)
 
     spare = [pin for pin in headers if pin not in (*reserved, *board.shared, *uart.values())]
-    # Header pins for a link go first, so that they stay put when the display grows.
-    needy = sorted((wire for wire in wires if wire not in uart), key=lambda wire: wire not in ("rx", "tx"))
-    defaults = uart | dict(zip(needy, spare, strict=False))
+    # A link on header pins is assigned first, so that it does not move when the display grows.
+    on_headers = sorted(
+        (wire for wire in wires if wire not in uart), key=lambda wire: wire not in ("rx", "tx")
+    )
+    defaults = uart | dict(zip(on_headers, spare, strict=False))
     for wire, pin in chosen.items():
         if pin in uart.values() and (owner := "rx" if uart["rx"] == pin else "tx") not in chosen:
             raise InputError(f"[board.pins] {wire}: pin {pin} is the board's serial port; move {owner} too")
     taken = {wire: pin for wire, pin in defaults.items() if pin not in chosen.values()} | chosen
-    homeless = [wire for wire in wires if wire not in taken]
+    unassigned = [wire for wire in wires if wire not in taken]
     free = [pin for pin in spare if pin not in taken.values()]
-    if len(homeless) > len(free):
+    if len(unassigned) > len(free):
         raise InputError(
-            f"the display needs {len(needy)} pins and {board.name} has {len(spare)}; "
+            f"the display needs {len(on_headers)} pins and {board.name} has {len(spare)}; "
             f"{_ways_to_save_pins(display)}"
         )
-    taken |= zip(homeless, free, strict=False)
+    taken |= zip(unassigned, free, strict=False)
     return [
         Pin(
             wire,
@@ -74,7 +76,10 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
 
 
 def pull_resistors(display: Display) -> dict[str, list[str]]:
-    """The wires to pull "down" and "up", so that they idle until the FPGA is configured. Data need none."""
+    """The wires to pull "down" and "up", so that they idle until the FPGA is configured.
+
+    Data wires need no resistor.
+    """
     pulls: dict[str, list[str]] = {"down": [], "up": []}
     for name, member in PinSignature(display).members.items():
         if member.flow == Out and name not in ("dai", "row", "row_data"):
@@ -83,7 +88,7 @@ def pull_resistors(display: Display) -> dict[str, list[str]]:
 
 
 def format_pins(pins: Iterable[Pin]) -> str:
-    """The pin table as text, a line a wire."""
+    """Format the pin table as text, with one line for each wire."""
     rows = [("wire", "direction", "header", "FPGA pin")]
     rows += [(pin.wire, pin.direction, pin.header, pin.fpga) for pin in pins]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -91,7 +96,7 @@ def format_pins(pins: Iterable[Pin]) -> str:
 
 
 def _wires(display: Display) -> Iterator[tuple[str, Direction]]:
-    """Outputs, then inputs, since a level shifter turns eight neighbouring wires one way."""
+    """Yield the wires, outputs first, since a level shifter drives eight adjacent wires in one direction."""
     members = {name: member for name, member in PinSignature(display).members.items() if name != "dao_early"}
     for name in sorted(members, key=lambda name: (members[name].flow != Out, name in ("dai", "dao"))):
         for wire in wire_names(name, Shape.cast(members[name].shape).width):

@@ -1,4 +1,4 @@
-"""A show on its board: whether the flash can hold it, and the pins that lead there."""
+"""The stored show on a board: whether it fits the flash, and the flash's pins."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,7 @@ _SUBSIGNALS = {"cs": "cs_n", "clk": "clk", "copi": "copi", "cipo": "cipo"}
 
 
 def flash_pins(display: Display, board: Board) -> dict[str, str]:
-    """The FPGA's pin for each of the flash's. Refuses a board that cannot play a show."""
+    """The FPGA pin for each of the flash's signals. Raises InputError if the board cannot play a show."""
     resource = board.platform().resources.get(("spi_flash_1x", 0))
     if resource is None or not board.flash_bytes:
         able = either(name for name, other in BOARDS.items() if other.flash_bytes)
@@ -31,14 +31,14 @@ def flash_pins(display: Display, board: Board) -> dict[str, str]:
 
 
 def fitting_image(display: Display, board: Board, frames: Sequence[ShowFrame]) -> bytes:
-    """The flash's image without the bitstream; or a refusal that says how much would fit."""
+    """The flash image without the bitstream. If it is too large, the error says how much would fit."""
     flash_pins(display, board)
     image = flash_image(display, frames)
     if len(image) > board.flash_bytes:
         total_s = sum(frame.seconds for frame in frames)
         raise InputError(
             f"the show takes {len(image) - ADDRESS:,} bytes for {total_s:,.1f} s, and {board.name} has"
-            f" {board.flash_bytes - ADDRESS:,}, enough for {total_s / _share(image, board):,.1f} s of it;"
+            f" {board.flash_bytes - ADDRESS:,}, enough for {total_s / _usage(image, board):,.1f} s of it;"
             " shorten it, or use fewer frames a second"
         )
     return image
@@ -65,12 +65,12 @@ def show_figures(display: Display, timing: Timing) -> tuple[dict[str, Any] | Non
         "bytes": len(image) - ADDRESS,
         "frame_hz": 1 / shortest_s,
         "board_bytes": board and board.flash_bytes - ADDRESS,
-        "board_frames": board and int(len(frames) / _share(image, board)),
-        "board_seconds": board and total_s / _share(image, board),
+        "board_frames": board and int(len(frames) / _usage(image, board)),
+        "board_seconds": board and total_s / _usage(image, board),
     }
     return figures, warnings
 
 
-def _share(image: bytes, board: Board) -> float:
-    """Of the room behind the bitstream."""
+def _usage(image: bytes, board: Board) -> float:
+    """The fraction of the flash after the bitstream that the show takes."""
     return (len(image) - ADDRESS) / (board.flash_bytes - ADDRESS)

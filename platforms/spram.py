@@ -15,12 +15,15 @@ def sprams_needed(depth: int, lanes: int, lane_bits: int) -> int:
 
 
 def _grid(depth: int, lanes: int, lane_bits: int) -> tuple[int, int]:
-    """Blocks deep and blocks wide. Lanes are written apart, so none shares a nibble with another."""
+    """The array's depth and width in blocks. Lanes are written separately, so no two share a nibble."""
     return math.ceil(depth / 2**_ADDRESS_BITS), math.ceil(lanes * math.ceil(lane_bits / 4) / _NIBBLES)
 
 
 class Spram(FrameMemory):
-    """Stands in for `gateware.BlockMemory`, with the same latency. It powers up holding garbage."""
+    """A frame memory in SPRAM, with the same ports (`MemorySignature`) and latency as `BlockMemory`.
+
+    Its contents are undefined at power-up.
+    """
 
     def __init__(self, depth: int, lanes: int, lane_bits: int) -> None:
         self._geometry = depth, lanes, lane_bits

@@ -1,4 +1,4 @@
-"""The whole FPGA: clock, controller, and the I/O cells between it and the pins."""
+"""The FPGA's top level: the clock, the controller, and the I/O cells between it and the pins."""
 
 from amaranth import ClockDomain, ClockSignal, Const, Elaboratable, Instance, IOValue, Module, Signal, Value
 from amaranth.build import Pins, Platform, Resource, Subsignal
@@ -20,7 +20,11 @@ _OUT_REGISTERED_INVERTED = 0b0111_01
 
 
 class Top(Elaboratable):
-    """Amaranth's own buffers are not used: they float an output until the first clock, and add flip-flops."""
+    """The top-level design for a board. It has no ports, because it requests its pins from the platform.
+
+    It instantiates SB_IO cells directly. Amaranth's own buffers would float an output until the first clock,
+    and add flip-flops.
+    """
 
     def __init__(self, display: Display, board: Board) -> None:
         self._display = display
@@ -57,8 +61,8 @@ class Top(Elaboratable):
             value = getattr(controller.pins, name)
             for bit, wire in enumerate(wire_names(name, len(value))):
                 if name == "dao":
-                    # The cell's sample at a fall follows the rise that it is paired with; the controller
-                    # wants the fall before, which is the same sample a cycle later.
+                    # The cell pairs each rising-edge sample with the falling edge after it. The controller
+                    # needs the falling edge before it, so that sample is delayed by a cycle.
                     fall = Signal(name=f"{wire}_fall")
                     early = Signal(name=f"{wire}_early", reset_less=True)
                     m.d.sync += early.eq(fall)
@@ -72,7 +76,7 @@ class Top(Elaboratable):
 
 
 def _input(pad: IOValue, pin_type: int = _IN_REGISTERED, **samples: Value) -> Instance:
-    """Pulled up, so that a loose wire reads as stuck and not as noise."""
+    """An input cell. It is pulled up, so that a loose wire reads as stuck and not as noise."""
     clock = {"i_INPUT_CLK": ClockSignal()} if pin_type == _IN_REGISTERED else {}
     return Instance(
         "SB_IO", p_PIN_TYPE=Const(pin_type, 6), p_PULLUP=1, io_PACKAGE_PIN=pad, **clock, **samples
@@ -80,7 +84,10 @@ def _input(pad: IOValue, pin_type: int = _IN_REGISTERED, **samples: Value) -> In
 
 
 def _output(pad: IOValue, value: Value, *, idle: int) -> Instance:
-    """The cell's register starts at 0, so a wire that idles high is stored inverted, and turned back."""
+    """A registered output cell.
+
+    The register starts at 0, so a wire that idles high is stored inverted, and the cell inverts it again.
+    """
     return Instance(
         "SB_IO",
         p_PIN_TYPE=Const(_OUT_REGISTERED_INVERTED if idle else _OUT_REGISTERED, 6),

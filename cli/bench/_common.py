@@ -1,4 +1,4 @@
-"""What simulate, replay and emulate share."""
+"""The options and helpers that `simulate`, `replay` and `emulate` share."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ engine_option = click.option(
     "--engine",
     type=click.Choice(ENGINES, case_sensitive=False),
     default="auto",
-    help="The simulator; auto takes the quicker.",
+    help="The simulation engine; auto chooses the faster one.",
 )
 fault_option = click.option(
     "--fault",
@@ -33,19 +33,19 @@ reading_option = click.option(
     "readings",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Have the chips follow this reading of a point that their datasheet leaves open. Repeatable.",
+    help="Choose how the chip models behave on a point that their datasheet leaves open. Repeatable.",
 )
 
 
 def parse_readings(given: Sequence[str], display: Display) -> Readings:
-    """The readings that `display` settles, but for those `given` as NAME=VALUE."""
+    """The readings that `display` implies, overridden by those `given` as NAME=VALUE."""
     model = Panel.of(display).model
     points, chosen = {point.name: point for point in model.unsettled}, {}
     for text in given:
         name, equals, value = (part.strip() for part in text.lower().partition("="))
         if not equals or name not in points:
             cure = f"write NAME=VALUE with one of {', '.join(points)}" if points else "it has no open points"
-            raise InputError(f"--reading {text} is no reading of {model.name}; {cure}")
+            raise InputError(f"--reading {text} is not a reading of {model.name}; {cure}")
         choices = points[name].choices
         chosen[name] = {str(choice).lower(): choice for choice in choices}.get(value, value)
         if re.fullmatch(r"[0-9]{1,9}( *, *[0-9]{1,9})*", value) and chosen[name] is value:
@@ -55,7 +55,7 @@ def parse_readings(given: Sequence[str], display: Display) -> Readings:
 
 
 def board_timing(display: Display) -> Timing:
-    """The timing on the display's board, if it names one."""
+    """The timing on the display's board, or the ideal timing if it names none. Prints the warnings."""
     timing = platforms.board_timing(display)
     for words in timing.warnings:
         warn(words)
@@ -63,13 +63,13 @@ def board_timing(display: Display) -> Timing:
 
 
 def pick_engine(name: str, display: Display, cycles: float = inf) -> str:
-    """Resolve the engine's name, and say which it is."""
+    """Choose the simulation engine, and print the choice."""
     chips = display.count * display.length
     engine, remark = choose_engine(name, chips, cycles), ""
     if engine == "amaranth" and 30 < (seconds := amaranth_seconds(chips, cycles)) < inf:
         remark = f", for about {seconds / 60:.0f} min"
     if name == "auto" and (lacking := verilator.missing()):
-        remark += f" (verilator is far quicker, and needs {lacking})"
+        remark += f" (verilator is much faster, and needs {lacking})"
     note(f"Engine: {engine}{remark}")
     return engine
 

@@ -1,4 +1,4 @@
-"""How far a long simulation has come, and how long the rest will take."""
+"""The progress display for long simulations, with an estimate of the time left."""
 
 import sys
 import time
@@ -8,12 +8,12 @@ from datetime import timedelta
 
 from .._common import note
 
-_SHORT_S = 3  # until then there is no bar, and no pace to go by
+_SHORT_S = 3  # before this there is no bar, because the speed is not yet known
 _LINE_EVERY_S = 30
 
 
 class RunProgress:
-    """Follows a run of about `total` cycles: a bar on a terminal, and a line now and then in a log."""
+    """The progress of a run of about `total` cycles: a bar on a terminal, or occasional lines in a log."""
 
     def __init__(self, total: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._total, self._clock = total, clock
@@ -36,7 +36,7 @@ class RunProgress:
 
     @contextmanager
     def step(self, words: str) -> Iterator[None]:
-        """As `step` of any command, with the whole run's progress beside it."""
+        """Show that a step is running, like the commands' `step`, with the whole run's progress beside it."""
         if not sys.stderr.isatty():
             note(f"{words}...")
             yield

@@ -27,16 +27,16 @@ from ._common import board_timing, engine_option, fault_option, parse_readings, 
 @fault_option
 @reading_option
 @click.option(
-    "--fitted", type=click.IntRange(1, 4096), metavar="N", help="Chips in each chain, if not as CONFIG says."
+    "--fitted", type=click.IntRange(1, 4096), metavar="N", help="Chips in each chain, to override CONFIG."
 )
 @click.option(
     "--return-delay-ns",
     type=Quantity("ns"),
     default=0.0,
-    help="The return wire's delay, beyond the last chip's own.",
+    help="The return wire's delay, added to the last chip's output delay.",
 )
 @engine_option
-@page_options("Show the light on a page at this port; 0 takes any free one.", None)
+@page_options("Serve a page that shows the display on this port; 0 takes any free one.", None)
 def command(
     config: Path,
     out: Path,
@@ -48,9 +48,9 @@ def command(
     http_port: int | None,
     http_listen: str,
 ) -> None:
-    """Stand in for a board until Ctrl-C. The first line printed is the serial port.
+    """Emulate a board until Ctrl-C. The first line printed is the serial port.
 
-    It replaces report.json and display.png whenever what the display shows has changed.
+    It rewrites report.json and display.png whenever the picture changes.
     """
     display = load(config)
     if http_port is None and http_listen != "127.0.0.1":

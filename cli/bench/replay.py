@@ -1,4 +1,4 @@
-"""`dmchain replay`: what the chips would make of a capture of their pins."""
+"""`dmchain replay`: play a capture of the pins into the chip models."""
 
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -29,12 +29,12 @@ _SHOWN = 40  # lines of the timeline
     "pins",
     multiple=True,
     metavar="PIN=SIGNAL",
-    help="Say which signal a pin is, as in clk=D0, or dai=D2,D3 for two chains. Repeatable.",
+    help="Map a pin to a captured signal, as in clk=D0, or dai=D2,D3 for two chains. Repeatable.",
 )
 @click.option(
     "--sample-rate",
     metavar="RATE",
-    help="The analyser's rate, as in 24MHz, or `exact`. By default it is taken from the file.",
+    help="The logic analyser's sample rate, as in 24MHz, or `exact`. By default it is taken from the file.",
 )
 @engine_option
 def command(
@@ -43,7 +43,7 @@ def command(
     """Play a capture of the pins into models of the chips, and list its frames, commands and broken rules.
 
     CAPTURE is VCD, FST, sigrok's .sr or Saleae's CSV. It writes timeline.txt, report.json and display.png.
-    CONFIG needs only its [chain] table; with the rest, the picture is put together from the light.
+    CONFIG needs only its [chain] table; with the other tables, the picture is reconstructed too.
     """
     display = load(config, chain_only=True)
     panel = Panel.of(display)
@@ -84,8 +84,8 @@ def command(
         click.echo(line)
     totals = count(counts["frames"], "frame"), count(counts["commands"], "command")
     click.echo(f"Found {', '.join(totals)} and {count(counts['violations'], 'broken rule')}.")
-    _tell_doubts(replay, source.sample_ns)
-    _tell_light(replay, display)
+    _print_unknown_gaps(replay, source.sample_ns)
+    _print_light(replay, display)
     click.echo(f"Wrote timeline.txt, display.png and report.json to {out}")
     if replay.violations:
         first = replay.violations[0]
@@ -99,7 +99,7 @@ def _sample_ns(rate: str | None) -> float | None:
         return None
     period = 0 if rate.strip().lower() == "exact" else period_ns(rate)
     if period is None:
-        raise InputError(f"--sample-rate {rate[:40]!r} is no rate; write one like 24MHz or 500kHz, or exact")
+        raise InputError(f"--sample-rate {rate[:40]!r} is not a rate; write it as 24MHz or 500kHz, or exact")
     return period
 
 
@@ -111,7 +111,7 @@ def _picture(display: Display, levels: np.ndarray) -> np.ndarray:
     return picture
 
 
-def _tell_doubts(replay: Replay, sample_ns: float) -> None:
+def _print_unknown_gaps(replay: Replay, sample_ns: float) -> None:
     if unknown := replay.unknown:
         rules = ", ".join(f"{rule} x{number}" for rule, number in unknown.items())
         click.echo(
@@ -120,7 +120,7 @@ def _tell_doubts(replay: Replay, sample_ns: float) -> None:
         )
 
 
-def _tell_light(replay: Replay, display: Display) -> None:
+def _print_light(replay: Replay, display: Display) -> None:
     refresh, rows = replay.refresh, replay.rows
     if rows.missing:
         pin = rows.missing[0]
@@ -136,7 +136,7 @@ def _tell_light(replay: Replay, display: Display) -> None:
             )
         return
     if not refresh.exact:
-        warn(f"the flashes make no {display.depth}-bit steps, and are rounded; check depth and en_lag_ns")
+        warn(f"the pulses are not {display.depth}-bit levels, and are rounded; check depth and en_lag_ns")
     if refresh.refresh_hz:
         flicker = f", and flickers at {refresh.flicker_hz:.6g} Hz" if refresh.flicker_hz else ""
         click.echo(f"The light repeats at {refresh.refresh_hz:.6g} Hz{flicker}.")

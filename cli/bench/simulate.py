@@ -1,4 +1,4 @@
-"""`dmchain simulate`: a picture, through the link and the gateware, to the light of the chips' models."""
+"""`dmchain simulate`: send a picture through the link and the gateware, and measure the models' light."""
 
 import re
 from contextlib import ExitStack
@@ -69,15 +69,15 @@ _TRACE_FILES = "trace.vcd", "trace.gtkw"
     "--row-on-ns",
     type=Quantity("ns", 0),
     default=ROW_SWITCH_NS,
-    help="How long a row's switch takes to turn on.",
+    help="A row switch's turn-on time.",
 )
 @click.option(
-    "--row-off-ns", type=Quantity("ns", 0), default=ROW_SWITCH_NS, help="How long it takes to turn off."
+    "--row-off-ns", type=Quantity("ns", 0), default=ROW_SWITCH_NS, help="A row switch's turn-off time."
 )
 @click.option(
-    "--seed", default=0, help="For what the chips and the memory hold at power-up, and the oscillators."
+    "--seed", default=0, help="Random seed for the chips' and memory's power-up state, and the oscillators."
 )
-@click.option("--no-trace", is_flag=True, help="Write no trace, and remove that of an earlier run.")
+@click.option("--no-trace", is_flag=True, help="Write no trace, and delete an earlier run's trace.")
 def command(
     config: Path,
     picture: Path | None,
@@ -108,7 +108,7 @@ def command(
     chosen = parse_readings(readings, display)
     codes = None if gbc is None else _codes(gbc, display)
     if diagnose := diagnose or method is not None:
-        # Both refuse before the compile.
+        # Both checks come before the slow compile.
         check_findable(display, injected)
         choose_method(display, method)
     sources = {"a PICTURE": picture, "--pattern": pattern, "--text": text}
@@ -149,17 +149,17 @@ def command(
                     row_off_ns=row_off_ns,
                 )
             )
-        progress = _follow(sim, cycles)
+        progress = _track_progress(sim, cycles)
         for spec in faults:
             sim.inject(spec)
         client, diagnosis = Client(display, sim.port), None
-        show_problems = _watch(sim, preview, injected, progress) if preview else []
+        show_problems = _check_show(sim, preview, injected, progress) if preview else []
         if not preview or diagnose or codes is not None:
             with progress.step("Sending the picture"):
                 client.identify()
                 if codes is not None:
                     client.set_gbc(codes)
-                # On a small display the curve takes longer to send than it saves.
+                # On a small display, sending the gamma table takes longer than it saves.
                 if display.outputs > 4 * len(maker.curve):
                     client.set_curve(maker.curve)
                 client.send_levels(sent)
@@ -191,7 +191,7 @@ def command(
         f"refresh {seen.refresh_hz:.6g} Hz, {count(len(sim.violations), 'broken rule')}."
     )
     list_some(sim.violations)
-    _tell_light(display, report)
+    _print_light(display, report)
     if diagnosis:
         click.echo(f"The controller found {count(len(diagnosis.faults), 'fault')}.")
         list_some(diagnosis.faults)
@@ -199,23 +199,23 @@ def command(
         for fault in injected:
             output = display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]
             if fault.kind == "open" and display.locate(output) is None:
-                click.echo(f"  {fault} is no fault: that output has no LED.")
+                click.echo(f"  {fault} is not a fault: that output has no LED.")
     click.echo(f"Wrote {'' if no_trace else 'trace.vcd, trace.gtkw, '}display.png and report.json to {out}")
     if problems:
         raise DmchainError("; ".join(problems[:3]))
     click.echo("The light was as expected" + " with those faults" * bool(faults) + ".")
 
 
-def _follow(sim: Simulation, cycles: float) -> RunProgress:
+def _track_progress(sim: Simulation, cycles: float) -> RunProgress:
     progress = RunProgress(cycles)
     sim.between_runs = lambda: progress.reach(sim.cycles)
-    if sim.circuit.engine_name == "amaranth":  # where a full stretch takes many seconds
+    if sim.circuit.engine_name == "amaranth":  # a full stride would take many seconds
         sim.stride = min(sim.stride, 1024)
     return progress
 
 
 def _remove_trace(out: Path) -> None:
-    """An earlier run's trace would pass for that of the report beside it."""
+    """Delete an earlier run's trace, which could be mistaken for this run's."""
     for path in (out / name for name in _TRACE_FILES):
         try:
             if path.is_file():
@@ -224,8 +224,10 @@ def _remove_trace(out: Path) -> None:
             raise InputError(f"cannot remove the earlier run's {path}: {error.strerror}; delete it") from None
 
 
-def _watch(sim: Simulation, preview: Preview, injected: list[Injection], progress: RunProgress) -> list[str]:
-    """Play from the flash until the show's first frame stands. Returns what was wrong with the others."""
+def _check_show(
+    sim: Simulation, preview: Preview, injected: list[Injection], progress: RunProgress
+) -> list[str]:
+    """Play the show from the flash, ending on its first frame. Return the problems of the other frames."""
     problems: list[str] = []
     with progress.step(f"Playing {count(len(preview.numbers), 'frame')} of the show from the flash"):
         for number, levels in preview.play(sim):
@@ -234,7 +236,7 @@ def _watch(sim: Simulation, preview: Preview, injected: list[Injection], progres
     return problems
 
 
-def _tell_light(display: Display, report: dict[str, Any]) -> None:
+def _print_light(display: Display, report: dict[str, Any]) -> None:
     error, flicker_hz = report["light_error_lsb"], report["flicker_hz"]
     flicker = f"flicker {flicker_hz:.0f} Hz" if flicker_hz else "no flicker"
     click.echo(
@@ -242,15 +244,15 @@ def _tell_light(display: Display, report: dict[str, Any]) -> None:
     )
     if error > 0.5:
         cure = (
-            "row_settle_ns must cover a row's switch, and en_lag_ns cannot mend a PWM chip's own lag"
+            "row_settle_ns must cover a row's switch, and en_lag_ns cannot correct a PWM chip's own lag"
             if display.chip.pwm
-            else "set row_settle_ns to cover a row's switch, and en_lag_ns to what each pulse of light gains"
+            else "set row_settle_ns to cover a row's switch, and en_lag_ns to the time that each pulse gains"
         )
         warn(f"with real delays, a level is off by {error:.2f} steps; {cure}")
 
 
 def _codes(text: str, display: Display) -> np.ndarray:
-    """The code for each chain and chip."""
+    """Parse --gbc into a code for each chain and chip."""
     display.require("GBC", has=lambda chip: chip.gbc is not None)
     top, chips = 2 ** Panel.of(display).model.gbc_bits - 1, display.count * display.length
     words = text.lower().replace(",", " ").split()
@@ -267,7 +269,7 @@ def _number(word: str) -> int:
 
 
 def _cycles(display: Display, timing: Timing, diagnose: bool) -> float:
-    """About how long the run is: the frame and a few replies on the link, and some refreshes."""
+    """An estimate of the run's cycles: one frame and a few replies on the link, plus a few refreshes."""
     link_s = (display.outputs * display.depth / 8 + 130) * 10 / display.baud
     return (
         (link_s + (2.5 if display.chip.pwm else 4) / timing.refresh_hz)

@@ -1,1 +1,1 @@
-"""The commands that lead from a description to a bitstream."""
+"""The commands that turn a display.toml into a bitstream."""

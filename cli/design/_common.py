@@ -1,4 +1,4 @@
-"""The lines of a commented display.toml."""
+"""Helpers that format the lines of a commented display.toml."""
 
 import json
 from collections.abc import Iterable
@@ -8,10 +8,10 @@ from ...display import Display
 HALF_SCALE = 128
 
 
-def line(key: str, value: object, words: str, *, active: object = True) -> str:
-    """A setting and its comment. One that is not active is commented out."""
-    setting = f"{'' if active else '# '}{key} = {json.dumps(value)}"
-    return f"{setting:25} # {words}"
+def line(key: str, value: object, comment: str, *, active: object = True) -> str:
+    """Format a key, its value and its comment. A line that is not `active` is commented out."""
+    assignment = f"{'' if active else '# '}{key} = {json.dumps(value)}"
+    return f"{assignment:25} # {comment}"
 
 
 def threshold_line(display: Display) -> str | None:
@@ -21,5 +21,5 @@ def threshold_line(display: Display) -> str | None:
 
 
 def joined(lines: Iterable[object]) -> str:
-    """The file's text. What is not a string stands for a line that this display does not need."""
+    """Join the lines into the file's text. An item that is not a string is left out."""
     return "".join(f"{text}\n" for text in lines if isinstance(text, str))

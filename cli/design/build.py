@@ -1,4 +1,4 @@
-"""`dmchain build`"""
+"""`dmchain build`: build the bitstream, and print its pins and figures."""
 
 from pathlib import Path
 

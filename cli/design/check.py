@@ -1,4 +1,4 @@
-"""`dmchain check`: what a display will do, and what it needs, before anything is built."""
+"""`dmchain check`: print a display's figures and requirements, without building it."""
 
 import json
 import warnings
@@ -61,7 +61,7 @@ def _rows(display: Display, figures: Figures) -> Rows:
         f"{display.width}x{display.height} {display.colors}, {display.depth}-bit, on {chains}{rows}",
     )
     if other := figures["borrowed_from"]:
-        yield "Figures", f"partly {other}'s, as {display.chip.name}'s are not all known"
+        yield "Figures", f"partly {other}'s, because {display.chip.name}'s are not all known"
     yield "Outputs", "{leds} of {outputs} in use".format_map(figures)
     yield "Shift clock", f"{figures['clock_hz'] / 1e6:.5g} MHz, limited by {figures['clock_limit']}"
     yield (
@@ -125,7 +125,7 @@ def _wire_rows(display: Display, figures: Figures) -> Rows:
     for way, wires in pull_resistors(display).items():
         if wires:
             yield f"Pull {way}", f"{', '.join(wires)}: {resistors[way]}, to idle until the FPGA is configured"
-    yield "Buffers", "all wires to the chips alike, not only the clocks: the same buffers, the same length"
+    yield "Buffers", "give every wire to the chips, not only the clocks, the same buffer and length"
     if return_ns := figures["longest_return_ns"]:
         yield "Return delay", f"at most {return_ns:,} ns, from the clock's rise at the FPGA until DAO is back"
 
@@ -153,7 +153,7 @@ def _output_rows(display: Display, figures: Figures) -> Rows:
             f"a dark display stays dark up to length = {longest}; from {longest + 1} on it flashes",
         )
     if display.chip.gbc and figures["highest_gbc"] < 2**display.chip.gbc.bits - 1:
-        yield "GBC codes", f"up to {figures['highest_gbc']}; higher ones pass the chip's current limit"
+        yield "GBC codes", f"up to {figures['highest_gbc']}; higher ones exceed the chip's current limit"
 
 
 def _power_rows(display: Display, figures: Figures) -> Rows:

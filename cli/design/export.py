@@ -1,4 +1,4 @@
-"""`dmchain export`"""
+"""`dmchain export`: write the controller or the chip models as Verilog."""
 
 from pathlib import Path
 
@@ -14,9 +14,11 @@ from .._common import Quantity, config_argument
 
 @click.command("export")
 @config_argument
-@click.option("--out", required=True, type=click.Path(path_type=Path), metavar="FILE.v", help="The file.")
 @click.option(
-    "--link/--no-link", default=True, help="With the serial link (default), or with the core's own streams."
+    "--out", required=True, type=click.Path(path_type=Path), metavar="FILE.v", help="The file to write."
+)
+@click.option(
+    "--link/--no-link", default=True, help="Include the serial link (default), or expose the core's streams."
 )
 @click.option(
     "--name",
@@ -28,10 +30,10 @@ from .._common import Quantity, config_argument
     "--system-mhz",
     type=Quantity("MHz"),
     metavar="MHZ",
-    help="The clock that you will give it (default: the board's, or the ideal one).",
+    help="The system clock's frequency (default: the board's, or the ideal one).",
 )
 @click.option(
-    "--models", is_flag=True, help="Write the display's chips instead, to simulate a driver against."
+    "--models", is_flag=True, help="Write models of the chips instead, for testing your own driver."
 )
 def command(config: Path, out: Path, link: bool, name: str, system_mhz: float | None, models: bool) -> None:
     """Write the controller as Verilog, for any FPGA; or the chips' models, for any simulator."""

@@ -1,4 +1,4 @@
-"""`dmchain flash`"""
+"""`dmchain flash`: build the bitstream and program the board."""
 
 import hashlib
 import os
@@ -22,7 +22,7 @@ from .build import WRITTEN, build_and_report, seed_option
 )
 @seed_option
 def command(config: Path, out: Path | None, seed: int) -> None:
-    """Build the bitstream if need be, and program the board."""
+    """Build the bitstream if needed, and program the board."""
     display = load(config)
     if out is None:  # a folder for each file, so that two displays flashed at once cannot swap bitstreams
         out = toolchain.cache_dir() / "flash" / hashlib.sha256(os.fsencode(config.resolve())).hexdigest()[:12]

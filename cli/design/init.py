@@ -33,7 +33,7 @@ _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first")
 @click.option(
     "--panel",
     type=click.Choice(list(panels.KINDS), case_sensitive=False),
-    help="Ready-made panels, which bring their own defaults. The size is the whole sign's.",
+    help="Use ready-made panels, with their defaults. --width and --height are the whole sign's.",
 )
 @click.option("--length", type=int, help="Chips in each chain.", show_default="enough for the pixels")
 @click.option("--count", default=1, help="Parallel chains.")
@@ -96,7 +96,7 @@ def _refuse(given: dict[str, Any], names: tuple[str, ...], why: str) -> None:
 
 
 def _chains(length: int | None, width: int | None, height: int | None, **given: Any) -> Display:
-    """The display, with the chips or the pixels that were left open worked out from the others."""
+    """Build the display. A chain length or a size that was not given is derived from the other options."""
     chip = CHIPS.get(given["chip"].strip().upper())
     if chip and chip.pwm and given["scan_rows"] > 1:
         given["pwm_clock"] = "external"
@@ -117,7 +117,7 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
 
 
 def _commented(display: Display) -> str:
-    """The file, with the keys that this chip has. Those left at their defaults are commented out."""
+    """The text of display.toml, with the keys that apply to this chip. Optional keys are commented out."""
     chip = display.chip
     external = display.pwm_clock == "external"
     lines = [

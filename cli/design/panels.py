@@ -24,10 +24,10 @@ _ADAPTER_ADDRESS = [f"PMOD1B:{pin}" for pin in (1, 2, 3, 4, 10)]
 
 @dataclass(frozen=True, kw_only=True)
 class PanelKind:
-    """What the panels with one kind of connector have in common."""
+    """The properties shared by all panels with one kind of connector."""
 
     name: str
-    #: The sizes that are sold, the likeliest first. A sign whose size is left open is one such panel.
+    #: The sizes that are sold, the most common first. If no size is given, the sign is one such panel.
     widths: tuple[int, ...]
     heights: tuple[int, ...]
     colors: str
@@ -85,7 +85,10 @@ def sign_of(
     depth: int | None = None,
     **others: Any,
 ) -> Display:
-    """A sign of upright panels on one cable, whose bits go in from the top left. It fits its board."""
+    """Describe a sign of upright panels on one cable, checked to fit its board.
+
+    The first bit sent belongs to the top left pixel.
+    """
     sizes = {"width": width, "height": height, "panel-width": panel_width, "panel-height": panel_height}
     for name, size in (sizes | {"scan-rows": scan_rows}).items():
         if size is not None:
@@ -104,7 +107,7 @@ def sign_of(
 
     lines = kind.folded_lines if fold else kind.lines
     panel_height, scan_rows = _height_and_rows(kind, lines, height, panel_height, scan_rows)
-    panel_width = panel_width or _likeliest("width", width, kind.widths)
+    panel_width = panel_width or _most_common_size("width", width, kind.widths)
     width, height = width or panel_width, height or panel_height
     if width % panel_width or height % panel_height:
         raise InputError(
@@ -157,10 +160,10 @@ def sign_of(
 def _height_and_rows(
     kind: PanelKind, lines: int, height: int | None, panel_height: int | None, scan_rows: int | None
 ) -> tuple[int, int]:
-    """A panel's height and its scanned rows. Either follows from the other."""
+    """A panel's height and its number of scanned rows. If one is not given, it follows from the other."""
     lit = kind.bands * lines
     panel_height = panel_height or (
-        lit * scan_rows if scan_rows else _likeliest("height", height, kind.heights)
+        lit * scan_rows if scan_rows else _most_common_size("height", height, kind.heights)
     )
     scan_rows = scan_rows or max(1, panel_height // lit)
     if panel_height != lit * scan_rows or scan_rows > 32:
@@ -173,7 +176,7 @@ def _height_and_rows(
     return panel_height, scan_rows
 
 
-def _likeliest(side: str, sign: int | None, sold: tuple[int, ...]) -> int:
+def _most_common_size(side: str, sign: int | None, sold: tuple[int, ...]) -> int:
     for size in sold:
         if sign is None or sign % size == 0:
             return size
@@ -184,7 +187,7 @@ def _likeliest(side: str, sign: int | None, sold: tuple[int, ...]) -> int:
 
 
 def _deepest_that_works(display: Display) -> Display:
-    """With fewer bits of grey, if that is what it takes to fit the board and not to flicker."""
+    """The display, with its depth reduced if that is needed to fit the board without flicker."""
 
     def works(depth: int) -> bool:
         try:
@@ -194,7 +197,7 @@ def _deepest_that_works(display: Display) -> Display:
 
     if works(display.depth):
         return display
-    # From below, since a refusal takes long to work out what would fit.
+    # Search upwards, because refusing a depth is slow: the refusal works out what would fit.
     return replace(display, depth=max(takewhile(works, range(2, display.depth)), default=1))
 
 
@@ -203,7 +206,7 @@ def _has_adapter(kind: PanelKind, display: Display) -> bool:
 
 
 def described(kind: PanelKind, display: Display) -> str:
-    """The sign in a few words."""
+    """A one-line description of the sign."""
     panels = display.panels
     assert panels
     across, down = display.width // panels.width, display.height // panels.height
@@ -212,7 +215,7 @@ def described(kind: PanelKind, display: Display) -> str:
 
 
 def commented(kind: PanelKind, display: Display) -> str:
-    """The file. What a sign may well need changed is there, commented out."""
+    """The text of display.toml. Keys that a sign may need to change are included, commented out."""
     layout, panels, is_rgb = display.layout, display.panels, len(display.colors) > 1
     assert panels
     is_stacked = display.height > panels.height

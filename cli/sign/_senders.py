@@ -1,4 +1,4 @@
-"""The senders' side of `dmchain serve`: its options, and the listener that they describe."""
+"""The network input of `dmchain serve`: its options, and the listener that they configure."""
 
 import functools
 import math
@@ -19,14 +19,17 @@ from ...host.network import Addressing, ArtnetReceiver, DdpReceiver, Listener, R
 _UDP_PORT = click.IntRange(0, 65_535)
 _OPTIONS = (
     click.option(
-        "--listen", default="127.0.0.1", metavar="ADDRESS", help="Anyone who reaches it can send frames."
+        "--listen",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="The address to receive frames on. Anyone who can reach it can send them.",
     ),
     click.option("--ddp-port", type=_UDP_PORT, default=4048, help="0 takes any free port."),
     click.option("--sacn-port", type=_UDP_PORT, default=5568),
     click.option("--artnet-port", type=_UDP_PORT, default=6454),
-    click.option("--no-ddp", is_flag=True, help="Leave DDP's port alone."),
-    click.option("--no-sacn", is_flag=True, help="Leave sACN's port alone."),
-    click.option("--no-artnet", is_flag=True, help="Leave Art-Net's port alone."),
+    click.option("--no-ddp", is_flag=True, help="Do not listen for DDP."),
+    click.option("--no-sacn", is_flag=True, help="Do not listen for sACN."),
+    click.option("--no-artnet", is_flag=True, help="Do not listen for Art-Net."),
     click.option(
         "--ddp-offset", type=click.IntRange(0, 2**32 - 1), default=0, help="The display's first byte."
     ),
@@ -36,20 +39,20 @@ _OPTIONS = (
         "--universe-size",
         type=click.IntRange(1, 512),
         default=510,
-        help="Channels used of each; 512 with --channels rgbw.",
+        help="Channels used in each universe; 512 with --channels rgbw.",
     ),
     click.option(
         "--channels",
         type=click.Choice(["rgb", "rgbw", "w"], False),
         default="rgb",
-        help="What is sent for a pixel.",
+        help="The channels that are sent for each pixel.",
     ),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class SenderOptions:
-    """What the command line says about senders."""
+    """The command line's options for network input."""
 
     listen: str
     ddp_port: int
@@ -66,7 +69,7 @@ class SenderOptions:
 
 
 def sender_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the senders' options, gathered into its one argument `senders`."""
+    """Add the network options to a command, which receives them as one argument, `senders`."""
 
     @functools.wraps(command)
     def gathering(**arguments: Any) -> None:
@@ -128,6 +131,6 @@ def receiving(
 
 
 def announce(listener: Listener) -> None:
-    """Print the first line, which scripts wait for: so only once the display is ready too."""
+    """Print the first line of output. Scripts wait for it, so call this only when the display is ready."""
     where = ", ".join(f"{receiver.name} on port {port}" for receiver, port in listener.ports.items())
     click.echo(f"Listening on {listener.address}: {where or 'every protocol is off'}")

@@ -1,4 +1,4 @@
-"""`dmchain bringup`: the first hour with a board."""
+"""`dmchain bringup`: the guided first test of a new board."""
 
 import json
 import math
@@ -26,7 +26,7 @@ def command(config: Path, port: str, out: Path, yes: bool) -> int:
 
     Exit status: 0 no step failed, 1 one did, 2 bad input.
     """
-    bringup = Bringup(load(config), None if yes else _ask, _tell)
+    bringup = Bringup(load(config), None if yes else _ask, _print_step)
     if (path := make_folder(out) / "report.json").is_dir():
         raise InputError(f"{path} is a folder; name another --out")
     try:
@@ -47,7 +47,7 @@ def command(config: Path, port: str, out: Path, yes: bool) -> int:
     return 0 if passed else 1
 
 
-def _tell(step: dict[str, Any]) -> None:
+def _print_step(step: dict[str, Any]) -> None:
     click.echo(f"{step['result']:8}{step['name']}: {step['detail']}")
     for cause in step.get("causes", ()):
         click.echo(f"        Likely cause: {cause}")
@@ -56,7 +56,10 @@ def _tell(step: dict[str, Any]) -> None:
 
 
 def _ask(question: Question) -> str:
-    """A choice may be shortened. Unlike click's prompt, this tells Ctrl-C from the end of the input."""
+    """Ask a question on the terminal. The answer may be any unique prefix of a choice.
+
+    Unlike click's prompt, this distinguishes Ctrl-C from the end of the input.
+    """
     choices = (*question.choices, SKIP)
     offered = "/".join(choices if question.choices else ("a number", SKIP))
     while True:

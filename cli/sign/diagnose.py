@@ -1,4 +1,4 @@
-"""`dmchain diagnose`: which LED, chip or chain has failed."""
+"""`dmchain diagnose`: find out which LED, chip or chain has failed."""
 
 import json
 import time
@@ -38,7 +38,7 @@ from .._common import Quantity, config_argument, port_option, table
     type=Quantity("s"),
     default=1.0,
     metavar="SECONDS",
-    help="The pause of --watch.",
+    help="The pause between the tests of --watch.",
     show_default=True,
 )
 def command(

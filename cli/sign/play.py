@@ -35,12 +35,16 @@ from .._text import parse_color, text_options
 @text_options
 @click.option("--scroll", is_flag=True, help="Scroll the text even if it fits.")
 @click.option(
-    "--speed", type=Quantity("px/s"), default=20.0, help="The text's pixels a second.", show_default=True
+    "--speed",
+    type=Quantity("px/s"),
+    default=20.0,
+    help="Scroll speed, in pixels a second.",
+    show_default=True,
 )
 @click.option("--size", metavar="WxH", help="The size of raw frames.", show_default="the display's")
 @click.option("--fps", type=Quantity("Hz"), help="Raw frames a second.", show_default="as they come")
 @click.option("--loop", is_flag=True, help="Repeat until Ctrl-C.")
-@click.option("--restart", is_flag=True, help="First set the chips up again, after they have lost power.")
+@click.option("--restart", is_flag=True, help="First initialise the chips again, after a power loss.")
 def command(
     config: Path,
     picture: str | None,
@@ -80,7 +84,7 @@ def command(
             clip = clips.from_pattern(pattern, display) if pattern else clips.from_file(str(picture), display)
         frames = clip.play(loop=loop, longest_s=min(display.timeout_s or math.inf, HOLD_S) / 2)
 
-    # The faint edge of a letter, or a walk through a gap in the map, is no cause for a warning.
+    # Only pictures get the warning. Text and patterns can rightly light nothing, as in a gap in the map.
     on_dark = warn if picture else None
     device = open_device(display, port, warn=on_dark)
     # Ctrl-C is the ordinary end of a loop.

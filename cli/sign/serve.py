@@ -1,4 +1,4 @@
-"""`dmchain serve`: let lighting software drive the display, and watch over it meanwhile."""
+"""`dmchain serve`: let lighting software drive the display, and monitor it."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,7 +36,7 @@ def command(
     """Show frames from DDP, sACN and Art-Net, until Ctrl-C.
 
     Send pixels left to right, then top to bottom: the layout of CONFIG is applied here.
-    Meanwhile a page shows the sign, and play, brightness and diagnose still work on its port.
+    While it runs, a web page shows the sign, and play, brightness and diagnose still work on PORT.
     """
     from ...host.service.server import PageServer  # aiohttp is slow to import
 
@@ -55,11 +55,11 @@ def command(
             report=lambda diagnosis: click.echo(describe(diagnosis, as_json=False, watch=True)),
         )
         server = stack.enter_context(PageServer(relay, http_listen, http_port))
-        stack.enter_context(relay)  # left before the server, which then passes on its last answers
+        stack.enter_context(relay)  # exits before the server, so that the server can send the last replies
         try:
             stack.enter_context(advertising(port, server.port))
         except (InputError, OSError) as error:
-            warn(f"other commands will find the port busy, since no note can be left for them: {error}")
+            warn(f"other commands will find the port busy, as this service cannot be registered: {error}")
         announce(listener)
         announce_page(server.urls)
         while True:

@@ -1,1 +1,1 @@
-"""What is shown: pictures, patterns and text, their timing, and the levels that they become."""
+"""The content to show: pictures, patterns and text, their timing, and their conversion to levels."""

@@ -1,4 +1,4 @@
-"""The frames of an animated PNG. Pillow decodes each, but its own disposal and blending go wrong."""
+"""A reader for animated PNG. Pillow decodes each frame, but its own disposal and blending are wrong."""
 
 import io
 import struct
@@ -15,7 +15,7 @@ _DISPOSE_BACKGROUND, _DISPOSE_PREVIOUS, _BLEND_OVER = 1, 2, 1
 
 
 def apng_frames(file: BinaryIO, size: tuple[int, int]) -> Iterator[tuple[Image.Image, float]]:
-    """The canvas after each frame, with the seconds that it lasts. The next frame draws on the same one."""
+    """Yield the canvas after each frame, with its duration in seconds. The same canvas is reused."""
     canvas = Image.new("RGBA", size)
     for control, shared, data in _frames(file):
         _, width, height, x, y, delay, per_second, disposal, blend = struct.unpack(">5I2H2B", control)
@@ -41,7 +41,7 @@ def _frames(file: BinaryIO) -> Iterator[tuple[bytes, dict[bytes, bytes], bytes]]
         kind, body = head[4:], file.read(int.from_bytes(head[:4]))
         file.read(4)  # the CRC; the pixels have zlib's own check
         if kind == b"fcTL":
-            if control:  # pixels ahead of the first are a still for viewers that cannot animate
+            if control:  # pixels before the first fcTL are a fallback for viewers that cannot animate
                 yield control, shared, b"".join(data)
             control, data = body, []
         elif kind in (b"IDAT", b"fdAT"):

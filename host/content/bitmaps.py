@@ -36,7 +36,7 @@ class BitmapFont:
     descent: int
 
     def draw(self, words: str) -> Image.Image:
-        """A mask as high as the font's line, or higher if a glyph stands out of it."""
+        """Draw text as a mask. It is as high as the font's line, or higher if a glyph sticks out."""
         glyphs = [self.glyphs[character] for character in words]
         pens = np.cumsum([0] + [glyph.advance for glyph in glyphs[:-1]]).tolist()
         placed = [(pen + glyph.left, glyph.top, glyph.ink) for pen, glyph in zip(pens, glyphs, strict=True)]
@@ -68,7 +68,7 @@ def is_bdf(path: Path) -> bool:
 
 
 def read_bdf(path: Path, words: str) -> BitmapFont:
-    """The glyphs of a BDF file that `words` need. Pillow's reader stops at the first 256 codes."""
+    """Read the glyphs that `words` needs from a BDF file. Pillow's own reader stops after 256 codes."""
     header, *entries = read_text(path, MAX_BDF_BYTES).split("STARTCHAR")
     if "STARTFONT" not in header:
         raise InputError(f"{path} is not a BDF font: it does not begin with STARTFONT")

@@ -1,4 +1,4 @@
-"""Things to play: a file, a test pattern or a line of text, each as frames with durations."""
+"""Clips: a file, a test pattern or a line of text, as frames with durations."""
 
 import math
 import os
@@ -19,13 +19,15 @@ from .text import banner
 
 @dataclass(frozen=True)
 class Clip:
+    """A sequence of frames, each with a duration. `frame` draws one by its number."""
+
     durations_s: Sequence[float]
     frame: Callable[[int], Picture]
-    #: The frame that stands for the whole, where only one can be shown.
+    #: The frame to use where only one can be shown.
     poster: int = 0
 
     def play(self, *, loop: bool = False, longest_s: float = math.inf) -> Iterator[Picture]:
-        """Each frame when it is due. One that lasts longer than `longest_s` comes several times."""
+        """Yield each frame when it is due. A frame that lasts longer than `longest_s` is repeated."""
         if len(self.durations_s) == 1 and not loop:
             return iter([self.frame(0)])
         parts = [max(1, math.ceil(duration_s / longest_s)) for duration_s in self.durations_s]
@@ -60,7 +62,7 @@ def from_text(
     speed: float = 20,
     scroll: bool = False,
 ) -> Clip:
-    """Text that stands in the middle, if it fits; or else passes leftwards at `speed` pixels a second."""
+    """A clip of text. It is centred if it fits, and otherwise scrolls left at `speed` pixels a second."""
     line, color = banner(words, display, font, scroll), visible(color, display)
     if line.width <= display.width and not scroll:
         still = line.picture(display, (display.width - line.width) // 2, color)

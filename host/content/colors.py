@@ -1,4 +1,4 @@
-"""What a display's LEDs make of a picture's values: the light curve, and the colours that they can show."""
+"""Colour conversion: gamma, and the mapping of a picture's colours to the LEDs that a display has."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,20 +24,21 @@ def to_values(light: NDArray, gamma: float | str) -> NDArray:
 
 
 def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
-    """The level that each value asks of an output, before any gain."""
+    """The output level for each value, before gains and rounding."""
     if display.depth == 1 and display.threshold:
         return (values >= display.threshold).astype(float)
     return to_light(values, display.gamma) * display.max_level
 
 
 def least_lit(display: Display) -> int:
-    """The least 8-bit value that lights an LED."""
+    """The lowest 8-bit value that lights an LED."""
     return int(np.argmax(unrounded_levels(display, np.arange(256)) > 0.5))
 
 
 def single_color(red: NDArray, green: NDArray, blue: NDArray, led: str) -> NDArray:
-    """The value for LEDs of one colour: the luminance, or the picture's own plane of that colour if more."""
-    # ITU-R 601 in the weights of Pillow's "L" mode, and rounded as there unless scaling has left fractions.
+    """The value for LEDs of one colour: the luminance, or that colour's own channel if it is higher."""
+    # These are the ITU-R 601 weights of Pillow's "L" mode. The result is rounded as in Pillow, unless scaling
+    # has left fractions.
     luma = red * np.float64(19_595 / 65_536) + green * np.float64(38_470 / 65_536)
     luma += blue * np.float64(7_471 / 65_536)
     if red.dtype == np.uint8:
@@ -48,7 +49,7 @@ def single_color(red: NDArray, green: NDArray, blue: NDArray, led: str) -> NDArr
 
 
 def visible(color: tuple[int, ...], display: Display) -> tuple[int, ...]:
-    """A colour for text or a pattern that this display can show: the same one, if it can."""
+    """A colour for text or a pattern that this display can show. It is `color` itself where possible."""
     peak = max(color)
     shown = max(min(color) if led == "W" else color["RGB".index(led)] for led in display.channels)
     if len(display.channels) == 1 or shown < peak / 2:
@@ -59,7 +60,10 @@ def visible(color: tuple[int, ...], display: Display) -> tuple[int, ...]:
 
 
 def why_dark(display: Display, at_leds: float, asked: float) -> str:
-    """The cause and the cure, from the highest value in a pixel with LEDs and the highest asked of one."""
+    """The warning for a picture that lights nothing, with its cause and cure.
+
+    `at_leds` is the highest value in any pixel that has LEDs. `asked` is the highest value for any one LED.
+    """
     least = least_lit(display)
     if not at_leds:
         cause = "its light falls only where the layout has no LED; check the map"

@@ -23,18 +23,21 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class _Cell:
-    """A pixel in the grid. Its border and its place on the route are those of its first output."""
+    """A pixel in the grid. Its first output decides its border and its place on the route."""
 
     column: int
     line: int
-    #: Counted through all chains and scanned rows.
+    #: The chip's number, counted through all chains and scanned rows.
     chip: int
-    #: The colour and the words for each of its LEDs.
+    #: The colour and the label of each of its LEDs.
     labels: list[tuple[str, str]]
 
 
 def draw_wiring(display: Display) -> Image.Image:
-    """The display from the front. Columns and lines with no LED at all are left out of a large one."""
+    """Draw the wiring as seen from the front.
+
+    A large display's columns and lines with no LED are left out.
+    """
     outputs = np.flatnonzero(display.pixel_map >= 0)
     y, x = np.divmod(display.pixel_map[outputs] // len(display.channels), display.width)
     xs, ys = (
@@ -49,7 +52,7 @@ def draw_wiring(display: Display) -> Image.Image:
 
     notes = _legend(display)
     widest = _label(display, display.outputs - 1, "W") + "+"
-    width = _lettering(widest).width + 2 * _RAIL + 4
+    width = _text_mask(widest).width + 2 * _RAIL + 4
     height = max(len(display.channels) * _LINE + 2 * _RAIL + 4, min(width, 56))
     area = len(xs) * len(ys)
     in_full = area * width * height <= MAX_AREA and max(len(xs) * width, len(ys) * height) <= _MAX_SIDE
@@ -59,18 +62,18 @@ def draw_wiring(display: Display) -> Image.Image:
     if whole != (len(xs), len(ys)):
         notes.append(f"Only x up to {xs[-1]} and y up to {ys[-1]} are drawn.")
 
-    sheet = _Sheet(xs.tolist(), ys.tolist(), width, height, notes)
-    sheet.fill(cells)
-    sheet.route(cells, display.length)
+    canvas = _Canvas(xs.tolist(), ys.tolist(), width, height, notes)
+    canvas.fill(cells)
+    canvas.route(cells, display.length)
     for before, cell in zip([None, *cells], cells, strict=False):
-        left, top = sheet.corner(cell)
+        left, top = canvas.corner(cell)
         if in_full:
             for n, (color, words) in enumerate(cell.labels):
-                sheet.write(left + 2 * _RAIL, top + 2 * _RAIL - 1 + n * _LINE, words, _INKS[color])
+                canvas.write(left + 2 * _RAIL, top + 2 * _RAIL - 1 + n * _LINE, words, _INKS[color])
         elif not before or before.chip != cell.chip:
             words = str(cell.chip % display.length)
-            sheet.write(left + width - _lettering(words).width - 1, top + height - _LINE, words)
-    return sheet.picture
+            canvas.write(left + width - _text_mask(words).width - 1, top + height - _LINE, words)
+    return canvas.picture
 
 
 def _cells(display: Display, outputs: np.ndarray, columns: np.ndarray, lines: np.ndarray) -> list[_Cell]:
@@ -109,7 +112,7 @@ def _legend(display: Display) -> list[str]:
     key = "r = scanned row, " * (display.scan_rows > 1) + "c = chain, " * (display.count > 1)
     return [
         f"Seen from the front: {key}chip:output.",
-        "Black lines part the chips. Arrows follow the outputs,",
+        "Black lines divide the chips. Arrows follow the outputs,",
         "from a green dot at each chain's first pixel.",
     ]
 
@@ -126,8 +129,8 @@ def _word(word: str) -> Image.Image:
     return mask
 
 
-def _lettering(words: str) -> Image.Image:
-    """A mask of the words. Labels share their words, and setting one takes far longer than copying it."""
+def _text_mask(words: str) -> Image.Image:
+    """Render text as a mask. Words are cached, because labels share them and rendering is slow."""
     masks = [_word(word) for word in words.split()]
     line, left = Image.new("L", (sum(mask.width + 4 for mask in masks) - 4, _LINE + 1)), 0
     for mask in masks:
@@ -136,13 +139,13 @@ def _lettering(words: str) -> Image.Image:
     return line
 
 
-class _Sheet:
-    """The paper: notes at the top, and a grid with the pixels' x and y along its edges."""
+class _Canvas:
+    """The drawing's canvas: notes at the top, and a grid with the pixels' x and y along its edges."""
 
     def __init__(self, xs: list[int], ys: list[int], width: int, height: int, notes: list[str]) -> None:
         self._width, self._height = width, height
         self._top = (len(notes) + 2) * _LINE + _RAIL
-        right = max(_MARGIN + len(xs) * width, *(_RAIL + _lettering(words).width for words in notes))
+        right = max(_MARGIN + len(xs) * width, *(_RAIL + _text_mask(words).width for words in notes))
         self.picture = Image.new("RGB", (right + _RAIL, self._top + len(ys) * height + _RAIL), "white")
         self._draw = ImageDraw.Draw(self.picture)
         for n, words in enumerate(notes):
@@ -150,16 +153,16 @@ class _Sheet:
         for n, x in enumerate(xs):
             self.write(_MARGIN + n * width + 2, self._top - _LINE - 3, str(x), "#666666")
         for n, y in enumerate(ys):
-            self.write(_MARGIN - 5 - _lettering(str(y)).width, self._top + n * height + 2, str(y), "#666666")
+            self.write(_MARGIN - 5 - _text_mask(str(y)).width, self._top + n * height + 2, str(y), "#666666")
 
     def corner(self, cell: _Cell) -> tuple[int, int]:
         return _MARGIN + cell.column * self._width, self._top + cell.line * self._height
 
     def write(self, left: int, top: int, words: str, ink: str = "black") -> None:
-        self.picture.paste(ink, (left, top), _lettering(words))
+        self.picture.paste(ink, (left, top), _text_mask(words))
 
     def fill(self, cells: list[_Cell]) -> None:
-        """Tint each chip's pixels, and draw a border wherever the neighbour is not that chip's."""
+        """Tint each chip's pixels, and draw a border between pixels of different chips."""
         chips = {(cell.column, cell.line): cell.chip for cell in cells}
         tints = {chip: _TINTS[n % len(_TINTS)] for n, chip in enumerate(dict.fromkeys(chips.values()))}
         borders = []

@@ -1,4 +1,4 @@
-"""From a picture to the level of each output: fit, curve, layout, gains and the limit on current."""
+"""The conversion of a picture to output levels: scaling, gamma, layout, gains and the current limit."""
 
 from collections.abc import Callable
 
@@ -22,17 +22,17 @@ def to_levels(display: Display, picture: Picture) -> Levels:
 
 
 class LevelMaker:
-    """Turns pictures into levels, with all that depends only on the display worked out once.
+    """A converter from pictures to levels. It precomputes everything that depends only on the display.
 
-    A picture is a Pillow image or an array of 8-bit values: [y, x] for grey, [y, x, 3] for RGB, or
-    [y, x, 4], which is RGBW on a display with white and coloured LEDs, and RGBA on any other.
-    `warn` is told of the first picture that is not black and yet lights nothing.
+    A picture is a Pillow image or an array of 8-bit values: [y, x] for grey, [y, x, 3] for RGB, or [y, x, 4],
+    which is RGBW on a display with white and coloured LEDs, and RGBA on any other. `warn` is called for the
+    first picture that is not black but lights no LED.
     """
 
     def __init__(self, display: Display, warn: Callable[[str], None] | None = None) -> None:
         self._display, self._warn = display, warn
         self._light = unrounded_levels(display, np.arange(256))
-        #: The level for each 8-bit value, before any gain.
+        #: The gamma table: the level for each 8-bit value, before any gain.
         self.curve: Levels = np.rint(self._light).astype(np.uint16)
 
         channels = display.channels
@@ -76,7 +76,7 @@ class LevelMaker:
         return fit(picture, self._display)
 
     def _output_values(self, values: NDArray) -> tuple[NDArray, NDArray | None]:
-        """The value of each output; and that of its pixel's white LED, where this takes over some light."""
+        """The value of each output, and the part of it that the pixel's white LED takes over, if any."""
         planes = values.shape[2]
         if len(self._display.channels) > 1 and (planes == 4 or not self._mixes_white):
             return values.take(self._pixels * planes + self._planes), None

@@ -15,7 +15,10 @@ _BARS = np.array([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0], [1, 0, 1], [1, 0, 
 
 
 def _rainbow(x: _Grid, y: _Grid, t: float) -> NDArray:
-    """Hue changes across and pales downwards, so that a mirrored or turned layout shows, even at depth 1."""
+    """A rainbow whose hue changes across and fades downwards.
+
+    This makes a mirrored or rotated layout visible, even at depth 1.
+    """
     height, width = x.shape
     x, y = x[:1], y[:, :1]  # one line of hues and one column of paleness make the whole
     hue = (x / width - t / _RAINBOW_S)[..., None] - np.arange(3) / 3
@@ -50,7 +53,7 @@ PATTERNS: dict[str, Callable[[_Grid, _Grid, float], NDArray]] = {
 
 
 def pattern_steps(name: str, width: int, height: int) -> tuple[int, int]:
-    """How many frames a pattern has before it repeats, and how many of them come in a second."""
+    """The number of frames before a pattern repeats, and its frame rate in Hz."""
     moving = {"rainbow": (_RAINBOW_S * _RAINBOW_HZ, _RAINBOW_HZ), "walk": (width * height, _WALK_HZ)}
     return moving.get(name, (1, 1))
 

@@ -1,4 +1,4 @@
-"""Reading pictures and animations as people bring them."""
+"""Readers for picture and animation files."""
 
 import io
 import os
@@ -17,12 +17,12 @@ from .srgb import over_black, srgb_conversion
 
 MAX_BYTES = 1 << 30
 MAX_PIXELS = 80_000_000
-# Many GIFs give a delay of 0 or 10 ms and count on being shown at this pace, as browsers do.
+# Many GIFs give a delay of 0 or 10 ms, and rely on browsers showing each frame for this long instead.
 _UNTIMED_S = 0.1
 
 
 def load_picture(path: str | os.PathLike[str]) -> Image.Image:
-    """A picture, or an animation's first frame, at its own size: upright, in sRGB and over black."""
+    """Load a picture, or an animation's first frame, at its own size: upright, in sRGB and over black."""
     with _opened(Path(path)) as picture:
         turn = TURNS.get(orientation(picture))
         plain = over_black(srgb_conversion(picture)(picture))
@@ -30,13 +30,13 @@ def load_picture(path: str | os.PathLike[str]) -> Image.Image:
 
 
 def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:
-    """The same at the display's size, without ever holding a second copy of a large picture."""
+    """Load a picture at the display's size, without holding a second copy of a large one in memory."""
     with _opened(Path(path)) as picture:
         return fit(picture, display)
 
 
 def load_frames(path: str | os.PathLike[str], display: Display) -> list[tuple[Fitted, float]]:
-    """Each frame at the display's size, with the seconds that it lasts. A still has one frame."""
+    """Load each frame at the display's size, with its duration in seconds. A still picture has one frame."""
     with _opened(Path(path)) as picture:
         untimed_s = 0.01 if picture.format == "GIF" else 0
         return [

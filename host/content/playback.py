@@ -1,4 +1,4 @@
-"""Showing frames on time. A frame whose time has passed is dropped, so that the display never lags."""
+"""Playback timing. A late frame is dropped, so that the display never lags."""
 
 import itertools
 import threading
@@ -13,7 +13,7 @@ Frame = TypeVar("Frame")
 
 
 def on_time(durations_s: Sequence[float], loop: bool) -> Iterator[int]:
-    """The number of the frame that is due, each time that the caller is ready for another.
+    """Yield the number of the frame that is due, whenever the caller is ready for another.
 
     The very last frame is never dropped, since it is the one that stays.
     """
@@ -34,7 +34,7 @@ def on_time(durations_s: Sequence[float], loop: bool) -> Iterator[int]:
 
 
 class Latest(Generic[Frame]):
-    """A place for one frame between two threads. A newer frame replaces one that was not yet taken."""
+    """A one-frame mailbox between two threads. A newer frame replaces one that has not been taken yet."""
 
     def __init__(self) -> None:
         self.dropped = 0
@@ -55,7 +55,7 @@ class Latest(Generic[Frame]):
 
 
 def raw_frames(read: Callable[[int], bytes], frame_bytes: int, fps: float | None) -> Iterator[bytes]:
-    """The newest whole frame of a stream, each time that the caller is ready, until the stream ends.
+    """Yield the newest complete frame of a stream whenever the caller is ready, until the stream ends.
 
     Without `fps` the writer sets the pace. `read` may return fewer bytes than it was asked for.
     """

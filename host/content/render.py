@@ -1,4 +1,4 @@
-"""A picture of the display: its LEDs as they shine, with faults marked."""
+"""A rendering of the display's lit LEDs, with faults marked."""
 
 import math
 from collections.abc import Iterable
@@ -12,8 +12,8 @@ from ...display import Display
 
 _LED_RGB = {"R": (1, 0, 0), "G": (0, 1, 0), "B": (0, 0, 1), "W": (1, 1, 1)}
 _MAX_AREA, _MAX_SIDE = 1 << 24, 16_384  # of the picture
-_MARKED_PITCH = 8  # the least at which a cross can be seen
-_UNLIT = 24  # so that a dark LED can be told from a place with none
+_MARKED_PITCH = 8  # the smallest pitch at which a cross is visible
+_UNLIT = 24  # so that a dark LED looks different from a place with no LED
 _SCREEN_GAMMA = 2.2
 _MARKS = {"open": "#ffd400", "short": "#ff3df0", "gnd": "#00e5ff"}
 _CHIP_MARK = "#ff7a00"
@@ -33,7 +33,7 @@ class _Marked(Protocol):
 
 
 def render(display: Display, levels: ArrayLike, faults: Iterable[_Marked] = ()) -> Image.Image:
-    """A dot for each pixel. A faulty LED gets a cross, and the pixels of a faulty chip or chain a frame."""
+    """Draw a dot for each pixel. A faulty LED gets a cross, and a faulty chip's or chain's pixels a box."""
     width, height = display.width, display.height
     side = max(width, height)
     # About 768 across, with dots large enough to mark unless the picture would then be too large to open.
@@ -66,7 +66,7 @@ def pixel_shades(display: Display, levels: ArrayLike) -> tuple[np.ndarray, np.nd
 
 def fault_pixels(display: Display, fault: _Marked) -> list[int]:
     """The pixels that a fault touches, as y * width + x."""
-    # What the chip could not tell is None, and stands for every row, chain, chip or output.
+    # A field that the chip does not report is None. It stands for every row, chain, chip or output.
     where = tuple(slice(None) if n is None else n for n in (fault.row, fault.chain, fault.chip, fault.output))
     places = np.ravel(display.pixel_map[display.output_numbers[where]])
     return np.unique(places[places >= 0] // len(display.channels)).tolist()

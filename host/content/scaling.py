@@ -1,4 +1,4 @@
-"""Fitting a picture to the display. Each LED gives the mean light of the pixels that it covers."""
+"""Scaling a picture to the display. Each LED shows the mean light of the pixels that it covers."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ TURNS = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
-# A mean this near a whole value is a flat colour, moved only by the rounding of floats.
+# A mean this close to a whole number is a flat colour with floating-point error.
 _FLAT = 5e-4
 
 
@@ -37,7 +37,7 @@ class Fitted:
 
 def orientation(picture: Image.Image) -> int:
     """The EXIF orientation, from 1 to 8. Damaged EXIF data count as upright."""
-    picture.load()  # damage to the pixels must not pass for damage to the tags
+    picture.load()  # so that damaged pixels raise here, and are not mistaken for damaged tags
     with suppress(Exception):  # Pillow reports it by many kinds of exception
         if (number := picture.getexif().get(ExifTags.Base.Orientation)) in TURNS:
             return int(number)
@@ -45,7 +45,7 @@ def orientation(picture: Image.Image) -> int:
 
 
 def fit(picture: Image.Image, display: Display) -> Fitted:
-    """The picture upright, in sRGB, over black, and scaled as the display's `fit` says."""
+    """Return the picture upright, in sRGB, over black, and scaled as the display's `fit` key says."""
     turn, to_srgb = orientation(picture), srgb_conversion(picture)
     return _fit(picture, display, lambda part: over_black(to_srgb(part)), 3, turn)
 
@@ -94,13 +94,13 @@ def _scale(
         lines = (top + (np.arange(height) + 0.5) * lines_each).astype(int)
         edges, rows = np.arange(lines[0], lines[-1] + 2), lines - lines[0]
 
-    curve = to_light(np.arange(256), gamma).tolist()
+    gamma_table = to_light(np.arange(256), gamma).tolist()
     light = np.zeros((len(edges) - 1, width, planes), np.float32)
     for y, end in bands(int(edges[0]), int(edges[-1]), max(picture.width, width)):
         means, starts = np.unique(np.searchsorted(edges, np.arange(y, end), "right") - 1, return_index=True)
         box = (left, 0, picture.width - left, end - y)
         for number, plane in enumerate(convert(picture.crop((0, y, picture.width, end))).split()):
-            narrow = plane.point(curve, "F").resize((width, end - y), Image.Resampling.BOX, box)
+            narrow = plane.point(gamma_table, "F").resize((width, end - y), Image.Resampling.BOX, box)
             light[means, :, number] += np.add.reduceat(np.asarray(narrow), starts, dtype=float)
     light /= np.diff(edges)[:, None, None]
 

@@ -1,4 +1,4 @@
-"""Pixels of any mode, width and colour profile, as 8-bit sRGB."""
+"""The conversion of pixels of any mode, bit depth and colour profile to 8-bit sRGB."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -14,13 +14,13 @@ Conversion = Callable[[Image.Image], Image.Image]
 
 
 def bands(top: int, bottom: int, width: int) -> Iterator[tuple[int, int]]:
-    """The tops and bottoms of runs of lines that take little memory, even as floats."""
+    """Split lines into bands that take little memory, even as floats. Yields each one's top and bottom."""
     step = max(1, _BAND_PIXELS // width)
     return ((y, min(y + step, bottom)) for y in range(top, bottom, step))
 
 
 def srgb_conversion(picture: Image.Image) -> Conversion:
-    """What makes RGB of this picture or of any part of it; RGBA, if it has transparency."""
+    """A function that converts this picture, or any part of it, to RGB, or to RGBA if it has transparency."""
     white = _white(picture) if picture.mode == "F" or picture.mode.startswith("I") else None
     profile = picture.info.get("icc_profile")
     space = "L" if white or picture.mode in ("1", "L", "LA") else "CMYK" if picture.mode == "CMYK" else "RGB"
@@ -43,7 +43,7 @@ def srgb_conversion(picture: Image.Image) -> Conversion:
 
 
 def over_black(picture: Image.Image) -> Image.Image:
-    """Blended by its values, as a browser would show it on a black page."""
+    """Blend the picture over black by its encoded values, as a browser would on a black page."""
     if picture.mode != "RGBA":
         return picture
     return Image.alpha_composite(Image.new("RGBA", picture.size, "black"), picture).convert("RGB")
@@ -51,7 +51,7 @@ def over_black(picture: Image.Image) -> Image.Image:
 
 @lru_cache(maxsize=4)
 def _transform(profile: bytes, space: str) -> ImageCms.ImageCmsTransform | None:
-    """None for a profile that is damaged, that is for another kind of picture, or that is sRGB already."""
+    """The transform to sRGB. None if the profile is damaged, is for another colour space, or is sRGB."""
     try:
         source = ImageCms.core.profile_frombytes(profile)
         mode = _PROFILE_MODES.get(source.xcolor_space.strip())
@@ -76,7 +76,10 @@ def _transform(profile: bytes, space: str) -> ImageCms.ImageCmsTransform | None:
 
 
 def _white(picture: Image.Image) -> float:
-    """The value of white in wide grey. Floats and 32-bit integers often hold a narrower picture's numbers."""
+    """The value of white in a grey picture of more than 8 bits.
+
+    Floats and 32-bit integers often hold the values of a picture with fewer bits.
+    """
     tags = getattr(picture, "tag_v2", {})
     bits = tags.get(ExifTags.Base.BitsPerSample, (16 if picture.mode.startswith("I;16") else 32,))[0]
     signed = tags.get(ExifTags.Base.SampleFormat, (_UNSIGNED,))[0] != _UNSIGNED if tags else bits == 32
@@ -97,7 +100,7 @@ def _numbers(part: Image.Image, white: float) -> np.ndarray:
 
 
 def _narrowed(part: Image.Image, white: float) -> Image.Image:
-    """Wide grey as 8 bits. Pillow's own conversion clips at 255 where it should scale."""
+    """Convert a grey picture of more than 8 bits to 8. Pillow would clip at 255 instead of scaling."""
     numbers = _numbers(part, white)
     grey = Image.fromarray(np.rint(np.clip(numbers * (255 / white), 0, 255)).astype(np.uint8))
     if isinstance(clear := part.info.get("transparency"), int):

@@ -28,7 +28,7 @@ class Banner:
         return self.mask.width * self.scale
 
     def picture(self, display: Display, left: int, color: tuple[int, ...]) -> Image.Image:
-        """The display with the line beginning at column `left`, halfway down."""
+        """Draw the line on a picture of the display, starting at column `left` and centred vertically."""
         first, skipped = divmod(-left, self.scale)
         part = self.mask.crop((first, 0, first + display.width // self.scale + 2, self.mask.height))
         part = part.resize((part.width * self.scale, part.height * self.scale), Image.Resampling.NEAREST)
@@ -38,7 +38,7 @@ class Banner:
 
 
 def banner(words: str, display: Display, font: str | None = None, scroll: bool = False) -> Banner:
-    """The text as high as the display allows; in the built-in font, smaller if that lets it stand still."""
+    """Render text as high as the display allows. The built-in font shrinks if that avoids scrolling."""
     words = unicodedata.normalize("NFC", " ".join(words.split()))
     if not 0 < len(words) <= MAX_CHARACTERS:
         raise InputError(f"the text must have from 1 to {MAX_CHARACTERS} characters")
@@ -55,7 +55,7 @@ def banner(words: str, display: Display, font: str | None = None, scroll: bool =
 
 
 def _trimmed(mask: Image.Image) -> Image.Image:
-    """Without the blank columns at its ends."""
+    """Crop the blank columns from both ends of a mask."""
     left, _, right, _ = mask.getbbox() or (0, 0, 1, 0)
     return mask.crop((left, 0, right, mask.height))
 

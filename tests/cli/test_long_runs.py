@@ -1,4 +1,4 @@
-"""What `simulate` has for long runs: its progress, and --no-trace."""
+"""The features of `simulate` for long runs: its progress display, and --no-trace."""
 
 import sys
 

@@ -141,7 +141,7 @@ def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulato
             ("DDP", "127.0.0.1")
         ]
 
-        # The failed LED is unlit now. That the monitor cannot see it is no news.
+        # The failed LED is unlit now, so the monitor cannot test it. That is not reported as a change.
         for _ in range(2):
             before = serve.get("state")["diagnosis"]["time"]
             until(lambda before=before: serve.get("state")["diagnosis"]["time"] != before, True)

@@ -75,7 +75,7 @@ def archive(metadata, samples, method):
 
 
 class Sigrok(Vcd):
-    """The archive's CRC would stop most damage early, so half of it is done before packing."""
+    """The reader of .sr archives. Their CRC catches most damage, so half the mutations precede packing."""
 
     samples = tuple(archive(METADATA, bytes(LEVELS), method) for method in (ZIP_STORED, ZIP_DEFLATED))
     changes = BINARY

@@ -1,4 +1,4 @@
-"""Random displays, and the trial that each must pass. The long run in benchmarks/fuzz.py shares them."""
+"""Random displays, and the check that each must pass. The long run in benchmarks/fuzz.py shares them."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -22,16 +22,16 @@ CORNERS = ["top-left", "top-right", "bottom-left", "bottom-right"]
 
 
 class BeyondTheBench(Exception):
-    """The description is good, but the bench refuses to simulate it."""
+    """The error for a valid description that the bench refuses to simulate."""
 
 
 def between(draw, low, high):
-    """Each octave is as likely as any other."""
+    """A log-uniform random number: each octave is equally likely."""
     return float(f"{low * (high / low) ** draw.random():.3g}")
 
 
 def some(draw, **choices):
-    """About a third of these settings. The rest keep their defaults."""
+    """A random third of these keys. The rest keep their defaults."""
     return {key: draw.choice(values) for key, values in choices.items() if draw.random() > 0.65}
 
 
@@ -109,7 +109,7 @@ def describe(draw, chip=None, depth=None, *, small=True):
 
 
 def pick_fault(draw, display, method):
-    """Mostly of an LED, and always of a kind that the method can find."""
+    """A random fault, usually of an LED, and always of a kind that the method can find."""
     kinds = sorted(detectable(display, method) & {*LED_KINDS, "hot", "shutdown", "cut"})
     kind = draw.choice(kinds + 2 * [kind for kind in kinds if kind in LED_KINDS])
     output = draw.choice(np.flatnonzero(display.pixel_map >= 0).tolist())
@@ -171,14 +171,14 @@ def numbered(number):
 
 
 def check_program(timing):
-    """What can be told without a simulation."""
+    """Check everything that can be checked without a simulation."""
     display = timing.display
     assert timing.clock_hz <= 1e6 * (display.clock_mhz or display.chip.rated_mhz) * (1 + 1e-9)
     assert timing.refresh_hz >= (display.refresh_hz or 0) * (1 - 1e-9)
     assert 0 < timing.lit_share <= 1 and timing.swap_s > 0
     leds = display.pixel_map[display.pixel_map >= 0]
     assert sorted(leds) == list(range(display.width * display.height * len(display.colors)))
-    # The host does not know the system clock, and must get by all the same.
+    # The host does not know the system clock, and must work without it.
     Client(display, None)
     for method in timing.program.methods:
         assert choose_method(display, method.value) is method

@@ -1,4 +1,4 @@
-"""Feeds a reader a batch of inputs, and notes each crash, hang and swelling."""
+"""The fuzzing harness: it feeds a reader many inputs, and records crashes, hangs and memory blow-ups."""
 
 import signal
 import sys
@@ -14,7 +14,7 @@ from dmchain.errors import InputError, InputWarning
 
 from .mutation import TEXT, mutate
 
-# Both are far above what a sound reader needs, so that a slow or busy machine cannot trip them.
+# Both limits are far above what a correct reader needs, so that a slow or busy machine cannot trip them.
 PATIENCE_S = 10  # of processor time, for one input
 ROOM_BYTES = 512 << 20
 LONGEST_MESSAGE = 1000
@@ -34,7 +34,7 @@ class Reader:
         return mutate(self.draw, self.samples, self.changes)
 
     def read(self, data):
-        """Refuses by raising `refusal`, or by returning False."""
+        """Read one input. A reader refuses it by raising `refusal`, or by returning False."""
         raise NotImplementedError
 
     def saved(self, name, data):
@@ -50,12 +50,15 @@ class Finding(NamedTuple):
 
 
 class Hang(BaseException):
-    """No reader's `except Exception` can swallow it."""
+    """The timeout of one input. No reader's `except Exception` can swallow it."""
 
 
 @contextmanager
 def guards():
-    """Turns a swelling into a MemoryError, and yields what sets the alarm for a hang. Both need Linux."""
+    """Limit memory so that a blow-up raises MemoryError, and yield a function that arms the timeout.
+
+    Both need Linux.
+    """
     if sys.platform != "linux":
         yield lambda seconds: None
         return

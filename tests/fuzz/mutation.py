@@ -1,4 +1,4 @@
-"""Spoils valid samples, a little at a time, so that many still get past a reader's first checks."""
+"""Mutations of valid samples. Each is small, so that many still pass a reader's first checks."""
 
 import re
 
@@ -53,7 +53,7 @@ def splice(draw, data, other):
 
 
 def stretch(draw, data, other):
-    """A piece many times over, which shows deep recursion and time that grows with the square."""
+    """Repeat a piece many times, which exposes deep recursion and quadratic time."""
     start, stop = _span(draw, data)
     piece = data[start:stop] or draw.choice(MARKS)
     return _put(data, (start, start), piece * (draw.choice([30] * 50 + [2000] * 9 + [100_000]) // len(piece)))

@@ -121,7 +121,7 @@ _CHARSETS = b"ISO10646 KOI8 hex idna punycode undefined unicode_escape utf_16 ro
 
 
 def charset(draw, data, other):
-    """Python has codecs that are no character sets."""
+    """Python has codecs that are not character sets."""
     return data.replace(b"CHARS ", b'CHARSET_REGISTRY "%b"\nCHARS ' % draw.choice(_CHARSETS))
 
 

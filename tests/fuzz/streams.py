@@ -25,7 +25,7 @@ def word(kind, **fields):
 
 
 def seal(words):
-    """Each 8 bytes as a reply with a right CRC, which no mutation would hit upon."""
+    """Wrap each 8 bytes as a reply with a valid CRC, which no mutation would produce by chance."""
     bodies = (words[at : at + 8] for at in range(0, min(len(words), 4000), 8))
     nibbles = ((body + zlib.crc32(body).to_bytes(4, "little"))[::-1].hex()[::-1] for body in bodies)
     return b"".join(cobs.encode(bytes(0x40 | int(digit, 16) for digit in each)) + b"\0" for each in nibbles)
@@ -82,7 +82,7 @@ class Reply(Reader):
 
 
 class Playback:
-    """A port that says its bytes whatever it is asked, once or for ever, by a clock of its own."""
+    """A fake port with its own clock. It returns its bytes whatever is sent, once or for ever."""
 
     in_waiting = 0
 
@@ -126,7 +126,7 @@ class Link(Reader):
 
 
 class Network(Reader):
-    """One receiver hears the whole batch, from a few senders. Accepted is what it does not call malformed."""
+    """One receiver gets the whole batch, from a few senders. A packet is accepted unless it is malformed."""
 
     changes = BINARY
     refusal = ()

@@ -1,4 +1,4 @@
-"""What the random tests have found, each with its right value."""
+"""Regression tests for the faults that fuzzing has found."""
 
 from zipfile import ZIP_STORED
 

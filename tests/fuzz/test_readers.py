@@ -1,4 +1,4 @@
-"""No bytes make a reader crash, hang or swell."""
+"""No input makes a reader crash, hang or run out of memory."""
 
 import re
 import sys

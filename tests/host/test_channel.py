@@ -1,4 +1,4 @@
-"""The client's pace, tags and deadlines, against a stand-in with a clock of its own and a slow USB bridge."""
+"""The client's flow control, tags and timeouts, against a fake controller behind a slow USB bridge."""
 
 import zlib
 from collections import deque
@@ -24,7 +24,7 @@ def reply(bits):
 
 
 class Board:
-    """Takes a frame up every `swap_s`. `shown` has the first level of each frame that it took."""
+    """A fake controller that swaps frames every `swap_s`. `shown` has each frame's first level."""
 
     def __init__(self, swap_s=SWAP_S, latency_s=0.016):
         self.swap_s, self.latency_s = swap_s, latency_s

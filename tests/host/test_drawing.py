@@ -8,12 +8,14 @@ from dmchain.host.content.render import render
 
 @pytest.fixture
 def written(monkeypatch):
-    """Draw a display, and give the lines of its labels as they lie on the paper."""
+    """Draw a display, and return its labels line by line, as they are placed in the drawing."""
 
     def written(display):
         lines = {}
         monkeypatch.setattr(
-            drawing._Sheet, "write", lambda _, x, y, words, ink="": lines.setdefault(y, []).append((x, words))
+            drawing._Canvas,
+            "write",
+            lambda _, x, y, words, ink="": lines.setdefault(y, []).append((x, words)),
         )
         drawing.draw_wiring(display)
         found = [[words for _, words in sorted(lines[y])] for y in sorted(lines)]

@@ -41,7 +41,7 @@ def sacn_sync(universe):
 
 
 def shown(kind, *packets, size=4, **addressing):
-    """The frames that packets show, with two channels a universe. A number among them is the time."""
+    """The frames that these packets show, with two channels a universe. A number among them sets the time."""
     frames, now_s = [], 0
     receiver = kind(size, Addressing(universe_size=2, **addressing), frames.append)
     for packet in packets:

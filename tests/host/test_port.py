@@ -20,7 +20,7 @@ MACOS = OSError(errno.ENOTTY, "Inappropriate ioctl for device")
 
 @pytest.fixture
 def refusing(monkeypatch):
-    """Puts a port in pyserial's place that raises `error` at a high rate. Returns the open ones."""
+    """Replace pyserial's port with one that raises `error` at a high baud rate. Returns the open ports."""
 
     def refusing(error):
         opened = []

@@ -111,7 +111,7 @@ def test_sacn(listen, udp, sync):
     port, check = listen(SacnReceiver, universe_size=512)
 
     class Loopback(SenderSocketBase):
-        """In place of the package's own socket, which would multicast its sync packets."""
+        """A replacement for the package's own socket, which would multicast its sync packets."""
 
         def send_unicast(self, data, destination):
             udp.sendto(bytes(data.getBytes()), (HERE, port))

@@ -1,4 +1,4 @@
-"""Ports shared with senders, on 127.0.0.1, and multicast groups, on sockets that only take notes."""
+"""Ports shared with senders, on 127.0.0.1, and multicast groups, on fake sockets that record calls."""
 
 import errno
 import os
@@ -111,7 +111,7 @@ def test_a_receiver_of_ones_own_is_still_called_with_a_packet_and_a_time():
 
 @pytest.fixture
 def stand_ins(monkeypatch, tmp_path):
-    """The sockets that are opened, none of them real. Like Linux's, each can be in 20 groups."""
+    """Fake sockets, listed as they are opened. As on Linux, each can join 20 groups."""
     opened = []
 
     class StandIn(ExitStack):

@@ -5,7 +5,7 @@ from dmchain.display import Display
 
 @pytest.fixture(scope="session")
 def chain():
-    """Makes a display that is all chain: here the picture does not matter."""
+    """A factory for displays that have chains but no real picture, which does not matter here."""
 
     def make(chip="DM634", length=4, board="icebreaker", **settings):
         outputs = 16 * length, settings.get("count", 1) * settings.get("scan_rows", 1)

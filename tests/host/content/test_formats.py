@@ -1,4 +1,4 @@
-"""Files that are written here byte by byte, since Pillow writes only the tidy ones."""
+"""Picture files written byte by byte, because Pillow writes only well-formed ones."""
 
 import itertools
 import struct
@@ -38,7 +38,7 @@ LINEAR_RGB = icc(
     | {name + b"TRC": LINEAR for name in PRIMARIES},
 )
 LINEAR_GREY = icc(b"mntr", b"GRAY", b"XYZ ", {b"kTRC": LINEAR})
-# A press on which any full ink prints black, and half of one L* = 50.
+# A CMYK profile in which any full ink prints black, and half of one gives L* = 50.
 INKS = b"mft1\0\0\0\0\4\3\2\0" + (np.eye(3) * 65536).astype(">i4").tobytes() + bytes(range(256)) * 4
 INKS += bytes([255, 128, 128] + [0, 128, 128] * 15) + bytes(range(256)) * 3
 PRESS = icc(b"prtr", b"CMYK", b"Lab ", {b"A2B0": INKS, b"A2B1": INKS})
@@ -73,7 +73,7 @@ def test_a_profile_is_honoured_unless_it_is_unusable(tmp_path, mode, color, prof
     [
         (b"rubbish", (2, 1)),
         (b"II*\0\xff\xff\xff\x7f", (2, 1)),
-        # A sound orientation, beside a resolution that is text.
+        # A valid orientation, beside a resolution that is text.
         (b"II*\0" + struct.pack("<IHHHIIHHI4sI", 8, 2, 274, 3, 1, 6, 282, 2, 4, b"abc", 0), (1, 2)),
         # And beside a resolution of one byte, with its unit.
         (

@@ -26,7 +26,7 @@ def clock(monkeypatch):
 
 
 def played(clock, frames, cost_s=0, limit=99):
-    """When each frame was taken, by a display that needs `cost_s` for one."""
+    """The time at which each frame was taken, by a display that needs `cost_s` for each."""
     times = []
     for frame, _ in zip(frames, range(limit), strict=False):
         times.append((clock.now_s, frame))

@@ -1,4 +1,4 @@
-"""Who is let in. Addresses beyond this computer are only named here, and never bound."""
+"""Access control. Addresses of other computers are only named here, and never bound."""
 
 import socket
 

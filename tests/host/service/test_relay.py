@@ -1,4 +1,4 @@
-"""The relay against a simulation, and what it remembers of faults."""
+"""Tests of the relay against a simulation, and of its list of known faults."""
 
 from concurrent.futures import ThreadPoolExecutor
 
