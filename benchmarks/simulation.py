@@ -94,10 +94,12 @@ def engines(folder: Path) -> None:
 
 
 def plain(folder: Path) -> None:
-    """The same on the plain paths."""
-    with mock.patch.dict(os.environ, DMCHAIN_PLAIN="1"):
-        slow, fast = (cycles_a_second(engine, 48, 1, 20_000) for engine in ("amaranth", "verilator"))
-    print(f"48 DM634s on the plain paths, cycles a second: Amaranth {slow:.0f}, Verilator {fast:.0f}")
+    """What the fast paths gain. Amaranth's plain path is too slow for many chips."""
+    for engine, length, cycles in ("amaranth", 4, 2_000), ("verilator", 48, 20_000):
+        fast = cycles_a_second(engine, length, 1, cycles)
+        with mock.patch.dict(os.environ, DMCHAIN_PLAIN="1"):
+            slow = cycles_a_second(engine, length, 1, cycles)
+        print(f"{length} DM634s on {engine}, cycles a second: plain {slow:.0f}, fast {fast:.0f}")
 
 
 def scaling(folder: Path) -> None:
