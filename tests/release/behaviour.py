@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import re
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from dmchain.host.client import Client
 
 from .board import FakeBoard
 from .programs import Program
+from .service import http_answers
 
 WIRINGS = {
     "DM133": {"short_sense": True},
@@ -26,6 +29,10 @@ WIRINGS = {
     "DM13H wall": {"count": 8, "scan_rows": 8, "depth": 10},
     "DM631": {"pwm_clock": "external"},
     "DM634": {},
+    # From 0.2.0 on:
+    "DM13A HUB75": {"count": 6, "scan_rows": 16, "depth": 8, "row_enable": False},
+    "DM137 shift": {"scan_rows": 8, "row_select": "shift", "invert": ("dai",)},
+    "DM633": {},
 }
 
 
@@ -55,6 +62,20 @@ def pinout(board, wiring):
     except InputError:
         return None
     return {pin.wire: f"{pin.direction} {pin.header} {pin.fpga}" for pin in pins}
+
+
+@cache
+def exported_ports(wiring, kind):
+    """The direction and width of each port of the exported top module. `kind` is link, levels or models."""
+    display = load(Path(__file__).parent / wiring) if wiring.endswith(".toml") else wired(wiring)
+    if kind == "models":
+        top, verilog = "dmchain_chips", platforms.export_models(display)
+    else:
+        top, verilog = "dmchain", platforms.export(display, link=kind == "link")
+    module = re.search(rf"^module {top}\b.*?^endmodule", re.sub("//.*", "", verilog), re.S | re.M)[0]
+    module = re.sub(r"\bfunction\b.*?\bendfunction\b", "", module, flags=re.S)
+    ports = re.findall(r"\b(input|output|inout)\s+(?:(?:wire|reg)\s+)?(?:\[(\d+):0\]\s*)?(\w+)", module)
+    return {name: f"{direction} {int(top_bit or 0) + 1}" for direction, top_bit, name in ports}
 
 
 def requests():
@@ -97,7 +118,7 @@ def emulated(folder, is_ready):
 
 
 def report_keys(config, folder):
-    """The keys of each command's report. A build's are the fields of Report, which are among the names."""
+    """The keys of each command's report and of each HTTP answer. A build's are the fields of Report."""
     program, fault = Program(), ("--fault", "open:0:1:5")
     reports = {"check": program.command("check", config, "--json")}
     program.command("simulate", config, "--out", folder / "simulate", "--diagnose", "--gbc", 9, *fault)
@@ -105,10 +126,12 @@ def report_keys(config, folder):
     with program.emulate(config, folder / "emulate", *fault) as port:
         reports["diagnose"] = program.command("diagnose", config, "--port", port, "--json", status=1)
         emulated(folder / "emulate", bool)
+        answers = http_answers(program, config, port)
     reports |= {
         name: (folder / name / "report.json").read_text() for name in ("simulate", "replay", "emulate")
     }
-    return {name: sorted(set(_keys(json.loads(text)))) for name, text in reports.items()}
+    found = {name: json.loads(text) for name, text in reports.items()} | answers
+    return {name: sorted(set(_keys(value))) for name, value in found.items()}
 
 
 def _keys(value, prefix=""):

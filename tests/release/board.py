@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from cobs import cobs
 
-CHIP_CODES = {"DM133": 1, "DM137": 2, "DM13H": 3, "DM631": 4, "DM634": 5}
+CHIP_CODES = {"DM133": 1, "DM137": 2, "DM13H": 3, "DM631": 4, "DM634": 5, "DM633": 6, "DM13A": 7}
 IDENTIFY, FRAME, FRAME_8, CURVE = 1, 2, 3, 4
 
 

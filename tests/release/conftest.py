@@ -1,6 +1,7 @@
 """Each folder here that is named for a version holds what that release did, as record.py wrote it."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -11,9 +12,15 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.js
 assert RELEASES
 
 
-@pytest.fixture(scope="session", params=RELEASES, ids=lambda folder: folder.name)
-def release(request):
-    return request.param
+def pytest_generate_tests(metafunc):
+    """A test runs for every release, or with the mark `since` for that release and the later ones."""
+    if "release" in metafunc.fixturenames:
+        versions, since = (
+            [folder.name for folder in RELEASES],
+            metafunc.definition.get_closest_marker("since"),
+        )
+        first = versions.index(*since.args) if since else 0
+        metafunc.parametrize("release", RELEASES[first:], ids=versions[first:])
 
 
 @pytest.fixture
@@ -22,9 +29,14 @@ def recorded(release):
 
 
 @pytest.fixture(scope="session")
-def released(release, tmp_path_factory):
+def unpack(tmp_path_factory):
+    return cache(lambda version: Program.released(version, tmp_path_factory.mktemp("release")))
+
+
+@pytest.fixture
+def released(release, unpack):
     """The release's own code, to run in another process."""
-    return Program.released(release.name, tmp_path_factory.mktemp("release"))
+    return unpack(release.name)
 
 
 @pytest.fixture

@@ -10,14 +10,19 @@ from pathlib import Path
 
 import pytest
 
-COMMITS = {"0.1.0": "7df82e8a99faed135530ad87a8e7251ecd512785"}
+COMMITS = {
+    "0.1.0": "7df82e8a99faed135530ad87a8e7251ecd512785",
+    "0.2.0": "2d484d2802c1142234627c341cd7b9edd9ea5b7e",
+}
 
 
 class Program:
-    """The dmchain in the folder `home`; without one, the same as in this process."""
+    """The dmchain of this process, or the one in the folder `home`. That folder may hold plug-ins instead."""
 
     def __init__(self, home=None):
-        self._env = os.environ | ({"PYTHONPATH": str(home)} if home else {})
+        self.home = home
+        path = os.pathsep.join(str(folder) for folder in (home, os.environ.get("PYTHONPATH")) if folder)
+        self._env = os.environ | {"PYTHONPATH": path}
 
     @classmethod
     def released(cls, version, home):
@@ -44,12 +49,18 @@ class Program:
     @contextmanager
     def emulate(self, config, out, *flags):
         """Yields the port of a running emulator."""
-        line = self._line("-m", "dmchain", "emulate", config, "--out", out, *flags)
+        with self.running("emulate", config, "--out", out, *flags) as output:
+            port = output.readline().strip()
+            assert port, "the emulator did not start"
+            yield port
+
+    @contextmanager
+    def running(self, *args):
+        """Yields the standard output of a command that runs until it is stopped."""
+        line = self._line("-m", "dmchain", *args)
         with subprocess.Popen(line, env=self._env, stdout=subprocess.PIPE, text=True) as process:
             try:
-                port = process.stdout.readline().strip()
-                assert port, "the emulator did not start"
-                yield port
+                yield process.stdout
             finally:
                 process.terminate()
 

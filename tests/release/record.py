@@ -1,10 +1,11 @@
 """Pins a release: writes what the imported dmchain does into the folder that is named for its version.
 
-Put the displays to keep in VERSION/displays, small.toml among them, and the commit in programs.py. Unpack
-that commit as HOME/dmchain, and run this in tests/:
+Put the displays to keep in VERSION/displays, small.toml and show.toml among them, and the commit in
+programs.py. Unpack that commit as HOME/dmchain, and run this in tests/:
 
     PYTHONPATH=HOME:. python -m release.record VERSION
 
+This script follows the newest release; an older one keeps the records that it has.
 Never record a version with later code: the tests would then compare that code with itself.
 """
 
@@ -20,8 +21,10 @@ from pathlib import Path
 import dmchain
 from dmchain.display import load
 from dmchain.host import Device
+from dmchain.host.show import flash_image, show_frames
 from dmchain.platforms import BOARDS
 from dmchain.protocol import parse_reply
+from dmchain.protocol.show import ADDRESS
 from dmchain.sim import Simulation
 
 from . import behaviour, surface
@@ -30,6 +33,8 @@ from .board import FakeBoard
 # An instance's attributes are public only where the manual or a docstring names them.
 DOCUMENTED = """display timing port timeout_s panel engine trace cycles stride between_runs
     clock_hz system_hz divider limit warnings counts due_s""".split()
+
+EXPORTS = ["DM13H: link", "DM133: levels", "DM631: levels", "DM137: models", "0.2.0/displays/show.toml: link"]
 
 
 def public_modules():
@@ -73,9 +78,18 @@ def saved_state(config):
         device.show(behaviour.picture(display))
         device.set_gbc([[100, 60]], high_threshold=True)
         device.set_brightness(40)
-    state = json.loads(behaviour.state_file(port).read_text())
-    state["stamp"]["plugged_in_ns"] = 0
-    return state
+    return json.loads(behaviour.state_file(port).read_text())
+
+
+def stored_show(config):
+    """The bytes that a build puts behind the bitstream, and the frames that they stand for."""
+    frames = show_frames(display := load(config))
+    return {
+        "address": ADDRESS,
+        "bytes": flash_image(display, frames)[ADDRESS:].hex(),
+        "pictures": [sum(level << n for n, level in enumerate(frame.levels.tolist())) for frame in frames],
+        "seconds": [frame.seconds for frame in frames],
+    }
 
 
 def main(folder, scratch):
@@ -93,6 +107,8 @@ def main(folder, scratch):
         "pinouts": {name: pins for name, pins in pinouts.items() if pins},
         "levels": {path.name: behaviour.levels(path) for path in sorted(folder.glob("displays/*.toml"))},
         "state": saved_state(small),
+        "ports": {name: behaviour.exported_ports(*name.split(": ")) for name in EXPORTS},
+        "show": stored_show(folder / "displays/show.toml"),
     }
     for name, entries in records.items():
         # One entry a line, so that the files can be read and searched.

@@ -1,13 +1,22 @@
 """A release's files, wiring, messages and reports still mean what they did."""
 
 import json
+import shutil
+import tomllib
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
 
 from dmchain import protocol
 from dmchain.display import load
 from dmchain.host import Device
+from dmchain.sim import Simulation
 
 from . import behaviour
 from .board import FakeBoard
+from .programs import Program
 
 
 def test_stored_displays_maps_and_calibrations_give_the_same_levels(release, recorded):
@@ -54,9 +63,53 @@ def test_a_saved_brightness_picture_and_gbc_are_taken_up(recorded, small, tmp_pa
     assert board.requests[-1] == fresh.requests[-1]
 
 
-def test_reports_keep_their_keys(recorded, small, tmp_path):
-    today = behaviour.report_keys(small, tmp_path)
-    lost = [
-        (name, key) for name, keys in recorded("reports").items() for key in keys if key not in today[name]
-    ]
-    assert lost == []
+@pytest.mark.since("0.2.0")  # its records hold every key of 0.1.0's
+def test_reports_and_the_http_api_keep_their_routes_and_keys(recorded, small, tmp_path):
+    released, today = recorded("reports"), behaviour.report_keys(small, tmp_path)
+    assert released.keys() - today.keys() == set()
+    assert [(name, key) for name, keys in released.items() for key in keys if key not in today[name]] == []
+
+
+def test_each_release_kept_the_report_keys_of_the_one_before():
+    reports = [json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*/reports.json"))]
+    for old, new in pairwise(reports):
+        assert [(name, key) for name, keys in old.items() for key in keys if key not in new[name]] == []
+
+
+def test_exported_verilog_keeps_its_ports(recorded):
+    for name, ports in recorded("ports").items():
+        today = behaviour.exported_ports(*name.split(": "))
+        assert {port: today.get(port) for port in ports} == ports, name
+        # A design that was written for the release would leave a new input floating.
+        assert [port for port in today.keys() - ports.keys() if not today[port].startswith("output")] == [], (
+            name
+        )
+
+
+@pytest.mark.since("0.2.0")
+def test_a_stored_show_plays_the_same_pictures_for_as_long(release, recorded, timeline):
+    show = recorded("show")
+    flash = b"\xff" * show["address"] + bytes.fromhex(show["bytes"])
+    with Simulation(load(release / "displays/show.toml"), flash=flash) as sim:
+        watcher = timeline(sim)
+        sim.run(sum(show["seconds"]) + 0.001)
+        pictures, starts_s = watcher.read()
+    assert pictures == [*show["pictures"], show["pictures"][0]]
+    assert np.diff(starts_s) == pytest.approx(show["seconds"], rel=0.02)
+
+
+@pytest.mark.since("0.2.0")
+def test_the_released_chip_plug_in_passes_the_released_guides_test(released, tmp_path):
+    example = released.home / "dmchain/examples/own_chip"
+    shutil.copytree(example / "demo16", tmp_path / "demo16")
+    (metadata := tmp_path / "demo16-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: demo16\nVersion: 1\n")
+    with (metadata / "entry_points.txt").open("w") as file:
+        for group, points in tomllib.loads((example / "pyproject.toml").read_text())["project"][
+            "entry-points"
+        ].items():
+            print(f"[{group}]", *(f"{name} = {value}" for name, value in points.items()), sep="\n", file=file)
+
+    [guide] = released.home.glob("dmchain/docs/**/own-chip.md")
+    program = guide.read_text("utf-8").partition("## Testing it")[2].split("```")[1].removeprefix("python")
+    assert Program(tmp_path).python(program).splitlines() == ["at once", "with the image"]

@@ -26,6 +26,7 @@ def test_every_released_command_and_flag_is_kept(recorded):
     assert list(surface.breaks(recorded("commands"), surface.commands())) == []
 
 
+@pytest.mark.since("0.2.0")
 def test_damage_to_the_real_classes_is_noticed(recorded, monkeypatch):
     monkeypatch.setattr(host, "__all__", [name for name in host.__all__ if name != "Unplugged"])
     monkeypatch.setattr(host.Device, "show", lambda self, image, *, wait=True: None)
