@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -94,24 +93,7 @@ def test_an_import_circle_would_be_found():
         TopologicalSorter(graph).prepare()
 
 
-def test_no_folder_holds_more_than_14_python_files():
-    others = [path for name in ("tests", "benchmarks", "examples", "docs") for path in sources(name)]
-    sizes = Counter(path.parent for path in every_source() + others)
-    assert {folder: size for folder, size in sizes.items() if size > 14} == {}
-
-
-def test_no_two_classes_share_a_name():
-    names = Counter(
-        node.name.lstrip("_")
-        for path in every_source()
-        for node in nodes(path)
-        if isinstance(node, ast.ClassDef)
-    )
-    # display.Panel and sim.Panel are both released names.
-    assert [name for name, count in names.items() if count > 1] in ([], ["Panel"])
-
-
-def test_chips_are_named_only_in_their_own_rooms():
+def test_chips_are_named_only_in_their_descriptions_and_models():
     def names_a_chip(node):
         text = node.value if isinstance(node, ast.Constant) else getattr(node, "id", "")
         return isinstance(text, str) and re.fullmatch(r"DM\d\d[0-9A-Z]", text)

@@ -53,7 +53,7 @@ def test_build_makes_a_bitstream(site, tmp_path):
 
 
 def test_the_docs_program_runs_as_written(site):
-    page = (EXAMPLES.parent / "docs" / "own-chip.md").read_text(encoding="utf-8")
+    page = (EXAMPLES.parent / "docs/guides/own-chip.md").read_text(encoding="utf-8")
     program = page.partition("## Testing it")[2].partition("```python")[2].partition("```")[0]
     assert python(site, "-c", program).stdout.splitlines() == ["at once", "with the image"]
 
