@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,6 +33,11 @@ def python(site, *args, status=0):
     return done
 
 
+def code_blocks(language):
+    guide = (EXAMPLES.parent / "docs/guides/own-chip.md").read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", guide, re.DOTALL)
+
+
 def dmchain(site, *args, status=0):
     return python(site, "-m", "dmchain", *args, status=status)
 
@@ -41,10 +47,10 @@ def test_check_knows_the_chip_only_once_it_is_installed(site, tmp_path):
     assert "DEMO16" in dmchain(tmp_path, "check", CONFIG, status=2).stderr
 
 
-def test_simulate_writes_each_chips_gain(site, tmp_path):
-    dmchain(site, "simulate", CONFIG, "--gbc", "3,12", "--out", tmp_path)
+def test_simulate_writes_each_chips_gain_and_counts_the_chips(site, tmp_path):
+    dmchain(site, "simulate", CONFIG, "--gbc=3,12", "--diagnose", "--out", tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
-    assert (report["gbc"], report["violations"]) == ([[3, 12]], [])
+    assert (report["gbc"], report["violations"], report["counted"]) == ([[3, 12]], [], [2])
 
 
 def test_build_makes_a_bitstream(site, tmp_path):
@@ -53,9 +59,18 @@ def test_build_makes_a_bitstream(site, tmp_path):
 
 
 def test_the_docs_program_runs_as_written(site):
-    page = (EXAMPLES.parent / "docs/guides/own-chip.md").read_text(encoding="utf-8")
-    program = page.partition("## Testing it")[2].partition("```python")[2].partition("```")[0]
-    assert python(site, "-c", program).stdout.splitlines() == ["at once", "with the image"]
+    program, printed = code_blocks("python")[-1], code_blocks("text")[-1]
+    assert python(site, "-c", program).stdout == printed
+    assert printed.count("open LED") == 2
+
+
+def test_the_guides_excerpts_are_the_examples_code():
+    def lines(text):
+        return "\n".join(filter(None, (line.partition("  # ")[0].strip() for line in text.splitlines())))
+
+    source = lines("".join(path.read_text() for path in sorted(CONFIG.parent.glob("demo16/*.py"))))
+    *excerpts, _ = code_blocks("python")
+    assert excerpts and [excerpt for excerpt in excerpts if lines(excerpt) not in source] == []
 
 
 @pytest.mark.parametrize("first", ["demo16.chip", "demo16.model"])

@@ -5,11 +5,26 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count, groupby
 from math import ceil
+from operator import itemgetter, or_
 
+from ...errors import InputError
 from .program import Do, Is, Mode, Step
 
-_CLOCK = {"_": Do.NOTHING, "^": Do.CLK, "#": Do.CLK_HIGH}
-_LATCH = {"_": Do.NOTHING, "#": Do.LAT}
+_LANES = {
+    "clk": {"_": Do.NOTHING, "^": Do.CLK, "#": Do.CLK_HIGH},
+    "lat": {"_": Do.NOTHING, "#": Do.LAT},
+    "en_n": {"_": Do.SET, "#": Do.CLEAR},
+}
+
+
+def _read_lane(name: str, lane: str, beats: int) -> list[Do]:
+    """Translate one lane of a wave into an action for each beat."""
+    symbols = _LANES[name]
+    if len(lane) != beats or not set(lane) <= set(symbols):
+        raise InputError(
+            f"wave() has the lane {name}={lane!r}; write {beats} characters, each one of {' '.join(symbols)}"
+        )
+    return [symbols[symbol] for symbol in lane]
 
 
 class Script:
@@ -45,10 +60,21 @@ class Script:
     def wait(self, ns: float, do: Do = Do.NOTHING) -> None:
         self.hold(self.beats(ns), do)
 
-    def wave(self, *, clk: str, lat: str) -> None:
-        """One beat a character: `_` is low, `#` is high, `^` is a clock pulse."""
-        for do, run in groupby(_CLOCK[c] | _LATCH[l] for c, l in zip(clk, lat, strict=True)):  # noqa: E741
-            self.hold(len(list(run)), do)
+    def wave(self, *, clk: str, lat: str, en_n: str | None = None) -> None:
+        """Emit a timing diagram, one beat a character: `_` is low, `#` is high, `^` is a clock pulse.
+
+        `en_n` is the active-low EN pin, which keeps its last level afterwards. Without this lane EN is left
+        as it is. The lane drives Mode.ENABLE, so `#` does not end a pulse that Do.SHINE started.
+        """
+        beats = len(clk)
+        pins = list(map(or_, _read_lane("clk", clk, beats), _read_lane("lat", lat, beats)))
+        enables = [Do.NOTHING] * beats if en_n is None else _read_lane("en_n", en_n, beats)
+        for enable, span in groupby(zip(enables, pins, strict=True), key=itemgetter(0)):
+            dos = [do for _, do in span]
+            if enable:  # its operand is the Mode, so this step cannot also hold
+                self.step(dos.pop(0) | enable, Mode.ENABLE)
+            for do, run in groupby(dos):
+                self.hold(len(list(run)), do)
 
     def latch(self) -> None:
         """A plain LAT pulse, a beat clear of the clock's last fall."""

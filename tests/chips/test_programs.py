@@ -5,8 +5,7 @@ from itertools import pairwise, product
 
 import pytest
 
-from dmchain.chips import CHIPS, Method
-from dmchain.chips.assembler.program import Do
+from dmchain.chips import CHIPS, Do, Method, Mode, Script
 from dmchain.display import Display, Timing
 from dmchain.errors import InputError
 
@@ -54,3 +53,25 @@ def test_each_chip_has_a_code_of_its_own():
 def test_a_figure_with_no_safe_default_must_be_given(name, figure):
     with pytest.raises(InputError, match=figure):
         replace(CHIPS[name], **{figure: None})
+
+
+def test_a_waves_lanes_give_each_beat_its_pins():
+    lanes = {"clk": "_^^##___^_", "lat": "##__####__", "en_n": "#___#_##__"}
+    script, played, enabled = Script(40), [], None
+    script.wave(**lanes)
+    for step in script.finish():
+        if step.do & (Do.SET | Do.CLEAR):
+            assert step.operand == Mode.ENABLE and Do.HOLD not in step.do
+            enabled = Do.SET in step.do
+        clk = "^" if Do.CLK in step.do else "_#"[Do.CLK_HIGH in step.do]
+        played += [(clk, "_#"[Do.LAT in step.do], "#_"[enabled])] * (
+            step.operand + 1 if Do.HOLD in step.do else 1
+        )
+    assert played == list(zip(*lanes.values(), strict=True))
+    assert script.elapsed == 10
+
+
+@pytest.mark.parametrize(("name", "lane"), [("clk", "_-"), ("lat", "_"), ("lat", "_^"), ("en_n", "")])
+def test_a_lane_that_cannot_be_read_is_named(name, lane):
+    with pytest.raises(InputError, match=f"{name}="):
+        Script(40).wave(**{"clk": "__", "lat": "__", name: lane})

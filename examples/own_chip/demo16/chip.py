@@ -1,6 +1,6 @@
-"""The controller's side of the fictional DEMO16: its figures, and the one sequence that is its own."""
+"""The controller's side of the fictional DEMO16: its figures, and the two sequences that are its own."""
 
-from dmchain.chips import Chip, Column, Gbc, OnOff
+from dmchain.chips import Chip, Column, Do, Gbc, Method, OnOff, Test
 
 
 class Demo16Sequences(OnOff):
@@ -17,12 +17,30 @@ class Demo16Sequences(OnOff):
         s.latch()
         # The gain may wait for an image's latch. The next refresh gives one before it lights anything.
 
+    def diagnose(self) -> None:
+        with self.each_chain():
+            self.probe()
+            with self.reporting(Test.OPEN):
+                self.pause()
+                with self.each_row():
+                    self.shift(Do.ONE)
+                    self.s.latch()
+                    self.next_row()
+                    self.row_on(settle=True)
+                    self.s.wave(
+                        clk="_______",
+                        lat="_____#_",
+                        en_n="______#",
+                    )
+                    self.read_out()
+
 
 DEMO16 = Chip(
     name="DEMO16",
     bits=1,
     sequences=Demo16Sequences,
-    methods=(),  # it cannot find faults
+    methods=(Method.ALL_ONES,),
+    records_low=True,  # a 0 on DAO is an open LED
     gbc=Gbc(bits=4, default=7, offset=1, full_scale=16, word_bits=4),
     columns=(Column(vcc=3.3, rise_to_dao_ns=25),),
     rated_mhz=20,

@@ -12,7 +12,7 @@ GAIN_ACTS = Unsettled("demo16_gain_acts", ("at once", "with the image"))
 
 
 class Demo16Model(ChipModel):
-    """Sixteen on/off outputs, and a 4-bit gain with a shift register of its own."""
+    """Sixteen on/off outputs, an open test, and a 4-bit gain with a shift register of its own."""
 
     name = "DEMO16"
     pins: ClassVar = {"en_n": In(1)}
@@ -21,6 +21,8 @@ class Demo16Model(ChipModel):
     commands: ClassVar = {"latch": LATCH, "gain command": Command("CLlLlc", opens_settings=True)}
     dao_ns: ClassVar = {"rising": (25, 25)}
     light_ns: ClassVar = {"on": (30, 30), "off": (30, 30)}
+    response_ns = 200
+    restarting_pins = ("en_n",)
     unsettled = (GAIN_ACTS,)
 
     en_n: Signal
@@ -62,6 +64,8 @@ class Demo16Model(ChipModel):
         with m.Else():
             die.at("lat_rise", image, shift)
             die.at("lat_rise", gain_of_image, gain)
+            with m.If(~self.en_n):  # the open test
+                die.at("lat_rise", shift, ~only(self.settled, image & self.starved))
 
         acting = Mux(self.reads(GAIN_ACTS, "at once"), gain, gain_of_image)
         m.d.comb += [
