@@ -1,4 +1,4 @@
-"""Datasheet figures and pin sequences, one file a chip, and what a further chip is written with."""
+"""The chips' datasheet figures and pin sequences, and the classes with which to add a chip."""
 
 from ..registry import Registry
 from .assembler.program import Do, Is, Job, Method, Mode, Test

@@ -39,7 +39,7 @@ class _Dm133Sequences(OnOff):
 
 
 def _find_current_at(trial: Trial) -> Ruling:
-    """The readings differ by a factor of two, so a quarter either way confuses nothing."""
+    """Find `current_at` from a measured current. The readings differ by a factor of two, so allow 25%."""
     expected = {reading: trial.mean_ma(current_at=reading) for reading in ("full", "power-on")}
     trial.light_one()
     measured = float(trial.ask("current", "One LED is lit. What is its mean current, in mA?"))

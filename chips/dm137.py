@@ -4,7 +4,7 @@ from functools import partial
 
 from .assembler.program import Do, Is, Method, Mode, Test
 from .families.chip import Chip, Column
-from .families.greyscale import Light
+from .families.greyscale import EmitEnable
 from .families.onoff import OnOff
 from .families.points import OpenPoint
 
@@ -12,10 +12,10 @@ from .families.points import OpenPoint
 class _Dm137Sequences(OnOff):
     @property
     def _lighting_ns(self) -> float:
-        """From EN's fall until the last output is fully on, and has been tested."""
+        """The time from EN's fall until the slowest output is fully on, and has been tested."""
         return self.chip.output_ns + self.pulse_ns + self.chip.detect_ns
 
-    def latch_and_test(self, light: Light) -> None:
+    def latch_and_test(self, light: EmitEnable) -> None:
         # A result is taken either as LAT rises or between then and the first clock. A test only turns 1s into
         # 0s, so the same pattern can be latched again, with its outputs lit on both sides of the pulse.
         s = self.s
@@ -35,21 +35,21 @@ class _Dm137Sequences(OnOff):
         s.step(Do.CLK)
 
     def walk_on(self) -> None:
-        def put_back() -> None:
-            """That was a serial test too, and may have turned a faulty output's 1 into 0."""
+        def restore_walking_one() -> None:
+            """Shift the 1 in again: the LAT pulse was also a serial test, which clears a faulty bit."""
             OnOff.walk_on(self)
             self.shift(Do.MARKER | Do.STEP)
             self.s.step(Do.CLK)
 
-        self.s.choose({Is.HIGH: super().walk_on}, otherwise=put_back, do=Do.ALARM)
+        self.s.choose({Is.HIGH: super().walk_on}, otherwise=restore_walking_one, do=Do.ALARM)
 
     def _set_os(self, high: bool) -> None:
-        """An OS edge between LAT and the next clock would light the sign, so a clock comes first."""
+        """Set the OS pin. A clock comes first, as an OS edge straight after LAT would light the sign."""
         self.s.wave(clk="^_", lat="__")
         self.s.step(Do.SET if high else Do.CLEAR, Mode.AUX)
 
     def _test_smart(self, test: Test) -> None:
-        """Two rounds, one for each moment at which the result may be taken. The other round finds nothing."""
+        """Run the smart test twice, once for each moment at which the chip may take its result."""
         s = self.s
         self.pause()
         s.set(Mode.LOW)

@@ -7,7 +7,7 @@ from typing import Any
 
 from .assembler.program import OUTPUTS, Do, Is, Method, Mode, Test
 from .families.chip import Chip, Column, Gbc, Results
-from .families.greyscale import Light
+from .families.greyscale import EmitEnable
 from .families.onoff import OnOff
 from .families.points import OpenPoint, Ruling, Trial, Untried
 from .families.sequences import SEND_FRAME
@@ -18,8 +18,8 @@ _RISES = {Test.OPEN: 1, Test.GROUND: 2, Test.SHORT: 3}
 _SMART_NS = 5000
 """The datasheet asks for 100 ns, but 50 uA needs this long to take 50 pF of wiring through 5 V."""
 
-_SMART_NS_A_ROW = 2500
-"""Each further scanned row hangs another LED on the output, taken to add 25 pF."""
+_SMART_NS_PER_ROW = 2500
+"""Each further scanned row puts another LED on the output, which is assumed to add 25 pF."""
 
 _GBC = Gbc(
     bits=7,
@@ -36,13 +36,13 @@ _GBC = Gbc(
 class _Dm13hSequences(OnOff):
     @property
     def _smart_ns(self) -> float:
-        return _SMART_NS + _SMART_NS_A_ROW * (self.setup.rows - 1)
+        return _SMART_NS + _SMART_NS_PER_ROW * (self.setup.rows - 1)
 
     @property
     def longest_test_ns(self) -> float:
         return super().longest_test_ns + self._smart_ns
 
-    def latch_and_test(self, light: Light) -> None:
+    def latch_and_test(self, light: EmitEnable) -> None:
         # A result is taken either at the clocks or as LAT falls, so each has a detection time to itself.
         s = self.s
         s.step(Do.LAT)
@@ -73,17 +73,18 @@ class _Dm13hSequences(OnOff):
         self.s.wait(self._smart_ns)
 
     def _learn_smart_ending(self) -> None:
-        """Does the clock that ends a smart test shift? If so, the bit that it took in comes out again."""
+        """Find out whether the clock that ends a smart test also shifts, and store that in Mode.LEARNT."""
         s = self.s
         self.pause()
         s.clear(Mode.LEARNT)
-        self._echo(Do.ONE)
+        self._send_marker(Do.ONE)
         with s.when(Is.HIGH):
-            self._echo(Do.NOTHING)
+            self._send_marker(Do.NOTHING)
             with s.unless(Is.HIGH):
                 s.set(Mode.LEARNT)
 
-    def _echo(self, bit: Do) -> None:
+    def _send_marker(self, bit: Do) -> None:
+        """End a smart test with `bit` on DAI. If that clock shifts, the bit is on DAO afterwards."""
         self._smart(Test.GROUND)
         self.shift(bit)
         self.wait_for_dao()
@@ -99,7 +100,10 @@ class _Dm13hSequences(OnOff):
             self.read_out(SEND_FRAME)
 
     def _test_ground(self) -> None:
-        """Needs every bit at 0, and EN high. An open output floats low, so a smart test first pulls it up."""
+        """Test for outputs that are shorted to ground. This needs every bit at 0, and EN high.
+
+        An open output floats low, so a smart test first pulls it up.
+        """
         s = self.s
         self.pause()
         with self.each_row():
@@ -136,7 +140,7 @@ class _Dm13hSequences(OnOff):
 
 
 def _read_heat(results: Results, settings: Mapping[str, Any]) -> Results:
-    """The flags lie among each chip's ten command bits, which fill the start of the report."""
+    """Pick the thermal flags from each chip's ten command bits, which fill the start of the report."""
     if not (bits := results.get(Test.THERMAL_BITS)):
         return {}
     words = bits[: len(bits) // OUTPUTS * _GBC.word_bits]
@@ -144,8 +148,8 @@ def _read_heat(results: Results, settings: Mapping[str, Any]) -> Results:
     return {Test.HOT: words[t130 :: _GBC.word_bits], Test.SHUTDOWN: words[shut :: _GBC.word_bits]}
 
 
-def _places(trial: Trial, level: int, bit: str) -> list[set[int]]:
-    """For each chip of each chain, the farthest first: where its ten bits out in command mode are `bit`."""
+def _bit_positions(trial: Trial, level: int, bit: str) -> list[set[int]]:
+    """Return which of each chip's ten command bits equal `bit`, by chain and farthest chip first."""
     size = _GBC.word_bits
     return [
         {place for place in range(size) if bits[chip * size + place] == bit}
@@ -155,10 +159,10 @@ def _places(trial: Trial, level: int, bit: str) -> list[set[int]]:
 
 
 def _zeros_among_ones(trial: Trial) -> list[set[int]]:
-    """A cool chip's flags are 0. Its other bits are left from the image, whose lowest plane is sent."""
-    if any(_places(trial, 0, "1")):
+    """Return the command bits that read 0 after an image of ones. They include a cool chip's flags."""
+    if any(_bit_positions(trial, 0, "1")):
         raise Untried("ones come out after an image of zeros: a chip is hot, or the bits are not the image's")
-    return _places(trial, 1, "0")
+    return _bit_positions(trial, 1, "0")
 
 
 _SHIFTED_IN = {6, 7, 8, 9}
@@ -181,7 +185,7 @@ def _find_smart_end_shifts(trial: Trial) -> Ruling:
 
 
 def _flag_places(trial: Trial) -> list[int]:
-    """In the description's order, if it has these three."""
+    """Return the three thermal flags' positions, in display.toml's order if it names the same three."""
     zeros = _zeros_among_ones(trial)[0]
     if len(zeros - _SHIFTED_IN) == 3 and zeros >= _SHIFTED_IN:
         zeros -= _SHIFTED_IN
@@ -199,7 +203,7 @@ def _find_flag_places(trial: Trial) -> Ruling:
 def _find_t130(trial: Trial) -> Ruling:
     places = _flag_places(trial)
     trial.ask("warm", "If you can, hold one chip between 130 and 150 C with hot air.", "done")
-    raised = set[int]().union(*_places(trial, 0, "1"))
+    raised = set[int]().union(*_bit_positions(trial, 0, "1"))
     with suppress(Untried):
         trial.ask("cool", "Let the chip cool.", "done")
     if len(raised) != 1 or not raised <= set(places):

@@ -8,7 +8,7 @@ from .families.pwm import GbcPwm
 
 
 class _Dm633Sequences(GbcPwm):
-    # In so short a period the command's side effects would nearly always show, and a dark one is not seen.
+    # The period is so short that the command's side effects would nearly always show. A dark period does not.
     darkens_for_settings = True
 
 

@@ -12,7 +12,7 @@ _MULTIPLIERS = (
 
 
 def _find_gck_start(trial: Trial) -> Ruling:
-    """With the wrong count, each period straddles two rows, and one of them gets a sixteenth of the light."""
+    """Find `gck_start` by eye. With the wrong count, a sixteenth of an LED's light falls on another row."""
     if trial.setting("scan_rows") == 1:
         raise Untried("it shows, and matters, only where rows are scanned")
     described = trial.setting("gck_start") or 65_536

@@ -1,4 +1,4 @@
-"""display.toml as a checked, frozen description; pixel layout; timing and power budget."""
+"""display.toml as a validated, frozen dataclass; the pixel layout; the timing and the power budget."""
 
 from .description import Display
 from .loader import load

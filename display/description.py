@@ -1,4 +1,4 @@
-"""The checked, frozen description of a display."""
+"""`Display`, the validated and frozen form of display.toml."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -9,20 +9,20 @@ import numpy as np
 
 from ..chips import CHIPS, Chip
 from ..errors import InputError
-from .layout import Indices, Wiring, pixel_map
+from .layout import Indices, LayoutParameters, pixel_map
 from .rules import (
     apply,
-    check_fields,
     choice,
     color_order,
     either,
     flag,
-    listed,
+    list_of,
     number,
     per_color,
     quoted,
     suggest,
     text,
+    validate_fields,
     whole,
     wire_list,
 )
@@ -51,13 +51,13 @@ def _gamma(value: Any) -> float | str:
 
 @dataclass(frozen=True, kw_only=True)
 class Display:
-    """Everything that display.toml says. An impossible one cannot be made: it raises InputError."""
+    """A display, as display.toml describes it. Invalid values raise InputError."""
 
     chip: Annotated[Chip, _chip]
     length: Annotated[int, whole(1, MAX_LENGTH)]
     count: Annotated[int, whole(1, 16)] = 1
     vcc: Annotated[float, number(3, 5.5, "V")] = 5.0
-    #: Timing holds it to the chip's rating.
+    #: The shift clock. Timing checks it against the chip's rating.
     clock_mhz: Annotated[float | None, number(0.001, 1000, "MHz")] = None
     pwm_clock: Annotated[Literal["internal", "external"], choice("internal", "external")] = "internal"
     readback: Annotated[bool, flag] = True
@@ -66,8 +66,8 @@ class Display:
     short_sense: Annotated[bool, flag] = False
     #: The code written at start-up, which is also 100% brightness. None is the chip's power-on code.
     gbc: int | None = None
-    #: The places of T130, T170 and Tshut among a chip's command bits; 0 comes out first.
-    thermal_bits: Annotated[tuple[int, int, int], listed(whole(0, 9), 3)] = (0, 1, 2)
+    #: The positions of T130, T170 and Tshut among a chip's command bits; 0 comes out first.
+    thermal_bits: Annotated[tuple[int, int, int], list_of(whole(0, 9), 3)] = (0, 1, 2)
     #: SV: a short is an output above VCC, or above 5/6 of it.
     short_threshold: Annotated[Literal["high", "low"], choice("high", "low")] = "high"
     #: The GBC code at which the datasheet's current formula holds, where it does not say.
@@ -76,14 +76,14 @@ class Display:
     en_lag_ns: Annotated[float | None, number(-1000, 10_000, "ns")] = None
     #: The GCK pulse after the mode command at which the outputs start. None is one whole period.
     gck_start: Annotated[int | None, whole(2, 65_536)] = None
-    #: The wires that are upside down between the connector and the chips.
+    #: The wires that are inverted between the connector and the chips.
     invert: Annotated[tuple[str, ...], wire_list] = ()
 
     width: Annotated[int, whole(1, MAX_SIDE, "px")]
     height: Annotated[int, whole(1, MAX_SIDE, "px")]
     colors: Annotated[str, color_order] = "RGB"
     gamma: Annotated[float | Literal["cie"], _gamma] = 2.2
-    #: At depth 1, the least 8-bit value that lights an output. None is where the curve passes half the light.
+    #: At depth 1, the least 8-bit value that lights an output. None is where gamma gives half the light.
     threshold: Annotated[int | None, whole(1, 255)] = None
     depth: Annotated[int, whole(1, 16, "bits")] = cast(int, None)  # left out, it becomes the chip's own
     scan_rows: Annotated[int, whole(1, 32)] = 1
@@ -92,12 +92,12 @@ class Display:
     )
     #: Without an enable wire the selected row always has power, and only EN makes it dark.
     row_enable: Annotated[bool, flag] = True
-    #: Of the one-hot lines, the rows' enable, and a shift register's token.
+    #: The polarity of one-hot lines, of the rows' enable, and of a row shift register's active bit.
     row_active: Annotated[Literal["high", "low"], choice("high", "low")] = "high"
     blank_ns: Annotated[float, number(0, 100_000, "ns")] = 500
-    #: From a row's switching on to its first light.
+    #: The delay from switching a row on to its first light.
     row_settle_ns: Annotated[float, number(0, 100_000, "ns")] = 300
-    #: The least rate at which the light must repeat.
+    #: The minimum rate at which the light must repeat.
     refresh_hz: Annotated[float | None, number(1, 10_000_000, "Hz")] = None
     fit: Annotated[Literal["cover", "contain", "stretch"], choice("cover", "contain", "stretch")] = "cover"
     white_balance: Annotated[tuple[tuple[str, float], ...], per_color(number(0, 1, "share"))] = ()
@@ -118,7 +118,7 @@ class Display:
     pins: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        validate_fields(self)
         if not self.depth:
             object.__setattr__(self, "depth", self.chip.bits)
         if not self.chip.methods:  # nothing would read DAO, so it takes no pin
@@ -152,7 +152,7 @@ class Display:
 
     @property
     def channels(self) -> str:
-        """The colours of a pixel in a picture's order, whatever the wiring's."""
+        """A pixel's colours in the picture's order (R, G, B, W), whatever the wiring's order."""
         return "".join(color for color in "RGBW" if color in self.colors)
 
     @property
@@ -185,7 +185,9 @@ class Display:
     @cached_property
     def pixel_map(self) -> Indices:
         """For each output, `(y * width + x) * len(channels) + channel`, or -1 if it has no LED."""
-        return pixel_map(Wiring(**{part.name: getattr(self, part.name) for part in fields(Wiring)}))
+        return pixel_map(
+            LayoutParameters(**{part.name: getattr(self, part.name) for part in fields(LayoutParameters)})
+        )
 
     def locate(self, output: int) -> tuple[int, int, str] | None:
         """The x, y and colour of an output's LED, or None if it has none."""
@@ -195,7 +197,7 @@ class Display:
         return pixel % self.width, pixel // self.width, self.channels[channel]
 
     def require(self, what: str, has: Callable[[Chip], object]) -> None:
-        """Refuse what this display's chip lacks, naming the chips that have it."""
+        """Refuse a feature that this display's chip lacks. The message names the chips that have it."""
         if not has(self.chip):
             others = either((name for name, chip in CHIPS.items() if has(chip)), "and")
             raise InputError(f"{self.chip.name} does not have {what}, which is for {others}")
@@ -213,7 +215,9 @@ class Display:
         if self.en_lag_ns is not None:
             self.require("en_lag_ns", lambda chip: not chip.pwm)
         if len(set(self.thermal_bits)) < 3:
-            raise InputError(f"thermal_bits = {list(self.thermal_bits)} must be three different places")
+            raise InputError(
+                f"thermal_bits = {list(self.thermal_bits)} must be three different bit positions"
+            )
         if self.dao_edge == "falling":
             self.require("dao_edge", lambda chip: chip.falling_cascade_mhz or chip.columns[0].fall_to_dao_ns)
         if self.gbc is not None:
@@ -225,7 +229,7 @@ class Display:
             others = either((name for name, other in CHIPS.items() if not other.pwm), "and")
             raise InputError(
                 f"depth = {self.depth}, but {chip.name} makes its own {chip.bits}-bit PWM; leave depth out"
-                f" ({others} offer a choice)"
+                f" ({others} let you choose it)"
             )
         if not chip.pwm:
             apply(whole(1, MAX_MODULATED_DEPTH), "depth", self.depth)
@@ -247,7 +251,7 @@ class Display:
             return
         if self.row_select == "one-hot":
             raise InputError(
-                "row_enable = false is for rows that always have power, unlike one-hot rows; leave it out"
+                "one-hot rows have no enable wire, so row_enable = false does not apply; leave it out"
             )
         if self.chip.pwm:
             raise InputError(

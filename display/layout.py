@@ -1,4 +1,4 @@
-"""Which pixel and colour each output drives."""
+"""The pixel map: which pixel and colour each output drives."""
 
 from dataclasses import dataclass, replace
 
@@ -12,8 +12,8 @@ Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wiring:
-    """As much of a display as its layout depends on. The names are those of Display."""
+class LayoutParameters:
+    """The fields of Display that the pixel map depends on."""
 
     length: int
     count: int
@@ -27,28 +27,28 @@ class Wiring:
     panels: Panels | None
 
 
-def pixel_map(display: Wiring) -> Indices:
-    """For each output, its place among a picture's values, or -1. Refuses a layout that cannot be wired."""
-    places = np.full(display.outputs, -1, np.intp)
+def pixel_map(display: LayoutParameters) -> Indices:
+    """Return each output's index into a picture's values, or -1. Refuses a layout that cannot be wired."""
+    indices = np.full(display.outputs, -1, np.intp)
     panels = display.panels or Panels(width=display.width, height=display.height)
     if display.width % panels.width or display.height % panels.height:
         raise InputError(
             f"panels of {panels.width}x{panels.height} do not tile {display.width}x{display.height} pixels;"
             " change width or height"
         )
-    (_fill_from_list if display.layout.map else _fill_from_rules)(display, panels, places)
-    places.flags.writeable = False
-    return places
+    (_fill_from_map if display.layout.map else _fill_from_layout)(display, panels, indices)
+    indices.flags.writeable = False
+    return indices
 
 
-def _fill_from_list(display: Wiring, panels: Panels, places: Indices) -> None:
-    """The map is that of the first panel. The others follow it along the chains that it uses."""
+def _fill_from_map(display: LayoutParameters, panels: Panels, indices: Indices) -> None:
+    """Place the LEDs from a map of the first panel. The other panels follow it on the same chains."""
     leds, channels = display.layout.map, display.channels
     if display.layout != Layout(map=leds):
         raise InputError("a map places every LED itself; remove the other keys of [layout]")
     width, height = panels.upright_size
     for output, x, y, color in leds:
-        if not (0 <= output < len(places) and 0 <= x < width and 0 <= y < height and color in channels):
+        if not (0 <= output < len(indices) and 0 <= x < width and 0 <= y < height and color in channels):
             whole = "panel" if display.panels else "display"
             raise InputError(f"the map's entry {(output, x, y, color)} lies outside the {whole}")
     numbers, xs, ys = (np.array([led[column] for led in leds], np.intp) for column in range(3))
@@ -56,19 +56,20 @@ def _fill_from_list(display: Wiring, panels: Panels, places: Indices) -> None:
     row, chain, chip, out = np.unravel_index(numbers, (display.scan_rows, display.count, display.length, 16))
 
     chains = int(chain.max()) + 1
-    outputs = _side_by_side(_output_numbers(display), chains)
-    taken = _groups_a_panel(display, panels, int(chip.max()) + 1, outputs.shape[2], chains)
+    outputs = _fold_chains(_output_numbers(display), chains)
+    taken = _groups_per_panel(display, panels, int(chip.max()) + 1, outputs.shape[2], chains)
     for number, (pixels, order) in enumerate(_wired_panels(display, panels)):
         if pixels.shape != (height, width):
             raise InputError(
-                f"the map is of a {width}x{height} panel, which does not fill panel {number}'s place when"
-                " turned so; turn every panel by 0 or 180, or every panel by 90 or 270"
+                f"the map is of a {width}x{height} panel, but panel {number} is rotated to {height}x{width};"
+                " turn every panel by 0 or 180, or every panel by 90 or 270"
             )
         values = pixels[ys, xs] * len(channels) + order[color_numbers]
-        places[outputs[row, chain, number * taken + chip, out]] = values
+        indices[outputs[row, chain, number * taken + chip, out]] = values
 
 
-def _fill_from_rules(display: Wiring, panels: Panels, places: Indices) -> None:
+def _fill_from_layout(display: LayoutParameters, panels: Panels, indices: Indices) -> None:
+    """Place the LEDs by the keys of [layout]."""
     groups, group_chips = _chip_groups(display)
     rows, bands, available, group_outputs = groups.shape
     if (needed := display.width * display.height * len(display.colors)) > groups.size:
@@ -79,20 +80,20 @@ def _fill_from_rules(display: Wiring, panels: Panels, places: Indices) -> None:
         )
     # A panel is a board with its own chips, which serve all of its scanned rows.
     panel_outputs = panels.width * panels.height * len(display.colors)
-    least = -(-panel_outputs // (rows * bands * group_outputs)) if display.panels else available
-    taken = _groups_a_panel(display, panels, least, available, group_chips * bands)
+    minimum = -(-panel_outputs // (rows * bands * group_outputs)) if display.panels else available
+    taken = _groups_per_panel(display, panels, minimum, available, group_chips * bands)
 
     for number, (pixels, order) in enumerate(_wired_panels(display, panels)):
-        shares = _shares(pixels, display.layout, rows)
-        values = (shares[..., None] * len(order) + order).reshape(len(shares), -1)
-        outputs = groups[:, :, number * taken : (number + 1) * taken].reshape(len(shares), -1)
-        places[outputs[:, : values.shape[1]]] = values
+        sections = _pixels_by_row_and_band(pixels, display.layout, rows)
+        values = (sections[..., None] * len(order) + order).reshape(len(sections), -1)
+        outputs = groups[:, :, number * taken : (number + 1) * taken].reshape(len(sections), -1)
+        indices[outputs[:, : values.shape[1]]] = values
 
 
-def _shares(pixels: Indices, layout: Layout, rows: int) -> Indices:
-    """An upright panel's pixels in wiring order, as a list for each band of each scanned row.
+def _pixels_by_row_and_band(pixels: Indices, layout: Layout, rows: int) -> Indices:
+    """Return an upright panel's pixels in wiring order, as one list for each band of each scanned row.
 
-    Runs that cannot be shared out evenly make one list, which goes on from each row into the next.
+    If the runs do not divide evenly among the rows, there is one list, which continues from row to row.
     """
     if not (layout.interleave or layout.fold or layout.fold_reversed or layout.bands > 1):
         runs = _runs(pixels, layout)
@@ -103,7 +104,7 @@ def _shares(pixels: Indices, layout: Layout, rows: int) -> Indices:
     name, side = ("lines", "height") if layout.direction == "rows" else ("columns", "width")
     if count % (rows * bands):
         raise InputError(
-            f"{count} {name} cannot be shared out among scan_rows = {rows} and bands = {bands};"
+            f"{count} {name} cannot be divided evenly by scan_rows = {rows} and bands = {bands};"
             f" make the panel's {side} a multiple of {rows * bands}"
         )
     if length % (fold := layout.fold or length):
@@ -121,14 +122,16 @@ def _shares(pixels: Indices, layout: Layout, rows: int) -> Indices:
     return pieces.swapaxes(2, 3).reshape(rows * bands, -1)
 
 
-def _groups_a_panel(display: Wiring, panels: Panels, least: int, available: int, group_chips: int) -> int:
-    """How many groups of chips lie from the start of one panel to the start of the next."""
-    taken = least
+def _groups_per_panel(
+    display: LayoutParameters, panels: Panels, minimum: int, available: int, group_chips: int
+) -> int:
+    """Return the number of chip groups from the start of one panel to the start of the next."""
+    taken = minimum
     if panels.chips is not None:
-        if panels.chips < least * group_chips or panels.chips % group_chips:
+        if panels.chips < minimum * group_chips or panels.chips % group_chips:
             multiple = f", and a multiple of {group_chips}" if group_chips > 1 else ""
             raise InputError(
-                f"[panels] chips = {panels.chips} must be at least {least * group_chips}{multiple}"
+                f"[panels] chips = {panels.chips} must be at least {minimum * group_chips}{multiple}"
             )
         taken = panels.chips // group_chips
     panel_count = display.width // panels.width * (display.height // panels.height)
@@ -140,19 +143,22 @@ def _groups_a_panel(display: Wiring, panels: Panels, least: int, available: int,
     return taken
 
 
-def _output_numbers(display: Wiring) -> Indices:
+def _output_numbers(display: LayoutParameters) -> Indices:
     return np.arange(display.outputs).reshape(display.scan_rows, display.count, display.length, 16)
 
 
-def _side_by_side(outputs: Indices, chains: int) -> Indices:
-    """[row, chain, chip, out] as only that many chains, which the further sets of that many make longer."""
+def _fold_chains(outputs: Indices, chains: int) -> Indices:
+    """Reshape [row, chain, chip, out] into fewer, longer chains.
+
+    With `chains` = 2, chains 0, 2, 4... are joined end to end, and so are chains 1, 3, 5...
+    """
     rows, count, length, width = outputs.shape
     sets = outputs[:, : count - count % chains].reshape(rows, -1, chains, length, width)
     return sets.swapaxes(1, 2).reshape(rows, chains, -1, width)
 
 
-def _chip_groups(display: Wiring) -> tuple[Indices, int]:
-    """The usable outputs as [row, band, group, place], in the order that pixels take, and a group's chips.
+def _chip_groups(display: LayoutParameters) -> tuple[Indices, int]:
+    """Return the usable outputs as [row, band, group, index] in wiring order, and the chips in a group.
 
     A group is one chip, or the chips that share the colours of the same pixels.
     """
@@ -178,11 +184,11 @@ def _chip_groups(display: Wiring) -> tuple[Indices, int]:
             f"bands = {layout.bands} needs a count that is a multiple of {layout.bands * band_chains},"
             f" not {display.count}"
         )
-    return _side_by_side(outputs, layout.bands), group_chips
+    return _fold_chains(outputs, layout.bands), group_chips
 
 
-def _wired_panels(display: Wiring, panels: Panels) -> list[tuple[Indices, Indices]]:
-    """Each panel along the wiring: its pixels (y * width + x) stood upright, and its order of channels."""
+def _wired_panels(display: LayoutParameters, panels: Panels) -> list[tuple[Indices, Indices]]:
+    """List the panels in wiring order: each one's upright pixels (y * width + x), and its channel order."""
     pixels = np.arange(display.width * display.height).reshape(display.height, display.width)
     tiles = pixels.reshape(-1, panels.height, display.width // panels.width, panels.width).swapaxes(1, 2)
     runs = _runs(tiles, panels)

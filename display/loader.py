@@ -1,4 +1,4 @@
-"""display.toml, from text to a Display."""
+"""The loader of display.toml."""
 
 import dataclasses
 import os
@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files import note_input, read_text
 from .description import Display
 from .maps.sheets import read_calibration, read_map
-from .rules import apply, either, plain, quoted, rules_of, suggest, text
+from .rules import apply, either, normalize, quoted, suggest, text, validators_of
 from .settings import Layout, Panel, Panels, Power, Show
 from .syntax import read_toml
 
@@ -23,11 +23,11 @@ KEYS = {
     " thermal_bits short_threshold current_at en_lag_ns gck_start invert".split(),
     "display": "width height colors gamma depth scan_rows row_select row_active blank_ns fit white_balance"
     " calibration threshold row_settle_ns row_enable refresh_hz".split(),
-    "layout": [*rules_of(Layout), "map"],
-    "panels": list(rules_of(Panels)),
-    "power": list(rules_of(Power)),
+    "layout": [*validators_of(Layout), "map"],
+    "panels": list(validators_of(Panels)),
+    "power": list(validators_of(Power)),
     "board": "name baud boot timeout_s pins".split(),
-    "show": list(rules_of(Show)),
+    "show": list(validators_of(Show)),
 }
 _REQUIRED = {
     "chain": ("chip", "length"),
@@ -40,9 +40,10 @@ Table = dict[str, Any]
 
 
 def load(path: str | os.PathLike[str], *, chain_only: bool = False) -> Display:
-    """Read and check a display.toml, and the CSV files that it names.
+    """Read and validate a display.toml, and the map and calibration files that it names.
 
-    With `chain_only`, a file that gives no size stands for one line of single LEDs for each chain and row.
+    With `chain_only`, the file may omit `width` and `height`. The display is then one line of white LEDs for
+    each chain and row.
     """
     path = Path(path)
     return parse(read_text(path, MAX_BYTES), path, chain_only=chain_only)
@@ -57,23 +58,23 @@ def parse(source: str, path: Path, *, chain_only: bool = False) -> Display:
             _require(tables, "show")
             names = tables["show"]["files"]
             names = names if isinstance(names, list) else [names]
-            tables["show"]["files"] = [_beside(path, "files", name) for name in names]
+            tables["show"]["files"] = [_resolve_path(path, "files", name) for name in names]
         if chain_only and not tables.get("display", {}).keys() & {"width", "height"}:
-            return _bare_chains(tables)
+            return _display_from_chains(tables)
         _require(tables, "display")
         map_name = tables.get("layout", {}).pop("map", None)
         calibration_name = tables["display"].pop("calibration", None)
-        settings = _settings(tables)
+        arguments = _display_arguments(tables)
 
         if map_name is not None:
-            # The map's rows are checked against the display's shape, for which one LED stands in.
-            first_color = apply(rules_of(Display)["colors"], "colors", settings.get("colors", "R"))[0]
-            layout, settings["layout"] = settings["layout"], Layout(map=((0, 0, 0, first_color),))
-            shape = Display(**settings | _one_panel(settings))
-            settings["layout"] = read_map(_beside(path, "map", map_name), shape, layout)
-        display = Display(**settings)
+            # Reading the map needs a Display of the right shape, so make one with a single LED.
+            first_color = apply(validators_of(Display)["colors"], "colors", arguments.get("colors", "R"))[0]
+            layout, arguments["layout"] = arguments["layout"], Layout(map=((0, 0, 0, first_color),))
+            shape = Display(**arguments | _one_panel(arguments))
+            arguments["layout"] = read_map(_resolve_path(path, "map", map_name), shape, layout)
+        display = Display(**arguments)
         if calibration_name is not None:
-            gains = read_calibration(_beside(path, "calibration", calibration_name), display)
+            gains = read_calibration(_resolve_path(path, "calibration", calibration_name), display)
             display = dataclasses.replace(display, calibration=gains)
         return display
     except InputError as error:
@@ -82,7 +83,7 @@ def parse(source: str, path: Path, *, chain_only: bool = False) -> Display:
 
 def _tables(document: Table) -> dict[str, Table]:
     tables = {}
-    for name, table in _tidy(document).items():
+    for name, table in _normalize_keys(document).items():
         if name not in KEYS:
             if not isinstance(table, dict):
                 raise _unknown_key(name, None, [key for keys in KEYS.values() for key in keys])
@@ -96,61 +97,61 @@ def _tables(document: Table) -> dict[str, Table]:
 def _table(name: str, table: Any, keys: list[str]) -> Table:
     if not isinstance(table, dict):
         raise InputError(f"{name} must be one table, headed [{name}]")
-    table = _tidy(table)
+    table = _normalize_keys(table)
     for key in table:
         if key not in keys and not (name == "panels" and re.fullmatch(r"[0-9]{1,6}", key)):
             raise _unknown_key(key, name, keys)
     return table
 
 
-def _tidy(table: Table) -> Table:
-    tidy = {}
+def _normalize_keys(table: Table) -> Table:
+    normalized = {}
     for key, value in table.items():
-        if (name := plain(key).replace("colour", "color")) in tidy:
+        if (name := normalize(key).replace("colour", "color")) in normalized:
             raise InputError(f"{quoted(name)} is given twice; keep one")
-        tidy[name] = value
-    return tidy
+        normalized[name] = value
+    return normalized
 
 
 def _unknown_key(key: str, table: str | None, keys: list[str]) -> InputError:
     where = f"in [{table}]" if table else "above the first table"
-    homes = [f"[{name}]" for name in KEYS if key in KEYS[name]]
-    cure = f"it belongs under {either(homes)}" if homes else suggest(key, keys)
+    tables = [f"[{name}]" for name in KEYS if key in KEYS[name]]
+    cure = f"it belongs under {either(tables)}" if tables else suggest(key, keys)
     return InputError(f"unknown key {quoted(key)} {where}; {cure}")
 
 
 def _require(tables: dict[str, Table], name: str) -> None:
     if missing := [key for key in _REQUIRED[name] if key not in tables.get(name, {})]:
-        raise InputError(f"[{name}] needs {either(missing, 'and')}; `dmchain init` writes a whole file")
+        raise InputError(f"[{name}] needs {either(missing, 'and')}; `dmchain init` writes a complete example")
 
 
-def _settings(tables: dict[str, Table]) -> Table:
-    """The arguments of Display."""
+def _display_arguments(tables: dict[str, Table]) -> Table:
+    """Return the keyword arguments of Display."""
     board = dict(tables.get("board", {}))
     if "name" in board:
         board["board"] = board.pop("name")
     board["pins"] = _pins(board.get("pins", {}))
-    settings = tables["chain"] | tables.get("display", {}) | board
-    settings |= {"layout": Layout(**tables.get("layout", {})), "power": Power(**tables.get("power", {}))}
+    arguments = tables["chain"] | tables.get("display", {}) | board
+    arguments |= {"layout": Layout(**tables.get("layout", {})), "power": Power(**tables.get("power", {}))}
     if "show" in tables:
-        settings["show"] = Show(**tables["show"])
+        arguments["show"] = Show(**tables["show"])
     if "panels" in tables:
         _require(tables, "panels")
         panels = tables["panels"]
         exceptions = tuple(
-            Panel(number=int(key), **_table(f"panels.{key}", panels.pop(key), list(rules_of(Panel))))
+            Panel(number=int(key), **_table(f"panels.{key}", panels.pop(key), list(validators_of(Panel))))
             for key in list(panels)
             if key.isdigit()
         )
-        settings["panels"] = Panels(**panels, exceptions=exceptions)
-    return settings
+        arguments["panels"] = Panels(**panels, exceptions=exceptions)
+    return arguments
 
 
-def _one_panel(settings: Table) -> Table:
-    """With [panels], a map is of one upright panel, and these settings cut the display down to it."""
-    if "panels" not in settings:
+def _one_panel(arguments: Table) -> Table:
+    """Return the arguments that cut a display down to one upright panel, which is what a map describes."""
+    if "panels" not in arguments:
         return {}
-    width, height = settings["panels"].upright_size
+    width, height = arguments["panels"].upright_size
     return {"width": width, "height": height, "panels": Panels(width=width, height=height)}
 
 
@@ -158,7 +159,7 @@ def _pins(table: Any) -> tuple[tuple[str, str], ...]:
     if not isinstance(table, dict):
         raise InputError("pins must be one table, headed [board.pins]")
     pins = []
-    for wire, given in _tidy(table).items():
+    for wire, given in _normalize_keys(table).items():
         wires = (
             {f"{wire}{n}": pin for n, pin in enumerate(given)} if isinstance(given, list) else {wire: given}
         )
@@ -168,15 +169,17 @@ def _pins(table: Any) -> tuple[tuple[str, str], ...]:
     return tuple(pins)
 
 
-def _bare_chains(tables: dict[str, Table]) -> Display:
-    settings = _settings(tables)
-    settings.pop("calibration", None)
-    dot = Display(**settings | {"width": 1, "height": 1, "colors": "W", "white_balance": ()})
-    return dataclasses.replace(dot, width=dot.length * 16, height=dot.count * dot.scan_rows)
+def _display_from_chains(tables: dict[str, Table]) -> Display:
+    arguments = _display_arguments(tables)
+    arguments.pop("calibration", None)
+    one_pixel = Display(**arguments | {"width": 1, "height": 1, "colors": "W", "white_balance": ()})
+    return dataclasses.replace(
+        one_pixel, width=one_pixel.length * 16, height=one_pixel.count * one_pixel.scan_rows
+    )
 
 
-def _beside(path: Path, key: str, name: Any) -> Path:
-    """A file that display.toml names, found from that file's folder."""
+def _resolve_path(path: Path, key: str, name: Any) -> Path:
+    """Return the path of a file that display.toml names, relative to that file's folder."""
     if isinstance(name, str) and re.search("[\b\t\n\f\r]", name):
         raise InputError(f"{key} = {quoted(name)} is not one line; if a backslash did that, write / instead")
     name = apply(text, key, name)

@@ -1,4 +1,4 @@
-"""The datasheets' arithmetic: an output's current and voltage, heat, and the resistors that find shorts."""
+"""The power budget: output currents and voltages, dissipation, and the short-sense resistors."""
 
 from dataclasses import replace
 
@@ -45,9 +45,9 @@ def led_currents_ma(display: Display) -> dict[str, float] | None:
 
 
 def highest_gbc(display: Display) -> np.ndarray:
-    """As [chain, chip]: the highest code that is not known to take an output past the chip's current limit.
+    """Return the highest GBC code, by [chain, chip], that is not known to exceed the chip's current limit.
 
-    It is never below the start-up code, which the controller writes by itself and `check` judges.
+    It is never below the start-up code, which the controller writes by itself and `check` warns about.
     """
     gbc = display.chip.gbc
     assert gbc
@@ -56,7 +56,7 @@ def highest_gbc(display: Display) -> np.ndarray:
 
 
 def check_gbc(display: Display, codes: ArrayLike) -> None:
-    """Refuse codes, one for all chips or one for each, that would take an output past the current limit."""
+    """Refuse GBC codes that would exceed the current limit. Give one for all chips, or one for each."""
     chip, highest = display.chip, highest_gbc(display)
     assert chip.gbc
     if np.size(codes) not in (1, highest.size):
@@ -74,7 +74,7 @@ def check_gbc(display: Display, codes: ArrayLike) -> None:
 
 
 def _gbc_step_ma(display: Display) -> np.ndarray:
-    """As [chain, chip]: what one step of GBC adds to the chip's highest current; 0 where it is not known."""
+    """The current that one GBC step adds to each chip's strongest output, by [chain, chip]; 0 if unknown."""
     gbc = display.chip.gbc
     assert gbc
     if steps := display.start_gbc + gbc.offset:
@@ -86,7 +86,7 @@ def _gbc_step_ma(display: Display) -> np.ndarray:
 
 
 def forward_volts(display: Display, color: str) -> tuple[float, float]:
-    """The lowest and the highest."""
+    """The lowest and highest forward voltage of this colour's LEDs."""
     low, high = sorted(
         dict(display.power.forward_volts).get(color, _RED_VOLTS if color == "R" else _OTHER_VOLTS)
     )
@@ -94,12 +94,12 @@ def forward_volts(display: Display, color: str) -> tuple[float, float]:
 
 
 def output_volts(display: Display) -> dict[str, float]:
-    """The most that a lit output sees, for each colour: what the lowest forward voltage leaves over."""
+    """The highest voltage on a lit output, for each colour: the supply minus the lowest forward voltage."""
     return {c: max(0, display.power.led_volts - forward_volts(display, c)[0]) for c in display.channels}
 
 
 def output_limit_volts(display: Display) -> float | None:
-    """The most that a lit output should see, where the datasheet says."""
+    """The highest voltage allowed on a lit output, if the datasheet gives one."""
     return display.chip.on_share and display.chip.on_share * display.vcc
 
 
@@ -109,7 +109,7 @@ def full_white_amps(display: Display, currents_ma: dict[str, float], lit_share: 
 
 
 def dissipation_w(display: Display, currents_ma: dict[str, float], lit_share: float) -> float:
-    """The heat in the hottest chip with every LED at its highest level and its lowest forward voltage."""
+    """The hottest chip's dissipation, with every LED at its highest level and lowest forward voltage."""
     output_mw = {color: currents_ma[color] * volts for color, volts in output_volts(display).items()}
     # IDD is nearly linear in the current through REXT. With REXT unknown, the highest stated figure serves.
     ohms, supply_ma = np.transpose(sorted(display.chip.supply_ma, reverse=True))
@@ -124,18 +124,22 @@ def junction_limit_c(display: Display) -> float:
 
 
 def junctions_c(display: Display, heat_w: float) -> dict[str, float]:
-    """How hot a chip gets in each of its packages."""
+    """The junction temperature in each of the chip's packages."""
     return {name: display.power.ambient_c + heat_w * resistance for name, resistance in display.chip.packages}
 
 
 def package_limits_w(display: Display) -> dict[str, float]:
-    """What each of the chip's packages can shed at the ambient temperature, within `junction_limit_c`."""
+    """The power that each package can dissipate at the ambient temperature, within `junction_limit_c`."""
     rise_c = max(0, junction_limit_c(display) - display.power.ambient_c)
     return {name: rise_c / resistance for name, resistance in display.chip.packages}
 
 
 def sense_ohms(display: Display, color: str, current_ma: float) -> float:
-    """Midway between the least resistance that starves a good LED and the most that feeds a shorted one."""
+    """The short-sense resistor for this colour.
+
+    It lies midway between the least that starves a good LED's output, and the most that lets a shorted LED's
+    output regulate.
+    """
     supply_volts = display.power.led_volts - _SWITCH_VOLTS
     least_volts = max(0, supply_volts - forward_volts(display, color)[0] - _OPEN_BELOW_VOLTS)
     most_volts = supply_volts - _REGULATES_ABOVE_VOLTS
@@ -143,8 +147,10 @@ def sense_ohms(display: Display, color: str, current_ma: float) -> float:
 
 
 def short_test_volts(display: Display) -> tuple[float, float] | None:
-    """The LED supplies at which the chip's short test works: a short lifts the output past its threshold, and
-    the LED with the lowest forward voltage does not."""
+    """The range of LED supply voltages in which the chip's short test works.
+
+    A short must lift the output past the threshold, and the LED with the lowest forward voltage must not.
+    """
     if not display.chip.short_shares:
         return None
     threshold_volts = display.vcc * display.chip.short_shares[display.short_threshold == "low"]
@@ -152,12 +158,12 @@ def short_test_volts(display: Display) -> tuple[float, float] | None:
 
 
 def _chip_means(display: Display, by_color: dict[str, float]) -> np.ndarray:
-    """As [chain, chip]: a figure for each LED, summed over the chip's outputs and averaged over the rows."""
+    """Sum a figure over each chip's LEDs and average it over the rows, giving [chain, chip]."""
     return _by_output(display, by_color).sum(axis=3).mean(axis=0)
 
 
 def _by_output(display: Display, by_color: dict[str, float]) -> np.ndarray:
-    """As [row, chain, chip, out]: the figure of each output's LED, or 0 where it has none."""
+    """Spread a figure for each colour over [row, chain, chip, out], with 0 where there is no LED."""
     figures = np.array([by_color[color] for color in display.channels])
     return np.where(display.pixel_map < 0, 0, figures[display.pixel_map % len(figures)])[
         display.output_numbers

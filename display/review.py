@@ -1,4 +1,4 @@
-"""What a hardware reviewer would say against a display that can be built all the same."""
+"""Design rule checks: warnings about a display that can still be built."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ _ROUNDING = 1e-9  # a figure that is exactly at its limit passes
 
 
 def warnings(timing: Timing) -> list[str]:
-    """Each names what is wrong with the timing's display, and the cure."""
+    """Return the warnings about the timing's display. Each names a problem and its cure."""
     display = timing.display
     return [
         *timing.warnings,
@@ -47,22 +47,22 @@ def _light(timing: Timing) -> Iterator[str]:
     if timing.flicker_hz and (slowest_hz := min(timing.flicker_hz, timing.refresh_hz)) < _VISIBLE_BELOW_HZ:
         yield (
             f"the light repeats at only {slowest_hz:.3g} Hz, and flicker is visible below about"
-            f" {_VISIBLE_BELOW_HZ} Hz; {either(_ways_to_refresh_sooner(timing))}"
+            f" {_VISIBLE_BELOW_HZ} Hz; {either(_flicker_cures(timing))}"
         )
     if timing.light_error_lsb > 0.5:
         yield (
-            f"a level's light is off by up to {timing.light_error_lsb:.2f} steps, as EN's lag of"
-            f" {display.lag_ns:g} ns is made up for only in whole ticks;"
+            f"a level's light is off by up to {timing.light_error_lsb:.2f} steps, because EN's lag of"
+            f" {display.lag_ns:g} ns is corrected only to the nearest half period of the shift clock;"
             f" lower {'refresh_hz or ' * bool(display.refresh_hz)}depth, or change clock_mhz"
         )
     if timing.compact:
         yield (
-            "the board's memory holds only the shorter program, so the display flickers more than it need;"
+            "the board's memory holds only the shorter program, which flickers more;"
             " lower length or depth, or use a board with more memory"
         )
 
 
-def _ways_to_refresh_sooner(timing: Timing) -> Iterator[str]:
+def _flicker_cures(timing: Timing) -> Iterator[str]:
     display, chip = timing.display, timing.display.chip
     if display.clock_mhz and display.clock_mhz < chip.cascade_mhz(display.vcc):
         yield "raise clock_mhz"
@@ -95,11 +95,11 @@ def _current(display: Display) -> Iterator[str]:
             )
     if not currents_ma or (most_ma := currents_ma[-1]) > high_ma:
         return
-    doubts_ma = [c.unrated_above_ma for c in chip.columns_at(display.vcc) if c.unrated_above_ma]
-    if doubts_ma and most_ma > min(doubts_ma):
+    unrated_ma = [c.unrated_above_ma for c in chip.columns_at(display.vcc) if c.unrated_above_ma]
+    if unrated_ma and most_ma > min(unrated_ma):
         yield (
             f"{chip.name}'s rating of {high_ma:g} mA is not stated for vcc = {display.vcc:g}, so"
-            f" {most_ma:.3g} mA may be out of reach; raise vcc, or keep to {min(doubts_ma):g} mA"
+            f" {most_ma:.3g} mA may be out of reach; raise vcc, or keep to {min(unrated_ma):g} mA"
         )
     if chip.rext_max_ma and chip.gbc and (share := chip.gbc.scale(display.start_gbc)):
         if (base_ma := most_ma / share) > chip.rext_max_ma + _ROUNDING:
@@ -111,7 +111,7 @@ def _current(display: Display) -> Iterator[str]:
 
 def _voltage(display: Display) -> Iterator[str]:
     if display.power == Power() and not power.known_currents_ma(display):
-        return  # nothing has been said of the LEDs, so there is nothing to judge
+        return  # display.toml says nothing about the LEDs
     for color in display.channels:
         needed_volts = power.forward_volts(display, color)[1] + display.chip.headroom_volts
         if display.power.led_volts < needed_volts - _ROUNDING:

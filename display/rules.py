@@ -1,7 +1,7 @@
-"""What a setting may hold. A field is written `Annotated[type, rule]`, and the rule checks and tidies it.
+"""Validators for the keys of display.toml. A dataclass field is written `Annotated[type, validator]`.
 
-A rule accepts what people type (any letter case, a number in quotes, a unit) and returns the one
-spelling that the rest of the code sees. Its ValueError says what is allowed.
+A validator accepts what people type (any letter case, a number in quotes, a unit), and returns the canonical
+value. Otherwise it raises a ValueError that says what is allowed.
 """
 
 import dataclasses
@@ -14,25 +14,28 @@ from typing import Any
 from ..errors import InputError
 from ..units import read_number
 
-Rule = Callable[[Any], Any]
+Validator = Callable[[Any], Any]
 
 
-def rules_of(record: Any) -> dict[str, Rule]:
-    """The rule of each field of a dataclass that has one."""
+def validators_of(record: Any) -> dict[str, Validator]:
+    """Return the validator of each field of a dataclass that has one."""
     fields = dataclasses.fields(record)
-    return {field.name: rule for field in fields for rule in getattr(field.type, "__metadata__", ())}
+    return {
+        field.name: validator for field in fields for validator in getattr(field.type, "__metadata__", ())
+    }
 
 
-def check_fields(record: Any) -> None:
-    """Put each field of a frozen dataclass through its rule. None stands for a setting left out."""
-    for name, rule in rules_of(record).items():
+def validate_fields(record: Any) -> None:
+    """Validate and normalize each field of a frozen dataclass. None stands for a key that was left out."""
+    for name, validator in validators_of(record).items():
         if (value := getattr(record, name)) is not None:
-            object.__setattr__(record, name, apply(rule, name, value))
+            object.__setattr__(record, name, apply(validator, name, value))
 
 
-def apply(rule: Rule, name: str, value: Any) -> Any:
+def apply(validator: Validator, name: str, value: Any) -> Any:
+    """Run a validator. Its ValueError becomes an InputError that names the key and the value."""
     try:
-        return rule(value)
+        return validator(value)
     except InputError:
         raise  # it is a whole message already
     except ValueError as error:
@@ -40,7 +43,7 @@ def apply(rule: Rule, name: str, value: Any) -> Any:
 
 
 def quoted(value: Any) -> str:
-    """A user's value, short and on one line."""
+    """Format a user's value for a message: short, and on one line."""
     try:
         text = str(value).lower() if isinstance(value, bool) else repr(value)
     except ValueError:
@@ -49,62 +52,68 @@ def quoted(value: Any) -> str:
 
 
 def either(names: Iterable[Any], joint: str = "or") -> str:
+    """Join names as in a sentence: `a, b or c`."""
     *others, last = map(str, names)
     return f"{', '.join(others)} {joint} {last}" if others else last
 
 
 def suggest(given: str, names: Iterable[str]) -> str:
-    """The nearest right name as a question, or else all the names."""
-    known = {plain(name): name for name in names}
-    nearest = difflib.get_close_matches(plain(given[:60]), known, n=1, cutoff=0.6)
+    """Return the cure for an unknown name: the nearest known name, or else all of them."""
+    known = {normalize(name): name for name in names}
+    nearest = difflib.get_close_matches(normalize(given[:60]), known, n=1, cutoff=0.6)
     return f"did you mean {known[nearest[0]]}?" if nearest else f"use {either(known.values())}"
 
 
-def plain(word: str) -> str:
-    """A name without its letter case and its choice of space, hyphen or underscore."""
+def normalize(word: str) -> str:
+    """Return a name in lower case, with `_` for each run of spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "_", word.strip().lower())
 
 
-def number(low: float, high: float, unit: str = "") -> Rule:
-    """A number in `unit`, which may be written out, with any SI prefix."""
+def number(low: float, high: float, unit: str = "") -> Validator:
+    """A validator for a number in `unit`. The value may spell out the unit, with any SI prefix."""
 
-    def rule(value: Any) -> float:
+    def validator(value: Any) -> float:
         if not low <= (real := read_number(value, unit)) <= high:
-            raise ValueError(f"must be a number from {low:.10g} to {high:.10g}{_read_as(value, real, unit)}")
+            raise ValueError(
+                f"must be a number from {low:.10g} to {high:.10g}{_unit_hint(value, real, unit)}"
+            )
         return real
 
-    return rule
+    return validator
 
 
-def whole(low: int, high: int, unit: str = "") -> Rule:
-    def rule(value: Any) -> int:
+def whole(low: int, high: int, unit: str = "") -> Validator:
+    """A validator for an integer."""
+
+    def validator(value: Any) -> int:
         if not (low <= (real := read_number(value, unit)) <= high and real.is_integer()):
-            raise ValueError(f"must be a whole number from {low} to {high}{_read_as(value, real, unit)}")
+            raise ValueError(f"must be a whole number from {low} to {high}{_unit_hint(value, real, unit)}")
         return int(real)
 
-    return rule
+    return validator
 
 
-def _read_as(value: Any, real: float, unit: str) -> str:
-    """Shows a slip of the prefix, such as m for M."""
+def _unit_hint(value: Any, real: float, unit: str) -> str:
+    """Say how a value was read, to expose a wrong prefix such as m for M."""
     if not unit or unit == "share":
         return ""
     return f" {unit}" + f", and is {real:.10g} {unit}" * (isinstance(value, str) and math.isfinite(real))
 
 
-def choice(*options: Any) -> Rule:
-    known = {plain(str(option)): option for option in options}
+def choice(*options: Any) -> Validator:
+    """A validator for one of `options`."""
+    known = {normalize(str(option)): option for option in options}
 
-    def rule(value: Any) -> Any:
-        if (word := plain(str(value))) not in known:
+    def validator(value: Any) -> Any:
+        if (word := normalize(str(value))) not in known:
             raise ValueError(f"must be {either(map(repr, options))}")
         return known[word]
 
-    return rule
+    return validator
 
 
 def flag(value: Any) -> bool:
-    word = plain(str(value))
+    word = normalize(str(value))
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError("must be true or false")
     return word in ("true", "yes", "on", "1")
@@ -123,8 +132,10 @@ def color_order(value: Any) -> str:
     return letters
 
 
-def listed(item: Rule, length: int | None = None) -> Rule:
-    def rule(value: Any) -> tuple[Any, ...]:
+def list_of(item: Validator, length: int | None = None) -> Validator:
+    """A validator for a list, of any length unless one is given."""
+
+    def validator(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, list | tuple) or length not in (None, len(value)):
             raise ValueError(
                 "must be a list in square brackets" + (f", of {length} values" if length else "")
@@ -134,7 +145,7 @@ def listed(item: Rule, length: int | None = None) -> Rule:
         except ValueError as error:
             raise ValueError(f"has a value that {error}") from None
 
-    return rule
+    return validator
 
 
 _WIRES = {
@@ -151,21 +162,23 @@ _WIRES = {
 
 
 def wire_list(value: Any) -> tuple[str, ...]:
-    """Wires by any of their usual names, as the pin table names them. Which ones exist is up to the chip."""
+    """Validate a list of wires, and give each the pin table's name. Display checks that they exist."""
     known = {other: wire for wire, others in _WIRES.items() for other in others.split()}
-    names = (plain(name).lstrip("/") for name in listed(text)([value] if isinstance(value, str) else value))
+    names = (
+        normalize(name).lstrip("/") for name in list_of(text)([value] if isinstance(value, str) else value)
+    )
     return tuple(sorted({known.get(name, name) for name in names}))
 
 
-def per_color(item: Rule) -> Rule:
-    """A table such as `{ R = 1.0, G = 0.8 }`, kept as pairs so that it can be hashed."""
+def per_color(item: Validator) -> Validator:
+    """A validator for a table such as `{ R = 1.0, G = 0.8 }`. It returns pairs, which can be hashed."""
 
-    def rule(value: Any) -> tuple[tuple[str, Any], ...]:
+    def validator(value: Any) -> tuple[tuple[str, Any], ...]:
         pairs = value.items() if isinstance(value, Mapping) else value
         try:
             table = {choice(*"RGBW")(color): entry for color, entry in pairs}
         except (TypeError, ValueError):
             raise ValueError("must be a table by colour, as in { R = ..., G = ..., B = ... }") from None
-        return tuple(zip(table, listed(item)(list(table.values())), strict=True))
+        return tuple(zip(table, list_of(item)(list(table.values())), strict=True))
 
-    return rule
+    return validator

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from ..units import read_number
-from .rules import check_fields, choice, color_order, flag, listed, number, per_color, text, whole
+from .rules import choice, color_order, flag, list_of, number, per_color, text, validate_fields, whole
 
 MAX_SIDE = 65_535
 
@@ -17,21 +17,21 @@ def _angle(value: object) -> int:
 
 def _paths(value: object) -> tuple[Path, ...]:
     names = [value] if isinstance(value, str | os.PathLike) else value
-    paths = listed(lambda name: Path(name if isinstance(name, os.PathLike) else text(name)))(names)
+    paths = list_of(lambda name: Path(name if isinstance(name, os.PathLike) else text(name)))(names)
     if not paths:
         raise ValueError("must name at least one picture or animation")
     return paths
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Checked:
+class _Validated:
     def __post_init__(self) -> None:
-        check_fields(self)
+        validate_fields(self)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Route(_Checked):
-    """The way that the wiring runs through a grid, of pixels or of panels, seen from the front."""
+class Route(_Validated):
+    """The path of the wiring through a grid of pixels or panels, seen from the front."""
 
     start: Annotated[str, choice("top-left", "top-right", "bottom-left", "bottom-right")] = "top-left"
     direction: Annotated[Literal["rows", "columns"], choice("rows", "columns")] = "rows"
@@ -42,9 +42,9 @@ class Route(_Checked):
 class Layout(Route):
     """How pixels are wired to outputs, in the whole display or in each of its panels."""
 
-    unused: Annotated[tuple[int, ...], listed(whole(0, 15))] = ()
+    unused: Annotated[tuple[int, ...], list_of(whole(0, 15))] = ()
     color_by: Annotated[Literal["output", "chip", "chain"], choice("output", "chip", "chain")] = "output"
-    #: Equal parts of the panel, each on chains of its own.
+    #: The number of equal parts of the panel, each on its own chains.
     bands: Annotated[int, whole(1, 16)] = 1
     #: Scanned row r lights runs r, r + scan_rows and so on of each band, and not neighbouring ones.
     interleave: Annotated[bool, flag] = False
@@ -56,8 +56,8 @@ class Layout(Route):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Panel(_Checked):
-    """How one panel differs from the others. Panels are numbered from 0 along the wiring."""
+class Panel(_Validated):
+    """The keys in which one panel differs from the others. Panels are numbered from 0 along the wiring."""
 
     number: int
     rotate: Annotated[int | None, _angle] = None
@@ -66,13 +66,13 @@ class Panel(_Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Panels(Route):
-    """Equal panels that tile the display. Their size is as mounted; their turns are clockwise."""
+    """Equal panels that tile the display. Their size is as mounted, and their rotation is clockwise."""
 
     width: Annotated[int, whole(1, MAX_SIDE, "px")]
     height: Annotated[int, whole(1, MAX_SIDE, "px")]
     chips: Annotated[int | None, whole(1, MAX_SIDE)] = None
     rotate: Annotated[int, _angle] = 0
-    #: For the panels on a serpentine's way back, which are often hung upside down to shorten the cables.
+    #: The rotation of the panels on a serpentine's way back, which often hang upside down.
     rotate_return: Annotated[int | None, _angle] = None
     exceptions: tuple[Panel, ...] = ()
 
@@ -84,13 +84,13 @@ class Panels(Route):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Power(_Checked):
+class Power(_Validated):
     """The LEDs and their supply, for the figures of `dmchain check` and for the limit on total current."""
 
     led_volts: Annotated[float, number(1, 17, "V")] = 5.0
     #: The lowest and highest forward voltage of each colour.
     forward_volts: Annotated[
-        tuple[tuple[str, tuple[float, float]], ...], per_color(listed(number(0.5, 17, "V"), 2))
+        tuple[tuple[str, tuple[float, float]], ...], per_color(list_of(number(0.5, 17, "V"), 2))
     ] = ()
     #: Each colour's current, where it is known better than from `rext_ohms`.
     led_ma: Annotated[tuple[tuple[str, float], ...], per_color(number(0.1, 90, "mA"))] = ()
@@ -100,9 +100,9 @@ class Power(_Checked):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Show(_Checked):
-    """What `boot = "show"` plays from the board's flash: pictures and animations, in order."""
+class Show(_Validated):
+    """The pictures and animations that `boot = "show"` plays from the board's flash, in order."""
 
     files: Annotated[tuple[Path, ...], _paths]
-    #: How long a still picture stands. An animation keeps its own timing.
+    #: How long a still picture is shown. An animation keeps its own timing.
     seconds: Annotated[float, number(0.001, 86_400, "s")] = 5.0

@@ -1,4 +1,4 @@
-"""TOML as people type it. One pass gives values the quotes that they lack, and refuses what would be slow."""
+"""A lenient TOML reader. A first pass adds missing quotes, and refuses input that would be slow to parse."""
 
 import json
 import re
@@ -27,12 +27,12 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
-_LETTER = r"""[^\[\]{}=,#"'\n]"""
-#: A value without quotes, by the bracket that it stands in. A comma is part of it where it parts nothing.
+_BARE_CHAR = r"""[^\[\]{}=,#"'\n]"""
+#: An unquoted value, by its enclosing bracket. It may hold a comma where that is not a separator.
 _BARE = {
-    "": re.compile(rf"(?![\s,])(?:{_LETTER}|,)++"),
-    "[": re.compile(rf"(?!\s){_LETTER}++"),
-    "{": re.compile(rf"(?!\s)(?:{_LETTER}|,(?=\d{_LETTER}*+[,}}]))++"),
+    "": re.compile(rf"(?![\s,])(?:{_BARE_CHAR}|,)++"),
+    "[": re.compile(rf"(?!\s){_BARE_CHAR}++"),
+    "{": re.compile(rf"(?!\s)(?:{_BARE_CHAR}|,(?=\d{_BARE_CHAR}*+[,}}]))++"),
 }
 _DIGITS = "[0-9](?:_?[0-9])*"
 _SCALAR = re.compile(
@@ -40,16 +40,16 @@ _SCALAR = re.compile(
     "|0x[0-9a-fA-F](?:_?[0-9a-fA-F])*|0o[0-7](?:_?[0-7])*|0b[01](?:_?[01])*"
 )
 _LONGEST_SCALAR = 100  # a longer number stays text, as a huge integer is slow to convert and to print
-#: A string whose backslashes are all escapes of something that a setting could hold.
+#: A string whose backslashes are all escapes of something that a value could hold.
 _ESCAPED = re.compile(r'(?:[^\\]|\\["\\]|\\u[0-9a-fA-F]{4}|\\U00[0-9a-fA-F]{6}|\\[nrt]"$)*+')
 
 
 def read_toml(source: str) -> dict[str, Any]:
     """Parse TOML, in which a value may lack its quotes (`DM634`, `10 MHz`) or be a Windows path."""
-    source = re.sub("[\xa0\u2009\u200b\u202f\u3000]", " ", source)  # the spaces that pasting brings
-    mended = "".join(_mend(source))
+    source = re.sub("[\xa0\u2009\u200b\u202f\u3000]", " ", source)  # the Unicode spaces of pasted text
+    strict = "".join(_preprocess(source))
     try:
-        return tomllib.loads(mended)
+        return tomllib.loads(strict)
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = source.split("\n")[int(place[1]) - 1 if place else -1]
@@ -58,8 +58,8 @@ def read_toml(source: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {str(error)[-200:]}{where}{cure}") from None
 
 
-def _mend(source: str) -> Iterator[str]:
-    """The source in pieces, each on the line where it was."""
+def _preprocess(source: str) -> Iterator[str]:
+    """Yield the source as pieces of strict TOML. Every piece stays on its line, for the error messages."""
     brackets = [""]  # those of values, not of tables' headings
     at = dots = entries = 0
     in_value = False
@@ -87,19 +87,19 @@ def _mend(source: str) -> Iterator[str]:
             in_value, dots = False, 0
         dots += mark == "." and not in_value
         entries += mark in "=,[."
-        if excess := _excess(dots + 1, len(brackets) - 1, entries):
+        if excess := _exceeded_limit(dots + 1, len(brackets) - 1, entries):
             line = source.count("\n", 0, at) + 1
             raise InputError(f"not valid TOML for a display: line {line} {excess}")
         at = found.end()
 
 
-def _excess(parts: int, depth: int, entries: int) -> str | None:
+def _exceeded_limit(parts: int, depth: int, entries: int) -> str | None:
     if parts > MAX_DEPTH:
         return f"has a dotted key of over {MAX_DEPTH} parts"
     if depth > MAX_DEPTH:
         return f"has brackets nested over {MAX_DEPTH} deep"
     if entries > MAX_ENTRIES:
-        return f"passes the limit of {MAX_ENTRIES:,} tables, keys and values"
+        return f"exceeds the limit of {MAX_ENTRIES:,} tables, keys and values"
     return None
 
 

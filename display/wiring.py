@@ -1,4 +1,4 @@
-"""What the wires between the FPGA and the chips need: straps, level shifters and time."""
+"""The electrical needs of the wires to the chips: straps, level shifters and setup margin."""
 
 from math import floor
 
@@ -6,7 +6,7 @@ from .description import Display
 
 FPGA_VOLTS = 3.3
 SPARE_SETUP_NS = 5
-"""A margin worth having, since the datasheets' delays are typical values into 13 pF."""
+"""The recommended setup slack, since the datasheets' delays are typical values into 13 pF."""
 
 _FPGA_INPUT_MAX_VOLTS = 3.6
 _INPUT_MARGIN_VOLTS = 0.4  # for a loaded output's sag, and the tolerance of both supplies
@@ -21,7 +21,7 @@ def ties(display: Display) -> dict[str, str]:
 
 
 def level_shifters(display: Display) -> dict[str, bool]:
-    """ALARM never needs one: it is open-drain, and is pulled up to the FPGA's supply."""
+    """Which directions need a level shifter. ALARM never does, as it is open-drain."""
     return {
         "to_chips": display.chip.vih_share * display.vcc + _INPUT_MARGIN_VOLTS > FPGA_VOLTS,
         "from_chips": display.readback and display.vcc > _FPGA_INPUT_MAX_VOLTS,
@@ -29,29 +29,29 @@ def level_shifters(display: Display) -> dict[str, bool]:
 
 
 def setup_margin_ns(display: Display, clock_hz: float) -> float | None:
-    """How long before its setup time a chip has the last one's bit; None with one chip, or with no figure."""
-    if not (hop := _hop(display)):
+    """The setup slack from one chip's DAO to the next one's DAI. None with one chip, or with no figure."""
+    if not (path := _chip_to_chip_path(display)):
         return None
-    periods, needed_ns = hop
+    periods, needed_ns = path
     return periods * 1e9 / clock_hz - needed_ns
 
 
 def spare_clock_mhz(display: Display) -> float | None:
-    """The fastest `clock_mhz`, in tenths, whose setup margin is SPARE_SETUP_NS."""
-    if not (hop := _hop(display)):
+    """The fastest `clock_mhz`, rounded down to a tenth, that leaves SPARE_SETUP_NS of slack."""
+    if not (path := _chip_to_chip_path(display)):
         return None
-    periods, needed_ns = hop
-    rated_mhz = display.chip.cascade_mhz(display.vcc, falling=_falls(display))
+    periods, needed_ns = path
+    rated_mhz = display.chip.cascade_mhz(display.vcc, falling=_dao_on_falling_edge(display))
     return floor(10 * min(rated_mhz, periods * 1e3 / (needed_ns + SPARE_SETUP_NS))) / 10
 
 
-def _falls(display: Display) -> bool:
+def _dao_on_falling_edge(display: Display) -> bool:
     return display.dao_edge == "falling" and display.pwm_clock == "internal"
 
 
-def _hop(display: Display) -> tuple[float, float] | None:
+def _chip_to_chip_path(display: Display) -> tuple[float, float] | None:
     """The clock periods that a bit has to get from chip to chip, and the nanoseconds that it needs."""
-    chip, falls = display.chip, _falls(display)
+    chip, falls = display.chip, _dao_on_falling_edge(display)
     delays_ns = [c.fall_to_dao_ns if falls else c.rise_to_dao_ns for c in chip.columns_at(display.vcc)]
     slowest_ns = max(filter(None, delays_ns), default=None)
     if display.length == 1 or slowest_ns is None:

@@ -1,1 +1,1 @@
-"""The sequencer's instruction set, the script that writes programs in it, and the schedule of planes."""
+"""The sequencer's instruction set, its assembler, and the scheduler of bit planes."""

@@ -1,7 +1,9 @@
 """Binary-coded modulation: the order and length of the EN pulses that make grey levels.
 
-A refresh comes to each row several times. In one such *visit* it shows a few slots, so that they share one
-blanking. With four visits and five planes, where a digit is a slot of that plane::
+A *slot* is one EN pulse, which shows a bit plane or a piece of one. A refresh selects each row several
+times. Each such *visit* shows a few slots, so that they share one blanking.
+
+Here are four visits of five planes. A digit is a slot of that plane::
 
     visit     0       1       2       3
     slots   3 4 | 2 0 4 |   3 4 |   1 4
@@ -13,23 +15,29 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Slot:
+    """One EN pulse."""
+
     plane: int
-    ticks: int  # of light
+    ticks: int  # how long the light lasts
 
 
 Visits = tuple[tuple[Slot, ...], ...]
 
-Place = tuple[int, int]
+SlotIndex = tuple[int, int]
 """A visit's number, and a slot's number within it."""
 
 
-def arrange(depth: int, unit_ticks: int, count: int, shift_ticks: int, rest_ticks: int = 0) -> Visits | None:
-    """One refresh of `count` visits, a power of two, in which plane n shines for `unit_ticks << n`.
+def arrange_slots(
+    depth: int, unit_ticks: int, count: int, shift_ticks: int, gap_ticks: int = 0
+) -> Visits | None:
+    """Split the bit planes over `count` visits, a power of two. Plane n is lit for `unit_ticks << n`.
 
     Every visit ends with a piece of the top plane, every second one has a piece of the plane below, and so
-    on. Each plane that is too short to cut goes to the shortest visit. None if the pieces would be unequal.
+    on. A plane that is too short to split goes to the shortest visit. Returns None if the pieces would be
+    unequal.
 
-    `rest_ticks` is each row's share of a pause after the last visit, which counts against its neighbours.
+    `gap_ticks` is each row's share of the dark gap between refreshes. It counts towards the length of the
+    first and last visits.
     """
     top = depth - 1
     if (unit_ticks << top) % count:
@@ -37,9 +45,9 @@ def arrange(depth: int, unit_ticks: int, count: int, shift_ticks: int, rest_tick
     visits: list[list[Slot]] = [[] for _ in range(count)]
 
     def length(number: int) -> int:
-        rest = min(rest_ticks, shift_ticks - 1) if number in (0, count - 1) else 0
-        # No slot is over before the next has been shifted.
-        return rest + sum(max(slot.ticks, shift_ticks) for slot in visits[number])
+        gap = min(gap_ticks, shift_ticks - 1) if number in (0, count - 1) else 0
+        # A slot lasts at least until the next one has been shifted.
+        return gap + sum(max(slot.ticks, shift_ticks) for slot in visits[number])
 
     for plane in reversed(range(top)):
         pieces = max(1, count >> (top - plane))
@@ -49,40 +57,44 @@ def arrange(depth: int, unit_ticks: int, count: int, shift_ticks: int, rest_tick
     return tuple((*visit, Slot(top, (unit_ticks << top) // count)) for visit in visits)
 
 
-def places(visits: Visits) -> list[tuple[Place, Slot]]:
+def enumerate_slots(visits: Visits) -> list[tuple[SlotIndex, Slot]]:
+    """List every slot of a refresh with its index, in the order of showing."""
     return [((number, n), slot) for number, visit in enumerate(visits) for n, slot in enumerate(visit)]
 
 
-def choose_tested(visits: Visits, testable: Callable[[Slot], bool], *, scanned: bool) -> frozenset[Place]:
-    """The slots in which the monitor tests: one of each plane, from the top down as far as that is possible.
+def choose_tested_slots(
+    visits: Visits, testable: Callable[[Slot], bool], *, scanned: bool
+) -> frozenset[SlotIndex]:
+    """Choose the slots in which the monitor tests: one for each plane, from the top down as far as possible.
 
-    The fault map takes results row after row, so a visit to scanned rows can have only one. The very last
-    slot has none, because jobs shift while it shines.
+    The fault map takes results row after row, so with scanned rows a visit can have only one tested slot.
+    That makes this a bipartite matching of planes to visits. The very last slot is never tested, because
+    jobs shift while it is lit.
     """
-    by_plane: dict[int, list[Place]] = {}
-    for place, slot in places(visits)[:-1]:
+    by_plane: dict[int, list[SlotIndex]] = {}
+    for index, slot in enumerate_slots(visits)[:-1]:
         if testable(slot):
-            by_plane.setdefault(slot.plane, []).append(place)
-    taken: dict[object, tuple[int, Place]] = {}
+            by_plane.setdefault(slot.plane, []).append(index)
+    matched: dict[object, tuple[int, SlotIndex]] = {}
 
-    def seat(plane: int, tried: set[object]) -> bool:
-        """Find the plane a visit, moving planes that came earlier to their other ones if need be."""
-        for place in by_plane.get(plane, ()):
-            if (key := place[0] if scanned else place) not in tried:
+    def augment(plane: int, tried: set[object]) -> bool:
+        """Match the plane to a visit, moving other planes along an augmenting path if need be."""
+        for index in by_plane.get(plane, ()):
+            if (key := index[0] if scanned else index) not in tried:
                 tried.add(key)
-                if key not in taken or seat(taken[key][0], tried):
-                    taken[key] = plane, place
+                if key not in matched or augment(matched[key][0], tried):
+                    matched[key] = plane, index
                     return True
         return False
 
     for plane in reversed(range(visits[0][-1].plane + 1)):
-        if not seat(plane, set()):
+        if not augment(plane, set()):
             break
-    return frozenset(place for _, place in taken.values())
+    return frozenset(index for _, index in matched.values())
 
 
-def worst_error(slots: Iterable[Slot], extra_ticks: float) -> float:
-    """By how many steps the worst level misses its share of full light, if each pulse gains some ticks."""
+def worst_error_lsb(slots: Iterable[Slot], extra_ticks: float) -> float:
+    """Return the integral nonlinearity, in LSB, if every pulse is `extra_ticks` too long."""
     light: dict[int, float] = {}
     for slot in slots:
         light[slot.plane] = light.get(slot.plane, 0) + slot.ticks + extra_ticks

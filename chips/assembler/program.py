@@ -16,20 +16,20 @@ OUTPUTS = 16
 """Outputs on a chip."""
 
 REPEAT_HZ = 100
-"""How often an unchanged frame is sent again to chips that hold it by themselves, in case it is lost."""
+"""The rate at which an unchanged frame is sent again, in case the chips have lost it."""
 
 LISTEN_TICKS = 16
-"""How long after its clock a bit may reach the readback, the FPGA's own registers included."""
+"""The longest delay from a clock pulse to its bit at the readback, including the FPGA's registers."""
 
 NOISE_BITS = 1536
-"""The pattern's bits that are checked on a chain. One wrong bit in 100 escapes once in five million."""
+"""The length of the bit error test. It misses an error rate of 1% once in five million runs."""
 
 MISMATCH_BITS = 9
-"""Test.NOISE reports, lowest bit first, a count of this width and then the return delay in half ticks."""
+"""The width of the error count. Test.NOISE reports it, then the return delay in half ticks, LSB first."""
 
 
 class Do(Flag):
-    """What a step does in each of its beats. Each member is one column of the program's ROM."""
+    """The actions of a step, done in each of its beats. Each member is one column of the program's ROM."""
 
     NOTHING = 0
 
@@ -43,68 +43,68 @@ class Do(Flag):
     FRAME = auto()  # DAI takes the frame's bit
     SETTINGS = auto()  # DAI takes the settings' next bit
     ONE = auto()  # DAI is 1 on the chain under test
-    MARKER = auto()  # ... only at the frame's last position
-    PATTERN = auto()  # DAI takes the pseudo-random pattern's next bit there
-    STEP = auto()  # move on to the frame's next bit
+    MARKER = auto()  # as ONE, but only at the frame's last position
+    PATTERN = auto()  # DAI takes the next pseudo-random bit, on the chain under test
+    STEP = auto()  # advance to the frame's next bit
 
-    SHINE = auto()  # start the timer that drives EN or GCK, for `operand + 1` of its counts
+    SHINE = auto()  # start the timer that drives EN or GCK, for `operand + 1` counts
     DARK = auto()  # with SHINE: the timer runs, and EN stays high
     SET = auto()  # set the Mode bits in `operand`
-    CLEAR = auto()
-    SWAP = auto()  # take up a waiting frame
-    SELECT_ROW = auto()  # select the row that was just shifted; the clock of the rows' shift register is high
-    NEXT_ROW = auto()  # move on to the frame's next row
-    NEXT_CHAIN = auto()
+    CLEAR = auto()  # clear them
+    SWAP = auto()  # swap the double buffer, if a new frame is waiting
+    SELECT_ROW = auto()  # select the row that was just shifted; also clocks the rows' shift register
+    NEXT_ROW = auto()  # advance to the frame's next row
+    NEXT_CHAIN = auto()  # put the next chain under test
 
-    LISTEN = auto()  # a 1 is on its way from DAO: time it, or else distrust this report
+    LISTEN = auto()  # measure the delay of a rising edge on DAO; if none comes, DISTRUST
     NOTE = auto()  # while Mode.WATCH, record which outputs this shift will light
-    MERGE = auto()  # ... in addition to those already noted
-    READ = auto()  # record DAO: one bit an output, the last of its word. Readings of one pass are ORed
-    READ_FIRST = auto()  # ... the first of its word
-    ARM = auto()  # with SHINE: what shines was noted, so its results follow
+    MERGE = auto()  # with NOTE: add to the outputs already recorded
+    READ = auto()  # record DAO at each output's last bit; the readings of one pass are ORed
+    READ_FIRST = auto()  # record DAO at each output's first bit
+    ARM = auto()  # with SHINE: this slot is tested, so the next shift carries its results
     READ_ARMED = auto()  # READ if the last SHINE was armed
     SAMPLE = auto()  # record the settled level of DAO
-    ALARM = auto()  # SAMPLE and Is.HIGH look at ALARM instead
-    COUNT = auto()  # count the bits on DAO that break the pattern
-    DISTRUST = auto()
-    REPORT = auto()  # send the record as findings of the Test in `operand`
+    ALARM = auto()  # SAMPLE and Is.HIGH read ALARM instead of DAO
+    COUNT = auto()  # count the bits on DAO that differ from the pseudo-random pattern
+    DISTRUST = auto()  # mark this report as invalid
+    REPORT = auto()  # send the recorded bits as findings of the Test in `operand`
 
     HOLD = auto()  # the step lasts `operand + 1` beats
-    DOZE = auto()  # with HOLD: it lasts `doze_beats` instead, unless there is a new frame or a job
+    DOZE = auto()  # with HOLD: last `doze_beats` instead, or until a new frame or a job comes
     JUMP = auto()  # go to `operand` if the condition holds
-    NOT = auto()  # ... if it does not
-    SAVE = auto()  # the job will go on from the next step
-    RESUME = auto()  # go on with the job, if there is one and its findings have left
-    DONE = auto()
+    NOT = auto()  # with JUMP: invert the condition
+    SAVE = auto()  # save the next step's address, where the job will resume
+    RESUME = auto()  # resume the job, if there is one and its findings have been sent
+    DONE = auto()  # end the job
 
 
 class Mode(IntFlag):
-    """State that lasts from step to step."""
+    """The mode register's bits, which keep their values from step to step."""
 
     ENABLE = auto()  # EN stays low, or GCK runs on from period to period
     ROW = auto()  # the selected row is driven
     AUX = auto()  # the chip's second mode: Chip.aux_pin, or a short test in place of an open test
-    WATCH = auto()  # refreshes test what they show
-    PARTIAL = auto()  # the record covers only the outputs that were noted
+    WATCH = auto()  # a test is running, so refreshes test the outputs that they light
+    PARTIAL = auto()  # the report covers only the outputs that Do.NOTE recorded as lit
     SENSE = auto()  # the short-sense resistors are switched in, and SETTINGS gives the start-up code
-    LOW = auto()  # READ records 0s in place of 1s, so that a second round can add faults
-    LEARNT = auto()  # for a sequence to remember one fact about the chips
+    LOW = auto()  # invert READ and the report, so that the ORed readings collect 0s
+    LEARNT = auto()  # a spare flag, in which a sequence can store a fact about the chips
 
 
 class Is(Enum):
-    """What a jump can depend on."""
+    """The conditions that a jump can test."""
 
     FALSE = auto()
-    SHINING = auto()
+    SHINING = auto()  # the timer that Do.SHINE starts is running
     NEW_PERIOD = auto()  # GCK has just finished a PWM period
     FRAME = auto()  # there is a frame to show
-    DIMMED = auto()
+    DIMMED = auto()  # EN dimming is below 100%
     FIRST_ROW = auto()  # the next row to shift is row 0
-    LAST_OUTPUT = auto()
+    LAST_OUTPUT = auto()  # the frame's position is at the chain's last output
     LAST_CHAIN = auto()
-    HIGH = auto()  # DAO, or ALARM
-    LEARNT = auto()
-    RESTART = auto()  # this and the rest: which job is running
+    HIGH = auto()  # DAO is high; with Do.ALARM, ALARM is
+    LEARNT = auto()  # Mode.LEARNT is set
+    RESTART = auto()  # this and the rest tell which job is running
     SETTINGS = auto()
     SMART = auto()
     LIVE = auto()  # real-time or monitor
@@ -113,7 +113,7 @@ class Is(Enum):
 
 
 class Job(IntEnum):
-    """What the sequencer can be asked to do between refreshes."""
+    """The routines that the sequencer runs on request, between refreshes."""
 
     RESTART = 0
     SETTINGS = 1
@@ -161,12 +161,12 @@ class Method(StrEnum):
 
     @property
     def by_alarm(self) -> bool:
-        """Whether it reads ALARM, from OUT0 of the nearest chip on. The others read DAO, the other way."""
+        """Whether it reads ALARM, nearest output first. The others read DAO, farthest output first."""
         return self is Method.WALK
 
 
 class Test(IntEnum):
-    """What a report is about."""
+    """The kinds of report that a diagnosis sends."""
 
     __test__ = False
 
@@ -191,6 +191,8 @@ REPORT_INVERTED = 8
 
 @dataclass(frozen=True)
 class Step:
+    """One instruction: a word of the program's ROM."""
+
     do: Do
     operand: int = 0
     plane: int = 0
@@ -203,32 +205,32 @@ class Step:
 
 @dataclass(frozen=True, kw_only=True)
 class Program:
-    """The steps for one display, and the figures that follow from them. Every job starts at step 0."""
+    """The assembled steps for one display, and the figures that follow from them. Jobs start at step 0."""
 
     steps: tuple[Step, ...]
     labels: Mapping[str, int]
     methods: tuple[Method, ...]
-    frame_beats: int  # from one shift of the chain to the next, at best
-    swap_beats: int  # the longest that a new frame waits while no job runs
-    doze_beats: int  # the rest between two repeats of an unchanged frame
-    refresh_beats: int | None  # after which the light repeats; None on the chips' own oscillators
-    flash_beats: int | None  # the longest from flash to flash of an LED at half scale, where EN makes grey
-    unit_ns: float | None  # the light of level 1 in one refresh, likewise
-    light_error: float  # of the worst level, in steps, from the part of EN's lag that is no whole tick
-    lit_share: float  # of its row's time, for an output at the highest level
+    frame_beats: int  # the shortest time from one shift of the chain to the next
+    swap_beats: int  # a new frame's worst latency while no job runs
+    doze_beats: int  # the idle time between two repeats of an unchanged frame
+    refresh_beats: int | None  # the light's period; None on the chips' own oscillators
+    flash_beats: int | None  # on/off chips: the longest time between flashes of an LED at half scale
+    unit_ns: float | None  # on/off chips: how long level 1 is lit in one refresh
+    light_error: float  # the worst level's error in LSB, from rounding EN's lag to whole ticks
+    lit_share: float  # the duty cycle of an output at the highest level, within its row's time
     dim_shift: int | None  # a step of EN dimming lasts 2 ** dim_shift ticks
-    floor_bits: int  # a live test counts a PWM output as lit from level 2 ** floor_bits
-    floor_dimming: int  # ... and a dimmed output from this dimming value
+    floor_bits: int  # a live test covers a PWM output from level 2 ** floor_bits up
+    floor_dimming: int  # a live test covers dimmed outputs from this dimming value up
     probe_stride: int  # clocks between the probe's samples
-    shared_tests: frozenset[Test]  # read once for all chains, from a wire that they share
-    dark_settings_length: int | None  # the longest chain on which a GBC write can be hidden, if there is one
+    shared_tests: frozenset[Test]  # tests that are read once for all chains, from a shared wire
+    dark_settings_length: int | None  # the longest chain on which a GBC write is invisible; None if no limit
 
     @property
     def uses(self) -> Do:
         return reduce(or_, (step.do for step in self.steps))
 
     def tests(self, job: Job) -> set[Test]:
-        """What the job reports on."""
+        """Return the tests that a job can report, by following every path through its steps."""
         seen: set[int] = set()
         ahead = [0]
         while ahead:

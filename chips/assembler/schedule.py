@@ -1,7 +1,7 @@
-"""Choosing among the ways to lay out a refresh.
+"""The choice of a schedule for binary-coded modulation.
 
-A longer unit is brighter and more exact, and refreshes more slowly. More visits flicker less, and lose more
-time to blanking. `choose` settles this by a list of wishes, the most important first.
+The *unit* is the time for which plane 0 is lit. A longer unit is brighter and more exact, but refreshes more
+slowly. More visits flicker less, but lose more time to blanking. `best_schedule` trades these off.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -9,34 +9,35 @@ from dataclasses import dataclass
 from math import floor
 
 from ...errors import InputError
-from .planes import Place, Visits
+from .planes import SlotIndex, Visits
 
 VISIT_COUNTS = 1, 2, 4, 8, 16
-"""More would outgrow the program's ROM."""
+"""The numbers of visits to try. More would not fit the program's ROM."""
 COMPACT_VISITS = 2
+"""The most visits on a board that is short of block RAM."""
 
-WORST_ERROR = 0.45  # of a step
-LIT_SHARE = 0.75
-REFRESH_HZ = 200
-"""The lowest planes shine only once a refresh. Where this is out of reach, 80% of the best will do."""
-FLICKER_HZ = 3840
-UNIT_NS = 200
-TESTED_PLANES = 6
-AMPLE_LIT_SHARE = 0.8
+MAX_ERROR_LSB = 0.45
+MIN_LIT_SHARE = 0.75
+TARGET_REFRESH_HZ = 200
+"""The lowest planes are lit only once a refresh, so they flicker at this rate."""
+TARGET_FLICKER_HZ = 3840
+TARGET_UNIT_NS = 200
+TARGET_TESTED_PLANES = 6
+TARGET_LIT_SHARE = 0.8
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """One refresh, and what comes of it."""
+    """The slots of one refresh, and the figures that result from them."""
 
     visits: Visits
-    tested: frozenset[Place]
+    tested: frozenset[SlotIndex]  # the slots in which the monitor tests
     refresh_beats: int
-    flash_beats: int  # the longest from flash to flash of an LED at half scale
+    flash_beats: int  # the longest time between two flashes of an LED at half scale
     beat_ns: float
     lit_share: float
     unit_ns: float
-    error: float  # of the worst level, in steps
+    error: float  # of the worst level, in LSB
 
     @property
     def refresh_hz(self) -> float:
@@ -47,43 +48,49 @@ class Schedule:
         return 1e9 / self.beat_ns / self.flash_beats
 
 
-def worth_weighing(schedules: Iterable[Schedule]) -> Iterator[Schedule]:
-    """Of schedules with ever longer units, those up to the first whose unit leaves nothing to wish for."""
+def until_targets_met(schedules: Iterable[Schedule]) -> Iterator[Schedule]:
+    """Yield schedules of growing unit, up to the first that meets every target that a longer unit helps."""
     for schedule in schedules:
         yield schedule
         if (
-            schedule.lit_share >= AMPLE_LIT_SHARE
-            and schedule.unit_ns >= UNIT_NS
-            and schedule.error <= WORST_ERROR
+            schedule.lit_share >= TARGET_LIT_SHARE
+            and schedule.unit_ns >= TARGET_UNIT_NS
+            and schedule.error <= MAX_ERROR_LSB
         ):
             return
 
 
-def choose(schedules: Iterable[Schedule], least_hz: float | None) -> Schedule:
-    """Each wish keeps the schedules that grant it, or else those that come closest."""
-    left = list(schedules)
+def best_schedule(schedules: Iterable[Schedule], min_hz: float | None) -> Schedule:
+    """Pick a schedule by a list of targets, the most important first.
 
-    def wish(figure: Callable[[Schedule], float], wanted: float, closeness: float = 1) -> None:
-        enough = min(wanted, closeness * max(map(figure, left)))
-        left[:] = [schedule for schedule in left if figure(schedule) >= enough]
+    Each target keeps the candidates that meet it, or else those within `tolerance` of the best one.
+    """
+    candidates = list(schedules)
 
-    if least_hz:
-        require_refresh(least_hz, max(schedule.refresh_hz for schedule in left), "lower depth or blank_ns")
-        wish(lambda schedule: schedule.refresh_hz, least_hz)
-    wish(lambda schedule: -schedule.error, -WORST_ERROR)
-    wish(lambda schedule: schedule.lit_share, LIT_SHARE, 0.97 if least_hz else 1)
-    wish(lambda schedule: schedule.refresh_hz, REFRESH_HZ, 0.8)
-    wish(lambda schedule: schedule.flicker_hz, FLICKER_HZ)
-    wish(lambda schedule: schedule.unit_ns, UNIT_NS)
-    wish(lambda schedule: len(schedule.tested), TESTED_PLANES)
-    wish(lambda schedule: schedule.lit_share, AMPLE_LIT_SHARE)
-    return min(left, key=lambda schedule: schedule.refresh_beats)
+    def prefer(figure: Callable[[Schedule], float], target: float, tolerance: float = 1) -> None:
+        enough = min(target, tolerance * max(map(figure, candidates)))
+        candidates[:] = [schedule for schedule in candidates if figure(schedule) >= enough]
+
+    if min_hz:
+        require_refresh(
+            min_hz, max(schedule.refresh_hz for schedule in candidates), "lower depth or blank_ns"
+        )
+        prefer(lambda schedule: schedule.refresh_hz, min_hz)
+    prefer(lambda schedule: -schedule.error, -MAX_ERROR_LSB)
+    prefer(lambda schedule: schedule.lit_share, MIN_LIT_SHARE, 0.97 if min_hz else 1)
+    prefer(lambda schedule: schedule.refresh_hz, TARGET_REFRESH_HZ, 0.8)
+    prefer(lambda schedule: schedule.flicker_hz, TARGET_FLICKER_HZ)
+    prefer(lambda schedule: schedule.unit_ns, TARGET_UNIT_NS)
+    prefer(lambda schedule: len(schedule.tested), TARGET_TESTED_PLANES)
+    prefer(lambda schedule: schedule.lit_share, TARGET_LIT_SHARE)
+    return min(candidates, key=lambda schedule: schedule.refresh_beats)
 
 
-def require_refresh(least_hz: float, highest_hz: float, cure: str) -> None:
-    if highest_hz < least_hz:
+def require_refresh(min_hz: float, highest_hz: float, cure: str) -> None:
+    """Refuse a `refresh_hz` that is higher than the display can reach."""
+    if highest_hz < min_hz:
         highest = floor(highest_hz) if highest_hz >= 10 else floor(highest_hz * 100) / 100
         raise InputError(
-            f"refresh_hz = {least_hz:g} is out of reach: the highest possible is {highest} Hz;"
+            f"refresh_hz = {min_hz:g} is out of reach: the highest possible is {highest} Hz;"
             f" ask for less, or {cure}"
         )

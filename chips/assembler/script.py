@@ -28,36 +28,40 @@ def _read_lane(name: str, lane: str, beats: int) -> list[Do]:
 
 
 class Script:
-    """Collects steps. Waits are given in nanoseconds, and become beats here and nowhere else."""
+    """An assembler for the sequencer. Waits are given in nanoseconds, and become beats only here."""
 
     def __init__(self, beat_ns: float) -> None:
         self.beat_ns = beat_ns
         self.elapsed = 0
-        """Beats so far, if no jump is taken."""
+        """The beats emitted so far, counted as if no jump is taken."""
         self.labels: dict[str, int] = {}
         self._steps: list[tuple[Step, str | None]] = []
         self._serial = count()
 
     def beats(self, ns: float) -> int:
+        """Convert a time to beats, rounding up."""
         return ceil(round(ns / self.beat_ns, 6))
 
     def step(self, do: Do = Do.NOTHING, operand: int = 0) -> None:
+        """Emit a step of one beat."""
         if do:
             self._add(Step(do, operand))
         else:
             self.hold(1)
 
     def hold(self, beats: int, do: Do = Do.NOTHING, plane: int = 0) -> None:
+        """Emit a step that lasts `beats`, or nothing if that is not positive."""
         if beats <= 0:
             return
         step = Step(do | Do.HOLD, beats - 1, plane)
         last = self._steps[-1][0] if self._steps and len(self._steps) not in self.labels.values() else None
-        if last and (last.do, last.plane) == (step.do, plane):  # two that are alike take one word of ROM
+        if last and (last.do, last.plane) == (step.do, plane):  # merge equal steps into one word of ROM
             self._steps.pop()
             step = replace(step, operand=last.operand + beats)
         self._add(step, beats=beats)
 
     def wait(self, ns: float, do: Do = Do.NOTHING) -> None:
+        """Emit a step that lasts at least `ns`."""
         self.hold(self.beats(ns), do)
 
     def wave(self, *, clk: str, lat: str, en_n: str | None = None) -> None:
@@ -77,7 +81,7 @@ class Script:
                 self.hold(len(list(run)), do)
 
     def latch(self) -> None:
-        """A plain LAT pulse, a beat clear of the clock's last fall."""
+        """Emit a plain LAT pulse, one beat after the clock's last fall."""
         self.wave(clk="__", lat="_#")
 
     def set(self, mode: Mode, do: Do = Do.NOTHING) -> None:
@@ -87,11 +91,13 @@ class Script:
         self.step(do | Do.CLEAR, mode)
 
     def label(self, name: str | None = None) -> str:
-        name = name or self._name()
+        """Name the next step, and return the name."""
+        name = name or self._local_label()
         self.labels[name] = len(self._steps)
         return name
 
     def jump(self, to: str, do: Do = Do.NOTHING, *, when: Is | None = None, unless: Is = Is.FALSE) -> None:
+        """Emit a jump to a label. Without a condition it is always taken."""
         if when is None:
             self._add(Step(do | Do.JUMP | Do.NOT, condition=unless), to)
         else:
@@ -109,14 +115,16 @@ class Script:
 
     @contextmanager
     def when(self, condition: Is, do: Do = Do.NOTHING) -> Iterator[None]:
-        end = self._name()
+        """Run the block if the condition holds. The testing step also does `do`."""
+        end = self._local_label()
         self.jump(end, do, unless=condition)
         yield
         self.label(end)
 
     @contextmanager
     def unless(self, condition: Is, do: Do = Do.NOTHING) -> Iterator[None]:
-        end = self._name()
+        """Run the block if the condition does not hold. The testing step also does `do`."""
+        end = self._local_label()
         self.jump(end, do, when=condition)
         yield
         self.label(end)
@@ -124,7 +132,8 @@ class Script:
     def choose(
         self, cases: Mapping[Is, Callable[[], None]], otherwise: Callable[[], None], do: Do = Do.NOTHING
     ) -> None:
-        end = self._name()
+        """Run the first case whose condition holds, or else `otherwise`."""
+        end = self._local_label()
         for condition, case in cases.items():
             with self.when(condition, do):
                 case()
@@ -133,9 +142,10 @@ class Script:
         self.label(end)
 
     def finish(self) -> tuple[Step, ...]:
+        """Return the steps, with their labels resolved."""
         return tuple(replace(step, operand=self.labels[to]) if to else step for step, to in self._steps)
 
-    def _name(self) -> str:
+    def _local_label(self) -> str:
         return f".{next(self._serial)}"
 
     def _add(self, step: Step, to: str | None = None, beats: int = 1) -> None:

@@ -1,26 +1,26 @@
-"""What a program is assembled for."""
+"""The assembler's input."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """As much of a display as its sequences depend on."""
+    """The parameters of a display that its sequences depend on."""
 
-    length: int
-    count: int
+    length: int  # chips in a chain
+    count: int  # chains
     rows: int
     depth: int
-    external: bool
+    external: bool  # the controller drives GCK
     readback: bool
     short_sense: bool
     blank_ns: float
     row_settle_ns: float
     en_lag_ns: float
-    refresh_hz: float | None  # the least that the user asks for
-    most_visits: int
+    refresh_hz: float | None  # the minimum that the user asks for
+    most_visits: int  # the limit on a refresh's visits to each row
     gck_start: int | None
     beat_ns: float
-    divider: int
+    divider: int  # system clock cycles in a tick
     row_enable: bool = True
     row_shift: bool = False  # a shift register selects the rows

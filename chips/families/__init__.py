@@ -1,1 +1,1 @@
-"""What chips have in common: the form of their figures, and the sequences that each family shares."""
+"""What chips share: the dataclasses for their figures, and each family's sequences."""

@@ -1,4 +1,4 @@
-"""The form in which a datasheet's figures are kept."""
+"""The dataclasses that hold a datasheet's figures."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from ..assembler.program import OUTPUTS, Method, Program, Test
 from ..assembler.setup import Setup
 from .points import OpenPoint
 
-FOREIGN_CODE = 15
-"""The code of a chip from another package. It may choose any from 8 up; dmchain keeps the lower ones."""
+PLUG_IN_CODE = 15
+"""Read thermal flags that are the first bit out of each chip. This is the default `read_heat`."""
 
 Results = Mapping[Test, Sequence[bool]]
 """For each test of one chain, its bits in the order of reading: the farthest chip's come first."""
@@ -23,22 +23,22 @@ class Assembler(Protocol):
 
 
 def first_bit_flags(results: Results, settings: Mapping[str, Any]) -> Results:
-    """Reads heat where a chip's flag is its first bit in a test of its own."""
+    """The default `read_heat`: a thermal flag is each chip's first bit out, in a test of its own."""
     return {test: results[test][::OUTPUTS] for test in (Test.HOT, Test.SHUTDOWN) if test in results}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gbc:
-    """Global brightness control, and the command word that carries it in its highest bits."""
+    """A chip's global brightness control. The code is in the highest bits of the command word."""
 
     bits: int
     default: int
     offset: int
     full_scale: int
     word_bits: int
-    zero_mask: int = 0  # bits of the word that are not the host's to set
-    high_threshold_bit: int = 0  # as a mask; set at power-on
-    sleep_bit: int = 0
+    zero_mask: int = 0  # bits of the word that the host must leave at 0
+    high_threshold_bit: int = 0  # a mask; this bit is set at power-on
+    sleep_bit: int = 0  # a mask
     aux_last: bool = False  # the word's last bit follows Mode.AUX
 
     def scale(self, code: int) -> Fraction:
@@ -52,13 +52,13 @@ class Gbc:
 
 @dataclass(frozen=True, kw_only=True)
 class Column:
-    """Typical figures at one supply voltage."""
+    """One column of a datasheet: the typical figures at one supply voltage."""
 
     vcc: float
     rise_to_dao_ns: float | None  # None where the datasheet gives none
     fall_to_dao_ns: float | None = None
-    en_lag_ns: float = 0  # how much longer the light lasts than an EN pulse: its delay off, less its delay on
-    unrated_above_ma: float | None = None  # where the chip's highest current is not stated at this supply
+    en_lag_ns: float = 0  # how much longer the light lasts than an EN pulse: turn-off minus turn-on delay
+    unrated_above_ma: float | None = None  # the highest current known to be safe, if not the chip's rating
     multipliers: tuple[tuple[float, float], ...] = ()  # (mA, M): the base current is rext_volts / Rext * M
 
 
@@ -67,21 +67,21 @@ class Chip:
     """One driver chip: its figures, and the sequences that drive it."""
 
     name: str
-    code: int = FOREIGN_CODE  # by which a bitstream names its chip on the link
+    code: int = PLUG_IN_CODE  # identifies the chip on the link
     borrowed_from: str | None = None  # the chip whose figures stand in for those that are not known
-    bits: int  # in an output's level
+    bits: int  # the width of an output's level
     sequences: Callable[["Chip", Setup], Assembler]
     methods: tuple[Method, ...]  # the first that a display allows is its default
     gbc: Gbc | None = None
 
     aux_pin: str | None = None  # the pin that Mode.AUX drives
-    aux_idle: int = 0
+    aux_idle: int = 0  # its level while Mode.AUX is clear
     edge_pin: str | None = None  # tied high, it moves DAO to the clock's fall; on a PWM chip it is also GCK
     alarm: bool = False  # has an ALARM pin
     dims: bool = False  # is dimmed by PWM on EN
     settings: tuple[str, ...] = ()  # the keys of [chain] that only this chip has
-    records_low: bool = False  # a 0 on DAO is the bit that must not be missed
-    #: From a chain's results and the values of `settings`: a flag a chip, for Test.HOT and Test.SHUTDOWN.
+    records_low: bool = False  # invert the results read from DAO, so that a 0 is a fault
+    #: Takes a chain's results and those keys' values. Returns each chip's Test.HOT and Test.SHUTDOWN flags.
     read_heat: Callable[[Results, Mapping[str, Any]], Results] = first_bit_flags
     open_points: tuple[OpenPoint, ...] = ()  # what its datasheet leaves open, for `dmchain bringup`
 
@@ -89,30 +89,30 @@ class Chip:
     rated_mhz: float = 25
     falling_cascade_mhz: float | None = None  # where the datasheet states it
     setup_ns: float = 10
-    output_ns: float  # until the last output has followed EN or GCK, at the worse supply
+    output_ns: float  # the delay from EN or GCK to the slowest output, at the worse supply
     pulse_ns: float | None = None  # the shortest useful EN pulse; an on/off chip must give it
-    detect_ns: float = 100
+    detect_ns: float = 100  # how long a fault test takes
     oscillator_mhz: tuple[float, float, float] | None = None  # min, typical, max; a PWM chip must give it
 
     vcc_range: tuple[float, float]
-    vih_share: float = 0.8  # of VCC
-    headroom_volts: float = 1.0  # that an output needs to regulate its current
-    short_shares: tuple[float, ...] = ()  # of VCC, above which an output is shorted: the high threshold first
+    vih_share: float = 0.8  # the input threshold, as a share of VCC
+    headroom_volts: float = 1.0  # the voltage that an output needs to regulate its current
+    short_shares: tuple[float, ...] = ()  # the short test's thresholds, as shares of VCC, the highest first
     current_range_ma: tuple[float, float]
-    rext_max_ma: float | None = None  # where only GBC may take the current higher than this
-    on_share: float | None = None  # of VCC: the most that an output should see while it is on
+    rext_max_ma: float | None = None  # the most that REXT may set, if GBC can add to it
+    on_share: float | None = None  # the highest voltage on a lit output, as a share of VCC
     rext_volts: float
     supply_ma: tuple[tuple[float, float], ...]  # (Rext in ohms, IDD)
     packages: tuple[tuple[str, float], ...]  # (name, junction to air in C/W)
     junction_max_c: float = 150
-    alarm_c: float | None = None  # the junction's temperature at which the chip reports heat
+    alarm_c: float | None = None  # the junction temperature at which the chip reports heat
 
     def __post_init__(self) -> None:
         needed = "oscillator_mhz" if self.pwm else "pulse_ns"
         if not getattr(self, needed):
-            raise InputError(f"{self.name} has no {needed}, and no default is safe; give its datasheet's")
-        if not 1 <= self.code <= FOREIGN_CODE:
-            raise InputError(f"{self.name} has the code {self.code}; use 8 to {FOREIGN_CODE}")
+            raise InputError(f"{self.name} has no {needed}, which has no default; take it from the datasheet")
+        if not 1 <= self.code <= PLUG_IN_CODE:
+            raise InputError(f"{self.name} has the code {self.code}; use 8 to {PLUG_IN_CODE}")
 
     def __repr__(self) -> str:
         return self.name
@@ -123,7 +123,7 @@ class Chip:
         return self.bits > 1
 
     def columns_at(self, vcc: float) -> tuple[Column, ...]:
-        """The datasheet's column for this supply, within 10%; both for a supply between them."""
+        """Return the datasheet's column within 10% of this supply, or all columns if there is none."""
         return tuple(c for c in self.columns if abs(vcc / c.vcc - 1) < 0.101) or self.columns
 
     def en_lag_ns(self, vcc: float) -> float:

@@ -1,4 +1,4 @@
-"""The refresh of the chips with one bit an output: grey levels and scanned rows, made with EN."""
+"""The refresh of on/off chips: grey levels by binary-coded modulation of EN, and scanned rows."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -7,32 +7,42 @@ from itertools import count, pairwise, takewhile
 from math import ceil
 from typing import Self
 
-from ..assembler.planes import Slot, Visits, arrange, choose_tested, places, worst_error
+from ..assembler.planes import (
+    Slot,
+    Visits,
+    arrange_slots,
+    choose_tested_slots,
+    enumerate_slots,
+    worst_error_lsb,
+)
 from ..assembler.program import Do, Is, Method, Mode
-from ..assembler.schedule import VISIT_COUNTS, Schedule, choose, require_refresh, worth_weighing
+from ..assembler.schedule import VISIT_COUNTS, Schedule, best_schedule, require_refresh, until_targets_met
 from ..assembler.script import Script
 from .sequences import NOISE_PIECE_BITS, SEND_FRAME, Sequences
 
-Light = Callable[[Do], None]
-"""Emits the one step that turns the outputs on, with the given pins."""
+EmitEnable = Callable[[Do], None]
+"""A callback that emits the step that turns the outputs on. Its argument is that step's other actions."""
 
-_JOB_BEATS = 64 + NOISE_PIECE_BITS  # what a monitor's pass needs beside its shift
+_JOB_BEATS = 64 + NOISE_PIECE_BITS  # the length of a monitor's pass, without its shift
 _LOOP_BEATS = 2  # from the end of one refresh to the first shift of the next
 _DIMMING_STEPS = 256
 _LONGEST_TICKS = 1 << 24
 
 
 class Greyscale(Sequences):
-    """Shows each slot while the next is shifted. All rows have one visit before any has its next."""
+    """The refresh of an on/off chip.
 
-    def latch_and_test(self, light: Light) -> None:
-        """Latch, light the outputs, and while Mode.WATCH leave their test results in the shift register."""
+    Each slot is lit while the next one is shifted. Every row gets one visit before any row gets its next.
+    """
+
+    def latch_and_test(self, light: EmitEnable) -> None:
+        """Latch, and light the outputs. While Mode.WATCH, also load test results into the shift register."""
         self.s.step(Do.LAT)
         light(Do.NOTHING)
 
     @property
     def longest_test_ns(self) -> float:
-        """For how long a test keeps one row on, once its switch has settled."""
+        """The longest time for which a test keeps one row on, after its switch has settled."""
         return 2 * (self.chip.output_ns + self.chip.detect_ns + self.pulse_ns) + 16 * self.setup.beat_ns
 
     @property
@@ -60,7 +70,7 @@ class Greyscale(Sequences):
             super().swap()
 
     def make_room(self) -> None:
-        if self.scanned and not self.monitored:  # only the monitor has time set aside for it
+        if self.scanned and not self.monitored:  # only the monitor has a gap reserved for its shifts
             self.pause()
 
     def refresh(self) -> None:
@@ -70,37 +80,37 @@ class Greyscale(Sequences):
             if self.dimmable:
                 self.s.label("pulses")
                 self.s.clear(Mode.ENABLE)
-                self.swap_beats = self._show(self._choose()).refresh_beats
+                self.swap_beats = self._emit_refresh(self._best_schedule()).refresh_beats
             elif self.setup.refresh_hz:
                 require_refresh(self.setup.refresh_hz, self.rate_hz(self.frame_beats), "shorten the chains")
         else:
             self.swap()
-            schedule = self._show(self._choose())
+            schedule = self._emit_refresh(self._best_schedule())
             self.frame_beats = self.chain_bits + sum(self._overheads[True, False])
             self.refresh_beats = self.swap_beats = schedule.refresh_beats
             self.flash_beats, self.lit_share = schedule.flash_beats, schedule.lit_share
             self.unit_ns, self.light_error = schedule.unit_ns, schedule.error
 
-    # Writing a refresh.
+    # Emitting a refresh.
 
-    def _show(self, schedule: Schedule) -> Schedule:
+    def _emit_refresh(self, schedule: Schedule) -> Schedule:
         merge = Do.NOTHING
         for number, visit in enumerate(schedule.visits):
             with self.each_row():
                 for n, slot in enumerate(visit):
                     tested = (number, n) in schedule.tested
-                    self._slot(slot, first=n == 0, last=n == len(visit) - 1, tested=tested, merge=merge)
+                    self._emit_slot(slot, first=n == 0, last=n == len(visit) - 1, tested=tested, merge=merge)
                     merge |= Do.MERGE if tested else Do.NOTHING
-        if self._needs_rest(schedule.visits):
-            self._rest()
+        if self._needs_gap(schedule.visits):
+            self._emit_gap()
         self.again()
         if self.dimmable:
             self.dim_shift = (schedule.visits[0][0].ticks // _DIMMING_STEPS).bit_length() - 1
             self.floor_dimming = 1 << (self._test_ticks >> self.dim_shift).bit_length()
         return schedule
 
-    def _slot(self, slot: Slot, *, first: bool, last: bool, tested: bool, merge: Do = Do.NOTHING) -> int:
-        """Returns the beats from the end of the slot's shift up to its SHINE, if nothing still shines."""
+    def _emit_slot(self, slot: Slot, *, first: bool, last: bool, tested: bool, merge: Do = Do.NOTHING) -> int:
+        """Emit one slot. Returns the beats from the end of its shift to its SHINE, if it need not wait."""
         s, lead = self.s, 0
         note, arm = (Do.NOTE | merge, Do.ARM) if tested else (Do.NOTHING, Do.NOTHING)
         onward = Do.NEXT_ROW if last and self.scanned else Do.NOTHING
@@ -122,74 +132,74 @@ class Greyscale(Sequences):
         (self.latch_and_test if tested else partial(Greyscale.latch_and_test, self))(light)
         return lead
 
-    def _needs_rest(self, visits: Visits) -> bool:
-        return self.monitored and visits[-1][-1].ticks - self._lag_ticks < self._spare_ticks
+    def _needs_gap(self, visits: Visits) -> bool:
+        return self.monitored and visits[-1][-1].ticks - self._lag_ticks < self._gap_ticks
 
-    def _rest(self) -> None:
-        """A fixed time of darkness, in which a monitor's pass can run without changing the light."""
+    def _emit_gap(self) -> None:
+        """Emit a dark gap of fixed length, in which a monitor's pass can run without changing the light."""
         self.s.wait_while(Is.SHINING)
         self.row_off()
-        self.s.step(Do.SHINE | Do.DARK, self._spare_ticks - 1)
+        self.s.step(Do.SHINE | Do.DARK, self._gap_ticks - 1)
 
-    # Weighing refreshes.
+    # Evaluating schedules.
 
-    def _choose(self) -> Schedule:
-        # The monitor cannot test the last slot, and dimming counts on slots of a power of two.
+    def _best_schedule(self) -> Schedule:
+        # The monitor cannot test the last slot, and dimming needs slots whose length is a power of two.
         counts = (
             (2,)
             if self.dimmable
             else [n for n in VISIT_COUNTS[self.monitored :] if n <= self.setup.most_visits]
         )
-        schedules = (schedule for visits in counts for schedule in worth_weighing(self._schedules(visits)))
-        return choose(schedules, self.setup.refresh_hz)
+        schedules = (schedule for visits in counts for schedule in until_targets_met(self._schedules(visits)))
+        return best_schedule(schedules, self.setup.refresh_hz)
 
     def _schedules(self, visit_count: int) -> Iterator[Schedule]:
-        """With ever longer units."""
+        """Yield the valid schedules with this many visits, in order of growing unit."""
         settled_ns = self.test_settle_ns + self.longest_test_ns
-        least_share = self.s.beats(settled_ns) if self.scanned and self.methods else 0
-        rest_ticks = self._spare_ticks // self.setup.rows if self.monitored else 0
+        min_row_beats = self.s.beats(settled_ns) if self.scanned and self.methods else 0
+        gap_ticks = self._gap_ticks // self.setup.rows if self.monitored else 0
         for unit in takewhile(_LONGEST_TICKS.__gt__, self._units(visit_count)):
-            visits = arrange(self.setup.depth, unit, visit_count, 2 * self.chain_bits, rest_ticks)
-            if visits and min(slot.ticks for _, slot in places(visits)) >= self._shortest_ticks:
-                schedule = self._weigh(visits, unit)
+            visits = arrange_slots(self.setup.depth, unit, visit_count, 2 * self.chain_bits, gap_ticks)
+            if visits and min(slot.ticks for _, slot in enumerate_slots(visits)) >= self._shortest_ticks:
+                schedule = self._evaluate(visits, unit)
                 # No row may stay on for longer than its share of a refresh, in a test either.
-                if schedule.refresh_beats >= least_share * self.setup.rows:
+                if schedule.refresh_beats >= min_row_beats * self.setup.rows:
                     yield schedule
 
     def _units(self, visit_count: int) -> Iterator[int]:
+        """Yield the units to try, in ticks, in increasing order."""
         if self.dimmable:
             # Four ticks a step keep the gap between slots from skewing the duty.
             pieces = (_DIMMING_STEPS << shift for shift in count(2))
-            yield from (
-                visit_count * ticks for ticks in pieces if ticks >= self._spare_ticks * self.monitored
-            )
-        unit = grain = max(1, visit_count >> (self.setup.depth - 1))
+            yield from (visit_count * ticks for ticks in pieces if ticks >= self._gap_ticks * self.monitored)
+        unit = granularity = max(1, visit_count >> (self.setup.depth - 1))
         while True:
             yield unit
-            unit += grain * (1 + unit // grain // 32)
+            unit += granularity * (1 + unit // granularity // 32)
 
-    def _weigh(self, visits: Visits, unit: int) -> Schedule:
+    def _evaluate(self, visits: Visits, unit: int) -> Schedule:
+        """Work out the timing of a refresh with these visits."""
         setup, rows, tick_ns = self.setup, self.setup.rows, self.setup.beat_ns / 2
-        tested = choose_tested(visits, self._testable, scanned=self.scanned)
+        tested = choose_tested_slots(visits, self._testable, scanned=self.scanned)
 
         # A slot lasts from its SHINE until the light is over and the next slot has been shifted.
         lengths, flashes, after, shine = [0] * len(visits), [0] * len(visits), 0, 0
-        for (number, n), slot in places(visits):
+        for (number, n), slot in enumerate_slots(visits):
             lead, after = self._overheads[n == 0, (number, n) in tested]
             after += self.scanned and n == len(visits[number]) - 1  # the jump to the next row
             shine = self.shine_beats(slot.ticks - self._lag_ticks)
             flashes[number] = lengths[number] + lead
             lengths[number] += lead + max(after + self.chain_bits, shine)
 
-        turn = _LOOP_BEATS + self.chain_bits
-        if self._needs_rest(visits):
-            draft = self._draft()
-            draft._rest()
+        loop_beats = _LOOP_BEATS + self.chain_bits
+        if self._needs_gap(visits):
+            dry = self._dry_run()
+            dry._emit_gap()
             ending = (
-                max(after, shine) + draft.s.elapsed - 1 + max(1 + turn, self.shine_beats(self._spare_ticks))
+                max(after, shine) + dry.s.elapsed - 1 + max(1 + loop_beats, self.shine_beats(self._gap_ticks))
             )
         else:
-            ending = max(after + turn, shine)
+            ending = max(after + loop_beats, shine)
         ending -= max(after + self.chain_bits, shine)
         refresh_beats = rows * sum(lengths) + ending
 
@@ -197,7 +207,7 @@ class Greyscale(Sequences):
             times = [rows * sum(lengths[:n]) + row * lengths[n] + flashes[n] for n in range(len(visits))]
             return [later - earlier for earlier, later in pairwise([*times, times[0] + refresh_beats])]
 
-        slots = [slot for _, slot in places(visits)]
+        slots = [slot for _, slot in enumerate_slots(visits)]
         gain_ticks = setup.en_lag_ns / tick_ns - self._lag_ticks
         return Schedule(
             visits=visits,
@@ -207,46 +217,46 @@ class Greyscale(Sequences):
             beat_ns=setup.beat_ns,
             lit_share=sum(slot.ticks for slot in slots) * rows / (2 * refresh_beats),
             unit_ns=(unit + gain_ticks * sum(slot.plane == 0 for slot in slots)) * tick_ns,
-            error=round(worst_error(slots, gain_ticks), 6),
+            error=round(worst_error_lsb(slots, gain_ticks), 6),
         )
 
-    def _draft(self) -> Self:
-        """A copy that writes on scrap paper, to learn how long a sequence takes."""
-        draft = copy(self)
-        draft.s = Script(self.setup.beat_ns)
-        return draft
+    def _dry_run(self) -> Self:
+        """Return a copy that emits into a script of its own, to measure a sequence's length."""
+        dry = copy(self)
+        dry.s = Script(self.setup.beat_ns)
+        return dry
 
     @cached_property
     def _overheads(self) -> dict[tuple[bool, bool], tuple[int, int]]:
-        """By whether a slot is its visit's first and is tested: its beats before SHINE, and from SHINE on."""
+        """A slot's beats before SHINE and from SHINE on, keyed by (first of its visit, tested)."""
         overheads = {}
         for first, tested in (False, False), (False, True), (True, False), (True, True):
-            draft = self._draft()
-            lead = draft._slot(Slot(0, self._shortest_ticks), first=first, last=False, tested=tested)
-            overheads[first, tested] = lead, draft.s.elapsed - self.chain_bits - lead
+            dry = self._dry_run()
+            lead = dry._emit_slot(Slot(0, self._shortest_ticks), first=first, last=False, tested=tested)
+            overheads[first, tested] = lead, dry.s.elapsed - self.chain_bits - lead
         return overheads
 
     @cached_property
     def _lag_ticks(self) -> int:
-        """By how much each EN pulse is cut, so that its light has the slot's length. On and off need none."""
+        """How much each EN pulse is shortened to make up for the light's lag. Depth 1 needs none."""
         return round(2 * self.setup.en_lag_ns / self.setup.beat_ns) if self.setup.depth > 1 else 0
 
     @cached_property
     def _shortest_ticks(self) -> int:
-        """Of light. The timer cannot measure out an EN pulse of one tick."""
+        """The shortest possible slot. The timer cannot make an EN pulse of one tick."""
         return max(1, max(2, ceil(2 * self.pulse_ns / self.setup.beat_ns)) + self._lag_ticks)
 
     @property
-    def _spare_ticks(self) -> int:
-        """For a monitor's pass, and the next refresh's first shift."""
+    def _gap_ticks(self) -> int:
+        """The time needed between refreshes, for a monitor's pass and the next refresh's first shift."""
         return 2 * (2 * self.chain_bits + _JOB_BEATS)
 
     @cached_property
     def _test_ticks(self) -> int:
-        """How long outputs must stay lit: from their latch, through the test, to the next clock."""
-        draft = self._draft()
-        draft.latch_and_test(draft.s.step)
-        return 2 * (draft.s.elapsed + 2)
+        """How long a tested slot must be: from its latch, through the test, to the next clock."""
+        dry = self._dry_run()
+        dry.latch_and_test(dry.s.step)
+        return 2 * (dry.s.elapsed + 2)
 
     def _testable(self, slot: Slot) -> bool:
         return self.monitored and slot.ticks - self._lag_ticks >= self._test_ticks

@@ -6,11 +6,11 @@ from ..assembler.program import Do, Is, Mode, Test
 from .greyscale import Greyscale
 from .sequences import SEND_FRAME
 
-_INPUT_BEATS = 3  # from a step to its pins, and from ALARM back to a step
+_ALARM_LATENCY_BEATS = 3  # from a step to its pins, and from ALARM back to a step
 
 
 class OnOff(Greyscale):
-    """Frames, grey levels and rows for any such chip, and the tests that some of them can make."""
+    """The sequences of an on/off chip: the refresh, and the building blocks of its fault tests."""
 
     def restart(self) -> None:
         self.shift()
@@ -35,7 +35,7 @@ class OnOff(Greyscale):
         self.shift(SEND_FRAME | Do.READ)
 
     def test_all_ones(self) -> None:
-        """Flash every output of the chain for as long as a test takes."""
+        """Test every output of the chain, by lighting them all for as long as a test takes."""
         s = self.s
         self.pause()
         s.set(Mode.WATCH)
@@ -49,17 +49,17 @@ class OnOff(Greyscale):
         s.clear(Mode.WATCH)
 
     def read_out(self, do: Do = Do.NOTHING) -> None:
-        """Read a test's results. The first clock ends the test, and with it the light."""
+        """Shift out a test's results. The first clock ends the test, and the outputs then go off."""
         self.s.step(Do.CLK | Do.READ | do)
-        self._go_dark()
+        self._outputs_off()
         self.s.hold(self.chain_bits - 1, Do.CLK | Do.READ | do)
 
-    def _go_dark(self, do: Do = Do.NOTHING) -> None:
+    def _outputs_off(self, do: Do = Do.NOTHING) -> None:
         self.s.clear(Mode.ENABLE, do)
         self.row_off()
 
     def test_alarm_heat(self) -> None:
-        """With every output off, only heat can pull ALARM low."""
+        """Report overheating, from ALARM. With every output off, only heat can pull it low."""
         self.pause()
         self._settle_alarm()
         self._sample_alarm_for_all()
@@ -67,7 +67,7 @@ class OnOff(Greyscale):
         self.shared_tests.add(Test.HOT)
 
     def walk(self, *, fault_pulls_low: bool = True) -> None:
-        """Find faults by ALARM: light a whole row and, if that shows a fault, one output after another."""
+        """Find faults by ALARM. Light a whole row; if that shows a fault, light one output at a time."""
         s = self.s
         self.pause()
         self._settle_alarm()
@@ -78,14 +78,14 @@ class OnOff(Greyscale):
             self.next_row()
             self._flash()
             if fault_pulls_low:
-                s.choose({Is.HIGH: self._sample_alarm_for_all}, otherwise=self._walk_one, do=Do.ALARM)
+                s.choose({Is.HIGH: self._sample_alarm_for_all}, otherwise=self._walk_outputs, do=Do.ALARM)
             else:
                 with s.when(Is.HIGH, Do.ALARM):
                     s.step(Do.DISTRUST)  # every LED is shorted, or far more likely the wire is dead
-                self._walk_one()
+                self._walk_outputs()
 
     def _wait_for_alarm(self) -> None:
-        self.s.hold(self.s.beats(self.chip.output_ns + self.chip.detect_ns) + _INPUT_BEATS)
+        self.s.hold(self.s.beats(self.chip.output_ns + self.chip.detect_ns) + _ALARM_LATENCY_BEATS)
 
     def _settle_alarm(self) -> None:
         self.shift()
@@ -99,21 +99,21 @@ class OnOff(Greyscale):
         self._wait_for_alarm()
 
     def light_for_alarm(self) -> None:
-        """Latch and light, and have ALARM report. This takes one clock, which also moves a walk on."""
+        """Latch, light the outputs, and enable ALARM. This takes one clock, which moves the walking 1 on."""
         self.s.wave(clk="___^", lat="_#__")
         self.s.set(Mode.ENABLE)
 
     def walk_on(self) -> None:
-        """End one output's flash with its result, and leave the 1 at the next output."""
-        self._go_dark(Do.SAMPLE | Do.ALARM)
+        """Record one output's result and turn it off. The walking 1 is left at the next output."""
+        self._outputs_off(Do.SAMPLE | Do.ALARM)
 
     def _sample_alarm_for_all(self) -> None:
-        self._go_dark()
+        self._outputs_off()
         self.s.hold(self.outputs, Do.SAMPLE | Do.ALARM)
 
-    def _walk_one(self) -> None:
+    def _walk_outputs(self) -> None:
         s = self.s
-        self._go_dark()
+        self._outputs_off()
         self.shift()
         s.step(Do.CLK | Do.ONE)
         with s.until(Is.LAST_OUTPUT, Do.STEP):

@@ -1,4 +1,4 @@
-"""A chip's open points, and the form of the trials by which `dmchain bringup` settles them on silicon."""
+"""The questions that a datasheet leaves open, and the trials with which `dmchain bringup` answers them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,54 +6,54 @@ from typing import Any, Protocol
 
 from ..assembler.program import Method, Test
 
-_LONGEST_RETURN_NS = 100 + 50  # the longest wire that is allowed, after a chip slower than any datasheet's
+_LONGEST_RETURN_NS = 100 + 50  # the longest allowed wire, plus a chip slower than any datasheet says
 
 
 class Untried(Exception):
-    """This display, or the person at it, cannot make a trial. The message says why."""
+    """Raised when a trial cannot be run on this display, or the user skips it. The message says why."""
 
 
 class Trial(Protocol):
-    """What a point can do with a real display. Any of these may raise Untried."""
+    """The interface through which a trial uses the display. Any method may raise Untried."""
 
     def setting(self, key: str) -> Any:
-        """The value of a key in the display's description."""
+        """Return the value of a key of display.toml."""
 
     def read(self, method: Method, test: Test, level: int = 0) -> Sequence[str]:
-        """Each chain's raw bits of a test, made while every output has this level."""
+        """Run a test with every output at `level`, and return each chain's raw bits."""
         ...
 
     def return_delays(self) -> tuple[Sequence[float], float]:
-        """Each chain's return delay, and the shift clock's period, in ns."""
+        """Return each chain's return delay, and the shift clock's period, in ns."""
         ...
 
     def light_one(self) -> None:
         """Light one LED at the highest level."""
 
     def mean_ma(self, **keys: Any) -> float:
-        """That LED's mean current, were these keys set."""
+        """Return the mean current that this LED would have with these keys of display.toml."""
         ...
 
     def ask(self, name: str, words: str, *choices: str) -> str:
-        """One of the choices; without any, a number."""
+        """Ask the user for one of the choices, or for a number if there are none."""
         ...
 
     def require_revision(self, revision: int) -> None:
-        """For a trial that an older bitstream's sequences do not serve."""
+        """Skip the trial if the bitstream is older than this revision."""
 
 
 @dataclass(frozen=True)
 class Ruling:
-    """What a trial showed. `reading` is None if it did not settle the point."""
+    """The result of a trial. `reading` is None if the trial was inconclusive."""
 
     reading: Any
     evidence: str
-    keys: Mapping[str, Any] = field(default_factory=dict)  # of [chain], as this reading needs them
+    keys: Mapping[str, Any] = field(default_factory=dict)  # the keys of [chain] that this reading needs
 
 
 @dataclass(frozen=True)
 class OpenPoint:
-    """`trial` settles the point, or is the reason why nothing can."""
+    """A question that a datasheet leaves open. `trial` answers it, or is the reason why none can."""
 
     name: str
     question: str
@@ -62,7 +62,10 @@ class OpenPoint:
 
 
 def _find_dao_edge(trial: Trial) -> Ruling:
-    """The falling edge adds half a period, but so can a wire, unless the clock is slow."""
+    """Find DAO's clock edge from the return delay.
+
+    The falling edge adds half a period. A long wire can add as much, unless the clock is slow.
+    """
     delays, period_ns = trial.return_delays()
     error_ns = period_ns / 8
     evidence = f"the bits come back {min(delays):g} to {max(delays):g} ns into a clock of {period_ns:.0f} ns"

@@ -1,7 +1,7 @@
 """Sequences shared by the chips that make their own PWM, and test their outputs at every LAT pulse.
 
-With an external GCK the controller counts along with the chips. It stops the clock only in a period's last
-count, which no level reaches: there the chips are dark, and can be told anything.
+With an external GCK the controller keeps the same count as the chips. It stops GCK only in a period's last
+count. No level reaches that count, so the chips are dark, and a command cannot be seen.
 """
 
 from math import ceil, floor
@@ -14,11 +14,11 @@ _SPARE_BEATS = 32
 
 
 class Pwm(Sequences):
-    """The choice of PWM clock, frames and rows, and the open test."""
+    """The sequences of a PWM chip: the choice of PWM clock, the refresh and the open test."""
 
     @property
     def period(self) -> int:
-        """PWM clocks in a period."""
+        """The number of PWM clocks in a period."""
         return 2**self.chip.bits
 
     @property
@@ -27,7 +27,7 @@ class Pwm(Sequences):
         return self.period / self.chip.oscillator_mhz[0] * 1e3 + self.chip.output_ns
 
     def write_settings(self, *, cleared: bool = False) -> None:
-        """`cleared` tells that the registers hold zeros."""
+        """Write each chip's command word. `cleared` says that the shift registers hold zeros."""
 
     def restart(self) -> None:
         self.s.wave(clk="^___", lat="__#_")  # ends a command that a reset cut short
@@ -38,7 +38,7 @@ class Pwm(Sequences):
             self.s.step(Do.SHINE, (self.setup.gck_start or self.period) - 2)
 
     def choose_clock(self) -> None:
-        """The mode command. It also clears the registers, and begins a dark period."""
+        """Select the PWM clock. The command also clears the registers, and starts a dark period."""
         if self.setup.external:
             self.s.wave(
                 clk="######_^^__",
@@ -84,11 +84,12 @@ class Pwm(Sequences):
             self.pause()
 
     def show(self, do: Do = Do.NOTHING) -> None:
+        """Shift the frame, and latch it."""
         self.shift(SEND_FRAME | do)
         self.s.latch()
 
     def _shine_row(self, do: Do) -> int:
-        """Latch a row, and give it one period once the previous row's is over. Returns the beats between."""
+        """Latch a row, and light it for one period after the previous row. Returns the dark beats between."""
         s = self.s
         self.show(do)
         dark = s.elapsed
@@ -100,7 +101,7 @@ class Pwm(Sequences):
         return s.elapsed - 1 - dark
 
     def _test(self) -> None:
-        """A LAT pulse that is long enough for its results, which are then on their way to DAO."""
+        """Emit a LAT pulse that is long enough for a test. The results are then in the shift register."""
         self.s.step()
         self.s.wait(self.chip.detect_ns, Do.LAT)
         self.s.hold(2)
@@ -113,6 +114,7 @@ class Pwm(Sequences):
         self.floor_bits = (self.s.elapsed - start + 2).bit_length()
 
     def test_outputs(self, test: Test) -> None:
+        """Test every output by the job's method, and report it."""
         with self.reporting(test):
             self.s.choose({Is.LIVE: self._test_live}, otherwise=self._test_all_ones)
 
@@ -157,7 +159,10 @@ class Pwm(Sequences):
         s.clear(Mode.WATCH)
 
     def _test_throughout_period(self) -> None:
-        """The oscillators' phases are unknown: any output that is on for longer than a shift gets tested."""
+        """Test again and again for a whole period, since the oscillators' phases are unknown.
+
+        This covers every output that stays on for longer than one shift of the chain.
+        """
         s = self.s
         self.show(Do.NOTE)
         s.wait(self._slowest_period_ns)
@@ -174,7 +179,7 @@ class Pwm(Sequences):
         self.floor_bits = ceil(gap_ns * self.chip.oscillator_mhz[2] / 1e3).bit_length()
 
     def test_heat(self, test: Test) -> None:
-        """Each chip's first bit out is its thermal flag."""
+        """Report each chip's thermal flag, which is its first bit out."""
         with self.reporting(test):
             if not self.scanned:  # a scanned row is latched anew before it shines
                 self.shift(SEND_FRAME)
@@ -188,10 +193,10 @@ class Pwm(Sequences):
 
 
 class GbcPwm(Pwm):
-    """Adds the command for GBC and O/S, the short test and the thermal flag."""
+    """The sequences of a PWM chip with a command for GBC and O/S, a short test and a thermal flag."""
 
     darkens_for_settings = False
-    """On the internal oscillator, pay a dark period for every command, to hide what the command latches."""
+    """Whether each command starts a dark period on the internal oscillator, to hide what it latches."""
 
     def write_settings(self, *, cleared: bool = False) -> None:
         # The rise that opens the command shifts a bit, and its LAT pulses latch. So that rise brings the
@@ -216,14 +221,14 @@ class GbcPwm(Pwm):
         s.latch()
         self.show()
         if self.darkens_for_settings and not self.setup.external:
-            self._note_dark_length(s.elapsed - start)
+            self._set_dark_settings_length(s.elapsed - start)
 
-    def _note_dark_length(self, beats: int) -> None:
-        """The frame must be back before the fastest oscillator ends the dark period."""
+    def _set_dark_settings_length(self, beats: int) -> None:
+        """Find the longest chain whose frame is latched again before the fastest oscillator lights it."""
         assert self.chip.gbc and self.chip.oscillator_mhz
-        beats_a_chip = self.chip.gbc.word_bits + OUTPUTS * self.chip.bits
+        beats_per_chip = self.chip.gbc.word_bits + OUTPUTS * self.chip.bits
         dark_beats = self.period / self.chip.oscillator_mhz[2] * 1e3 / self.s.beat_ns
-        self.dark_settings_length = max(0, self.setup.length + floor((dark_beats - beats) / beats_a_chip))
+        self.dark_settings_length = max(0, self.setup.length + floor((dark_beats - beats) / beats_per_chip))
 
     def diagnose(self) -> None:
         s = self.s

@@ -1,7 +1,7 @@
-"""What the programs of all chips share: the main loop, row changes, and the frame around a fault test.
+"""What the programs of all chips share: the main loop, row changes, and the steps around a fault test.
 
-A *job* runs between two refreshes. A long one is cut into passes, one for each test of each chain, and gives
-way to the refresh while the findings of a pass are sent.
+A *job* runs between two refreshes. A long job is split into *passes*, one for each test of each chain. It
+yields to the refresh while the findings of a pass are sent.
 """
 
 from abc import ABC, abstractmethod
@@ -32,20 +32,21 @@ from .chip import Chip
 SEND_FRAME = Do.FRAME | Do.STEP
 
 NOISE_PIECE_BITS = NOISE_BITS // 3
-"""The monitor checks the wire a piece at a time, between refreshes."""
+"""The monitor runs the bit error test in pieces of this length, between refreshes."""
 
 _ROW_PULSE_NS = 100  # the row clock's high and low times, and so its data's setup and hold
-_FLIGHT_BEATS = LISTEN_TICKS // 2 + 1
-_PATTERN_MEMORY = 8  # bits that the pattern's check must have heard before it can judge one
+_RETURN_BEATS = LISTEN_TICKS // 2 + 1
+_PATTERN_SYNC_BITS = 8  # the bits that the error counter needs to lock on to the pattern
 
 
 @lru_cache(maxsize=32)
 def assemble(chip: Chip, setup: Setup) -> Program:
+    """Emit the jobs and the main loop, and return the program."""
     return chip.sequences(chip, setup).assemble()
 
 
 class Sequences(ABC):
-    """Writes a chip's program for one display, into the script `s`. Subclass `OnOff` or `Pwm`."""
+    """The base of a chip's sequences, which emit its program into the script `s`. See `OnOff` and `Pwm`."""
 
     def __init__(self, chip: Chip, setup: Setup) -> None:
         self.chip = chip
@@ -55,7 +56,7 @@ class Sequences(ABC):
         self.chain_bits = self.outputs * chip.bits
         self.scanned = setup.rows > 1
         self.methods = tuple(m for m in chip.methods if setup.readback or m.by_alarm)
-        # The probe's samples span twice the chain and eight chips more, at the least.
+        # The probe can count at least twice the chain's length, plus eight chips.
         self.probe_stride = (2 + ceil(8 / setup.length)) * chip.bits
 
         # Figures that the sequences fill in as they are written; see Program.
@@ -71,7 +72,7 @@ class Sequences(ABC):
 
     @abstractmethod
     def restart(self) -> None:
-        """Bring the chips to a known, dark state from any other, the middle of a command included."""
+        """Bring the chips to a known, dark state from any state, even the middle of a command."""
 
     @abstractmethod
     def refresh(self) -> None:
@@ -94,7 +95,7 @@ class Sequences(ABC):
             s.jump("idle", Do.DONE)
         if self.chip.gbc:
             with s.when(Is.SETTINGS):
-                s.jump("restart", unless=Is.FRAME)  # in the dark, go the way that hides the command
+                s.jump("restart", unless=Is.FRAME)  # with no frame, a restart hides the command
                 self.write_settings()
                 s.jump("idle", Do.DONE)
         if self.methods:
@@ -131,7 +132,7 @@ class Sequences(ABC):
         )
 
     def _check_timer(self, step: Step) -> None:
-        """The timer would wrap round on a single tick, and has only a PWM period's width for GCK."""
+        """Refuse a SHINE that the timer cannot make: one tick of EN, or more than a PWM period of GCK."""
         least = 1 if self.chip.pwm else 2
         most = 2**self.chip.bits if self.setup.external else inf
         if Do.SHINE in step.do and not least <= step.operand + 1 <= most:
@@ -144,10 +145,11 @@ class Sequences(ABC):
         return 1e9 / self.setup.beat_ns / beats
 
     def again(self) -> None:
+        """End a refresh: resume the job if there is one, or else refresh again."""
         self.s.jump("refresh", Do.RESUME)
 
     def give_way(self, to: str = "idle") -> None:
-        """Let at least one refresh run, then go on from here."""
+        """Yield to the refresh. The job resumes here after at least one refresh."""
         self.s.jump(to, Do.SAVE)
 
     def shift(self, do: Do = Do.NOTHING, plane: int = 0) -> None:
@@ -155,11 +157,12 @@ class Sequences(ABC):
         self.s.hold(self.chain_bits, Do.CLK | do, plane)
 
     def shift_settings(self, do: Do = Do.NOTHING) -> None:
+        """Shift each chip's command word, the farthest chip's first."""
         assert self.chip.gbc
         self.s.hold(self.setup.length * self.chip.gbc.word_bits, Do.CLK | Do.SETTINGS | do)
 
     def repeat_frames(self, *, enable: bool) -> None:
-        """The refresh of a display whose light needs no timing: a new frame at once, an old one seldom."""
+        """Emit a refresh that needs no timer. It sends a new frame at once, and an old one at REPEAT_HZ."""
         s, start = self.s, self.s.elapsed
         self.swap()
         self.shift(SEND_FRAME)
@@ -175,28 +178,29 @@ class Sequences(ABC):
         self.s.step(Do.SWAP)
 
     def shine_beats(self, ticks: int) -> int:
-        """From a SHINE step until the first step that finds it over."""
+        """Return the beats from a SHINE of `ticks` to the first step that finds the timer stopped."""
         divider = self.setup.divider
         return ceil((ticks * divider + 2) / (2 * divider))
 
     def pause(self) -> None:
-        """Let what shines come to its end, and stay dark."""
+        """Let the current light end, then turn the outputs and the row off."""
         self.s.clear(Mode.ENABLE)
         self.s.wait_while(Is.SHINING)
         self.row_off()
 
     def wait_for_dark(self) -> None:
-        """Until the outputs have followed EN or GCK. Finding the timer at rest has taken a beat."""
+        """Wait until the outputs have followed EN or GCK. Polling the timer has already taken one beat."""
         self.s.hold(self.s.beats(self.chip.output_ns) - 1)
 
     def row_off(self) -> None:
+        """Turn the row off, once its outputs are dark."""
         if self.scanned:
             self.wait_for_dark()
             if self.setup.row_enable:
                 self.s.clear(Mode.ROW)
 
     def next_row(self, *, onward: bool = True) -> None:
-        """Select the row that was just shifted, and blank. Without `onward`, more will be shifted for it."""
+        """Select the row that was just shifted, and blank. With `onward`, also advance to the next row."""
         if not self.scanned:
             return
         s, move = self.s, Do.NEXT_ROW if onward else Do.NOTHING
@@ -211,14 +215,17 @@ class Sequences(ABC):
         s.hold(blanked - s.elapsed)
 
     def _flush_rows(self) -> None:
-        """A visit in the dark pushes out whatever the rows' shift register held."""
+        """Clear the rows' shift register, by stepping through every row in the dark."""
         if self.scanned and self.setup.row_shift:
             with self.each_row():
                 self.next_row()
 
     @property
     def test_settle_ns(self) -> float:
-        """A row without full power reads as open, and a switch that is slow to go off may be slow to rise."""
+        """How long a test waits for a row's switch.
+
+        A row without full power reads as open, and a switch that turns off slowly may turn on slowly too.
+        """
         return max(self.setup.row_settle_ns, self.setup.blank_ns)
 
     def row_on(self, *, settle: bool = False, spent: int = 1) -> None:
@@ -232,33 +239,39 @@ class Sequences(ABC):
 
     @contextmanager
     def each_row(self) -> Iterator[None]:
-        """The block must move on to the next row once."""
+        """Repeat the block for each scanned row. The block must advance to the next row exactly once."""
         with self.s.until(Is.FIRST_ROW) if self.scanned else nullcontext():
             yield
 
     @contextmanager
     def each_chain(self) -> Iterator[None]:
+        """Repeat the block with each chain under test in turn."""
         with self.s.until(Is.LAST_CHAIN, Do.NEXT_CHAIN) if self.setup.count > 1 else nullcontext():
             yield
 
     def make_room(self) -> None:  # noqa: B027
-        """Called before a job's shifts, in case they would outlast the row that is on."""
+        """A hook before a job's shifts. Override it to turn off a row that would stay on for too long."""
 
     def wait_for_dao(self) -> None:
-        self.s.hold(_FLIGHT_BEATS)
+        """Wait until the last bit has come back from the chain."""
+        self.s.hold(_RETURN_BEATS)
 
     def listen(self) -> None:
-        """Time an edge through the chain: this finds the sampling point, and shows that the wire is alive."""
+        """Send an edge through the chain, to find DAO's sampling point and check that the wire works."""
         if self.setup.readback:
             self.make_room()
-            self.s.hold(_FLIGHT_BEATS, Do.CLK)
+            self.s.hold(_RETURN_BEATS, Do.CLK)
             self.shift(Do.ONE)
             self.s.step(Do.LISTEN)
             self.wait_for_dao()
 
     @contextmanager
     def reporting(self, test: Test, *, inverted: bool = False) -> Iterator[None]:
-        """A pass. The block records a bit an output, which counts if the wire is alive before and after."""
+        """Make one pass of a test, and report it. The block must record one bit for each output.
+
+        The report is valid only if the return wire works both before and after the block. A recorded 1 is a
+        fault, or with `inverted` a recorded 0. `Chip.records_low` inverts DAO before it is recorded.
+        """
         self.listen()
         yield
         self.listen()
@@ -267,11 +280,12 @@ class Sequences(ABC):
             self.s.clear(Mode.PARTIAL | Mode.LOW)
 
     def report(self, test: Test, *, inverted: bool = False) -> None:
+        """Send the recorded bits as findings, and yield to the refresh meanwhile."""
         self.s.step(Do.REPORT, test + REPORT_INVERTED * inverted)
         self.give_way()
 
     def probe(self) -> None:
-        """Count the chain's wrong bits and, except in the monitor, its chips. Nothing is latched."""
+        """Run the bit error test, and count the chain's chips, except in the monitor. Nothing is latched."""
         if not self.setup.readback:
             return
         self.listen()
@@ -283,7 +297,7 @@ class Sequences(ABC):
     def _send_pattern_at_once(self) -> None:
         if self.scanned:
             self.pause()
-        # Filling as much as the probe can count keeps a chain that is too long from seeming noisy.
+        # Fill as many chips as the probe can count, so that a chain that is too long does not seem noisy.
         self._send_pattern(self.outputs * self.probe_stride, NOISE_BITS)
 
     def _send_pattern_in_pieces(self) -> None:
@@ -293,7 +307,7 @@ class Sequences(ABC):
             self._send_pattern(self.chain_bits, NOISE_PIECE_BITS)
 
     def _send_pattern(self, fill_bits: int, counted_bits: int) -> None:
-        self.s.hold(fill_bits + _PATTERN_MEMORY + _FLIGHT_BEATS, Do.CLK | Do.PATTERN)
+        self.s.hold(fill_bits + _PATTERN_SYNC_BITS + _RETURN_BEATS, Do.CLK | Do.PATTERN)
         self.s.hold(counted_bits, Do.CLK | Do.PATTERN | Do.COUNT)
 
     def _count_chips(self) -> None:

@@ -1,1 +1,1 @@
-"""The files that place and trim LEDs: maps, our own and other tools', and calibrations."""
+"""The readers of map files, in our format and other tools', and of calibration files."""

@@ -1,6 +1,6 @@
-"""Other tools' maps: WLED's ledmap.json and xLights' custom models are read, and the rest are named.
+"""The readers of WLED's ledmap.json and xLights' custom models. Other tools' maps are refused by name.
 
-Both number whole pixels along one wire, so a reader gives the (x, y) of each number.
+Both formats number whole pixels along one wire, so each reader yields the (x, y) of each number.
 """
 
 import json
@@ -24,17 +24,18 @@ _MAX_PARTS = 100_000  # XML elements, or JSON lists and objects
 _JSON = re.compile(r'\s*(\{\s*["}]|\{\s*\'?map\b|\[\s*([\[{\]"]|-?[\d.]+\s*(,|\]\s*$)))')
 _XML = re.compile(r"\s*<([?!]|\w+(\s+\w+\s*=|\s*/?>\s*(<|$)))")
 _SCRIPT = re.compile(r"\s*function\b[\w ]*\(")
-_ASIDE = re.compile(r"^[ \t]*+(//|```).*", re.MULTILINE)  # a comment, or the fence around pasted text
+_COMMENT = re.compile(r"^[ \t]*+(//|```).*", re.MULTILINE)  # a comment, or the fence around pasted text
 
 
 def is_foreign(text: str) -> bool:
-    text = _ASIDE.sub("", text)
+    """Whether the text is JSON, XML or JavaScript, and so not a CSV map."""
+    text = _COMMENT.sub("", text)
     return any(form.match(text) for form in (_JSON, _XML, _SCRIPT))
 
 
 def read_foreign(text: str, display: Display, unused: tuple[int, ...]) -> list[tuple[int, int, int, str]]:
-    """(output, x, y, colour) for each LED. Pixel n takes the nth set of outputs that are not `unused`."""
-    text = _ASIDE.sub("", text)
+    """Return (output, x, y, colour) for each LED. Pixel n takes the nth set of outputs not in `unused`."""
+    text = _COMMENT.sub("", text)
     if _SCRIPT.match(text):
         raise InputError(f"this looks like a Pixelblaze map in JavaScript, which is not read; {_CURE}")
     first, reader = (1, _xlights) if _XML.match(text) else (0, _wled)
@@ -152,7 +153,7 @@ def _grid(grid: str, display: Display) -> Iterator[Node]:
 
 
 def _compressed(entries: str) -> Iterable[Node]:
-    """Entries of `node,line,column` or `node,line,column,layer`, parted by semicolons."""
+    """Parse entries of `node,line,column` or `node,line,column,layer`, separated by semicolons."""
     for entry in re.finditer(r"[^;\s][^;]*", entries):
         if len(parts := entry[0].split(",", 4)) not in (3, 4):
             raise InputError(f"{quoted(entry[0])} in CustomModelCompressed must be node,row,column")

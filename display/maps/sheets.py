@@ -1,4 +1,4 @@
-"""The two files that display.toml can name: the map and the calibration."""
+"""The readers of the map file and the calibration file."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,9 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ..description import Display
-from ..rules import Rule, choice, either, number, whole
+from ..rules import Validator, choice, either, number, whole
 from ..settings import Layout
-from .csvfile import Row, read_rows, sheet_text, warn_of
+from .csvfile import Row, read_rows, read_sheet_text, warn
 from .foreign import is_foreign, read_foreign
 
 _COLOR_NAMES = {"red": "R", "green": "G", "blue": "B", "white": "W"}
@@ -19,24 +19,24 @@ Leds = tuple[tuple[int, int, int, str], ...]
 
 
 def read_map(path: Path, display: Display, layout: Layout) -> Layout:
-    """The layout with the map in it, whether the file is CSV or another tool's."""
-    text = sheet_text(path)
+    """Return the layout with its map filled in, from a CSV file or another tool's."""
+    text = read_sheet_text(path)
     if not is_foreign(text):
-        return replace(layout, map=_listed_leds(path, text, display))
+        return replace(layout, map=_read_csv_map(path, text, display))
     try:
         return replace(layout, unused=(), map=tuple(read_foreign(text, display, layout.unused)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _listed_leds(path: Path, text: str, display: Display) -> Leds:
+def _read_csv_map(path: Path, text: str, display: Display) -> Leds:
     """(output, x, y, colour) for each LED in a CSV map."""
     leds: dict[int, tuple[int, int, int, str]] = {}
 
     def add(row: Row) -> int:
         if not row.keys() & {"x", "y"}:
             return 0  # an output that is listed, but has no LED
-        _need(row, "chip", "output", "x", "y", *_open_choices(display, "chain", "row", "color"))
+        _require_cells(row, "chip", "output", "x", "y", *_ambiguous_columns(display, "chain", "row", "color"))
         output = int(
             display.output_numbers[row.get("row", 0), row.get("chain", 0), row["chip"], row["output"]]
         )
@@ -49,7 +49,7 @@ def _listed_leds(path: Path, text: str, display: Display) -> Leds:
     panel_columns = dict.fromkeys(("panel", "module"), _first_panel) if display.panels else {}
     from_one = read_rows(path, text, _columns(display) | panel_columns, needed, add)
     if set(needed) <= set(from_one):
-        warn_of(
+        warn(
             f"{path} has no 0 under {either(from_one)}, but everything counts from 0;"
             " if it counts from 1, subtract 1"
         )
@@ -69,7 +69,7 @@ def read_calibration(path: Path, display: Display) -> tuple[float, ...]:
     every = slice(None)
 
     def add(row: Row) -> int:
-        _need(row, "gain")
+        _require_cells(row, "gain")
         gain = row.pop("gain")
         if (key := frozenset(row.items())) in seen:
             raise InputError("an earlier row names the same LEDs; keep one")
@@ -88,12 +88,12 @@ def read_calibration(path: Path, display: Display) -> tuple[float, ...]:
         gains[where] *= gain if channel is None else np.where(matches, gain, 1)
         return int(np.count_nonzero(matches))
 
-    read_rows(path, sheet_text(path), _columns(display) | {"gain": _gain}, ("gain",), add)
+    read_rows(path, read_sheet_text(path), _columns(display) | {"gain": _gain}, ("gain",), add)
     return tuple((gains.ravel() * pixel_gains).tolist())
 
 
 def _pixel_finder(display: Display) -> Callable[[int | None, int | None], np.ndarray]:
-    """Finds the outputs of a pixel, a column or a line, at a cost that follows the LEDs, not the canvas."""
+    """Return a lookup for the outputs of a pixel, a column or a line. It stores nothing for empty pixels."""
     pixels = display.pixel_map // len(display.channels)
     columns = np.where(pixels < 0, -1, pixels % display.width)
     by_pixel, by_column = np.argsort(pixels), np.argsort(columns)
@@ -125,7 +125,7 @@ def _gain(cell: str) -> float:
         ) from None
 
 
-def _columns(display: Display) -> dict[str, Rule]:
+def _columns(display: Display) -> dict[str, Validator]:
     sizes = dict(zip(("row", "chain", "chip", "output"), display.output_numbers.shape, strict=True))
     sizes |= {"x": display.width, "y": display.height}
     color = choice(*display.colors)
@@ -133,14 +133,14 @@ def _columns(display: Display) -> dict[str, Rule]:
     return rules | {"color": lambda cell: color(_COLOR_NAMES.get(cell.lower(), cell))}
 
 
-def _open_choices(display: Display, *names: str) -> list[str]:
-    """Those of the columns that can have more than one value on this display."""
+def _ambiguous_columns(display: Display, *names: str) -> list[str]:
+    """Return those of the columns that can have more than one value on this display."""
     chains = 1 if display.panels else display.count  # most panels lie on one chain
     sizes = {"chain": chains, "row": display.scan_rows, "color": len(display.colors)}
     return [name for name in names if sizes[name] > 1]
 
 
-def _need(row: Row, *names: str) -> None:
+def _require_cells(row: Row, *names: str) -> None:
     for name in names:
         if name not in row:
             raise InputError(f"{name} is missing")

@@ -9,7 +9,13 @@ from pathlib import Path
 import pytest
 
 from dmchain.chips import CHIPS, DM137, Do, OnOff
-from dmchain.chips.assembler.planes import Slot, arrange, choose_tested, places, worst_error
+from dmchain.chips.assembler.planes import (
+    Slot,
+    arrange_slots,
+    choose_tested_slots,
+    enumerate_slots,
+    worst_error_lsb,
+)
 from dmchain.display import Display, Timing, load
 from dmchain.errors import InputError
 
@@ -23,24 +29,24 @@ def chain(chip, length=1, **settings):
 
 @pytest.mark.parametrize(("depth", "unit", "count"), [(1, 600, 2), (2, 304, 16), (10, 12, 16), (12, 3, 1)])
 def test_the_slots_of_a_plane_add_up_to_its_weight(depth, unit, count):
-    visits, ticks = arrange(depth, unit, count, 384), Counter()
-    for _, slot in places(visits):
+    visits, ticks = arrange_slots(depth, unit, count, 384), Counter()
+    for _, slot in enumerate_slots(visits):
         ticks[slot.plane] += slot.ticks
     assert ticks == {plane: unit * 2**plane for plane in range(depth)}
     assert [visit[-1].plane for visit in visits] == [depth - 1] * count
 
 
 def test_the_monitor_tests_each_plane_once_and_each_visit_at_most_once():
-    visits = arrange(10, 12, 16, 384)
-    tested = choose_tested(visits, lambda slot: slot.ticks >= 40, scanned=True)
+    visits = arrange_slots(10, 12, 16, 384)
+    tested = choose_tested_slots(visits, lambda slot: slot.ticks >= 40, scanned=True)
     assert sorted(visits[visit][n].plane for visit, n in tested) == list(range(2, 10))
     assert len({visit for visit, _ in tested}) == 8
-    assert places(visits)[-1][0] not in tested
+    assert enumerate_slots(visits)[-1][0] not in tested
 
 
 def test_the_error_is_that_of_the_worst_level():
     # Each pulse gains a tick, so the planes give 11 and 21 of 32, where a step is 32/3.
-    assert worst_error([Slot(0, 10), Slot(1, 20)], 1) == pytest.approx(11 / (32 / 3) - 1)
+    assert worst_error_lsb([Slot(0, 10), Slot(1, 20)], 1) == pytest.approx(11 / (32 / 3) - 1)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from dmchain.display import Display, Layout, Panel, Panels
 from dmchain.errors import InputError
 
 
-def display(width, height, colors="W", length=1, **settings):
-    return Display(chip=DM13H, length=length, width=width, height=height, colors=colors, **settings)
+def display(width, height, colors="W", length=1, **keys):
+    return Display(chip=DM13H, length=length, width=width, height=height, colors=colors, **keys)
 
 
 def outputs_of(display, color="W"):
@@ -126,7 +126,7 @@ def test_a_scanned_panel_keeps_its_chips_for_all_its_rows():
 
 
 @pytest.mark.parametrize(
-    ("settings", "expected"),
+    ("keys", "expected"),
     [
         (dict(width=3, height=2), [[0, 1, 2], [16, 17, 18]]),
         (dict(width=2, height=4), [[0, 1], [2, 3], [16, 17], [18, 19]]),
@@ -143,8 +143,8 @@ def test_a_scanned_panel_keeps_its_chips_for_all_its_rows():
         ),
     ],
 )
-def test_each_scanned_row_takes_its_share_from_its_own_first_output(settings, expected):
-    assert outputs_of(display(scan_rows=2, **settings)) == expected
+def test_each_scanned_row_takes_its_share_from_its_own_first_output(keys, expected):
+    assert outputs_of(display(scan_rows=2, **keys)) == expected
 
 
 def test_lines_that_cannot_be_shared_out_run_on_from_row_to_row():
@@ -215,7 +215,7 @@ ON_ITS_SIDE = Panels(width=2, height=1, exceptions=(Panel(number=1, rotate=90),)
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
+    ("keys", "words"),
     [
         (dict(width=5, height=4, colors="RGB", length=3), "need 60 outputs, but the chips have 48"),
         (
@@ -233,12 +233,12 @@ ON_ITS_SIDE = Panels(width=2, height=1, exceptions=(Panel(number=1, rotate=90),)
         (dict(width=1, height=1, layout=Layout(map=((0, 1, 0, "W"),))), "outside the display"),
         (dict(width=1, height=1, layout=Layout(map=((0, 0, 0, "W"),), serpentine=True)), "remove"),
         (dict(width=2, height=1, layout=ONE_LED, panels=Panels(width=1, height=1)), "2 panels need 2 chips"),
-        (dict(width=4, height=1, length=2, layout=ONE_LED, panels=ON_ITS_SIDE), "does not fill panel 1"),
+        (dict(width=4, height=1, length=2, layout=ONE_LED, panels=ON_ITS_SIDE), "panel 1 is rotated to 1x2"),
         (dict(width=2, height=3, scan_rows=2, layout=Layout(interleave=True)), "height a multiple of 2"),
         (dict(width=6, height=2, layout=Layout(fold=4)), "does not divide lines of 6"),
         (dict(width=2, height=2, count=3, layout=Layout(bands=2)), "count that is a multiple of 2"),
     ],
 )
-def test_what_cannot_be_wired_is_refused(settings, words):
+def test_what_cannot_be_wired_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
-        display(**settings)
+        display(**keys)

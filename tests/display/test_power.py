@@ -8,12 +8,12 @@ from dmchain.chips import DM13H, DM133, DM137, DM631, DM634
 from dmchain.display import Display, Layout, Power, power
 
 
-def display(chip, **settings):
-    return Display(**{"chip": chip, "length": 1, "width": 16, "height": 1, "colors": "W", **settings})
+def display(chip, **keys):
+    return Display(**{"chip": chip, "length": 1, "width": 16, "height": 1, "colors": "W", **keys})
 
 
-def current_ma(chip, rext_ohms=2200, **settings):
-    return power.output_current_ma(display(chip, rext_ohms=rext_ohms, **settings))
+def current_ma(chip, rext_ohms=2200, **keys):
+    return power.output_current_ma(display(chip, rext_ohms=rext_ohms, **keys))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_package_at_its_limit_reaches_the_alarm_temperature(chip, limit_c):
 
 
 @pytest.mark.parametrize(
-    ("chip", "settings", "highest"),
+    ("chip", "keys", "highest"),
     [
         (DM634, {}, 127),
         (DM634, {"power": Power(led_ma={"W": 70})}, 122),  # 70 mA x 123 / 96 is 89.7 mA
@@ -88,8 +88,8 @@ def test_a_package_at_its_limit_reaches_the_alarm_temperature(chip, limit_c):
         (DM133, {"rext_ohms": 495, "gbc": 0}, 32),
     ],
 )
-def test_the_highest_gbc_code_keeps_to_the_current_limit(chip, settings, highest):
-    assert power.highest_gbc(display(chip, **settings)).tolist() == [[highest]]
+def test_the_highest_gbc_code_keeps_to_the_current_limit(chip, keys, highest):
+    assert power.highest_gbc(display(chip, **keys)).tolist() == [[highest]]
 
 
 def test_each_chip_has_the_gbc_limit_of_its_own_colour():

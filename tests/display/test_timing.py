@@ -4,12 +4,12 @@ from dmchain.display import Display, Timing
 from dmchain.errors import InputError
 
 
-def timing(system_hz=None, **settings):
-    return Timing(Display(**{"chip": "DM634", "length": 2, "width": 1, "height": 1} | settings), system_hz)
+def timing(system_hz=None, **keys):
+    return Timing(Display(**{"chip": "DM634", "length": 2, "width": 1, "height": 1} | keys), system_hz)
 
 
 @pytest.mark.parametrize(
-    ("settings", "mhz", "limit"),
+    ("keys", "mhz", "limit"),
     [
         ({}, 25, "rating"),
         ({"vcc": 3.3}, 1000 / 40.5, "cascade"),
@@ -22,8 +22,8 @@ def timing(system_hz=None, **settings):
         ({"clock_mhz": 7}, 7, "clock_mhz"),
     ],
 )
-def test_the_clock_is_the_fastest_allowed(settings, mhz, limit):
-    found = timing(**settings)
+def test_the_clock_is_the_fastest_allowed(keys, mhz, limit):
+    found = timing(**keys)
     assert found.clock_hz == pytest.approx(mhz * 1e6)
     assert limit in found.limit
     assert 25e6 < found.system_hz <= 50e6
