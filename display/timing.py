@@ -34,7 +34,8 @@ class Timing:
         self.display = display
         self.compact = compact
         self.warnings: list[str] = []
-        wanted_hz, self.limit = self._wanted()
+        self._check_clock()
+        wanted_hz, self.limit = self.wanted_clock(display)
         self.divider = max(1, floor(_SYSTEM_HZ / (2 * wanted_hz)))
         self.system_hz = 2 * self.divider * wanted_hz
         if system_hz is not None and system_hz != self.system_hz:
@@ -45,23 +46,22 @@ class Timing:
         if display.refresh_hz:
             _ = self.program  # assembling it refuses a rate that is out of reach
 
-    def _wanted(self) -> tuple[float, str]:
-        display, chip = self.display, self.display.chip
-        limit_mhz = chip.rated_mhz
-        if display.length > 1:
-            limit_mhz = chip.cascade_mhz(display.vcc, falling=display.dao_edge == "falling")
-        limit = f"the cascade limit of {limit_mhz:.4g} MHz at {display.vcc:g} V"
-        rating = f"{chip.name}'s rating of {chip.rated_mhz:g} MHz"
-        if display.clock_mhz is None:
-            return limit_mhz * 1e6, limit if limit_mhz < chip.rated_mhz else rating
-        if display.clock_mhz > chip.rated_mhz:
-            raise InputError(f"clock_mhz = {display.clock_mhz:g} is above {rating}; lower it or leave it out")
-        if display.clock_mhz > limit_mhz:
-            self.warnings.append(
-                f"clock_mhz = {display.clock_mhz:g} is above {limit}: "
-                "a typical chip's DAO comes too late for the next chip"
-            )
-        return display.clock_mhz * 1e6, f"clock_mhz = {display.clock_mhz:g}"
+    @staticmethod
+    def wanted_clock(display: Display) -> tuple[float, str]:
+        """The shift clock that a display asks for, in Hz, and what sets it, in words."""
+        if display.clock_mhz is not None:
+            return display.clock_mhz * 1e6, f"clock_mhz = {display.clock_mhz:g}"
+        limit_mhz, limit = _clock_limit(display)
+        return limit_mhz * 1e6, limit
+
+    def _check_clock(self) -> None:
+        display, (limit_mhz, limit) = self.display, _clock_limit(self.display)
+        if display.clock_mhz is None or display.clock_mhz <= limit_mhz:
+            return
+        above = f"clock_mhz = {display.clock_mhz:g} is above"
+        if display.clock_mhz > display.chip.rated_mhz:
+            raise InputError(f"{above} {_rating(display)}; lower it or leave it out")
+        self.warnings.append(f"{above} {limit}: a typical chip's DAO comes too late for the next chip")
 
     def check_baud(self) -> None:
         """Refuse a `baud` that is too fast for the system clock. Only a design with a UART asks this."""
@@ -146,3 +146,16 @@ class Timing:
     def lit_share(self) -> float:
         """The share of its row's time for which an output at the highest level is on."""
         return self.program.lit_share
+
+
+def _rating(display: Display) -> str:
+    return f"{display.chip.name}'s rating of {display.chip.rated_mhz:g} MHz"
+
+
+def _clock_limit(display: Display) -> tuple[float, str]:
+    """The fastest shift clock that the chain allows, in MHz, and why."""
+    chip = display.chip
+    cascade_mhz = chip.cascade_mhz(display.vcc, falling=display.dao_edge == "falling")
+    if display.length > 1 and cascade_mhz < chip.rated_mhz:
+        return cascade_mhz, f"the cascade limit of {cascade_mhz:.4g} MHz at {display.vcc:g} V"
+    return chip.rated_mhz, _rating(display)

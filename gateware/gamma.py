@@ -19,9 +19,8 @@ class GammaTable(wiring.Component):
             with `full`.
         loaded (out): A table has been committed since reset.
         input (in): A frame.
-        lookup (in): The top 8 bits of each word are a value to look up, which takes one cycle. Otherwise
-            the word is a level, and passes with no latency. It must be steady from before a frame begins.
-        output (out): The frame, as levels.
+        lookup (in): The top 8 bits of each word are a value to look up. Otherwise the word is a level.
+        output (out): The frame, as levels. Each word is offered two cycles after it is at `input`.
     """
 
     def __init__(self, depth: int) -> None:
@@ -58,13 +57,19 @@ class GammaTable(wiring.Component):
         with m.If(table.commit):
             m.d.sync += [front.eq(~front), self.loaded.eq(1)]
 
-        looked_up = Signal(reset_less=True)
-        m.d.sync += looked_up.eq(source.words.valid & ~source.words.ready)
-        settled = looked_up | ~self.lookup
+        # One cycle reads the table, and a second keeps its multiplexer off the path into the frame memory.
+        level = Signal(len(sink.words.payload), reset_less=True)
+        reading, settled = Signal(reset_less=True), Signal(reset_less=True)
+        stays = source.words.valid & ~source.words.ready & ~source.restart
+        m.d.sync += [
+            reading.eq(stays),
+            settled.eq(stays & reading),
+            level.eq(Mux(self.lookup, memory.read_data, source.words.payload)),
+        ]
         m.d.comb += [
             memory.read_addr.eq(Cat(source.words.payload[-NARROW_BITS:], front)),
-            sink.words.payload.eq(Mux(self.lookup, memory.read_data, source.words.payload)),
-            sink.words.valid.eq(source.words.valid & settled),
+            sink.words.payload.eq(level),
+            sink.words.valid.eq(settled),
             sink.restart.eq(source.restart),
             sink.commit.eq(source.commit),
             source.words.ready.eq(sink.words.ready & settled),

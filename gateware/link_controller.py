@@ -58,7 +58,7 @@ class LinkController(wiring.Component):
         m.submodules.arbiter = arbiter = Arbiter(display)
         m.submodules.parser = parser = RequestParser(display, self.timing.program)
         m.submodules.controller = controller = self._controller
-        m.submodules.replies = replies = ReplyEncoder(display)
+        m.submodules.replies = replies = ReplyEncoder(self.timing)
 
         wiring.connect(m, wiring.flipped(self.received), arbiter.host)
         wiring.connect(m, arbiter.bytes, parser.bytes)

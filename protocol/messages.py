@@ -1,6 +1,5 @@
 """The link's messages. Every field is packed from the lowest bit up, and sent in that order."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any, Self
@@ -10,11 +9,14 @@ from ..display import Display
 
 VERSION = 1
 
-REVISION = 2
+REVISION = 3
 """The count of additions that an older host can ignore. From 1 on, a diagnosis has findings of Test.NOISE."""
 
 ADJUSTED_SINCE = 2
 """The first revision whose Status has `adjusted`."""
+
+BUILD_SINCE = 3
+"""The first revision that answers Request.BUILD."""
 
 NARROW_BITS = 8
 """The width of a FRAME_8's values, and of the dimming value."""
@@ -37,6 +39,7 @@ class Request(IntEnum):
     REAL_TIME = 12
     MONITOR = 13
     WALK = 14
+    BUILD = 15
 
 
 JOBS = {
@@ -62,7 +65,7 @@ class Result(IntEnum):
     UNSUPPORTED = 3  # by this design; or FRAME_8 before any CURVE
 
 
-def _bits(width: int) -> Any:
+def bit_field(width: int) -> Any:
     return field(default=0, metadata={"bits": width})
 
 
@@ -71,7 +74,7 @@ class Record:
     """A message of bit fields, which the host unpacks and the gateware wires up."""
 
     @classmethod
-    def layout(cls) -> Mapping[str, int]:
+    def layout(cls) -> dict[str, int]:
         return {f.name: f.metadata["bits"] for f in fields(cls)}
 
     @classmethod
@@ -81,48 +84,57 @@ class Record:
             bits, values[name] = divmod(bits, 1 << width)
         return cls(**values)
 
+    def pack(self) -> int:
+        bits = 0
+        for name, width in reversed(self.layout().items()):
+            bits = bits << width | getattr(self, name)
+        return bits
+
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Record):
-    """The answer to every whole request. It is sent once more when a job ends."""
+    """The answer to every whole request. It is sent once more when a job ends.
 
-    request: int = _bits(4)
-    tag: int = _bits(4)
-    result: int = _bits(2)
-    working: int = _bits(1)  # a job is running
-    waiting: int = _bits(1)  # a frame waits for the swap
-    showing: int = _bits(1)  # a frame has come since the reset or the time-out
-    curve: int = _bits(1)  # a gamma table is loaded
-    damaged: int = _bits(1)  # a damaged packet has come since the last status
-    is_findings: int = _bits(1)
+    In the answer to Request.BUILD, the fields from `version` to `short_sense` hold a `Build` instead.
+    """
 
-    version: int = _bits(4)
-    chip: int = _bits(4)
-    length: int = _bits(10)
-    count: int = _bits(5)
-    scan_rows: int = _bits(6)
-    depth: int = _bits(5)
-    external: int = _bits(1)
-    readback: int = _bits(1)
-    short_sense: int = _bits(1)
-    revision: int = _bits(3)  # what has been added to this version since its first release
-    adjusted: int = _bits(1)  # a SETTINGS or a DIMMING has been taken since the reset
-    reserved: int = _bits(7)
+    request: int = bit_field(4)
+    tag: int = bit_field(4)
+    result: int = bit_field(2)
+    working: int = bit_field(1)  # a job is running
+    waiting: int = bit_field(1)  # a frame waits for the swap
+    showing: int = bit_field(1)  # a frame has come since the reset or the time-out
+    curve: int = bit_field(1)  # a gamma table is loaded
+    damaged: int = bit_field(1)  # a damaged packet has come since the last status
+    is_findings: int = bit_field(1)
+
+    version: int = bit_field(4)
+    chip: int = bit_field(4)
+    length: int = bit_field(10)
+    count: int = bit_field(5)
+    scan_rows: int = bit_field(6)
+    depth: int = bit_field(5)
+    external: int = bit_field(1)
+    readback: int = bit_field(1)
+    short_sense: int = bit_field(1)
+    revision: int = bit_field(3)  # what has been added to this version since its first release
+    adjusted: int = bit_field(1)  # a SETTINGS or a DIMMING has been taken since the reset
+    reserved: int = bit_field(7)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Findings(Record):
     """Sixteen results of one test, in the order in which they were read."""
 
-    chain: int = _bits(4)
-    test: int = _bits(3)
-    trusted: int = _bits(1)  # the return wire was alive before and after
-    row: int = _bits(5)
-    reserved: int = _bits(2)
-    is_findings: int = _bits(1)
+    chain: int = bit_field(4)
+    test: int = bit_field(3)
+    trusted: int = bit_field(1)  # the return wire was alive before and after
+    row: int = bit_field(5)
+    reserved: int = bit_field(2)
+    is_findings: int = bit_field(1)
 
-    group: int = _bits(16)  # counts sixteens, from 0 in each row
-    pairs: int = _bits(32)  # for each result: tested, then faulty
+    group: int = bit_field(16)  # counts sixteens, from 0 in each row
+    pairs: int = bit_field(32)  # for each result: tested, then faulty
 
 
 def identity(display: Display) -> dict[str, int]:

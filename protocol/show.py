@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
+from math import ceil
 
 from numpy.typing import ArrayLike
 
@@ -19,9 +20,13 @@ ERASED = b"\xff"
 CUE_BITS = 16
 TIMEBASE_S = 250e-6
 
+WAKE_S = 50e-6
+"""The least time that the flash is given to leave deep power-down. Winbond's parts need 3 us."""
+
 END = ERASED * 32
 """The end marker. Like erased flash it reads as an overlong packet, even with some bytes damaged."""
 
+_WAKE_COMMAND_CYCLES = 80  # with the deselect before it
 _CYCLES_PER_BYTE = 39  # at most: one-bit levels are the slowest to store
 
 
@@ -53,10 +58,16 @@ def show_packets(display: Display, frames: Iterable[tuple[ArrayLike, float]]) ->
     yield END
 
 
+def wake_cycles(system_hz: float) -> int:
+    """The time from a round's start to its read command: a power of two that holds WAKE_S and the wake-up."""
+    return 1 << (ceil(WAKE_S * system_hz) + _WAKE_COMMAND_CYCLES).bit_length()
+
+
 def shortest_frame_s(display: Display, timing: Timing) -> float:
     """The shortest hold that is always on time: the frame is swapped in, and the next one is loaded."""
     others = len(END) + 5 * len(_cue(Cue.HOLD, 0))  # read between the last frame and the first
-    return timing.swap_s + (frame_bytes(display) + others) * _CYCLES_PER_BYTE / timing.system_hz
+    cycles = wake_cycles(timing.system_hz) + (frame_bytes(display) + others) * _CYCLES_PER_BYTE
+    return timing.swap_s + cycles / timing.system_hz
 
 
 def _cue(cue: Cue, word: int) -> bytes:

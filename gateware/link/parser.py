@@ -68,7 +68,7 @@ class RequestParser(wiring.Component):
         jobs = map(request_for, (Job.RESTART, *(method.job for method in program.methods)))
         self.deframer = Deframer()
         self._reader = HeaderReader()
-        self._decoder = RequestDecoder({Request.IDENTIFY, *widths, *jobs})
+        self._decoder = RequestDecoder({Request.IDENTIFY, Request.BUILD, *widths, *jobs})
         self._length = LengthCheck()
         self._deserializer = Deserializer(
             {**widths, **dict.fromkeys(Cue if self._has_show else (), CUE_BITS)}

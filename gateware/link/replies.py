@@ -7,8 +7,9 @@ from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...display import Display
-from ...protocol.messages import REVISION, Findings, Status, identity
+from ...display import Timing
+from ...protocol.build import BUILD_OFFSET, Build
+from ...protocol.messages import REPLY_BITS, REVISION, Findings, Request, Status, identity
 from ..readback.fault_map import Finding
 from .framer import Framer
 from .payloads import ANSWER
@@ -28,8 +29,8 @@ class ReplyEncoder(wiring.Component):
         bytes (out): The encoded replies.
     """
 
-    def __init__(self, display: Display) -> None:
-        self._display = display
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
         self._framer = Framer()
         super().__init__(
             {
@@ -37,7 +38,7 @@ class ReplyEncoder(wiring.Component):
                 "damaged": In(1),
                 "adjusting": In(1),
                 "flags": In(data.StructLayout({"working": 1, "waiting": 1, "showing": 1, "curve": 1})),
-                "findings": In(stream.Signature(Finding(display))),
+                "findings": In(stream.Signature(Finding(timing.display))),
                 "bytes": Out(stream.Signature(8)),
             }
         )
@@ -75,7 +76,7 @@ class ReplyEncoder(wiring.Component):
         ]
         return m
 
-    def _status_bit(self, m: Module, starting: Any) -> Signal:
+    def _status_bit(self, m: Module, starting: Any) -> Any:
         """The status's bit at the framer's index. The answer is copied at the start, so it cannot tear."""
         framer = self._framer
         latest = Signal(ANSWER.size)
@@ -94,10 +95,22 @@ class ReplyEncoder(wiring.Component):
         m.d.sync += adjusted.eq(adjusted | self.adjusting)
 
         flags = {name: self.flags[name] for name, _ in self.flags.shape()} | {"adjusted": adjusted}
-        fields = identity(self._display) | {"revision": REVISION} | flags | {"damaged": damaged_copy}
+        fields = flags | {"revision": REVISION, "damaged": damaged_copy}
         status_bit = Signal(reset_less=True)
         m.d.sync += status_bit.eq(_bit_of(Status.layout(), fields, framer.index) | answer[0])
-        return status_bit
+        return status_bit | self._constant_bit(m, ANSWER(latest).header.request)
+
+    def _constant_bit(self, m: Module, request: Any) -> Signal:
+        """The identity's bit at the framer's index, or for Request.BUILD the build's."""
+        framer = self._framer
+        is_build, bit = Signal(reset_less=True), Signal(reset_less=True)
+        with m.If(framer.idle):
+            m.d.sync += is_build.eq(request == Request.BUILD)
+        build = Const(Build.of(self._timing).pack() << BUILD_OFFSET, REPLY_BITS).bit_select(framer.index, 1)
+        m.d.sync += bit.eq(
+            Mux(is_build, build, _bit_of(Status.layout(), identity(self._timing.display), framer.index))
+        )
+        return bit
 
     def _findings_bit(self, m: Module, is_findings: Signal) -> Signal:
         """The findings' bit at the framer's index. A finding is taken as its second bit is read."""

@@ -58,7 +58,7 @@ class Player(wiring.Component):
         m = Module()
         control, cues = self.control, self.cues
         m.submodules.timer = timer = HoldTimer(self._system_hz)
-        m.submodules.reader = reader = FlashReader(ADDRESS)
+        m.submodules.reader = reader = FlashReader(ADDRESS, self._system_hz)
         wiring.connect(m, reader.pins, wiring.flipped(self.flash))
 
         is_own_label, is_erased = Signal(reset_less=True), Signal(reset_less=True)
@@ -81,7 +81,6 @@ class Player(wiring.Component):
             timer.align.eq(align),
             timer.start.eq(time_silence | time_hold),
             timer.periods.eq(Mux(time_silence, self._quiet_periods, cues.word)),
-            reader.timebase.eq(timer.timebase),
             control.line_quiet.eq(timer.expired),
         ]
 

@@ -6,7 +6,7 @@ from amaranth import Array, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...protocol.show import ADDRESS_BITS
+from ...protocol.show import ADDRESS_BITS, wake_cycles
 
 _RELEASE_POWER_DOWN = 0xAB
 _READ = 0x03
@@ -20,10 +20,11 @@ FLASH_PINS = wiring.Signature(
 class FlashReader(wiring.Component):
     r"""An SPI master that streams the flash's contents from `address` on.
 
+    The FPGA leaves its flash in deep power-down, and one wake-up can be spoilt by other users of the pins.
+    So every read begins with the wake-up command and a rest of WAKE_S.
+
     Ports:
         run (in): Reads while high. Low rewinds to `address`.
-        timebase (in): A slow pulse. The FPGA leaves its flash in deep power-down. So after reset the first
-            pulse wakes the flash, and the reader waits for the second.
         bytes (out): The bytes. Each is offered 20 cycles after the one before is taken.
         pins (out): The SPI wires. The clock is half the system's, and stops between bytes.
 
@@ -38,23 +39,25 @@ class FlashReader(wiring.Component):
     """
 
     run: In(1)
-    timebase: In(1)
     bytes: Out(stream.Signature(8))
     pins: Out(FLASH_PINS)
 
-    def __init__(self, address: int) -> None:
+    def __init__(self, address: int, system_hz: float) -> None:
+        self._wake_bits = wake_cycles(system_hz).bit_length() - 1
         self._address = address
         super().__init__()
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        count = Signal(6)  # two cycles a bit, for the 32 bits of a command
+        count = Signal(self._wake_bits)  # its low six bits time the 32 bits of a command, two cycles each
         counting, selected = Signal(), Signal()
         byte_ends, command_ends = Signal(reset_less=True), Signal(reset_less=True)
+        count_wraps = Signal(reset_less=True)
         m.d.sync += [
+            count_wraps.eq(count[6:].all()),
             count.eq(Mux(counting, count + 1, 0)),
             byte_ends.eq(counting & (count[:4] == 14)),
-            command_ends.eq(counting & (count == 62)),
+            command_ends.eq(counting & (count[:6] == 62)),
         ]
 
         def unless_rewound(condition: Value, state: str) -> None:
@@ -64,17 +67,15 @@ class FlashReader(wiring.Component):
                 m.next = state
 
         with m.FSM() as fsm:
-            with m.State("ASLEEP"), m.If(self.timebase):
-                m.next = "WAKE"
-            with m.State("WAKE"):
-                m.d.comb += [counting.eq(1), selected.eq(1)]
-                with m.If(byte_ends):
-                    m.next = "REST"
-            with m.State("REST"), m.If(self.timebase):
-                m.next = "DESELECT"
             with m.State("DESELECT"):
                 m.d.comb += counting.eq(self.run)
-                unless_rewound(command_ends, "COMMAND")
+                unless_rewound(command_ends, "WAKE")
+            with m.State("WAKE"):
+                m.d.comb += [counting.eq(self.run), selected.eq(1)]
+                unless_rewound(byte_ends, "REST")
+            with m.State("REST"):
+                m.d.comb += counting.eq(self.run)
+                unless_rewound(command_ends & count_wraps, "COMMAND")
             with m.State("COMMAND"):
                 m.d.comb += [counting.eq(self.run), selected.eq(1)]
                 unless_rewound(command_ends, "FETCH")
@@ -86,7 +87,7 @@ class FlashReader(wiring.Component):
                 unless_rewound(self.bytes.ready, "FETCH")
 
         wake = _highest_first(_RELEASE_POWER_DOWN, 8)[count[1:4]]
-        read = _highest_first(_READ << ADDRESS_BITS | self._address, 8 + ADDRESS_BITS)[count[1:]]
+        read = _highest_first(_READ << ADDRESS_BITS | self._address, 8 + ADDRESS_BITS)[count[1:6]]
         m.d.sync += [
             self.pins.cs_n.eq(~selected),
             self.pins.clk.eq(selected & count[0]),

@@ -12,6 +12,7 @@ from dmchain.errors import InputError
 from dmchain.host.client import Client, SilentDevice
 from dmchain.host.diagnosis import Fault
 from dmchain.protocol import Request, Result, Status, frame_packet, pack_words, packet, parse_reply
+from dmchain.protocol.build import Build, digest
 
 
 def by_hand(*body):
@@ -35,10 +36,19 @@ def test_the_documented_bytes_show_a_frame_and_get_the_documented_answer(bench):
     body = bytes(low & 15 | (high & 15) << 4 for low, high in zip(reply[1:-1:2], reply[2::2], strict=True))
     assert zlib.crc32(body[:8]).to_bytes(4, "little") == body[8:]
     assert (body[0], body[1] & 0x83) == (0x52, 0)
-    # Version 1, DM13H, 2 chips, 1 chain, 1 row, 1 bit, readback, revision 2.
+    # Version 1, DM13H, 2 chips, 1 chain, 1 row, 1 bit, readback, revision 3.
     identity = 1 | 3 << 4 | 2 << 8 | 1 << 18 | 1 << 23 | 1 << 29 | 1 << 35
-    assert int.from_bytes(body[2:8], "little") == identity | 2 << 37
+    assert int.from_bytes(body[2:8], "little") == identity | 3 << 37
     assert rig.shows([1] + [0] * 30 + [1])
+
+
+def test_the_build_request_gives_the_clock_and_the_digest_in_place_of_the_identity(bench):
+    rig = bench("dm13h")
+    rig.client.set_gbc(3)
+    build, status = replies(rig, by_hand(0x3F) + bytes(30) + by_hand(0x41))
+    assert (build.tag, build.result, build.revision, build.adjusted) == (3, Result.DONE, 3, 1)
+    assert Build.from_status(build) == Build(system_khz=50_000, digest=digest(rig.display))
+    assert (status.tag, status.chip, status.length) == (4, 3, 2)
 
 
 @pytest.mark.parametrize("level", [0, 1, 0xFFF])

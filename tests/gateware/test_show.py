@@ -26,12 +26,12 @@ def frame(picture):
     return packet(2, picture.to_bytes(4, "little"))
 
 
-def hold(ticks):
-    return packet(6, (ticks - 1).to_bytes(2, "little"))
+def hold(periods):
+    return packet(6, (periods - 1).to_bytes(2, "little"))
 
 
-def stored(*pictures, ticks=1):
-    return b"".join(frame(picture) + hold(ticks) for picture in pictures)
+def stored(*pictures, periods=1):
+    return b"".join(frame(picture) + hold(periods) for picture in pictures)
 
 
 def answers(sim):
@@ -67,7 +67,7 @@ def test_an_animation_loops_with_no_host_exactly_and_on_time(animated, timeline)
 
 
 def test_holds_in_a_row_add_up(play):
-    sim, watcher = play(label() + frame(A) + hold(1) + hold(5) + stored(B, ticks=2) + END)
+    sim, watcher = play(label() + frame(A) + hold(1) + hold(5) + stored(B, periods=2) + END)
     sim.run(0.003)
     assert np.diff(watcher.read()[1]) == pytest.approx([0.0015, 0.0005], rel=0.02)
 
@@ -108,7 +108,7 @@ def test_no_damaged_byte_shows_a_wrong_frame_or_stops_the_show(play):
 
 def test_a_show_that_was_cut_short_plays_what_there_is(play):
     sim, watcher = play(label() + stored(A, B) + frame(C)[:5])
-    sim.run(0.0017)
+    sim.run(0.0015)
     assert watcher.read()[0] == [A, B] * 3
 
 
@@ -117,8 +117,8 @@ def test_a_host_takes_over_at_any_moment_with_its_first_packet(play):
     random = Random(3)
     for _ in range(40):
         sim.reset()
-        # The flash is being read for some microseconds after every 250.
-        sim.run(250e-6 * random.randrange(1, 4) + random.uniform(0, 16e-6))
+        # The flash is being read for some microseconds after its wake-up, and then after every 250.
+        sim.run(80e-6 + 250e-6 * random.randrange(3) + random.uniform(0, 16e-6))
         sim.port.write(frame(HOSTS))
         sim.run(1e-4)
         (status,) = answers(sim)
@@ -131,8 +131,8 @@ def test_a_host_takes_over_at_any_moment_with_its_first_packet(play):
 
 
 def test_the_show_returns_from_its_start_after_the_timeout(play, animated):
-    sim, watcher = play(label() + stored(A, B, C, ticks=2) + END)
-    sim.run(0.0012)
+    sim, watcher = play(label() + stored(A, B, C, periods=2) + END)
+    sim.run(0.001)
     client = Client(animated[0], sim.port)
     assert not client.identify().showing
     client.send_levels([HOSTS >> n & 1 for n in range(32)])
@@ -146,12 +146,12 @@ def test_the_show_returns_from_its_start_after_the_timeout(play, animated):
 
 
 def test_noise_on_the_line_only_pauses_the_show(play):
-    sim, watcher = play(label() + stored(A, B, ticks=2) + END)
-    sim.run(0.0007)
+    sim, watcher = play(label() + stored(A, B, periods=2) + END)
+    sim.run(0.0005)
     sim.port.write(b"\xf7\x13")
     sim.run(0.0052)
     assert watcher.read()[0][:2] == [A, B]
-    assert watcher.read()[1][1] > 0.0047
+    assert watcher.read()[1][1] > 0.0045
 
 
 def test_a_host_cannot_send_cues(play):
@@ -165,7 +165,7 @@ def test_a_host_cannot_send_cues(play):
 def test_a_reset_in_mid_read_starts_the_show_again(play):
     sim, watcher = play(label() + stored(A, B, C) + END)
     for cycles in range(0, 1200, 47):
-        sim.run(250e-6)
+        sim.run(80e-6)
         sim.run_cycles(cycles)
         sim.reset()
     before = len(watcher.read()[0])

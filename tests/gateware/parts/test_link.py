@@ -1,5 +1,6 @@
 """The link on bytes, with no UART; and the UART, the watchdog and the arbiter alone."""
 
+import re
 import zlib
 from random import Random
 
@@ -14,6 +15,7 @@ from dmchain.gateware.link.parser import RequestParser
 from dmchain.gateware.link.replies import ReplyEncoder
 from dmchain.gateware.link.watchdog import Watchdog
 from dmchain.gateware.link_controller import LinkController
+from dmchain.gateware.show.reader import FlashReader
 from dmchain.gateware.show.timer import HoldTimer
 from dmchain.gateware.uart import UartReceiver, UartTransmitter
 from dmchain.protocol import Request, Result, parse_reply
@@ -121,7 +123,7 @@ def test_what_keeps_an_intact_frame_from_being_committed_or_answered(inputs, res
 
 
 def test_a_status_goes_before_findings_and_only_the_latest_answer_is_sent():
-    encoder, sent = ReplyEncoder(chain("DM13H")), []
+    encoder, sent = ReplyEncoder(Timing(chain("DM13H"))), []
     findings = [{"position": n, "tested": 1, "faulty": n == 2, "trusted": 1} for n in range(16)]
 
     async def bench(ctx):
@@ -201,6 +203,16 @@ def test_a_hold_counts_pulses_of_a_timebase_that_only_align_restarts():
     timer = HoldTimer(system_hz=16_000)  # four cycles a period
     inputs = [(timer.start, "__#_"), (timer.periods, "1"), (timer.align, "__________#______")]
     assert waves(timer, inputs, timer.timebase, timer.expired) == ["#___#___#_____#__", "###______########"]
+
+
+def test_every_read_of_the_flash_wakes_it_and_lets_it_rest_first():
+    reader = FlashReader(0x123456, system_hz=4e6)
+    inputs = [(reader.run, ("#" * 640 + "_") * 2)]
+    cs_n, clk, copi = waves(reader, inputs, reader.pins.cs_n, reader.pins.clk, reader.pins.copi)
+    selects = [found.span() for found in re.finditer("_+", cs_n)]
+    bits = ["".join("01"[copi[n] == "#"] for n in range(*span) if clk[n] == "#") for span in selects]
+    assert [int(command[:32], 2) for command in bits] == [0xAB, 0x03123456] * 2
+    assert min(selects[1][0] - selects[0][1], selects[3][0] - selects[2][1]) >= 50e-6 * 4e6
 
 
 def test_the_pattern_writes_until_the_hosts_first_request_and_is_never_blanked():

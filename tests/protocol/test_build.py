@@ -1,0 +1,50 @@
+"""The digest follows the keys that go into the bitstream, and no others."""
+
+from dataclasses import replace
+
+import pytest
+
+from dmchain.display import Display, Layout, Timing
+from dmchain.protocol.build import Build, digest
+
+PINS = ("clk", "PMOD1A:2"), ("lat", "PMOD1A:1")
+SIGN = Display(chip="DM13H", length=2, width=2, height=2, scan_rows=2, invert=("clk", "en"), pins=PINS)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"invert": ("clk",)},
+        {"pins": (("clk", "PMOD1A:1"), ("lat", "PMOD1A:2"))},
+        {"gbc": 20},
+        {"vcc": 3.3},  # which changes the lag of EN
+        {"clock_mhz": 20},
+        {"blank_ns": 501},
+        {"row_active": "low"},
+        {"short_threshold": "low"},
+        {"board": "icestick"},
+        {"boot": "test"},
+        {"timeout_s": 1},
+    ],
+    ids=str,
+)
+def test_a_key_of_the_bitstream_changes_the_digest(change):
+    assert digest(replace(SIGN, **change)) != digest(SIGN)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"gamma": 1.8, "width": 1, "colors": "BGR", "layout": Layout(serpentine=True), "rext_ohms": 900},
+        {"gbc": 64, "clock_mhz": 25, "vcc": 4.9, "blank_ns": 500.0},
+        {"invert": ("en_n", "clk"), "pins": (("lat", "pmod1a: 1"), ("clk", "PMOD1A:2"))},
+    ],
+    ids=["the host's keys", "the same in effect", "spelt otherwise"],
+)
+def test_the_same_bitstream_has_the_same_digest(change):
+    assert digest(replace(SIGN, **change)) == digest(SIGN)
+
+
+def test_the_clock_that_is_told_gives_the_same_divider():
+    timing = Timing(Display(chip="DM631", length=2, width=1, height=1))  # 42.4088 MHz
+    assert Timing(timing.display, Build.of(timing).system_khz * 1e3).divider == timing.divider == 1
