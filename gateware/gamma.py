@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..protocol.messages import NARROW_BITS
+from ..protocol.messages import VALUE_BITS
 from .store.memory import BlockMemory
 from .store.ports import LoadSignature
 
@@ -38,9 +38,9 @@ class GammaTable(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         table, source, sink = self.table, self.input, self.output
-        m.submodules.memory = memory = BlockMemory(2 << NARROW_BITS, 1, len(sink.words.payload))
+        m.submodules.memory = memory = BlockMemory(2 << VALUE_BITS, 1, len(sink.words.payload))
 
-        written = Signal(NARROW_BITS + 1, reset_less=True)
+        written = Signal(VALUE_BITS + 1, reset_less=True)
         front = Signal()
         m.d.comb += [
             table.full.eq(written[-1]),
@@ -67,7 +67,7 @@ class GammaTable(wiring.Component):
             level.eq(Mux(self.lookup, memory.read_data, source.words.payload)),
         ]
         m.d.comb += [
-            memory.read_addr.eq(Cat(source.words.payload[-NARROW_BITS:], front)),
+            memory.read_addr.eq(Cat(source.words.payload[-VALUE_BITS:], front)),
             sink.words.payload.eq(level),
             sink.words.valid.eq(settled),
             sink.restart.eq(source.restart),

@@ -2,7 +2,7 @@
 
 from ..chips.assembler.program import OUTPUTS, Do
 from ..display import Display, Timing
-from ..protocol.messages import NARROW_BITS
+from ..protocol.messages import VALUE_BITS
 from .readback.fault_map import MAP_WIDTH, map_depth
 from .sequencer.sequencer import Encoding
 from .store.ports import Geometry
@@ -47,7 +47,7 @@ def memories(display: Display, timing: Timing) -> list[tuple[str, int, int]]:
     found = [(name, shape.depth, shape.lanes * shape.lane_bits) for name, shape in banks.items()]
     rom = Encoding(program)
     found.append(("program", rom.depth, rom.width))
-    if display.depth > NARROW_BITS:
-        found.append(("curve", 2 << NARROW_BITS, display.depth))
+    if display.depth > VALUE_BITS:
+        found.append(("curve", 2 << VALUE_BITS, display.depth))
     maps = {"marks": Do.REPORT, "notes": Do.NOTE}
     return found + [(name, map_depth(display), MAP_WIDTH) for name, do in maps.items() if do in program.uses]

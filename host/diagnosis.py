@@ -97,7 +97,7 @@ class Diagnosis:
 
 def choose_method(display: Display, name: str | None = None) -> Method | None:
     """The named method, or the least visible one that tests every output. None if the display allows none."""
-    methods = Timing(display, link=False).program.methods
+    methods = Timing(display).program.methods
     if name is None:
         return methods[0] if methods else None
     if name not in list(Method):
@@ -112,7 +112,7 @@ def choose_method(display: Display, name: str | None = None) -> Method | None:
 
 def detectable(display: Display, method: Method | None) -> set[str]:
     """The kinds of fault that the method can detect."""
-    tests = Timing(display, link=False).program.tests(method.job) if method else ()
+    tests = Timing(display).program.tests(method.job) if method else ()
     return {kind for test in tests for kind in _KINDS[test]} | (
         {"cut"} if tests and display.readback else set()
     )

@@ -69,7 +69,7 @@ class Pll:
 
 
 def choose_pll(display: Display, board: Board) -> Pll:
-    return Pll.at_most(board.oscillator.clock.frequency, Timing(display, link=False).system_hz)
+    return Pll.at_most(board.oscillator.clock.frequency, Timing(display).system_hz)
 
 
 def system_hz(display: Display, platform: Target = None) -> float | None:

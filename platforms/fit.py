@@ -76,7 +76,7 @@ def _need_with(display: Display, board: Board, *, compact: bool) -> Fit:
             f"{board.platform.device} lacks block RAM or a PLL; use one of {', '.join(_DEVICES)}"
         )
     depth, lanes, lane_bits = frame_geometry(display)
-    timing = Timing(display, system_hz(display, board), link=False, compact=compact)
+    timing = Timing(display, system_hz(display, board), compact=compact)
     others = sum(_blocks(*shape) for name, *shape in memories(display, timing) if name != "frames")
     # Each lane is written separately. So lanes share a block only in its 256 x 16 mode, which has a write
     # mask.

@@ -18,7 +18,7 @@ ADJUSTED_SINCE = 2
 BUILD_SINCE = 3
 """The first revision that answers Request.BUILD."""
 
-NARROW_BITS = 8
+VALUE_BITS = 8
 """The width of a FRAME_8's values, and of the dimming value."""
 
 REPLY_BITS = 64

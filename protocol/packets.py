@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..display import Display
 from ..display.timing import Timing
-from .messages import NARROW_BITS, REPLY_BITS, Findings, Request, Status
+from .messages import REPLY_BITS, VALUE_BITS, Findings, Request, Status
 
 DELIMITER = b"\0"
 
@@ -44,7 +44,7 @@ def frame_packet(display: Display, levels: ArrayLike, tag: int = 0) -> bytes:
 
 def frame_bytes(display: Display, narrow: bool = False) -> int:
     """The most bytes that a frame's packet can take."""
-    body = 1 + display.outputs * (NARROW_BITS if narrow else display.depth) // 8 + CRC_BYTES
+    body = 1 + display.outputs * (VALUE_BITS if narrow else display.depth) // 8 + CRC_BYTES
     return cobs.max_encoded_length(body) + 2
 
 

@@ -164,6 +164,6 @@ def _commented(display: Display) -> str:
         "[board]",
         line("name", display.board, ", ".join(BOARDS)),
         line("baud", display.baud, "115200 to 12000000"),
-        line("boot", "test", "show a pattern until the first frame", active=False),
+        line("boot", "test", "show a pattern until the host's first request", active=False),
     ]
     return joined(lines)

@@ -58,7 +58,7 @@ def command(
     apply(number(0, 86_400), "--every", every)
     if picture and Image.registered_extensions().get(picture.suffix.lower()) not in Image.SAVE:
         raise InputError(f"--picture {picture} names no format that Pillow writes; end it in .png")
-    if watch and not method and Method.MONITOR in Timing(display, link=False).program.methods:
+    if watch and not method and Method.MONITOR in Timing(display).program.methods:
         method = Method.MONITOR
     choose_method(display, method)  # refuses before the port is touched
 

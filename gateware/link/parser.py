@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...chips.assembler.program import Job, Program
 from ...display import Display
-from ...protocol.messages import NARROW_BITS, Request, Result, request_for
+from ...protocol.messages import VALUE_BITS, Request, Result, request_for
 from ...protocol.show import CUE_BITS, Cue
 from ..drivers.light import UNDIMMED
 from ..store.ports import LoadSignature
@@ -26,12 +26,12 @@ Sink = tuple[Any, Any]
 def _word_bits(display: Display, program: Program) -> dict[Request, int]:
     """The word width of each request that has a payload in this design."""
     widths = {Request.FRAME: display.depth}
-    if display.depth > NARROW_BITS:
-        widths |= {Request.FRAME_8: NARROW_BITS, Request.CURVE: display.depth}
+    if display.depth > VALUE_BITS:
+        widths |= {Request.FRAME_8: VALUE_BITS, Request.CURVE: display.depth}
     if display.chip.gbc:
         widths[Request.SETTINGS] = display.chip.gbc.word_bits
     if program.dim_shift is not None:
-        widths[Request.DIMMING] = NARROW_BITS
+        widths[Request.DIMMING] = VALUE_BITS
     return widths
 
 
@@ -83,7 +83,7 @@ class RequestParser(wiring.Component):
                 "is_8bit": Out(1),
                 "has_gamma": In(1),
                 "settings": Out(LoadSignature(widths.get(Request.SETTINGS, 0))),
-                "dimming": Out(NARROW_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
+                "dimming": Out(VALUE_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
                 "dimming_set": Out(1),
                 "jobs": Out(stream.Signature(Job)),
                 "answers": Out(stream.Signature(ANSWER, always_ready=True)),
@@ -152,7 +152,7 @@ class RequestParser(wiring.Component):
         if Request.CURVE in self._widths:
             sinks.append((kind.gamma, self.gamma))
         if Request.DIMMING in self._widths:
-            load = _one_word_sink(m, NARROW_BITS, "dimming")
+            load = _one_word_sink(m, VALUE_BITS, "dimming")
             m.d.comb += self.dimming_set.eq(load.commit)
             with m.If(load.commit):
                 m.d.sync += self.dimming.eq(load.words.payload)

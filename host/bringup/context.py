@@ -12,7 +12,7 @@ from ...chips.families.points import Untried
 from ...display import Timing
 from ...display.power import output_current_ma
 from ..diagnosis import Diagnosis
-from .subject import Subject
+from .device_under_test import DeviceUnderTest
 
 SKIP = "skip"
 
@@ -50,9 +50,9 @@ class StepContext:
     It implements `Trial` for the chips' open points. With no `answerer`, no question is asked.
     """
 
-    def __init__(self, device: Subject, answerer: Answerer | None, report: dict[str, Any]) -> None:
+    def __init__(self, device: DeviceUnderTest, answerer: Answerer | None, report: dict[str, Any]) -> None:
         self.device, self.display, self.report = device, device.display, report
-        self.timing = Timing(self.display, link=False)
+        self.timing = Timing(self.display)
         self.methods = self.timing.program.methods
         self.wired = self.display.pixel_map >= 0
         self.attended = answerer is not None

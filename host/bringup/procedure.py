@@ -21,8 +21,8 @@ from ...protocol.messages import identity
 from ..link.client import Port
 from . import chains, patterns
 from .context import Answerer, StepContext, StepFailed, as_toml
+from .device_under_test import DeviceUnderTest, WrongBitstream
 from .methods import MethodSteps
-from .subject import Subject, WrongBitstream
 
 _LINK_CAUSES = (
     "The board is not flashed, or was flashed with another baud.",
@@ -41,7 +41,7 @@ class Bringup:
         self, display: Display, answerer: Answerer | None, tell: Callable[[dict[str, Any]], None]
     ) -> None:
         self._display, self._answerer, self._tell = display, answerer, tell
-        timing, unreached = Timing(display, link=False), Ruling(None, "the run ended before this point")
+        timing, unreached = Timing(display), Ruling(None, "the run ended before this point")
         self._methods = timing.program.methods
         self.report: dict[str, Any] = {
             "result": "interrupted",
@@ -81,7 +81,7 @@ class Bringup:
 
     def _run_steps(self, port: str | os.PathLike[str] | Port, ending: ExitStack) -> None:
         try:
-            device = Subject(self._display, port)
+            device = DeviceUnderTest(self._display, port)
         except InputError:
             raise
         except WrongBitstream as error:
@@ -147,7 +147,7 @@ def _no_methods(context: StepContext) -> str:
     raise Untried("this display has no method of diagnosis")
 
 
-def _leave(device: Subject) -> None:
+def _leave(device: DeviceUnderTest) -> None:
     with suppress(DmchainError):  # a board that has stopped answering has already failed a step
         device.leave()
 

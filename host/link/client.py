@@ -11,7 +11,7 @@ from ...display.power import check_gbc
 from ...display.timing import Timing
 from ...errors import DmchainError, InputError
 from ...protocol import Request, Result, Status, pack_words
-from ...protocol.messages import ADJUSTED_SINCE, JOBS, NARROW_BITS, identity, request_for
+from ...protocol.messages import ADJUSTED_SINCE, JOBS, VALUE_BITS, identity, request_for
 from ..diagnosis import Diagnosis, choose_method, interpret
 from .channel import Channel, Port, Sent, SilentDevice
 from .flow_control import FlowControl
@@ -35,7 +35,7 @@ class Client:
         self.display = display
         self.port = port
         self.timeout_s = timeout_s
-        self._timing = Timing(display, link=False)  # the controller's own clock may be a faster one
+        self._timing = Timing(display)  # the controller's own clock may be a faster one
         self._channel = Channel(self._timing, port, self._on_status)
         self._flow = FlowControl(self._timing)
         self._gamma_table = np.empty(0, np.uint16)
@@ -65,8 +65,8 @@ class Client:
 
         If the depth is above 8 bits, a frame that uses only these levels is sent as one byte for each output.
         """
-        curve = self._checked(levels, 1 << NARROW_BITS, self.display.depth, "curve level")
-        if self.display.depth > NARROW_BITS and not np.array_equal(curve, self._gamma_table):
+        curve = self._checked(levels, 1 << VALUE_BITS, self.display.depth, "curve level")
+        if self.display.depth > VALUE_BITS and not np.array_equal(curve, self._gamma_table):
             self._gamma_table, self._gamma_loaded = curve, False
             self._gamma_index = np.full(1 << self.display.depth, -1, np.int16)
             self._gamma_index[curve] = np.arange(len(curve))
@@ -109,7 +109,7 @@ class Client:
             raise InputError(
                 f"at depth = {self.display.depth}, EN makes the grey levels; scale the levels instead"
             )
-        self._request(Request.DIMMING, pack_words(self._checked([value], 1, NARROW_BITS, "dimming value"), 8))
+        self._request(Request.DIMMING, pack_words(self._checked([value], 1, VALUE_BITS, "dimming value"), 8))
 
     def restart(self) -> None:
         """Initialise the chips again after they have lost power. The picture and brightness are restored."""
@@ -156,7 +156,7 @@ class Client:
         if not self._gamma_loaded:
             self._request(Request.CURVE, pack_words(self._gamma_table, self.display.depth))
             self._gamma_loaded = True
-        return Request.FRAME_8, pack_words(values, NARROW_BITS)
+        return Request.FRAME_8, pack_words(values, VALUE_BITS)
 
     def _deliver(self, frame: NDArray[np.uint16]) -> None:
         self._streamed = None

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dmchain.display import Display, Layout
+from dmchain.host.bringup.device_under_test import DeviceUnderTest
 from dmchain.host.bringup.procedure import Bringup
-from dmchain.host.bringup.subject import Subject
 from dmchain.sim import Readings, Simulation
 
 from ..release.board import FakeBoard
@@ -163,7 +163,7 @@ def test_the_answers_lead_to_the_colours_and_the_route_that_are_wired(bench, run
 
 def test_gbc_that_does_not_dim_fails(bench, run, monkeypatch):
     sim = bench("dm13h").sim
-    monkeypatch.setattr(Subject, "write_gbc", lambda *_: None)
+    monkeypatch.setattr(DeviceUnderTest, "write_gbc", lambda *_: None)
     assert list(having(run(sim, Person(sim)), "failed")) == ["gbc"]
 
 
@@ -193,8 +193,8 @@ def test_methods_that_disagree_fail(bench, tmp_path):
 
 
 def test_an_old_bitstream_skips_what_it_does_not_measure(bench, run, monkeypatch):
-    identify = Subject.identify
-    monkeypatch.setattr(Subject, "identify", lambda self: replace(identify(self), revision=0))
+    identify = DeviceUnderTest.identify
+    monkeypatch.setattr(DeviceUnderTest, "identify", lambda self: replace(identify(self), revision=0))
     report = run(bench("dm13h").sim)
     assert {"return delay", "bit errors"} <= set(having(report, "skipped"))
     assert "smart_end_shifts" not in verdicts(report)

@@ -17,7 +17,7 @@ class WrongBitstream(DmchainError):
     """The error raised when the board answers, but was built for another display."""
 
 
-class Subject(Device):
+class DeviceUnderTest(Device):
     """The device under test.
 
     Its patterns and GBC codes bypass the saved brightness, which `leave` restores.
