@@ -107,15 +107,15 @@ MUTANTS = [Mutant(*fields) for fields in (
     ("DM634 model: THF upside down", "sim/models/pwm.py", "self.temperature < Mux", "self.temperature >= Mux", "heat_is_found and dm634"),
     ("DM633 model: 16 bits a level", "sim/models/dm633.py", "bits = 12", "bits = 16", picture("dm633")),
     ("DM13A model: EN upside down", "sim/models/dm13a.py", "only(~self.en_n,", "only(self.en_n,", picture("dm13a")),
-    # Coasting
-    ("coasting: DM133 with DATASEL low", "sim/models/dm133.py", "shift, self.datasel & ~lat_high)", "shift, ~lat_high)", agree("DM133")),
-    ("coasting: DM13A with its latch open", "sim/models/dm13a.py", "(shift, ~lat_high)", "(shift, lat_high | 1)", agree("DM13A")),
-    ("coasting: DM13H in command mode", "sim/models/dm13h.py", " & ~in_command & ~tested", " & ~tested", agree("DM13H")),
-    ("coasting: DM13H under a high LAT", "sim/models/dm13h.py", "~lat_high & ~in_command", "~in_command", agree("DM13H")),
-    ("coasting: past a noisy wire", "sim/circuit/socket.py", "~conditions.noisy & ~conditions.cut", "~conditions.cut", "noise_spoils"),
-    ("coasting: past a cut", "sim/circuit/socket.py", "~conditions.noisy & ~conditions.cut", "~conditions.noisy", agree("DM137")),
-    ("coasting: ALARM is forgotten", "sim/engines/harness.cpp", ", coasting_alarm_n &= chip->alarm_n;", ";", agree("DM137")),
-    ("coasting: a wake in mid-pulse shifts twice", "sim/engines/harness.cpp", "place + high", "place", agree("DM137")),
+    # Bypassing chips that only shift
+    ("bypass: DM133 with DATASEL low", "sim/models/dm133.py", "shift, self.datasel & ~lat_high)", "shift, ~lat_high)", agree("DM133")),
+    ("bypass: DM13A with its latch open", "sim/models/dm13a.py", "(shift, ~lat_high)", "(shift, lat_high | 1)", agree("DM13A")),
+    ("bypass: DM13H in command mode", "sim/models/dm13h.py", " & ~in_command & ~tested", " & ~tested", agree("DM13H")),
+    ("bypass: DM13H under a high LAT", "sim/models/dm13h.py", "~lat_high & ~in_command", "~in_command", agree("DM13H")),
+    ("bypass: past a noisy wire", "sim/circuit/socket.py", "~conditions.noisy & ~conditions.cut", "~conditions.cut", "noise_spoils"),
+    ("bypass: past a cut", "sim/circuit/socket.py", "~conditions.noisy & ~conditions.cut", "~conditions.noisy", agree("DM137")),
+    ("bypass: ALARM is forgotten", "sim/engines/fast_chains.h", ", bypassed_alarm_n &= chip->alarm_n;", ";", agree("DM137")),
+    ("bypass: a restore in mid-pulse shifts twice", "sim/engines/fast_chains.h", "place + high", "place", agree("DM137")),
 )]
 # fmt: on
 

@@ -39,9 +39,9 @@ class Flashes:
         self._starts_ns: dict[tuple[int, int], list[float]] = defaultdict(list)
 
     def watch(self, batch: Batch) -> None:
-        rows, (chips, probes) = batch.wire("rows"), batch.probes
+        rows, (chips, states) = batch.wire("rows"), batch.states
         powered = np.append(np.uint64(self._rows), rows.values)
-        for time, value in zip(probes.times[chips == 0], probes.values[chips == 0].tolist(), strict=True):
+        for time, value in zip(states.times[chips == 0], states.values[chips == 0].tolist(), strict=True):
             for output in 0, 1:
                 if (value & ~self._outputs) >> output & 1:
                     row = int(powered[np.searchsorted(rows.times, time)])

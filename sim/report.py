@@ -52,7 +52,7 @@ def light_report(sim: Simulation, seen: Measurement) -> dict[str, Any]:
     }
 
 
-def shone(sim: Simulation, seen: Measurement) -> np.ndarray:
+def dimmed_levels(sim: Simulation, seen: Measurement) -> np.ndarray:
     """The levels, scaled by what GBC or EN dimming has done to the start-up brightness."""
     display, gbc = sim.display, sim.display.chip.gbc
     start_up = float(gbc.scale(display.start_gbc)) if gbc else 1

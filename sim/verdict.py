@@ -40,7 +40,9 @@ def check_findable(display: Display, injected: Sequence[Injection]) -> None:
             )
 
 
-def reached(display: Display, injected: Sequence[Injection], by: Sequence[str] = WIRE_KINDS) -> np.ndarray:
+def chips_before_faults(
+    display: Display, injected: Sequence[Injection], by: Sequence[str] = WIRE_KINDS
+) -> np.ndarray:
     """A mask, by chain and chip, of the chips that come before every fault of the kinds `by`."""
     chips = np.ones((display.count, display.length), bool)
     for fault in injected:
@@ -52,7 +54,10 @@ def judge_light(
     display: Display, sent: np.ndarray, seen: Measurement, injected: Sequence[Injection] = ()
 ) -> Iterator[str]:
     """The errors in the light. Chips past a cut or in shutdown must be dark; those past noise are skipped."""
-    alive, judged = reached(display, injected, ["cut"]), reached(display, injected, ["noisy"])
+    alive, judged = (
+        chips_before_faults(display, injected, ["cut"]),
+        chips_before_faults(display, injected, ["noisy"]),
+    )
     for fault in injected:
         alive[fault.chain, fault.chip] &= fault.kind != "shutdown"
     expected = (sent.reshape(display.scan_rows, *alive.shape, 16) * alive[..., None]).ravel()
@@ -68,7 +73,7 @@ def judge_diagnosis(display: Display, diagnosis: Diagnosis, injected: Sequence[I
     """The errors in a diagnosis: false positives, and faults that were tested for and missed."""
     for found in diagnosis.faults:
         if not any(_explains(fault, found) for fault in injected):
-            yield f"the diagnosis invented a fault: {found}"
+            yield f"the diagnosis reported a false fault: {found}"
     for fault in injected:
         alike = [fault]
         if fault.kind in WIRE_KINDS:  # a chain is given one verdict, whatever else is wrong with its wires

@@ -69,7 +69,7 @@ class Timeline:
         sim.circuit.attach(self)
 
     def watch(self, batch):
-        chips, (times, states) = batch.probes
+        chips, (times, states) = batch.states
         for chip, time, state in zip(chips.tolist(), times.tolist(), states.tolist(), strict=True):
             self._masks[chip] = state & 0xFFFF
             self._seen[time * batch.unit_ns / 1e9] = sum(mask << 16 * n for n, mask in enumerate(self._masks))

@@ -14,7 +14,7 @@ from ...files import make_folder
 from ...host.service.emulator_backend import EmulatorBackend
 from ...sim import Measurement, Panel, Simulation
 from ...sim.emulator import Emulator
-from ...sim.report import light_report, make_report, shone, with_faults, write_results
+from ...sim.report import dimmed_levels, light_report, make_report, with_faults, write_results
 from ...sim.running.faults import Injection
 from .._common import Quantity, config_argument, note, out_option, step
 from .._page import announce_page, page_options
@@ -69,7 +69,7 @@ def command(
         )
         report |= light_report(sim, seen)
         if report != published:
-            levels = shone(sim, seen)
+            levels = dimmed_levels(sim, seen)
             backend.current_light = with_faults(display, levels, injected)
             write_results(out, display, report, levels, injected)
             published.update(report)

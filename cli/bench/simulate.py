@@ -23,9 +23,9 @@ from ...protocol.timeouts import check_timeout
 from ...sim import Panel, Simulation
 from ...sim.instruments.levels import ROW_SWITCH_NS
 from ...sim.preview import Preview
-from ...sim.report import light_report, make_report, shone, write_results
+from ...sim.report import dimmed_levels, light_report, make_report, write_results
 from ...sim.running.faults import Injection
-from ...sim.verdict import check_findable, judge_diagnosis, judge_light, reached
+from ...sim.verdict import check_findable, chips_before_faults, judge_diagnosis, judge_light
 from .._common import Quantity, config_argument, out_option, step, warn
 from .._text import parse_color, text_options
 from ._common import (
@@ -175,14 +175,16 @@ def command(
         problems += show_problems
         problems += judge_light(display, sent, seen, injected)
         problems += judge_diagnosis(display, diagnosis, injected) if diagnosis else ()
-        if codes is not None and (codes != sim.gbc)[reached(display, injected)].any():
+        if codes is not None and (codes != sim.gbc)[chips_before_faults(display, injected)].any():
             problems.append("the chips do not hold the GBC that was sent")
         report = make_report(
             sim.circuit, seen.levels, sim.violations, clock_hz=timing.clock_hz, refresh_hz=seen.refresh_hz
         )
         report |= light_report(sim, seen) | {"simulated_s": sim.seconds}
         report |= {**(diagnosis.to_json() if diagnosis else {}), "problems": problems}
-        write_results(out, display, report, shone(sim, seen), injected, diagnosis.faults if diagnosis else ())
+        write_results(
+            out, display, report, dimmed_levels(sim, seen), injected, diagnosis.faults if diagnosis else ()
+        )
         if no_trace:
             _remove_trace(out)
 

@@ -1,4 +1,4 @@
-"""The JSON API and the page's files, as docs/guides/service.md describes them."""
+"""The JSON API and the page's files, as docs/http-api.md describes them."""
 
 import asyncio
 import io

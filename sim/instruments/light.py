@@ -62,7 +62,7 @@ class LightMeter:
         return Exposure((self._now - self._start) / units_a_second, lit, weighted * current_unit)
 
     def watch(self, batch: Batch) -> None:
-        (chips, states), en_n = batch.probes, batch.wire("en_n")
+        (chips, states), en_n = batch.states, batch.wire("en_n")
         chips = np.append(chips, np.full(len(en_n.times), len(self._states) - 1))
         states = Edges(np.append(states.times, en_n.times), np.append(states.values, en_n.values ^ 1))
         self._add(chips, states, batch.wire("rows"), int(batch.end))

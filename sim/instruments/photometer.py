@@ -30,7 +30,7 @@ class Photometer:
         circuit.attach(self)
 
     def watch(self, batch: Batch) -> None:
-        (chips, states), en_n = batch.probes, batch.wire("en_n")
+        (chips, states), en_n = batch.states, batch.wire("en_n")
         self._chips += chips, np.full(len(en_n.times), self._panel.chips)
         self._outputs += states, Edges(en_n.times, en_n.values ^ 1)
         self._rows.append(batch.wire("rows"))

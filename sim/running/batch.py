@@ -55,7 +55,7 @@ class Batch:
         return {name: Edges(times * self.unit_ns, values) for name, (times, values) in edges.items()}
 
     @cached_property
-    def probes(self) -> tuple[np.ndarray, Edges]:
+    def states(self) -> tuple[np.ndarray, Edges]:
         """The changes of the chips' states: the chip of each change, and the changes."""
         chosen = np.flatnonzero(self.words >= len(self.wires))
         return self.words[chosen] - len(self.wires), Edges(self.times[chosen], self.values[chosen])

@@ -106,7 +106,7 @@ def tampered(monkeypatch, owner, name, change):
         (Client, "send_levels", lambda send, levels: send(levels ^ (np.arange(32) == 7)), "output 7"),
         (Client, "set_gbc", lambda send, codes: send(codes + 1), "GBC"),
         (Simulation, "inject", lambda inject, spec: None, "missed the fault short:0:1:3:0"),
-        (Simulation, "inject", lambda inject, spec: (inject(spec), inject("open:0:0:0")), "invented"),
+        (Simulation, "inject", lambda inject, spec: (inject(spec), inject("open:0:0:0")), "false fault"),
     ],
 )
 def test_it_fails_if_the_result_is_not_what_was_asked_for(simulate, monkeypatch, owner, name, change, words):
