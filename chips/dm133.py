@@ -3,7 +3,7 @@
 from .assembler.program import Method, Mode, Test
 from .families.chip import Chip, Column, Gbc
 from .families.onoff import OnOff
-from .families.points import OpenPoint, Ruling, Trial
+from .families.points import OpenPoint, Trial, TrialResult
 
 _SWITCH_NS = 2000  # for the external sense switches, of which the datasheet says nothing
 
@@ -38,7 +38,7 @@ class _Dm133Sequences(OnOff):
                     s.wait(_SWITCH_NS)
 
 
-def _find_current_at(trial: Trial) -> Ruling:
+def _find_current_at(trial: Trial) -> TrialResult:
     """Find `current_at` from a measured current. The readings differ by a factor of two, so allow 25%."""
     expected = {reading: trial.mean_ma(current_at=reading) for reading in ("full", "power-on")}
     trial.light_one()
@@ -47,8 +47,8 @@ def _find_current_at(trial: Trial) -> Ruling:
     evidence = f"{measured:g} mA was measured; {figures}"
     for reading, ma in expected.items():
         if abs(measured - ma) <= ma / 4:
-            return Ruling(reading, evidence, {"current_at": reading})
-    return Ruling(None, f"{evidence}; check rext_ohms")
+            return TrialResult(reading, evidence, {"current_at": reading})
+    return TrialResult(None, f"{evidence}; check rext_ohms")
 
 
 _CURRENT_AT = OpenPoint(

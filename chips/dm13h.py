@@ -9,7 +9,7 @@ from .assembler.program import OUTPUTS, Do, Is, Method, Mode, Test
 from .families.chip import Chip, Column, Gbc, Results
 from .families.greyscale import EmitEnable
 from .families.onoff import OnOff
-from .families.points import OpenPoint, Ruling, Trial, Untried
+from .families.points import OpenPoint, Trial, TrialResult, TrialSkipped
 from .families.sequences import SEND_FRAME
 
 _RISES = {Test.OPEN: 1, Test.GROUND: 2, Test.SHORT: 3}
@@ -154,14 +154,16 @@ def _bit_positions(trial: Trial, level: int, bit: str) -> list[set[int]]:
     return [
         {place for place in range(size) if bits[chip * size + place] == bit}
         for bits in trial.read(Method.SMART, Test.THERMAL_BITS, level)
-        for chip in range(trial.setting("length"))
+        for chip in range(trial.key("length"))
     ]
 
 
 def _zeros_among_ones(trial: Trial) -> list[set[int]]:
     """Return the command bits that read 0 after an image of ones. They include a cool chip's flags."""
     if any(_bit_positions(trial, 0, "1")):
-        raise Untried("ones come out after an image of zeros: a chip is hot, or the bits are not the image's")
+        raise TrialSkipped(
+            "ones come out after an image of zeros: a chip is hot, or the bits are not the image's"
+        )
     return _bit_positions(trial, 1, "0")
 
 
@@ -169,17 +171,17 @@ _SHIFTED_IN = {6, 7, 8, 9}
 """If the command's four clocks shift, they bring the nearest chip zeros in these places."""
 
 
-def _find_command_shifts(trial: Trial) -> Ruling:
+def _find_command_shifts(trial: Trial) -> TrialResult:
     zeros = _zeros_among_ones(trial)[-1]
     reading = True if zeros >= _SHIFTED_IN else False if len(zeros) == 3 else None
-    return Ruling(reading, f"after an image of ones, the nearest chip gives zeros at {sorted(zeros)}")
+    return TrialResult(reading, f"after an image of ones, the nearest chip gives zeros at {sorted(zeros)}")
 
 
-def _find_smart_end_shifts(trial: Trial) -> Ruling:
+def _find_smart_end_shifts(trial: Trial) -> TrialResult:
     trial.require_revision(1)
     marks = "".join(bits[-1] for bits in trial.read(Method.SMART, Test.THERMAL_BITS))
     reading = marks[0] == "1" if len(set(marks)) == 1 else None
-    return Ruling(
+    return TrialResult(
         reading, f"a marker sent with that rise came back on {marks.count('1')} of {len(marks)} chains"
     )
 
@@ -190,29 +192,31 @@ def _flag_places(trial: Trial) -> list[int]:
     if len(zeros - _SHIFTED_IN) == 3 and zeros >= _SHIFTED_IN:
         zeros -= _SHIFTED_IN
     if len(zeros) != 3:
-        raise Untried(f"the zeros at {sorted(zeros)} do not single out three flags; try two chips or more")
-    described = list(trial.setting("thermal_bits"))
+        raise TrialSkipped(
+            f"the zeros at {sorted(zeros)} do not single out three flags; try two chips or more"
+        )
+    described = list(trial.key("thermal_bits"))
     return described if set(described) == zeros else sorted(zeros)
 
 
-def _find_flag_places(trial: Trial) -> Ruling:
+def _find_flag_places(trial: Trial) -> TrialResult:
     places = _flag_places(trial)
-    return Ruling(sorted(places), "only these stay 0 after an image of ones", {"thermal_bits": places})
+    return TrialResult(sorted(places), "only these stay 0 after an image of ones", {"thermal_bits": places})
 
 
-def _find_t130(trial: Trial) -> Ruling:
+def _find_t130(trial: Trial) -> TrialResult:
     places = _flag_places(trial)
     trial.ask("warm", "If you can, hold one chip between 130 and 150 C with hot air.", "done")
     raised = set[int]().union(*_bit_positions(trial, 0, "1"))
-    with suppress(Untried):
+    with suppress(TrialSkipped):
         trial.ask("cool", "Let the chip cool.", "done")
     if len(raised) != 1 or not raised <= set(places):
-        return Ruling(
+        return TrialResult(
             None, f"warming should raise one of the bits {sorted(places)}, and raised {sorted(raised)}"
         )
     (t130,) = raised
     places[places.index(t130)], places[0] = places[0], t130
-    return Ruling(t130, "warming raised this bit alone", {"thermal_bits": places})
+    return TrialResult(t130, "warming raised this bit alone", {"thermal_bits": places})
 
 
 _OPEN_POINTS = (

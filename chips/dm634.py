@@ -2,7 +2,7 @@
 
 from .assembler.program import Method
 from .families.chip import Chip, Column, Gbc
-from .families.points import MODE_RESETS_GBC, OpenPoint, Ruling, Trial, Untried
+from .families.points import MODE_RESETS_GBC, OpenPoint, Trial, TrialResult, TrialSkipped
 from .families.pwm import GbcPwm
 
 _MULTIPLIERS = (
@@ -11,21 +11,21 @@ _MULTIPLIERS = (
 )
 
 
-def _find_gck_start(trial: Trial) -> Ruling:
+def _find_gck_start(trial: Trial) -> TrialResult:
     """Find `gck_start` by eye. With the wrong count, a sixteenth of an LED's light falls on another row."""
-    if trial.setting("scan_rows") == 1:
-        raise Untried("it shows, and matters, only where rows are scanned")
-    described = trial.setting("gck_start") or 65_536
+    if trial.key("scan_rows") == 1:
+        raise TrialSkipped("it shows, and matters, only where rows are scanned")
+    described = trial.key("gck_start") or 65_536
     trial.light_one()
     if trial.ask("glowing", "How many LEDs glow, even faintly?", "1", "2") == "1":
-        return Ruling(
-            described, "one output's light stays in its row", {"gck_start": trial.setting("gck_start")}
+        return TrialResult(
+            described, "one output's light stays in its row", {"gck_start": trial.key("gck_start")}
         )
     other = {4096: 65_536, 65_536: 4096}.get(described)
     evidence = (
         f"with {described}, one output's light falls on two rows (if it does with both, raise blank_ns)"
     )
-    return Ruling(other, evidence, {"gck_start": other} if other else {})
+    return TrialResult(other, evidence, {"gck_start": other} if other else {})
 
 
 _OPEN_POINTS = (

@@ -2,7 +2,7 @@
 
 from .description import Display
 from .loader import load
-from .settings import Layout, Panel, Panels, Power, Show
+from .tables import Layout, Panel, Panels, Power, Show
 from .timing import Timing
 
 __all__ = ["Display", "Layout", "Panel", "Panels", "Power", "Show", "Timing", "load"]

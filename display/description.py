@@ -26,7 +26,7 @@ from .rules import (
     whole,
     wire_list,
 )
-from .settings import MAX_SIDE, Layout, Panels, Power, Show
+from .tables import MAX_SIDE, Layout, Panels, Power, Show
 
 MAX_LENGTH = 1023
 MAX_OUTPUTS = 1 << 20

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .settings import Layout, Panel, Panels, Route
+from .tables import Layout, Panel, Panels, Route
 
 Indices = NDArray[np.intp]
 

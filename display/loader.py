@@ -11,8 +11,8 @@ from ..files import note_input, read_text
 from .description import Display
 from .maps.sheets import read_calibration, read_map
 from .rules import apply, either, normalize, quoted, suggest, text, validators_of
-from .settings import Layout, Panel, Panels, Power, Show
 from .syntax import read_toml
+from .tables import Layout, Panel, Panels, Power, Show
 
 MAX_BYTES = 1 << 20
 _LONGEST_NAME = 255  # of a file or a folder

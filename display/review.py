@@ -6,7 +6,7 @@ from ..chips import CHIPS
 from . import power
 from .description import Display
 from .rules import either
-from .settings import Power
+from .tables import Power
 from .timing import Timing
 
 _VISIBLE_BELOW_HZ = 100

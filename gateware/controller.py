@@ -41,7 +41,7 @@ class Controller(CorePorts):
         self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
     ) -> None:
         self._core = core = Core(display, timing, memory)
-        self.display, self.timing = display, core.timing
+        self.display, self.timing, self.job = display, core.timing, core.job
         shared = {name: member for name, member in core.signature.members.items() if name != "frames"}
         super().__init__({"levels": In(LoadSignature(display.depth)), **shared})
 

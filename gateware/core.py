@@ -67,6 +67,7 @@ class Core(CorePorts):
         self.display = display
         self.timing = timing = timing or Timing(display)
         self.sequencer = Sequencer(timing.program)
+        self.job = self.sequencer.job
         self.store = DoubleBuffer(frame_shape(display), memory or BlockMemory)
         members = {
             "frames": In(WriteSignature(frame_shape(display))),

@@ -37,7 +37,7 @@ class LinkController(wiring.Component):
         self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
     ) -> None:
         self._controller = Controller(display, timing, memory)
-        self.display, self.timing = display, self._controller.timing
+        self.display, self.timing, self.job = display, self._controller.timing, self._controller.job
         members = {
             "received": In(stream.Signature(WIRE_BYTE)),
             "reply": Out(stream.Signature(8)),

@@ -31,6 +31,7 @@ class SerialController(wiring.Component):
         timing.check_baud()
         self._cycles_per_bit = timing.system_hz / display.baud
         self._link = link = LinkController(display, timing, memory)
+        self.job = link.job
         line = Out(1, init=1)  # pyright: ignore[reportCallIssue]
         shared = {
             name: port for name, port in link.signature.members.items() if name not in ("received", "reply")

@@ -24,7 +24,8 @@ def check_findable(display: Display, injected: Sequence[Injection]) -> None:
             return set()
         short_sense &= "short_sense" in chip.settings
         return detectable(
-            Display(chip=chip, length=1, width=1, height=1, short_sense=short_sense), chip.methods[0]
+            Display(chip=chip, vcc=chip.vcc_range[1], length=1, width=1, height=1, short_sense=short_sense),
+            chip.methods[0],
         )
 
     if not display.chip.methods:

@@ -48,7 +48,7 @@ def test_check_knows_the_chip_only_once_it_is_installed(site, tmp_path):
 
 
 def test_simulate_writes_each_chips_gain_and_counts_the_chips(site, tmp_path):
-    dmchain(site, "simulate", CONFIG, "--gbc=3,12", "--diagnose", "--out", tmp_path)
+    dmchain(site, "simulate", CONFIG, "--gbc=3,12", "--fault=open:0:1:5", "--diagnose", "--out", tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
     assert (report["gbc"], report["violations"], report["counted"]) == ([[3, 12]], [], [2])
 

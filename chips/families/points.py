@@ -9,14 +9,14 @@ from ..assembler.program import Method, Test
 _LONGEST_RETURN_NS = 100 + 50  # the longest allowed wire, plus a chip slower than any datasheet says
 
 
-class Untried(Exception):
+class TrialSkipped(Exception):
     """Raised when a trial cannot be run on this display, or the user skips it. The message says why."""
 
 
 class Trial(Protocol):
-    """The interface through which a trial uses the display. Any method may raise Untried."""
+    """The interface through which a trial uses the display. Any method may raise TrialSkipped."""
 
-    def setting(self, key: str) -> Any:
+    def key(self, key: str) -> Any:
         """Return the value of a key of display.toml."""
 
     def read(self, method: Method, test: Test, level: int = 0) -> Sequence[str]:
@@ -43,7 +43,7 @@ class Trial(Protocol):
 
 
 @dataclass(frozen=True)
-class Ruling:
+class TrialResult:
     """The result of a trial. `reading` is None if the trial was inconclusive."""
 
     reading: Any
@@ -57,11 +57,11 @@ class OpenPoint:
 
     name: str
     question: str
-    trial: Callable[[Trial], Ruling] | str
+    trial: Callable[[Trial], TrialResult] | str
     harmless: bool = False  # the display works even with the wrong key
 
 
-def _find_dao_edge(trial: Trial) -> Ruling:
+def _find_dao_edge(trial: Trial) -> TrialResult:
     """Find DAO's clock edge from the return delay.
 
     The falling edge adds half a period. A long wire can add as much, unless the clock is slow.
@@ -70,10 +70,12 @@ def _find_dao_edge(trial: Trial) -> Ruling:
     error_ns = period_ns / 8
     evidence = f"the bits come back {min(delays):g} to {max(delays):g} ns into a clock of {period_ns:.0f} ns"
     if max(delays) + error_ns < period_ns / 2:
-        return Ruling("rising", f"{evidence}, before it falls", {"dao_edge": "rising"})
+        return TrialResult("rising", f"{evidence}, before it falls", {"dao_edge": "rising"})
     if min(delays) - error_ns > _LONGEST_RETURN_NS:
-        return Ruling("falling", f"{evidence}, later than a wire explains", {"dao_edge": "falling"})
-    return Ruling(None, f"{evidence}, which either edge explains; a bitstream with clock_mhz = 1 would tell")
+        return TrialResult("falling", f"{evidence}, later than a wire explains", {"dao_edge": "falling"})
+    return TrialResult(
+        None, f"{evidence}, which either edge explains; a bitstream with clock_mhz = 1 would tell"
+    )
 
 
 DAO_EDGE = OpenPoint("dao_edge", "On which edge of the clock does DAO change, as strapped?", _find_dao_edge)

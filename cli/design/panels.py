@@ -8,7 +8,7 @@ from ...chips import CHIPS, PLAIN_REGISTER
 from ...display import Display, Layout, Panels
 from ...display.description import MAX_LENGTH
 from ...display.rules import apply, either, whole
-from ...display.settings import MAX_SIDE
+from ...display.tables import MAX_SIDE
 from ...errors import InputError
 from ...platforms import BOARDS
 from ...platforms.boards import with_possible_baud

@@ -77,7 +77,7 @@ def read_rows(
     except (InputError, csv.Error) as error:
         later = (dict(zip(names, cells, strict=False)) for _, cells in rows())
         cause = _one_based_hint(row, validators, later) or "".join(
-            f"; the column {quoted(name)} is passed over, so rename it if it picks LEDs"
+            f"; the column {quoted(name)} is ignored, so rename it if it picks LEDs"
             for name in _ignored_columns(row, validators)[:3]
         )
         raise InputError(f"{path}, line {line}: {error}{cause}") from None
@@ -85,7 +85,7 @@ def read_rows(
         absent = [known for known in validators if known not in names]
         rename = f"rename it to {either(absent)} if it picks LEDs, or" if absent else "rename it"
         warn(
-            f"{path}: the column {quoted(name)} is passed over, so line {line} applies to {reach} LEDs;"
+            f"{path}: the column {quoted(name)} is ignored, so line {line} applies to {reach} LEDs;"
             f" {rename} to note if it is a remark"
         )
     return [name for name, value in minimum.items() if value == 1]

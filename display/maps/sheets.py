@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ..description import Display
 from ..rules import Validator, choice, either, number, whole
-from ..settings import Layout
+from ..tables import Layout
 from .csvfile import Row, read_rows, read_sheet_text, warn
 from .foreign import is_foreign, read_foreign
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -67,6 +67,8 @@ class Sequencer(wiring.Component):
         width = max(encoding.layout["operand"].width, program.doze_beats.bit_length())
         self.count = Signal(width, reset_less=True)
         """Beats spent in this step."""
+        self.job = Signal(range(len(Job) + 1), name="traced_job")
+        """For traces: 0 while no job runs, and otherwise 1 plus the Job's value."""
         super().__init__(
             {
                 "beat": In(BEAT),
@@ -105,7 +107,7 @@ class Sequencer(wiring.Component):
         job = Signal(Job, init=Job.RESTART)
         running = Signal(init=1)
         saved = Signal.like(pc, reset_less=False)
-        m.d.comb += self.jobs.ready.eq(~running)
+        m.d.comb += [self.jobs.ready.eq(~running), self.job.eq(Mux(running, Value.cast(job) + 1, 0))]
         with m.If(~running):
             m.d.sync += [running.eq(self.jobs.valid), job.eq(self.jobs.payload), saved.eq(0)]
         with m.Elif(self.beat.advance):

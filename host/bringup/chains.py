@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...chips.assembler.program import NOISE_BITS
-from ...chips.families.points import DAO_EDGE, OpenPoint, Ruling, Untried
+from ...chips.families.points import DAO_EDGE, OpenPoint, TrialResult, TrialSkipped
 from ...display import Display
 from .context import StepContext, StepFailed, as_toml
 
@@ -44,14 +44,14 @@ def length(context: StepContext) -> str:
             keys={"chain": {"length": counts.pop()}} if len(counts) == 1 else None,
         )
     if noisy := _chains(context, "noisy"):
-        raise Untried(f"chips cannot be counted through the wrong bits of chain {_listed(noisy)}")
+        raise TrialSkipped(f"chips cannot be counted through the wrong bits of chain {_listed(noisy)}")
     return f"chips counted: {_listed(wires.counted)}"
 
 
 def return_delay(context: StepContext) -> str:
     delays, _ = context.return_delays()
     if len(delays) < context.display.count:
-        raise Untried("an edge cannot be timed among wrong bits")
+        raise TrialSkipped("an edge cannot be timed among wrong bits")
     return f"{_listed(f'{ns:g}' for ns in delays)} ns"
 
 
@@ -77,7 +77,7 @@ def points_of(display: Display) -> tuple[OpenPoint, ...]:
     return (*chip.open_points, DAO_EDGE) if has_strap else chip.open_points
 
 
-def entry(point: OpenPoint, ruling: Ruling, keys: dict[str, Any]) -> dict[str, Any]:
+def entry(point: OpenPoint, ruling: TrialResult, keys: dict[str, Any]) -> dict[str, Any]:
     return {
         "question": point.question,
         "settled": ruling.reading is not None,
@@ -87,13 +87,13 @@ def entry(point: OpenPoint, ruling: Ruling, keys: dict[str, Any]) -> dict[str, A
     }
 
 
-def _try(point: OpenPoint, context: StepContext) -> Ruling:
+def _try(point: OpenPoint, context: StepContext) -> TrialResult:
     if isinstance(point.trial, str):
-        return Ruling(None, point.trial)
+        return TrialResult(None, point.trial)
     try:
         return point.trial(context)
-    except Untried as reason:
-        return Ruling(None, str(reason))
+    except TrialSkipped as reason:
+        return TrialResult(None, str(reason))
     finally:
         context.device.light(0)
 
@@ -110,7 +110,7 @@ def open_points(context: StepContext) -> str:
         keys = {
             key: value
             for key, value in ruling.keys.items()
-            if context.setting(key) != (tuple(value) if isinstance(value, list) else value)
+            if context.key(key) != (tuple(value) if isinstance(value, list) else value)
         }
         entries[point.name] = entry(point, ruling, keys)
         needed |= {} if point.harmless else keys
@@ -121,5 +121,5 @@ def open_points(context: StepContext) -> str:
             keys={"chain": needed},
         )
     if not (settled := sum(point["settled"] for point in entries.values())):
-        raise Untried("none could be settled on this display")
+        raise TrialSkipped("none could be settled on this display")
     return f"{settled} of {len(entries)} settled"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...chips import Method, Test
-from ...chips.families.points import Untried
+from ...chips.families.points import TrialSkipped
 from ...display import Timing
 from ...display.power import output_current_ma
 from ..diagnosis import Diagnosis
@@ -66,12 +66,12 @@ class StepContext:
         entry = {"name": name, "question": words, "answer": None}
         self.report["answers"].append(entry)
         if not self._answerer:
-            raise Untried("--yes asks no questions")
+            raise TrialSkipped("--yes asks no questions")
         self._read.clear()
         with self.device.kept_alive():
             entry["answer"] = answer = self._answerer(Question(name, words, choices))
         if answer == SKIP:
-            raise Untried("the question was skipped")
+            raise TrialSkipped("the question was skipped")
         return answer
 
     def diagnose(self, method: Method, purpose: str) -> Diagnosis:
@@ -81,15 +81,15 @@ class StepContext:
 
     def require_readback(self) -> None:
         if not self.display.chip.methods:
-            raise Untried(f"{self.display.chip.name} has no tests, so DAO is not read")
+            raise TrialSkipped(f"{self.display.chip.name} has no tests, so DAO is not read")
         if not self.display.readback:
-            raise Untried("readback = false, so DAO is not read")
+            raise TrialSkipped("readback = false, so DAO is not read")
 
     def require_revision(self, revision: int) -> None:
         if self.report["identity"]["revision"] < revision:
-            raise Untried("this bitstream is from a release that does not measure it; flash it again")
+            raise TrialSkipped("this bitstream is from a release that does not measure it; flash it again")
 
-    def setting(self, key: str) -> Any:
+    def key(self, key: str) -> Any:
         return getattr(self.display, key)
 
     def read(self, method: Method, test: Test, level: int = 0) -> Sequence[str]:
@@ -100,7 +100,7 @@ class StepContext:
             self.device.light(0)
         diagnosis = self._read[method, level]
         if any(fault.kind in ("cut", "noisy", "length") for fault in diagnosis.faults):
-            raise Untried("a chain failed during the trial")
+            raise TrialSkipped("a chain failed during the trial")
         return diagnosis.raw[test.name.lower()]
 
     def return_delays(self) -> tuple[Sequence[float], float]:
@@ -112,10 +112,10 @@ class StepContext:
         # Light that strays to another row can be seen only where that row has an LED too.
         rows = self.wired.reshape(self.display.scan_rows, -1)
         if not rows.all(axis=0).any():
-            raise Untried("no output has an LED in every row")
+            raise TrialSkipped("no output has an LED in every row")
         self.device.light(self.display.max_level * (np.arange(rows.size) == rows.all(axis=0).argmax()))
 
     def mean_ma(self, **keys: Any) -> float:
         if (current_ma := output_current_ma(replace(self.display, **keys))) is None:
-            raise Untried("the description has no rext_ohms to work the current out from")
+            raise TrialSkipped("the description has no rext_ohms to work the current out from")
         return current_ma * self.timing.lit_share / self.display.scan_rows

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ...chips import Method
-from ...chips.families.points import Untried
+from ...chips.families.points import TrialSkipped
 from ..diagnosis import Diagnosis, Fault
 from .context import StepContext, StepFailed
 
@@ -31,12 +31,12 @@ class MethodSteps:
     def whole(self, method: Method) -> str:
         diagnosis = self._run(method, "the whole display")
         if diagnosis.faults and not self._context.attended and _is_one_pixel(diagnosis.faults):
-            raise Untried(f"the display is not whole: {diagnosis.faults[0]}")
+            raise TrialSkipped(f"the display is not whole: {diagnosis.faults[0]}")
         if diagnosis.faults:
             raise _failure(diagnosis.faults)
         wired = self._context.wired
         if not (tested := int((diagnosis.tested["open"] & wired).sum())):
-            raise Untried("this method can test none of this display's LEDs")
+            raise TrialSkipped("this method can test none of this display's LEDs")
         return f"no fault in {tested} of {wired.sum()} LEDs"
 
     def take_out(self) -> str:
@@ -50,7 +50,7 @@ class MethodSteps:
                 self._run(method, "one LED out")
         rounds = [diagnosis.faults for diagnosis in self._found.values() if diagnosis.faults]
         if not rounds and not context.attended:
-            raise Untried("no LED fault was found, so it is not confirmed that the methods find one")
+            raise TrialSkipped("no LED fault was found, so it is not confirmed that the methods find one")
         if not rounds:
             raise StepFailed(
                 "no method finds the LED that is out",
@@ -73,7 +73,7 @@ class MethodSteps:
 
     def finds(self, method: Method) -> str:
         if not self._out:
-            raise Untried("no LED is known to be out")
+            raise TrialSkipped("no LED is known to be out")
         diagnosis = self._found[method]
         expected = set(self._testable_places(diagnosis))
         if set(map(_place, diagnosis.faults)) != expected:
@@ -85,7 +85,7 @@ class MethodSteps:
                 "The contact comes and goes.",
             )
         if not expected:
-            raise Untried("this method cannot test that LED for that fault")
+            raise TrialSkipped("this method cannot test that LED for that fault")
         return "finds that LED and no other"
 
     def _testable_places(self, diagnosis: Diagnosis) -> Iterator[tuple[int | None, ...]]:

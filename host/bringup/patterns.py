@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...chips.families.points import Untried
+from ...chips.families.points import TrialSkipped
 from ...display import Display
 from .context import StepContext, StepFailed
 
@@ -111,10 +111,10 @@ def layout(context: StepContext) -> str:
 def gbc(context: StepContext) -> str:
     display, device = context.display, context.device
     if not display.chip.gbc:
-        raise Untried(f"{display.chip.name} has no GBC")
+        raise TrialSkipped(f"{display.chip.name} has no GBC")
     high, low = display.start_gbc, display.start_gbc // 4
     if not high:
-        raise Untried("gbc = 0 leaves no lower code to try")
+        raise TrialSkipped("gbc = 0 leaves no lower code to try")
     device.light_fully(context.wired)
     context.ask("gbc_before", "Every LED is lit. Note how bright they are.", "done")
     device.write_gbc(low)

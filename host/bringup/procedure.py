@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ...chips import Chip
-from ...chips.families.points import Ruling, Untried
+from ...chips.families.points import TrialResult, TrialSkipped
 from ...display import Display, Timing
 from ...errors import DmchainError, InputError
 from ...files import replacing
@@ -41,7 +41,7 @@ class Bringup:
         self, display: Display, answerer: Answerer | None, tell: Callable[[dict[str, Any]], None]
     ) -> None:
         self._display, self._answerer, self._tell = display, answerer, tell
-        timing, unreached = Timing(display), Ruling(None, "the run ended before this point")
+        timing, unreached = Timing(display), TrialResult(None, "the run ended before this point")
         self._methods = timing.program.methods
         self.report: dict[str, Any] = {
             "result": "interrupted",
@@ -115,7 +115,7 @@ class Bringup:
     def _step(self, name: str, step: Callable[[], str]) -> None:
         try:
             self._record(name, "passed", step())
-        except Untried as reason:
+        except TrialSkipped as reason:
             self._record(name, "skipped", str(reason))
         except StepFailed as failure:
             raise self._fail(name, failure) from None
@@ -144,7 +144,7 @@ def _identify(context: StepContext) -> str:
 
 def _no_methods(context: StepContext) -> str:
     context.require_readback()
-    raise Untried("this display has no method of diagnosis")
+    raise TrialSkipped("this display has no method of diagnosis")
 
 
 def _leave(device: DeviceUnderTest) -> None:

@@ -265,7 +265,7 @@ def test_a_passed_over_column_is_told_once_by_each_command_and_listed(run):
     Path("g.csv").write_text("chip,pin,gain\n0,1,0.5\n1,1,0.5")
     config = write(rest="calibration='g.csv'")
     status, out, err = run("check", config, "--json")
-    assert (status, err.count("'pin'"), str(json.loads(out)["warnings"]).count("passed over")) == (0, 1, 1)
+    assert (status, err.count("'pin'"), str(json.loads(out)["warnings"]).count("is ignored")) == (0, 1, 1)
     for _ in range(2):
         assert run("play", config, "--port", "absent")[2].count("warning: g.csv: the column 'pin'") == 1
 

@@ -138,15 +138,15 @@ def test_a_map_from_1_that_happens_to_fit_gets_a_warning(from_files):
 
 @pytest.mark.parametrize(("column", "cell"), [("pin", "7"), ("led", "OUT7"), ("side", "left")])
 def test_a_column_that_widens_a_row_is_named_and_the_gains_stay(from_files, column, cell):
-    with pytest.warns(InputWarning, match=f"'{column}' is passed over, so line 2 applies to 12 LEDs"):
+    with pytest.warns(InputWarning, match=f"'{column}' is ignored, so line 2 applies to 12 LEDs"):
         display = from_files(CALIBRATED, gains=f"chip,{column},gain\n0,{cell},0.5")
     assert display.calibration == (0.5,) * 16 + (1,) * 16
 
 
 def test_a_refusal_names_the_column_that_was_passed_over(from_files):
-    with pytest.raises(InputError, match=r"an earlier row.*'pin' is passed over"):
+    with pytest.raises(InputError, match=r"an earlier row.*'pin' is ignored"):
         from_files(CALIBRATED, gains="chip,pin,gain\n0,1,0.5\n0,2,0.6")
-    with pytest.raises(InputError, match=r"color is missing.*'die' is passed over"):
+    with pytest.raises(InputError, match=r"color is missing.*'die' is ignored"):
         from_files(MAPPED, map="chip,output,x,y,die\n0,0,0,0,R")
 
 
