@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from .senders import SenderTable
@@ -11,6 +12,8 @@ from .senders import SenderTable
 PARTIAL_WAIT_S = 0.05
 #: A source keeps its channels until it has been silent for this long.
 SOURCE_TIMEOUT_S = 2.5
+#: A packet is late if its sequence number is behind by less than this. Further back, the sender restarted.
+LATE_WINDOW = 20
 _SURVEY_S = 0.5  # every universe of a stream has arrived within this time
 
 Endpoint = tuple[str, int]
@@ -42,6 +45,8 @@ class Receiver:
     name: str
     #: The protocol's name in the options of `dmchain serve`, for use in hints.
     flag = "protocol"
+    #: The port on which the protocol's senders expect replies, whichever port they sent from.
+    reply_port: int | None = None
 
     def __init__(self, frame_bytes: int, addressing: Addressing, show: Callable[[bytes], None]) -> None:
         #: The counts of "packets", "malformed", "ignored" (valid, but not for this display) and "frames".
@@ -96,14 +101,16 @@ class Receiver:
         """Give the user a hint, at most once for each topic."""
         if topic not in self._hinted:
             self._hinted.add(topic)
-            self.say(f"{self.name}: {text}")
+            with suppress(Exception):  # a log that cannot be written must not cost a frame
+                self.say(f"{self.name}: {text}")
 
     def flush(self) -> None:
         """Show the data that has arrived so far."""
-        if self._changed:
+        changed = self._changed
+        self._changed, self._universes, self.due_s = False, [], math.inf
+        if changed:
             self._count("frames", self._writer)
             self._show(bytes(self._frame))
-        self._changed, self._universes, self.due_s = False, [], math.inf
 
     def _parse(self, packet: bytes, now_s: float) -> bytes | None:
         raise NotImplementedError

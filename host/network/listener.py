@@ -2,10 +2,11 @@
 
 import math
 import selectors
+import socket
 import threading
 import time
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any, Self
 
 from .frames import Receiver
@@ -19,7 +20,7 @@ class Listener:
     """A context manager whose thread feeds each receiver from its UDP port.
 
     Port 0 selects any free port, and `ports` then holds its number. `say` receives each hint for the user
-    once, usually on the listener's thread.
+    once, usually on the listener's thread. The thread outlasts any packet, and any error of a callback.
     """
 
     def __init__(
@@ -29,7 +30,7 @@ class Listener:
         self.ports: dict[Receiver, int] = {}
         self._shared: dict[Receiver, SharedPort] = {}
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread = threading.Thread(target=self._run, name="listener", daemon=True)
         with ExitStack() as stack:
             self._selector = stack.enter_context(selectors.DefaultSelector())
             for receiver, port in ports.items():
@@ -64,18 +65,44 @@ class Listener:
             wait_s = min(receiver.due_s for receiver in self.ports) - time.monotonic()
             ready = self._selector.select(min(wait_s, _POLL_S))
             for udp, receiver in (key.data for key, _ in ready):
-                # Windows reports an earlier reply that bounced as an error of the next read.
-                with suppress(OSError):
-                    packet, sender = udp.recvfrom(65_535)
-                    for reply in receiver.receive_from(sender[:2], packet, time.monotonic()):
-                        udp.sendto(reply, sender)
+                with _reporting_errors(receiver):
+                    _take_packet(udp, receiver)
             # A frame is not overdue while the rest of it may be waiting in a socket.
             for receiver in self.ports if not ready else ():
                 if time.monotonic() >= receiver.due_s:
-                    receiver.flush()
+                    with _reporting_errors(receiver):
+                        receiver.flush()
             if (now_s := time.monotonic()) >= housekeeping_s:
                 housekeeping_s = now_s + _HOUSEKEEPING_S
                 for receiver, shared in self._shared.items():
                     shared.reclaim()
                     shared.join_groups()
                     receiver.advise(now_s)
+
+
+def _take_packet(udp: socket.socket, receiver: Receiver) -> None:
+    """Read one packet, and send its replies to where it came from and to the protocol's reply port."""
+    try:
+        packet, sender = udp.recvfrom(65_535)
+    except OSError:  # Windows reports an earlier reply that bounced as an error of the next read
+        return
+    address, port, *scope = sender
+    if not (replies := receiver.receive_from((address, port), packet, time.monotonic())):
+        return
+    ports = {port}
+    if receiver.reply_port and (address, receiver.reply_port) != receiver.endpoint_for(address):
+        ports.add(receiver.reply_port)
+    for each in ports:
+        with suppress(OSError):
+            for reply in replies:
+                udp.sendto(reply, (address, each, *scope))
+
+
+@contextmanager
+def _reporting_errors(receiver: Receiver) -> Generator[None]:
+    """Turn an error into a hint, so that it costs one packet or frame and not all later ones."""
+    try:
+        yield
+    except Exception as error:
+        kind = type(error).__name__
+        receiver.hint(kind, f"data was dropped after an error: {kind}: {error}")

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .frames import SOURCE_TIMEOUT_S, Addressing, Malformed, Receiver
+from .frames import LATE_WINDOW, SOURCE_TIMEOUT_S, Addressing, Malformed, Receiver
 
 _PREAMBLE = b"\x00\x10\x00\x00ASC-E1.17\0\0\0"
 _ROOT = struct.Struct(">18xI16s2xI")  # root vector, source, framing vector
@@ -70,7 +70,7 @@ class SacnReceiver(Receiver):
         last = self._sources.get(index)
         if last and now_s - last.heard_s < SOURCE_TIMEOUT_S:
             if identity == last.identity:
-                if (last.sequence - sequence) % 256 < 20:
+                if (last.sequence - sequence) % 256 < LATE_WINDOW:
                     return self._ignore()
             elif priority <= last.priority or start_code or options & _TERMINATED:
                 if priority == last.priority and not options & _TERMINATED:

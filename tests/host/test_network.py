@@ -8,13 +8,14 @@ import pytest
 from dmchain.host.network import Addressing, ArtnetReceiver, DdpReceiver, SacnReceiver
 
 
-def ddp(data=b"", offset=0, flags=0x40, device=1, length=None):
+def ddp(data=b"", offset=0, flags=0x40, device=1, length=None, data_type=0):
     length = len(data) if length is None else length
-    return bytes([flags, 0, 0, device]) + offset.to_bytes(4) + length.to_bytes(2) + data
+    return bytes([flags, 0, data_type, device]) + offset.to_bytes(4) + length.to_bytes(2) + data
 
 
-def artnet(universe, data):
-    return b"Art-Net\0\x00\x50\0\x0e\0\0" + universe.to_bytes(2, "little") + len(data).to_bytes(2) + data
+def artnet(universe, data, sequence=0):
+    header = b"Art-Net\0\x00\x50\0\x0e" + bytes([sequence, 0])
+    return header + universe.to_bytes(2, "little") + len(data).to_bytes(2) + data
 
 
 ART_SYNC = b"Art-Net\0\x00\x52\0\x0e\0\0"
@@ -73,7 +74,79 @@ def test_ddp_skips_a_timecode_and_other_devices():
 def test_ddp_answers_a_search_for_controllers():
     reply = DdpReceiver(48, Addressing(), print).receive(ddp(flags=0x42, device=250), 0)
     assert (reply[0], reply[3], int.from_bytes(reply[8:10])) == (0x45, 250, len(reply) - 10)
-    assert json.loads(reply[10:])["config"]["ports"][0]["l"] == 16
+    assert json.loads(reply[10:])["config"]["ports"] == [{"port": 0, "ts": "0", "l": "16", "ss": 0}]
+
+
+def pushed(frame, size):
+    """The packets of a sender that sets the push flag on each."""
+    return [ddp(frame[at : at + size], at, 0x41) for at in range(0, len(frame), size)]
+
+
+@pytest.mark.parametrize("size", [1, 2, 4, 5, 9])
+@pytest.mark.parametrize(("before", "after"), [(0, 0), (3, 0), (0, 3), (4, 7)])
+def test_ddp_that_pushes_every_packet_does_not_tear(size, before, after):
+    frames = [b"abcdef", b"ghijkl", b"mnopqr"]
+    packets = [each for frame in frames for each in pushed(bytes(before) + frame + bytes(after), size)]
+    assert shown(DdpReceiver, *packets, size=6, ddp_offset=before) == frames
+
+
+@pytest.mark.parametrize("size", [2, 4])
+def test_ddp_shorter_than_the_display_waits_only_at_its_first_frame(size):
+    first, second = pushed(b"abcd", size), pushed(b"efgh", size)
+    assert shown(DdpReceiver, *first, 0.04, size=5) == []
+    assert shown(DdpReceiver, *first, 0.05, size=5) == [b"abcd\0"]
+    assert shown(DdpReceiver, *first, *second, size=5) == [b"abcd\0", b"efgh\0"]
+
+
+def test_ddp_that_pushes_only_its_last_packet_never_waits():
+    assert shown(DdpReceiver, ddp(b"a"), ddp(b"b", 1, 0x41)) == [b"ab\0\0"]
+
+
+@pytest.mark.parametrize(("lost", "damaged"), [(0, b"aabbbb"), (1, b"bbaabb"), (2, b"bbbbaa")])
+def test_a_lost_ddp_packet_does_not_tear_later_frames(lost, damaged):
+    packets = [each for letter in (b"a", b"b", b"c") for each in pushed(letter * 6, 2)]
+    del packets[3 + lost]
+    assert shown(DdpReceiver, *packets, size=6) == [b"aaaaaa", damaged, b"cccccc"]
+
+
+def test_a_slow_wipe_of_single_ddp_values_is_seen_to_move():
+    packets = [each for n in range(20) for each in (n * 0.04, ddp(b"x", n, 0x41))]
+    assert [frame.count(b"x") for frame in shown(DdpReceiver, *packets, size=99)] == [7, 14]
+
+
+def test_ddp_shows_only_types_with_8_bit_values():
+    def readable(**addressing):
+        packets = [ddp(bytes([n]) * 3, flags=0x41, data_type=n) for n in range(256)]
+        return {frame[0] for frame in shown(DdpReceiver, *packets, 1, size=3, **addressing)}
+
+    assert readable(pixel_bytes=3) == {0, 1, 0x03, 0x08, 0x0B, 0x18, 0x1B}
+    assert readable(pixel_bytes=1) - readable(pixel_bytes=3) == {0x20, 0x23}
+    sync = ddp(flags=0x41, data_type=0x80)  # as xLights sends it
+    assert shown(DdpReceiver, sync, ddp(b"abcd"), sync) == [b"abcd"]
+
+
+@pytest.mark.parametrize(
+    ("numbers", "taken"),
+    [
+        ([5, 7, 6, 8], [5, 7, 8]),
+        ([254, 1, 255, 2], [254, 1, 2]),
+        ([254, 255, 0, 1], [254, 255, 0, 1]),
+        ([50, 31, 30], [50, 30]),
+        ([1, 2, 2, 3], [1, 2, 3]),
+        ([9, 0, 0], [9, 0, 0]),
+        ([1, 1, 1], [1, 1, 1]),
+    ],
+    ids=["late", "late at the wrap", "through 0", "restart", "duplicate", "unused", "never counts"],
+)
+def test_artnet_drops_packets_that_were_overtaken(numbers, taken):
+    frames = shown(ArtnetReceiver, *(artnet(0, bytes([n]), n) for n in numbers), size=1)
+    assert [frame[0] for frame in frames] == taken
+
+
+def test_artnet_keeps_a_sequence_for_each_universe_and_forgets_it_after_silence():
+    first, second = (artnet(0, b"aa", 9), artnet(1, b"aa", 5)), (artnet(0, b"bb", 3), artnet(1, b"bb", 4))
+    assert shown(ArtnetReceiver, *first, 2.4, *second) == [b"aaaa"]
+    assert shown(ArtnetReceiver, *first, 2.6, *second) == [b"aaaa", b"bbbb"]
 
 
 def test_universes_make_one_frame_out_of_order_and_their_padding_is_dropped():

@@ -95,10 +95,52 @@ def test_a_second_listener_is_refused_and_the_first_still_answers_polls():
             Listener(HERE, {second: port})
         udp.bind((HERE, 0))
         udp.settimeout(10)
+        first.reply_port = udp.getsockname()[1]
         udp.sendto(b"Art-Net\0\x00\x20\0\x0e\0\0", (HERE, port))
         replies = [udp.recv(999), udp.recv(999)]
         assert [(row["protocol"], row["packets"]) for row in listener.senders()] == [("Art-Net", 1)]
     assert [(socket.inet_ntoa(reply[10:14]), reply[173]) for reply in replies] == [(HERE, 4), (HERE, 1)]
+
+
+def test_a_poll_is_answered_on_the_protocols_port_and_on_its_own():
+    receiver = ArtnetReceiver(3, Addressing(), print)
+    assert receiver.reply_port == 6454
+    with ExitStack() as stack:
+        poller, standard = (stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(2))
+        for udp in poller, standard:
+            udp.bind((HERE, 0))
+            udp.settimeout(10)
+        receiver.reply_port = standard.getsockname()[1]
+        listener = stack.enter_context(Listener(HERE, {receiver: 0}))
+        poller.sendto(b"Art-Net\0\x00\x20\0\x0e\0\0", (HERE, listener.ports[receiver]))
+        assert [udp.recv(999)[:10] for udp in (standard, poller)] == [b"Art-Net\0\x00\x21"] * 2
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "full"), ValueError("closed file")])
+def test_frames_go_on_after_callbacks_fail(error):
+    hints, frames = queue.Queue(), queue.Queue()
+
+    def say(hint):
+        hints.put(hint)
+        raise error
+
+    def show(frame):
+        if frame.startswith(b"!"):
+            raise error
+        frames.put(frame)
+
+    receiver = ArtnetReceiver(4, Addressing(universe_size=2), show)
+    with Listener(HERE, {receiver: 0}, say) as listener, socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.bind((HERE, 0))
+        udp.connect((HERE, listener.ports[receiver]))
+        udp.send(packets.artnet(7, b".."))
+        assert "--artnet-universe 7" in hints.get(timeout=10)
+        udp.send(packets.artnet(0, b"!!"))  # incomplete, so the timer shows it
+        assert str(error) in hints.get(timeout=10)
+        for universe, data in (0, b"!!"), (1, b"!!"), (0, b"abc"), (1, b"cd"):
+            udp.send(packets.artnet(universe, data))
+        assert frames.get(timeout=10).startswith(b"ab")
+        assert "--universe-size 3" in hints.get(timeout=10)
 
 
 def test_a_receiver_of_ones_own_is_still_called_with_a_packet_and_a_time():

@@ -71,6 +71,25 @@ def test_two_ddp_sources_may_share_the_display_but_not_a_byte():
     assert frames == [b"aa\0\0", b"aabb"]
 
 
+def test_an_artnet_sender_that_restarts_on_another_socket_is_not_late():
+    receiver, frames, _ = made(ArtnetReceiver, 2)
+    receiver.receive_from(DESK, artnet(0, b"aa", 9), 0)
+    receiver.receive_from(DESKS_OTHER_SOCKET, artnet(0, b"bb", 1), 0)
+    assert frames == [b"aa", b"bb"]
+
+
+@pytest.mark.parametrize(
+    ("data_type", "words"),
+    [(0x0C, "0x0C (16-bit RGB)"), (0x13, "0x13 (8-bit HSL)"), (0x23, "--channels w"), (0x8B, "0x8B cannot")],
+)
+def test_an_unreadable_ddp_type_is_counted_and_named_and_keeps_no_one_out(data_type, words):
+    receiver, frames, hints = made(DdpReceiver, 3, pixel_bytes=3)
+    for _ in range(2):
+        receiver.receive_from(STRANGER, ddp(b"xxxxxx", flags=0x41, data_type=data_type), 0)
+    receiver.receive_from(DESK, ddp(b"abc", flags=0x41), 0)
+    assert (frames, receiver.counts["ignored"], [words in hint for hint in hints]) == ([b"abc"], 2, [True])
+
+
 def test_a_source_that_ends_does_not_unseat_another():
     ending = sacn(1, b"..", priority=200, options=0x40, source=3)
     assert shown(SacnReceiver, sacn(1, b"aa"), ending, sacn(1, b"bb", source=2), size=2) == [b"aa"]
