@@ -51,7 +51,7 @@ def highest_gbc(display: Display) -> np.ndarray:
     """
     gbc = display.chip.gbc
     assert gbc
-    steps = display.chip.current_range_ma[1] / np.maximum(_gbc_step_ma(display), 1e-9)
+    steps = display.chip.current_range_ma[1] / np.maximum(_gbc_step_ma(display).max(axis=(0, 3)), 1e-9)
     return np.clip(np.floor(steps + 1e-9) - gbc.offset, display.start_gbc, 2**gbc.bits - 1).astype(int)
 
 
@@ -66,15 +66,21 @@ def check_gbc(display: Display, codes: ArrayLike) -> None:
     each = np.resize(codes, highest.shape)
     for chain, place in np.argwhere(each > highest)[:1]:
         code = each[chain, place]
-        current_ma = _gbc_step_ma(display)[chain, place] * (int(code) + chip.gbc.offset)
+        current_ma = _gbc_step_ma(display)[:, chain, place].max() * (int(code) + chip.gbc.offset)
         raise InputError(
             f"GBC code {code} would drive {current_ma:.1f} mA in chip {place} of chain {chain}, and"
             f" {chip.name} allows {chip.current_range_ma[1]:g} mA; use at most {highest[chain, place]}"
         )
 
 
+def output_currents_ma(display: Display, codes: np.ndarray) -> np.ndarray:
+    """Each output's current at these GBC codes, which are by [chain, chip]; 0 if unknown, or with no LED."""
+    assert display.chip.gbc
+    return (_gbc_step_ma(display) * (codes + display.chip.gbc.offset)[..., None]).ravel()
+
+
 def _gbc_step_ma(display: Display) -> np.ndarray:
-    """The current that one GBC step adds to each chip's strongest output, by [chain, chip]; 0 if unknown."""
+    """The current that one GBC step adds to each output, by [row, chain, chip, out]; 0 if unknown."""
     gbc = display.chip.gbc
     assert gbc
     if steps := display.start_gbc + gbc.offset:
@@ -82,7 +88,7 @@ def _gbc_step_ma(display: Display) -> np.ndarray:
         step_ma = {color: known.get(color, 0) / steps for color in display.channels}
     else:  # no current flows at start-up, so only REXT can tell
         step_ma = dict.fromkeys(display.channels, output_current_ma(replace(display, gbc=1)) or 0)
-    return _by_output(display, step_ma).max(axis=(0, 3))
+    return _by_output(display, step_ma)
 
 
 def forward_volts(display: Display, color: str) -> tuple[float, float]:

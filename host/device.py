@@ -1,24 +1,28 @@
 """`Device`, the host's handle on a running display, which is a board or the emulator."""
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..display import Display, load
-from ..display.power import check_gbc, highest_gbc
+from ..display.power import check_gbc
 from ..display.rules import apply, number
-from ..errors import InputError
+from ..errors import InputError, InputWarning
 from ..protocol import Status
+from ..protocol.build import digest
 from ..protocol.messages import ADJUSTED_SINCE
+from . import dimming
 from .content.levels import LevelMaker, Levels, Picture
 from .diagnosis import Diagnosis
-from .link.client import Client, Port
-from .link.port import SerialPort, is_pseudo_terminal
-from .link.state import State, StateFile
+from .link.client import Client, Port, gbc_words
+from .link.port import SerialPort, Unplugged, is_pseudo_terminal
+from .link.state import StateFile
+from .tracker import PictureKnowledge, StateTracker
 
 _MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, the next call tries again
 
@@ -27,8 +31,13 @@ class Device:
     """A display on a serial port. Opening or closing it changes neither its picture nor its brightness.
 
     `config` is the path of a display.toml, or a loaded Display. `port` is the name of a serial port, or an
-    open port such as a simulation's. `warn` is called for the first picture that is not black but lights no
-    LED. Only one thread at a time may use a Device.
+    open port such as a simulation's. Only one thread at a time may use a Device.
+
+    `warn` is called once for each warning: a bitstream that is out of date, a state that cannot be read or
+    saved, a picture that is not black but lights no LED. Without it, all but the last are InputWarnings.
+
+    `show`, `set_brightness` and `set_gbc` have no effect if they raise InputError. After any other error the
+    change is `pending`, and takes effect with the next call that succeeds.
     """
 
     def __init__(
@@ -41,15 +50,12 @@ class Device:
         self.display = config if isinstance(config, Display) else load(config)
         self._port = port
         self._to_levels = LevelMaker(self.display, warn)
+        self._on_warning = warn or (lambda words: warnings.warn(words, InputWarning, stacklevel=2))
+        self._warned: set[str] = set()
         self._opened = ExitStack()
-        self._file: StateFile | None = None
-        self._unsaved = False
 
         status = self._connect()
-        self._state = self._saved_state(status)
-        if not status.showing:
-            self._state.levels = None
-        self._brightness_is_pending = self._state.is_adjusted and not self._is_adjusted(status)
+        self._state = StateTracker(self.display, status, self._state_file(status))
 
     def __enter__(self) -> Self:
         return self
@@ -60,22 +66,41 @@ class Device:
     def close(self, wait: bool = True) -> None:
         """Close the port. With `wait`, first wait until the controller shows the last picture."""
         with self._opened:
-            self._save()
-            if wait and self._is_open:
-                self._client.wait_idle()
-                # A picture that has timed out should stay dark, so it is not sent again.
-                if self._recover(picture=not self.display.timeout_s):
-                    self._client.wait_idle()
+            try:
+                if wait and self._is_open:
+                    with self._sending():
+                        self._client.wait_idle()
+                        if self._check_for_loss() or (self._state.has_wishes and self.pending):
+                            # A picture that has timed out should stay dark, so it is not sent again.
+                            timed_out = self.display.timeout_s and self.picture != "unknown"
+                            self._send_due(picture=not timed_out)
+                            self._client.wait_idle()
+            finally:
+                self._state.save(confirmed=not self._client.is_streaming)
 
     @property
     def brightness(self) -> float:
         """The brightness in percent that was last set on this port, by this program or an earlier one."""
-        return self._state.percent
+        return self._state.wanted.percent
 
     @property
     def levels(self) -> Levels | None:
         """The level of each output for the current picture, at 100% brightness. None if it is not known."""
-        return self._state.levels
+        return self._state.wanted.levels
+
+    @property
+    def pending(self) -> bool:
+        """Whether the sign lacks something that was asked for. The next call that succeeds sends it."""
+        return self._state.pending
+
+    @property
+    def picture(self) -> PictureKnowledge:
+        """What is known of the sign's picture.
+
+        "known": it is `levels`, or darkness if that is None. "own": it is the board's show or test pattern.
+        "unknown": it could be anything.
+        """
+        return self._state.picture
 
     def show(self, picture: Picture, *, wait: bool = True) -> None:
         """Show a Pillow image or an array, of any size, until the next one.
@@ -86,34 +111,32 @@ class Device:
         With `wait` the call returns when the controller has confirmed the frame. A USB bridge can hold that
         answer for 16 ms, so video does better without.
         """
-        self._state.levels, self._unsaved = self._to_levels(picture), True
-        self._recover(picture=False)
-        if self._brightness_is_pending:
-            self._send_brightness()
-        self._send_picture(wait)
-        self._recover()
+        self._change(wait, levels=self._to_levels(picture))
 
     def set_brightness(self, percent: float) -> None:
         """Set the brightness of this picture and later ones, from 0 to 100% of what display.toml gives."""
-        gain = self._level_gain
-        self._state.percent, self._unsaved = apply(number(0, 100), "brightness", percent), True
-        self._send_brightness()
-        if self._level_gain != gain:
-            self._send_picture()
-        self._recover()
-        self._save()
+        self._change(percent=apply(number(0, 100), "brightness", percent))
+        self._state.save(confirmed=not self._client.is_streaming)
 
     def set_gbc(self, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False) -> None:
         """Set one GBC code for all chips, or one for each as [chain][chip]. The brightness scales the codes.
 
         On DM13H, `high_threshold` and `sleep` are the command word's SV and SLP.
         A code is refused if `rext_ohms` or `led_ma` shows that it would pass the chip's current limit.
+        Pictures are darkened as far as `max_amps` needs at these codes.
         """
-        gbc = {"codes": np.asarray(codes).tolist(), "high_threshold": high_threshold, "sleep": sleep}
-        self._send_gbc(**gbc)
-        self._state.gbc, self._unsaved = gbc, True
-        self._recover()
-        self._save()
+        display = self.display
+        gbc_words(display, codes, high_threshold=high_threshold, sleep=sleep)
+        check_gbc(display, codes)  # undimmed, since the brightness may rise again
+        show_returns = display.boot == "show" and display.timeout_s
+        if show_returns and display.power.max_amps and np.max(codes) > display.start_gbc:
+            raise InputError(
+                f"the show is within max_amps only up to GBC code {display.start_gbc}, and would play at"
+                " these codes after timeout_s; use lower ones, or raise gbc in display.toml and flash"
+            )
+        high = None if high_threshold is None else bool(high_threshold)
+        self._change(gbc={"codes": np.asarray(codes).tolist(), "high_threshold": high, "sleep": bool(sleep)})
+        self._state.save(confirmed=not self._client.is_streaming)
 
     def diagnose(
         self, method: str | None = None, *, meanwhile: Callable[[], None] | None = None
@@ -122,37 +145,36 @@ class Device:
 
         `meanwhile` is called repeatedly while the test runs. It may call `show` with `wait=False`.
         """
-        diagnosis = self._client.diagnose(method, meanwhile=meanwhile)
-        self._recover()
+        with self._sending():
+            diagnosis = self._client.diagnose(method, meanwhile=meanwhile)
+            self._send_due()
         return diagnosis
 
     def restart(self) -> None:
         """Initialise the chips again after they have lost power. The picture and brightness are restored."""
-        self._client.restart()
-        self._recover()
+        with self._sending():
+            self._client.restart()
+            self._send_due()
 
     def keep_alive(self) -> None:
         """Reset the controller's timeout, and restore the picture and brightness if it has lost them."""
-        showing = self._client.wait_idle().showing
-        # The status does not distinguish the host's picture from a test pattern or a stored show.
-        if not self._recover() and (not showing or self._has_boot_picture) and self._state.levels is not None:
-            self._send_picture()
-            self._recover()
+        with self._sending():
+            self._state.observe(self._client.wait_idle())
+            self._send_due()
 
     def reconnect(self) -> None:
         """Reopen the port, for example after an unplug, and restore the picture and the brightness."""
         self._opened.close()
-        self._connect()
-        self._send_brightness()
-        self._send_picture()
-        self._recover()
-        self._unsaved = True
+        self._state.lost(None)
+        self._state.reconnected(self._connect())
+        with self._sending():
+            self._send_due()
+        self._state.save()
 
     @property
     def dims_by(self) -> str:
         """How this display is dimmed: by "GBC", by "EN" or by "levels"."""
-        chip = self.display.chip
-        return "GBC" if chip.gbc else "EN" if chip.dims and self.display.depth == 1 else "levels"
+        return dimming.dims_by(self.display)
 
     def _connect(self) -> Status:
         with ExitStack() as opened:
@@ -160,94 +182,106 @@ class Device:
             if isinstance(port, str | os.PathLike):
                 port = SerialPort(os.fspath(port), self.display.baud)
                 opened.callback(port.close)
-                self._file = StateFile(self.display, port.name)
             self._client = Client(self.display, port)
             status = self._client.identify()
+            if (build := self._client.read_build()) and build.digest != digest(self.display):
+                self._warn(
+                    "display.toml has changed since the board was flashed, in a key such as invert or a pin;"
+                    " build and flash again for the change to take effect"
+                )
             self._is_open = True
             opened.callback(setattr, self, "_is_open", False)
             self._opened = opened.pop_all()
         return status
 
-    @property
-    def _has_boot_picture(self) -> bool:
-        return self.display.boot != "dark"
+    def _warn(self, words: str) -> None:
+        if words not in self._warned:
+            self._warned.add(words)
+            self._on_warning(words)
 
-    def _is_adjusted(self, status: Status) -> bool:
-        """Whether the controller still has the brightness that the host set.
-
-        An older bitstream does not report this, so it is inferred from whether a picture is showing.
-        """
-        if status.revision >= ADJUSTED_SINCE:
-            return bool(status.adjusted)
-        return bool(status.showing) and not self._has_boot_picture
-
-    def _saved_state(self, status: Status) -> State:
-        if not self._file:
-            return State()
+    def _state_file(self, status: Status) -> StateFile | None:
+        if not isinstance(self._port, str | os.PathLike):
+            return None
+        file = StateFile(self.display, name := os.fspath(self._port), self._warn)
         # An emulator deletes its port's saved state when it starts. An older emulator does not, so a
         # pseudo-terminal whose controller has had no frame yet is taken to be a new one.
         unused = status.revision < ADJUSTED_SINCE and not (status.showing or status.curve)
-        if unused and is_pseudo_terminal(str(self._port)):
-            self._file.forget()
-        return self._file.read()
+        if unused and is_pseudo_terminal(name):
+            file.forget()
+        if status.adjusted and not file.exists:
+            self._warn(
+                f"the board's brightness was set, but none is saved for {name}, so a new picture is shown at"
+                " 100%; set the brightness again"
+            )
+        return file
 
-    def _recover(self, picture: bool = True) -> bool:
-        """Resend the state that the controller has lost. Return whether it had lost any."""
-        for restores in range(_MAX_RESTORES):
-            if not self._client.has_forgotten():
-                return restores > 0
-            self._brightness_is_pending = self._state.is_adjusted
-            if self._brightness_is_pending:
+    def _change(self, wait: bool = True, **changes: Any) -> None:
+        before = {name: getattr(self._state.wanted, name) for name in changes}
+        self._state.want(**changes)
+        try:
+            with self._sending():
+                if wait and "levels" in changes and self._state.wanted.is_adjusted:
+                    self._client.identify()  # a reset must be seen before the picture goes out
+                self._send_due(wait=wait)
+        except InputError:  # the board has been flashed for another display
+            self._state.want(**before)
+            raise
+
+    @contextmanager
+    def _sending(self) -> Iterator[None]:
+        """If the block fails on the way, nothing is known of what the sign has."""
+        try:
+            if not self._is_open:
+                raise Unplugged("the port is closed; call reconnect")
+            yield
+        except InputError:
+            raise
+        except BaseException:
+            self._state.lost(None)
+            raise
+
+    def _check_for_loss(self) -> bool:
+        if lost := self._client.has_forgotten():
+            self._state.lost(self._client.status)
+        return lost
+
+    def _send_due(self, *, picture: bool = True, wait: bool = True) -> None:
+        """Send what the sign lacks, and again if it is reset meanwhile."""
+        state = self._state
+        self._client.drops_frames_after_loss = True
+        self._check_for_loss()
+        for _ in range(_MAX_RESTORES):
+            if state.brightness_due or (state.picture_due and state.brightness_in_doubt):
                 self._send_brightness()
-            if picture:
-                self._send_picture()
-        return True
-
-    @property
-    def _level_gain(self) -> float:
-        # The lowest GBC code still gives light, so 0% is sent as a dark frame on every chip.
-        return self.brightness / 100 if self.dims_by == "levels" or not self.brightness else 1
-
-    def _send_picture(self, wait: bool = True) -> None:
-        gain, levels = self._level_gain, self._state.levels
-        if levels is None and gain:
-            return
-        if levels is None:
-            levels = np.zeros(self.display.outputs, np.uint16)
-        self._client.set_curve(_scaled(self._to_levels.curve, gain))
-        self._client.send_levels(_scaled(levels, gain), wait)
+            if picture and state.picture_due:
+                self._send_picture(wait)
+            if not self._check_for_loss():
+                return
+            wait = True
 
     def _send_brightness(self) -> None:
-        if self.display.chip.gbc:
-            saved, highest = self._state.gbc or {"codes": self.display.start_gbc}, highest_gbc(self.display)
-            # The saved codes may predate a lower current limit in display.toml.
-            codes = np.minimum(np.resize(saved["codes"], highest.shape), highest)
-            self._send_gbc(**saved | {"codes": codes})
-        elif self.dims_by == "EN":
-            self._client.set_dimming(min(255, max(1, round(2.56 * self.brightness))))
-        self._brightness_is_pending = False
+        state, client = self._state, self._client
+        if self.dims_by == "EN":
+            client.set_dimming(dimming.en_dimming(state.wanted))
+        elif self.dims_by == "GBC":
+            unlimited = state.picture_due or state.picture != "known"
+            if unlimited and dimming.raised_codes(self.display, state.wanted) is not None:
+                # The picture on the sign could pass max_amps at these codes.
+                state.want_black_if_unknown()
+                client.send_levels(np.zeros(self.display.outputs, np.uint16))
+                client.wait_idle()
+            client.set_gbc(**dimming.gbc_arguments(self.display, state.wanted))
+        state.brightness_sent()
 
-    def _send_gbc(self, codes: ArrayLike, **options: Any) -> None:
-        self.display.require("GBC", lambda chip: chip.gbc)
-        gbc, codes = self.display.chip.gbc, np.asarray(codes)
-        assert gbc
-        if codes.dtype.kind not in "iu" or np.any(codes >> gbc.bits):
-            raise InputError(f"GBC codes must be whole numbers from 0 to {(1 << gbc.bits) - 1}")
-        check_gbc(self.display, codes)  # undimmed, since the brightness may rise again
-        steps = codes + gbc.offset  # the current is proportional to these
-        dimmed = np.maximum(np.rint(steps * self.brightness / 100).astype(int), np.minimum(steps, 1))
-        self._client.set_gbc(dimmed - gbc.offset, **options)
-
-    def _save(self) -> None:
-        if not (self._file and self._unsaved):
-            return
-        self._unsaved = False
-        try:
-            self._file.write(self._state)
-        except (InputError, OSError):
-            # A read-only home folder must not stop playback. Only a lost brightness is worth an error.
-            if self.brightness != 100:
-                raise
+    def _send_picture(self, wait: bool) -> None:
+        self._state.want_black_if_unknown()
+        wanted = self._state.wanted
+        assert wanted.levels is not None
+        levels = self._to_levels.limited(wanted.levels, dimming.raised_codes(self.display, wanted))
+        gain = dimming.level_gain(self.display, wanted)
+        self._client.set_curve(_scaled(self._to_levels.curve, gain))
+        self._client.send_levels(_scaled(levels, gain), wait)
+        self._state.picture_sent()
 
 
 def _scaled(levels: Levels, gain: float) -> Levels:

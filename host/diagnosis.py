@@ -1,7 +1,7 @@
 """The decoding of the controller's findings into faults, their pixels and their messages."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..chips import Method, Test
 from ..chips.assembler.program import OUTPUTS
 from ..display import Display
+from ..display.panels import panel_of
 from ..display.timing import Timing
 from ..errors import InputError
 from ..protocol import Findings
@@ -44,7 +45,10 @@ _MESSAGES = {
 
 @dataclass(frozen=True)
 class Fault:
-    """One fault. A field is None if the chip does not report it, or if no pixel is wired there."""
+    """One fault. A field is None if the chip does not report it, or if no pixel is wired there.
+
+    `panel` is the panel's number, if display.toml has [panels] and the fault lies in one of them.
+    """
 
     kind: str
     chain: int | None = None
@@ -54,12 +58,18 @@ class Fault:
     x: int | None = None
     y: int | None = None
     color: str | None = None
+    panel: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         names = {"chain ": self.chain, "chip ": self.chip, "OUT": self.output, "row ": self.row or None}
+        names = {"panel ": self.panel} | names
         place = ", ".join(f"{name}{value}" for name, value in names.items() if value is not None)
         pixel = "" if self.x is None else f" (pixel {self.x}, {self.y}, {self.color})"
         return f"{place or 'some chip'}{pixel}: {_MESSAGES[self.kind]}"
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields. `panel` is left out if it is None."""
+        return {key: value for key, value in asdict(self).items() if key != "panel" or value is not None}
 
 
 @dataclass(frozen=True)
@@ -86,7 +96,7 @@ class Diagnosis:
     def to_json(self) -> dict[str, Any]:
         return {
             "method": self.method and self.method.value,
-            "faults": [asdict(fault) for fault in self.faults],
+            "faults": [fault.to_json() for fault in self.faults],
             "untested": self.untested,
             "counted": self.counted,
             "bit_errors": self.bit_errors,
@@ -200,6 +210,7 @@ def interpret(
                 _at(display, _KINDS[test][0], chain, *at) for at in np.argwhere(faulty[test])
             )
 
+    result.faults[:] = [_with_panel(display, fault) for fault in result.faults]
     result.tested.update({_KINDS[test][0]: mask.ravel() for test, mask in tested.items()})
     result.untested.extend(_untested(display, method, result.tested))
     if method and display.readback and Test.PROBE not in tests:
@@ -216,6 +227,13 @@ def _at(display: Display, kind: str, chain: int, row: int, position: int) -> Fau
     chip, output = divmod(position, OUTPUTS)
     x, y, color = display.locate(display.output_numbers[row, chain, chip, output]) or (None, None, None)
     return Fault(kind, chain, chip, output, row, x, y, color)
+
+
+def _with_panel(display: Display, fault: Fault) -> Fault:
+    if not display.panels or fault.chain is None:
+        return fault
+    chain = display.output_numbers[:, fault.chain]  # a chip's outputs are all on one panel
+    return replace(fault, panel=panel_of(display, chain if fault.chip is None else chain[:, fault.chip]))
 
 
 def _check_wire(

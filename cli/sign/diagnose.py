@@ -2,7 +2,6 @@
 
 import json
 import time
-from dataclasses import astuple, fields
 from datetime import datetime
 from pathlib import Path
 
@@ -92,6 +91,9 @@ def describe(diagnosis: Diagnosis, as_json: bool, watch: bool) -> str:
     found = f"{count or 'No'} fault{'s' * (count != 1)} found by the {diagnosis.method} method."
     lines = [f"{now} " * watch + (found if diagnosis.method else "Nothing could be tested.")]
     if count:
-        cells = [["-" if value is None else value for value in astuple(fault)] for fault in diagnosis.faults]
-        lines.append(table([[field.name for field in fields(Fault)], *cells]))
+        rows = [fault.to_json() for fault in diagnosis.faults]
+        names = list(max(rows, key=len))
+        lines.append(
+            table([names, *(["-" if row.get(n) is None else row[n] for n in names] for row in rows)])
+        )
     return "\n".join(lines + diagnosis.untested)

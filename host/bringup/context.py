@@ -9,7 +9,6 @@ import numpy as np
 
 from ...chips import Method, Test
 from ...chips.families.points import TrialSkipped
-from ...display import Timing
 from ...display.power import output_current_ma
 from ..diagnosis import Diagnosis
 from .device_under_test import DeviceUnderTest
@@ -52,7 +51,7 @@ class StepContext:
 
     def __init__(self, device: DeviceUnderTest, answerer: Answerer | None, report: dict[str, Any]) -> None:
         self.device, self.display, self.report = device, device.display, report
-        self.timing = Timing(self.display)
+        self.timing = device.read_timing()
         self.methods = self.timing.program.methods
         self.wired = self.display.pixel_map >= 0
         self.attended = answerer is not None

@@ -8,6 +8,7 @@ from threading import Event, Thread
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...display import Timing
 from ...errors import DmchainError, InputError
 from ...protocol import Status
 from ..device import Device
@@ -26,8 +27,12 @@ class DeviceUnderTest(Device):
     def identify(self) -> Status:
         return self._client.identify()
 
+    def read_timing(self) -> Timing:
+        return self._client.read_timing()
+
     def prepare(self) -> None:
         """Blank the display, initialise the chips again, and set the brightness that display.toml gives."""
+        self._state.want(percent=self.brightness)  # it stays due until `leave`, even if this run is killed
         self._darken()
         if self.display.chip.gbc:
             self.write_gbc(self.display.start_gbc)
@@ -37,6 +42,7 @@ class DeviceUnderTest(Device):
 
     def leave(self) -> None:
         self._darken()
+        self._state.picture_sent()
         self._send_brightness()
 
     def light(self, levels: ArrayLike) -> None:
@@ -76,11 +82,11 @@ class DeviceUnderTest(Device):
             answered.set()
             thread.join()
 
-    def _recover(self, picture: bool = True) -> bool:
-        return False  # the saved picture and brightness would spoil the patterns
+    def _send_due(self, *, picture: bool = True, wait: bool = True) -> None:
+        """Restore nothing: the saved picture and brightness would spoil the patterns."""
 
     def _darken(self) -> None:
-        self._state.levels, self._unsaved = np.zeros(self.display.outputs, np.uint16), True
+        self._state.want(levels=np.zeros(self.display.outputs, np.uint16))
         self.light(0)
 
     def _connect(self) -> Status:

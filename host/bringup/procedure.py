@@ -96,6 +96,7 @@ class Bringup:
         self._record("link", "passed", "the board answers")
 
         context = StepContext(device, self._answerer, self.report)
+        self.report["clock_hz"] = context.timing.clock_hz
         self._step("identity", partial(_identify, context))
         for step in (
             *(chains.length, chains.return_delay, chains.bit_errors, chains.open_points),

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from ...display import Display
-from ...display.power import led_currents_ma
+from ...display.power import led_currents_ma, output_currents_ma
 from ...errors import InputError
 from .colors import single_color, unrounded_levels, why_dark
 from .scaling import Fitted, fit, fit_rgbw
@@ -45,25 +45,31 @@ class LevelMaker:
         self._gains *= (display.pixel_map >= 0) * np.array(display.calibration or 1.0)
 
         self._amps_per_level = None
+        self._level_share = 1 / (
+            1000 * display.max_level * display.scan_rows
+        )  # in A for each mA of an output
         if display.power.max_amps and (currents_ma := led_currents_ma(display)):
             full_amps = np.array([currents_ma[color] / 1000 for color in channels])[channel]
             self._amps_per_level = full_amps / (display.max_level * display.scan_rows)
 
     def __call__(self, picture: Picture) -> Levels:
         values = self._fitted(picture).values
-        levels = np.rint(self._output_light(values) * self._gains)
-
-        max_amps = self._display.power.max_amps
-        if (
-            max_amps
-            and self._amps_per_level is not None
-            and (amps := (levels * self._amps_per_level).sum()) > max_amps
-        ):
-            levels = np.floor(levels * (max_amps / amps))
+        levels = self.limited(np.rint(self._output_light(values) * self._gains).astype(np.uint16))
         if self._warn and not levels.any() and values.any():
             self._warn(self._why_dark(values))
             self._warn = None
-        return levels.astype(np.uint16)
+        return levels
+
+    def limited(self, levels: Levels, gbc: NDArray[np.int_] | None = None) -> Levels:
+        """The levels, scaled down to `max_amps`. `gbc` replaces the start-up code, by [chain, chip]."""
+        max_amps, amps_per_level = self._display.power.max_amps, self._amps_per_level
+        if not max_amps or amps_per_level is None:
+            return levels
+        if gbc is not None:
+            amps_per_level = output_currents_ma(self._display, gbc) * self._level_share
+        if (amps := (levels * amps_per_level).sum()) <= max_amps:
+            return levels
+        return np.floor(levels * (max_amps / amps)).astype(np.uint16)
 
     def _fitted(self, picture: Picture) -> Fitted:
         if isinstance(picture, Fitted):

@@ -1,6 +1,7 @@
 """`Client`, which speaks the link protocol to a controller over any byte stream."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +12,8 @@ from ...display.power import check_gbc
 from ...display.timing import Timing
 from ...errors import DmchainError, InputError
 from ...protocol import Request, Result, Status, pack_words
-from ...protocol.messages import ADJUSTED_SINCE, JOBS, VALUE_BITS, identity, request_for
+from ...protocol.build import Build
+from ...protocol.messages import ADJUSTED_SINCE, BUILD_SINCE, JOBS, VALUE_BITS, identity, request_for
 from ..diagnosis import Diagnosis, choose_method, interpret
 from .channel import Channel, Port, Sent, SilentDevice
 from .flow_control import FlowControl
@@ -25,6 +27,10 @@ _FRAMES = Request.FRAME, Request.FRAME_8
 _DIAGNOSES = JOBS.keys() - {Request.RESTART, Request.SETTINGS}
 
 
+class _FrameDropped(Exception):
+    pass
+
+
 class Client:
     """The host's side of the link protocol.
 
@@ -35,7 +41,11 @@ class Client:
         self.display = display
         self.port = port
         self.timeout_s = timeout_s
-        self._timing = Timing(display)  # the controller's own clock may be a faster one
+        #: Send no frame between a loss and the `has_forgotten` that reports it, so that the caller can
+        #: restore the brightness first.
+        self.drops_frames_after_loss = False
+        self._timing = Timing(display)  # at the ideal clock, until `read_build` gives the true one
+        self._build: Build | None = None
         self._channel = Channel(self._timing, port, self._on_status)
         self._flow = FlowControl(self._timing)
         self._gamma_table = np.empty(0, np.uint16)
@@ -45,11 +55,38 @@ class Client:
         self._asleep = False
         self._state_lost = False
 
+    @property
+    def status(self) -> Status | None:
+        """The latest status that has arrived."""
+        return self._channel.latest
+
+    @property
+    def is_streaming(self) -> bool:
+        """Whether the controller has yet to confirm the last frame."""
+        return bool(self._streamed and not _is_done(self._streamed[0]))
+
     def identify(self) -> Status:
         """Ask for the status, and check that the bitstream was built for this display."""
         status = self._channel.read_status(self.timeout_s)
         check_identity(self.display, {key: getattr(status, key) for key in identity(self.display)})
         return status
+
+    def read_build(self) -> Build | None:
+        """The bitstream's system clock and digest. None if it is too old to tell them."""
+        if (
+            not self._build
+            and (self.status or self._channel.read_status(self.timeout_s)).revision >= BUILD_SINCE
+        ):
+            self._build = Build.from_status(self._request(Request.BUILD))
+            self._channel.read_status(self.timeout_s)  # the end of a job repeats the latest answer
+            with suppress(InputError):  # display.toml has changed, and asks for more than this clock gives
+                self._timing = Timing(self.display, 1000 * self._build.system_khz)
+        return self._build
+
+    def read_timing(self) -> Timing:
+        """The display's timing at the bitstream's clock, or at the ideal one if it does not tell its own."""
+        self.read_build()
+        return self._timing
 
     def has_forgotten(self) -> bool:
         """Whether the replies since the last call show a reset, or a picture lost to `timeout_s`.
@@ -65,7 +102,7 @@ class Client:
 
         If the depth is above 8 bits, a frame that uses only these levels is sent as one byte for each output.
         """
-        curve = self._checked(levels, 1 << VALUE_BITS, self.display.depth, "curve level")
+        curve = _checked(levels, 1 << VALUE_BITS, self.display.depth, "curve level")
         if self.display.depth > VALUE_BITS and not np.array_equal(curve, self._gamma_table):
             self._gamma_table, self._gamma_loaded = curve, False
             self._gamma_index = np.full(1 << self.display.depth, -1, np.int16)
@@ -73,7 +110,7 @@ class Client:
 
     def send_levels(self, levels: ArrayLike, wait: bool = True) -> None:
         """Send a frame, in output order. Without `wait` it may be lost, unless `wait_idle` follows."""
-        frame = self._checked(levels, self.display.outputs, self.display.depth, "level")
+        frame = _checked(levels, self.display.outputs, self.display.depth, "level")
         if wait:
             self._deliver(frame)
         else:
@@ -85,20 +122,9 @@ class Client:
         On DM13H, `high_threshold` is SV, by default as the display's `short_threshold`, and `sleep` is SLP.
         A code is refused if `rext_ohms` or `led_ma` shows that it would pass the chip's current limit.
         """
-        display, gbc = self.display, self.display.chip.gbc
-        display.require("GBC", has=lambda chip: chip.gbc is not None)
-        assert gbc
-        if high_threshold is None:
-            high_threshold = display.short_threshold == "high"
-        if sleep or not high_threshold:
-            display.require("sleep or SV", has=lambda chip: bool(chip.gbc and chip.gbc.sleep_bit))
-        chips = display.count * display.length
-        each = self._checked(
-            np.full(chips, codes) if np.ndim(codes) == 0 else codes, chips, gbc.bits, "GBC code"
-        )
-        check_gbc(display, each)
-        words = [gbc.word(int(code), high_threshold=high_threshold, sleep=sleep) for code in each]
-        self._request(Request.SETTINGS, pack_words(words, gbc.word_bits))
+        words = gbc_words(self.display, codes, high_threshold=high_threshold, sleep=sleep)
+        check_gbc(self.display, codes)
+        self._request(Request.SETTINGS, words)
         self._wait_while("working")
         self._asleep = sleep
 
@@ -109,7 +135,7 @@ class Client:
             raise InputError(
                 f"at depth = {self.display.depth}, EN makes the grey levels; scale the levels instead"
             )
-        self._request(Request.DIMMING, pack_words(self._checked([value], 1, VALUE_BITS, "dimming value"), 8))
+        self._request(Request.DIMMING, pack_words(_checked([value], 1, VALUE_BITS, "dimming value"), 8))
 
     def restart(self) -> None:
         """Initialise the chips again after they have lost power. The picture and brightness are restored."""
@@ -131,24 +157,16 @@ class Client:
             return interpret(self.display, self._timing, None, [])
         if self._asleep:
             raise InputError("sleeping chips light nothing, so they cannot be tested; wake them first")
+        timing = self.read_timing()
         for _ in range(_TRIES):
             accepted = self._request(request_for(chosen.job))
             self._wait_while("working", meanwhile=meanwhile)
             try:
                 lacking = () if accepted.revision else (Test.NOISE,)
-                return interpret(self.display, self._timing, chosen, self._channel.findings, lacking)
+                return interpret(self.display, timing, chosen, self._channel.findings, lacking)
             except KeyError:
                 continue
         raise DmchainError("the test results keep arriving corrupted; check the serial cable, or lower baud")
-
-    @staticmethod
-    def _checked(values: ArrayLike, size: int, bits: int, what: str) -> NDArray[np.uint16]:
-        array = np.asarray(values).ravel()
-        if array.size != size:
-            raise InputError(f"{array.size} {what}s were given; this display takes {size}")
-        if array.dtype.kind not in "biu" or array.min() < 0 or array.max() >= 1 << bits:
-            raise InputError(f"a {what} is out of range; use whole numbers from 0 to {(1 << bits) - 1}")
-        return array.astype(np.uint16)
 
     def _encode(self, frame: NDArray[np.uint16]) -> tuple[Request, bytes]:
         if not self._gamma_table.size or (values := self._gamma_index[frame]).min() < 0:
@@ -161,7 +179,10 @@ class Client:
     def _deliver(self, frame: NDArray[np.uint16]) -> None:
         self._streamed = None
         for _ in range(_TRIES):
-            if self._request(*self._encode(frame)).result == Result.DONE:
+            try:
+                if self._request(*self._encode(frame)).result == Result.DONE:
+                    return
+            except _FrameDropped:
                 return
         raise DmchainError("the device keeps losing its gamma table, as in a reset; check its supply")
 
@@ -175,6 +196,9 @@ class Client:
         if channel.is_idle:
             self._wait_while("waiting")
         channel.wait_for_tags(3, self.timeout_s)
+        if self._drops_frames:
+            self._streamed = None
+            return
         self._check_for_reset()
         self._streamed = channel.send(request, payload, flow.gap, flow.on_frame_reply), frame
         query = channel.send(Request.IDENTIFY, gap=flow.margin, on_reply=flow.on_status_reply)
@@ -184,11 +208,15 @@ class Client:
             self.port.write(bytes(flow.stagger()))
         self._resend_if_lost()
 
+    @property
+    def _drops_frames(self) -> bool:
+        return self.drops_frames_after_loss and self._state_lost
+
     def _resend_if_lost(self) -> None:
         """Resend the latest streamed frame if the controller is known not to have accepted it."""
         if self._streamed:
             sent, frame = self._streamed
-            if sent.settled and not (sent.answer and sent.answer.result == Result.DONE):
+            if sent.settled and not _is_done(sent):
                 self._deliver(frame)
 
     def _check_for_reset(self) -> None:
@@ -235,6 +263,8 @@ class Client:
             channel.read_status(self.timeout_s)
         channel.wait_for_tags(2, self.timeout_s)
         if request in _FRAMES:
+            if self._drops_frames:
+                raise _FrameDropped
             self._check_for_reset()
         # Findings that arrive before the reply belong to an earlier diagnosis.
         on_reply = (lambda _: channel.findings.clear()) if request in _DIAGNOSES else None
@@ -271,6 +301,38 @@ class Client:
         )
         self._state_lost |= lost
         self._gamma_loaded &= bool(status.curve) and not lost
+
+
+def gbc_words(
+    display: Display, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False
+) -> bytes:
+    """The payload of a SETTINGS request. Raises InputError if the chips cannot take these arguments."""
+    gbc = display.chip.gbc
+    display.require("GBC", has=lambda chip: chip.gbc is not None)
+    assert gbc
+    if high_threshold is None:
+        high_threshold = display.short_threshold == "high"
+    if sleep or not high_threshold:
+        display.require("sleep or SV", has=lambda chip: bool(chip.gbc and chip.gbc.sleep_bit))
+    chips = display.count * display.length
+    each = _checked(
+        np.full(chips, np.ravel(codes)) if np.size(codes) == 1 else codes, chips, gbc.bits, "GBC code"
+    )
+    words = [gbc.word(int(code), high_threshold=high_threshold, sleep=sleep) for code in each]
+    return pack_words(words, gbc.word_bits)
+
+
+def _checked(values: ArrayLike, size: int, bits: int, what: str) -> NDArray[np.uint16]:
+    array = np.asarray(values).ravel()
+    if array.size != size:
+        raise InputError(f"{array.size} {what}s were given; this display takes {size}")
+    if array.dtype.kind not in "biu" or array.min() < 0 or array.max() >= 1 << bits:
+        raise InputError(f"a {what} is out of range; use whole numbers from 0 to {(1 << bits) - 1}")
+    return array.astype(np.uint16)
+
+
+def _is_done(sent: Sent) -> bool:
+    return bool(sent.answer and sent.answer.result == Result.DONE)
 
 
 def _has_picture(status: Status) -> bool:

@@ -1,8 +1,9 @@
-"""The state that was last sent to each port. It is saved because the controller cannot report it."""
+"""The state that was last asked of each port. It is saved because the controller cannot report it."""
 
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,20 +13,24 @@ import numpy as np
 import platformdirs
 
 from ...display import Display
+from ...errors import InputError
 from ...files import replacing
 from ...protocol.messages import identity
 from ..content.levels import Levels
+from .client import gbc_words
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class State:
-    """The brightness and the picture that the host last sent."""
+    """A brightness and a picture."""
 
     percent: float = 100.0
     #: The picture, at 100%.
     levels: Levels | None = None
     #: The arguments of `Client.set_gbc` at 100%, where they are not those of display.toml.
     gbc: dict[str, Any] | None = None
+    #: In a saved state: the controller had not confirmed all of it.
+    pending: bool = False
 
     @property
     def is_adjusted(self) -> bool:
@@ -34,36 +39,108 @@ class State:
 
 
 class StateFile:
-    """The file that holds one port's state.
+    """One port's saved state. It is ignored if it was written for another display.
 
-    It survives a power loss. It is ignored if it was written for another display.
+    A port can have several names: a device node, and links to it. Each name that has been used gets a copy,
+    which lists the links. So the state follows a link to another node, and the old node's copy is void.
     """
 
-    def __init__(self, display: Display, port: str) -> None:
-        device = os.path.realpath(port) if os.path.exists(port) else port
-        name = hashlib.sha256(os.fsencode(device)).hexdigest()[:16]
-        self._path = Path(platformdirs.user_state_dir("dmchain"), f"{name}.json")
+    def __init__(self, display: Display, port: str, warn: Callable[[str], None] = lambda _: None) -> None:
+        self._display, self._warn = display, warn
+        self._name = os.path.abspath(port) if os.path.exists(port) else port
+        self._links = {self._name}
+        self._folder = Path(platformdirs.user_state_dir("dmchain"))
         self._stamp = identity(display)
 
-    def forget(self) -> None:
-        """Delete the state.
+    @property
+    def exists(self) -> bool:
+        return self._newest() is not None
 
-        Use this when a new display takes over the port's name, as with a pseudo-terminal.
-        """
+    def forget(self) -> None:
+        """Delete the device node's copy, because a new display has the node, as with a pseudo-terminal."""
         with suppress(OSError):
-            self._path.unlink()
+            self._path(_node(self._name)).unlink()
 
     def read(self) -> State:
-        try:
-            saved = json.loads(self._path.read_bytes())
-            if any(saved["stamp"][key] != value for key, value in self._stamp.items()):
-                return State()
-            levels = None if saved["levels"] is None else np.array(saved["levels"], np.uint16)
-            return State(float(saved["percent"]), levels, saved["gbc"])
-        except (OSError, ValueError, KeyError, TypeError):
-            return State()
+        """The saved state. A value that is not valid is left at its default, with a warning."""
+        saved = self._newest() or {}
+        self._links.update(saved.get("links", ()))
+        values: dict[str, Any] = {"pending": bool(saved.get("pending"))}
+        for key, name, parse in (
+            ("percent", "brightness", _percent),
+            ("levels", "picture", self._levels),
+            ("gbc", "GBC", self._gbc),
+        ):
+            try:
+                if key in saved:
+                    values[key] = parse(saved[key])
+            except (ValueError, TypeError, KeyError):
+                self._warn(f"the {name} saved for {self._name} is not valid, and is ignored; set it again")
+        if not os.access(self._folder, os.W_OK):
+            values.pop("levels", None)  # a later picture could not have replaced it
+        return State(**values)
 
     def write(self, state: State) -> None:
-        levels = None if state.levels is None else state.levels.tolist()
-        with replacing(self._path) as scratch:
-            scratch.write_text(json.dumps(vars(state) | {"levels": levels, "stamp": self._stamp}))
+        """Save the state. A failure is only a warning."""
+        node = _node(self._name)
+        links = sorted(link for link in self._links if link != node and _node(link) == node)
+        saved = vars(state) | {"levels": None, "stamp": self._stamp, "links": links}
+        text = json.dumps(saved if state.levels is None else saved | {"levels": state.levels.tolist()})
+        for path in map(self._path, (node, *links)):
+            try:
+                with replacing(path) as scratch:
+                    scratch.write_text(text)
+            except (InputError, OSError):
+                # The old picture must go. Overwriting in place needs no free space and no writable folder.
+                with suppress(OSError), path.open("r+") as file:
+                    file.write(json.dumps(saved))
+                    file.truncate()
+                self._warn(
+                    f"cannot save the brightness and the picture in {self._folder}, so later commands may not"
+                    " know them; make that folder writable, or free some space"
+                )
+
+    def _path(self, name: str) -> Path:
+        return self._folder / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:16]}.json"
+
+    def _newest(self) -> dict[str, Any] | None:
+        """The newest copy that is for this display and this device."""
+        node, copies = _node(self._name), []
+        for path in map(self._path, dict.fromkeys((node, self._name))):
+            try:
+                saved = json.loads(path.read_bytes())
+                nodes = [_node(os.fspath(link)) for link in dict(saved).get("links", ())]
+                if node in (nodes or [node]) and all(saved["stamp"][k] == v for k, v in self._stamp.items()):
+                    copies.append((path.stat().st_mtime_ns, saved))
+            except (FileNotFoundError, NotADirectoryError):
+                pass
+            except (OSError, ValueError, KeyError, TypeError, RecursionError):
+                self._warn(
+                    f"the state saved in {path} cannot be read, and is ignored; set the brightness again"
+                )
+        return max(copies, key=lambda copy: copy[0])[1] if copies else None
+
+    def _levels(self, saved: Any) -> Levels | None:
+        if saved is None:
+            return None
+        levels, display = np.array(saved), self._display
+        if levels.shape != (display.outputs,) or levels.dtype.kind != "i" or np.any(levels >> display.depth):
+            raise ValueError
+        return levels.astype(np.uint16)
+
+    def _gbc(self, saved: Any) -> dict[str, Any] | None:
+        if saved is not None:
+            gbc_words(self._display, **saved)
+            if not all(isinstance(saved[key], int | None) for key in saved.keys() - {"codes"}):
+                raise ValueError
+        return saved
+
+
+def _percent(saved: Any) -> float:
+    if isinstance(saved, bool) or not 0 <= saved <= 100:
+        raise ValueError
+    return float(saved)
+
+
+def _node(name: str) -> str:
+    return os.path.realpath(name) if os.path.exists(name) else name

@@ -99,12 +99,12 @@ def test_a_still_stays_and_is_dimmed_and_an_animation_keeps_the_brightness(bench
     bench.run("play", "animation.png")
     bench.expect(levels=levels_of(PICTURES[-1], 25))
 
-    # Another emulator gets the same port's name, but is another display.
+    # The brightness follows the link to the next device.
     emulator.terminate()
     emulator.wait()
     bench.emulate()
     bench.run("play", "still.png")
-    bench.expect(levels=levels_of(PICTURES[0]))
+    bench.expect(levels=levels_of(PICTURES[0], 25))
 
 
 @pytest.mark.sample

@@ -1,0 +1,125 @@
+"""The rules for a sign's brightness and picture: what is wanted, what the sign has, and what is saved.
+
+- A wish is recorded before it is sent. It stays *due* until the sign has taken it.
+- The brightness is sent before the picture.
+- A reset, or a call that fails on the way, makes everything due again.
+- The file never holds an older picture than the sign. It is cleared of its picture before a new one is sent.
+"""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ..display import Display
+from ..protocol import Status
+from ..protocol.messages import ADJUSTED_SINCE
+from .dimming import dims_by, level_gain
+from .link.state import State, StateFile
+
+PictureKnowledge = Literal["known", "unknown", "own"]
+
+
+class StateTracker:
+    """The state that is wanted of one sign, and how much of it the sign and the file have. It sends nothing.
+
+    `status` is the sign's first answer. Without a `file`, nothing is saved.
+    """
+
+    def __init__(self, display: Display, status: Status, file: StateFile | None) -> None:
+        self._display, self._file = display, file
+        self._saved = saved = file.read() if file else State()
+        self._is_written = False
+        self.wanted = replace(saved, levels=saved.levels if status.showing else None, pending=False)
+        #: Whether anything has been asked for since the start.
+        self.has_wishes = False
+
+        if status.revision >= ADJUSTED_SINCE:
+            adjusted = bool(status.adjusted)
+        else:  # an older bitstream does not say, so it is inferred from the picture
+            adjusted = bool(status.showing) and display.boot == "dark"
+        was_reset = saved.is_adjusted and dims_by(display) != "levels" and not adjusted
+        self.brightness_due = saved.pending or was_reset
+        self._picture_due = saved.pending or was_reset or not (saved.percent or status.showing)
+        #: Another program may have set the brightness, so it is sent again before the next picture.
+        self.brightness_in_doubt = bool(status.adjusted and (file or display.power.max_amps))
+
+        is_unused = bool(file and not (file.exists or status.adjusted or status.curve))
+        self.picture: PictureKnowledge = self._seen(status, was_reset or is_unused)
+        if self.wanted.levels is not None and display.boot != "test" and not self._picture_due:
+            self.picture = "known"
+
+    @property
+    def picture_due(self) -> bool:
+        return self._picture_due and (self.wanted.levels is not None or not self.wanted.percent)
+
+    @property
+    def pending(self) -> bool:
+        return self.brightness_due or self.picture_due
+
+    def want(self, **changes: Any) -> None:
+        """Record new values for fields of `wanted`. Save what must outlast a crash while they are sent."""
+        display, before = self._display, self.wanted
+        self.wanted, self.has_wishes = replace(before, **changes), True
+        if "levels" in changes:
+            self._picture_due = True
+            if self._file and (self._saved.levels is not None or not self._is_written):
+                self._write(replace(self.wanted, levels=None, pending=self.brightness_due))
+            return
+        self.brightness_due = True
+        self._picture_due |= (
+            level_gain(display, self.wanted) != level_gain(display, before)
+            or not self.wanted.percent
+            or bool("gbc" in changes and display.power.max_amps)
+        )
+        self.save()
+
+    def want_black_if_unknown(self) -> None:
+        """Record that a black frame must replace a picture that the host does not have."""
+        if self.wanted.levels is None:
+            self.want(levels=np.zeros(self._display.outputs, np.uint16))
+
+    def brightness_sent(self) -> None:
+        self.brightness_due = self.brightness_in_doubt = False
+
+    def picture_sent(self) -> None:
+        self._picture_due, self.picture = False, "known"
+
+    def lost(self, status: Status | None) -> None:
+        """The sign may have lost everything. `status` shows the reset or time-out; None means no contact."""
+        self.brightness_due |= self.wanted.is_adjusted
+        self._picture_due = True
+        self.picture = self._seen(status, was_reset=self.wanted.levels is None) if status else "unknown"
+
+    def reconnected(self, status: Status) -> None:
+        """The port has been opened again. It may lead to another device node, whose file is then stale."""
+        self.brightness_due = self._picture_due = True
+        self.picture = self._seen(status, was_reset=self.picture == "own")
+        self._is_written = False
+
+    def observe(self, status: Status) -> None:
+        """Take note of the status of an idle sign."""
+        # The status does not distinguish the test pattern from the host's picture, so it can hide a reset.
+        self._picture_due |= not status.showing or self._display.boot == "test"
+        if self.wanted.levels is None:
+            self.picture = self._seen(status, was_reset=self.picture != "unknown")
+
+    def save(self, confirmed: bool = True) -> None:
+        """Save what is wanted. `confirmed` is false if the last frame may still be on its way."""
+        state, saved = replace(self.wanted, pending=self.pending or not confirmed), self._saved
+        same = (state.percent, state.gbc, state.pending) == (saved.percent, saved.gbc, saved.pending)
+        same &= state.levels is saved.levels
+        if (self.has_wishes or saved.pending) and not (same and self._is_written):
+            self._write(state)
+
+    def _write(self, state: State) -> None:
+        if self._file:
+            self._file.write(state)
+        self._saved, self._is_written = state, True
+
+    def _seen(self, status: Status, was_reset: bool) -> PictureKnowledge:
+        """What a status alone tells of the picture. A dark sign's picture is known."""
+        boot = self._display.boot
+        if status.showing or status.waiting:
+            return "own" if boot == "test" and was_reset else "unknown"
+        return "own" if boot == "show" or (boot == "test" and not self._display.timeout_s) else "known"
