@@ -1,6 +1,6 @@
 """The stored show on a board: whether it fits the flash, and the flash's pins."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..display import Display, Timing
@@ -30,6 +30,14 @@ def flash_pins(display: Display, board: Board) -> dict[str, str]:
     return pins
 
 
+def board_frames(
+    display: Display, board: Board, warn: Callable[[str], None] | None = None
+) -> list[ShowFrame]:
+    """The show's frames. They are decoded no further than the board's flash can hold them."""
+    flash_pins(display, board)
+    return show_frames(display, warn, board.flash_bytes)
+
+
 def fitting_image(display: Display, board: Board, frames: Sequence[ShowFrame]) -> bytes:
     """The flash image without the bitstream. If it is too large, the error says how much would fit."""
     flash_pins(display, board)
@@ -49,8 +57,8 @@ def show_figures(display: Display, timing: Timing) -> tuple[dict[str, Any] | Non
     if display.boot != "show":
         return None, ["[show] is not played; set boot = 'show' in [board]"] if display.show else []
     warnings: list[str] = []
-    frames = show_frames(display, warnings.append)
     board = find_board(display) if display.board else None
+    frames = board_frames(display, board, warnings.append) if board else show_frames(display, warnings.append)
     image = fitting_image(display, board, frames) if board else flash_image(display, frames)
     total_s, shortest_s = sum(frame.seconds for frame in frames), shortest_frame_s(display, timing)
     if len(frames) > 1 and (quick := [frame.seconds for frame in frames if frame.seconds < shortest_s]):

@@ -30,10 +30,7 @@ class Clip:
         """Yield each frame when it is due. A frame that lasts longer than `longest_s` is repeated."""
         if len(self.durations_s) == 1 and not loop:
             return iter([self.frame(0)])
-        parts = [max(1, math.ceil(duration_s / longest_s)) for duration_s in self.durations_s]
-        numbers = [number for number, count in enumerate(parts) for _ in range(count)]
-        durations_s = [self.durations_s[number] / parts[number] for number in numbers]
-        return (self.frame(numbers[step]) for step in on_time(durations_s, loop))
+        return map(self.frame, on_time(self.durations_s, loop, longest_s))
 
 
 def from_file(path: str | os.PathLike[str], display: Display) -> Clip:

@@ -1,9 +1,10 @@
 """Readers for picture and animation files."""
 
+import hashlib
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,6 +20,7 @@ MAX_BYTES = 1 << 30
 MAX_PIXELS = 80_000_000
 # Many GIFs give a delay of 0 or 10 ms, and rely on browsers showing each frame for this long instead.
 _UNTIMED_S = 0.1
+_RECENT_FRAMES = 32
 
 
 def load_picture(path: str | os.PathLike[str]) -> Image.Image:
@@ -36,13 +38,34 @@ def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:
 
 
 def load_frames(path: str | os.PathLike[str], display: Display) -> list[tuple[Fitted, float]]:
-    """Load each frame at the display's size, with its duration in seconds. A still picture has one frame."""
+    """Load all the frames of `read_frames`. Equal frames share one picture, so a repeat takes no memory."""
+    distinct: dict[bytes, Fitted] = {}
+    return [
+        (distinct.setdefault(hashlib.sha256(frame.values.tobytes()).digest(), frame), duration_s)
+        for frame, duration_s in read_frames(path, display)
+    ]
+
+
+def read_frames(path: str | os.PathLike[str], display: Display) -> Generator[tuple[Fitted, float]]:
+    """Decode one frame at a time, at the display's size, with its duration in seconds.
+
+    A still picture has one frame.
+    """
     with _opened(Path(path)) as picture:
         untimed_s = 0.01 if picture.format == "GIF" else 0
-        return [
-            (fit(frame, display), _UNTIMED_S if duration_s <= untimed_s else duration_s)
-            for frame, duration_s in _frames(picture, Path(path))
-        ]
+        recent: dict[object, Fitted] = {}  # scaling takes many times as long as decoding
+        for number, (frame, duration_s) in enumerate(_frames(picture, Path(path))):
+            key = _identity(frame) if number else None  # a still picture may be too large to copy
+            recent[key] = fitted = recent.pop(key, None) or fit(frame, display)
+            if len(recent) > _RECENT_FRAMES:
+                del recent[next(iter(recent))]
+            yield fitted, _UNTIMED_S if duration_s <= untimed_s else duration_s
+
+
+def _identity(frame: Image.Image) -> object:
+    """A key that is equal only for frames of one animation that look the same."""
+    digest = hashlib.sha256(frame.tobytes() + bytes(frame.getpalette() or ())).digest()
+    return frame.mode, frame.size, frame.info.get("transparency"), digest
 
 
 def _frames(picture: Image.Image, path: Path) -> Iterator[tuple[Image.Image, float]]:
@@ -87,6 +110,8 @@ def _opened(path: Path) -> Iterator[Image.Image]:
         raise
     except Image.DecompressionBombError:
         raise InputError(too_large) from None
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory; shorten it, or scale it down") from None
     except UnidentifiedImageError:
         raise InputError(
             f"cannot read the picture {path}: it is in no format that Pillow opens; try PNG"

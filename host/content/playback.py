@@ -1,6 +1,7 @@
 """Playback timing. A late frame is dropped, so that the display never lags."""
 
 import itertools
+import math
 import threading
 import time
 from bisect import bisect_right
@@ -12,23 +13,24 @@ from ...errors import InputError
 Frame = TypeVar("Frame")
 
 
-def on_time(durations_s: Sequence[float], loop: bool) -> Iterator[int]:
+def on_time(durations_s: Sequence[float], loop: bool, repeat_s: float = math.inf) -> Iterator[int]:
     """Yield the number of the frame that is due, whenever the caller is ready for another.
 
-    The very last frame is never dropped, since it is the one that stays.
+    A frame is yielded again each `repeat_s` while it lasts. The very last frame is never dropped, since it is
+    the one that stays.
     """
     ends_s = list(itertools.accumulate(durations_s))
-    start_s, shown = time.monotonic(), -1
+    start_s, shown, again_s = time.monotonic(), -1, math.inf
     while True:
-        lap, into_s = divmod(time.monotonic() - start_s, ends_s[-1])
+        lap, into_s = divmod((now_s := time.monotonic()) - start_s, ends_s[-1])
         if lap and not loop:
             break
         frame = bisect_right(ends_s, into_s)
-        if shown < (step := int(lap) * len(ends_s) + frame):
-            shown = step
+        if shown < (step := int(lap) * len(ends_s) + frame) or now_s >= again_s:
+            shown, again_s = step, now_s + repeat_s
             yield frame
         else:
-            time.sleep(ends_s[frame] - into_s)
+            time.sleep(min(ends_s[frame] - into_s, again_s - now_s))
     if shown < len(ends_s) - 1:
         yield len(ends_s) - 1
 

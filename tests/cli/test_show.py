@@ -1,6 +1,7 @@
 """[show] as a user meets it: in check, build, export and simulate."""
 
 import hashlib
+import itertools
 import json
 import shutil
 import signal
@@ -18,6 +19,8 @@ from dmchain.display import Show, load
 from dmchain.errors import InputError
 from dmchain.host.show import flash_image, show_frames
 from dmchain.sim import preview
+
+from ..host.content.test_formats import apng
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "show"
 
@@ -90,6 +93,39 @@ def test_a_show_too_large_is_refused_before_synthesis(tmp_path):
     board = replace(platforms.BOARDS["icebreaker"], flash_bytes=0x22000 + 315)
     with pytest.raises(InputError, match=r"enough for 1\.6 s"):
         platforms.build(load(EXAMPLE / "display.toml"), tmp_path, platform=board, step=pytest.fail)
+
+
+@pytest.mark.parametrize(
+    ("command", "board", "words"),
+    [
+        (["check"], "icebreaker", "16,637,952 bytes for it, enough for 27,197,025.0 s"),
+        (["check"], "icesugar", "8,249,344 bytes for it, enough for 13,500,210.0 s"),
+        (["build", "--out", "out"], "icebreaker", "is full in"),
+        (["simulate", "--out", "out"], "icebreaker", "is full in"),
+    ],
+)
+@pytest.mark.parametrize("colors", [[0], [0, 255]], ids=["equal", "blinking"])
+def test_a_show_is_decoded_only_until_the_flash_is_full(run, command, board, words, colors):
+    # Each frame takes 4,000 holds of 10 bytes. The damage in the last would be reported if it were reached.
+    frames = [(0, [color] * 8, 0, 0) for color in itertools.islice(itertools.cycle(colors), 500)]
+    Path("sign/arrows.gif").write_bytes(apng(*frames, (9, [0] * 4, 0, 0), delay=(65_535, 1)))
+    Path("sign/border.png").write_bytes(Path("sign/arrows.gif").read_bytes())
+    status, _, err = run(*command, change=("icebreaker", board))
+    assert status == 2 and words in " ".join(err.split())
+
+
+def test_a_show_may_fill_the_flash_to_its_last_byte():
+    display = load(EXAMPLE / "display.toml")
+    full = 0x22000 + 17 * 34 + 52
+    assert len(flash_image(display, show_frames(display, flash_bytes=full))) == full
+    with pytest.raises(InputError, match=r"full in .*arrows\.gif"):
+        show_frames(display, flash_bytes=full - 1)
+
+
+def test_a_picture_that_comes_again_shares_its_levels():
+    display = load(EXAMPLE / "display.toml")
+    frames = show_frames(replace(display, show=Show(files=display.show.files * 2)))
+    assert [id(frame.levels) for frame in frames[:17]] == [id(frame.levels) for frame in frames[17:]]
 
 
 def test_new_pictures_need_no_new_placement(animated, built, tmp_path):

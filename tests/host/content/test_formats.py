@@ -108,14 +108,14 @@ def test_integer_tiffs_are_scaled_to_their_white(tmp_path, kind, numbers, expect
     assert load_still(tmp_path / "p.tif", SIGN).values[0, :, 0].tolist() == expected
 
 
-def apng(*frames, still=None):
+def apng(*frames, still=None, delay=(5, 0)):
     """Two pixels wide. Each frame is (x, RGBA pixels, disposal, blend)."""
     chunks = [(b"IHDR", struct.pack(">2I5B", 2, 1, 8, 6, 0, 0, 0))]
     chunks += [(b"acTL", struct.pack(">2I", len(frames), 0))]
     chunks += [(b"IDAT", zlib.compress(bytes([0, *still])))] if still else []
     order = itertools.count()
     for number, (x, pixels, *how) in enumerate(frames):
-        chunks += [(b"fcTL", struct.pack(">5I2H2B", next(order), len(pixels) // 4, 1, x, 0, 5, 0, *how))]
+        chunks += [(b"fcTL", struct.pack(">5I2H2B", next(order), len(pixels) // 4, 1, x, 0, *delay, *how))]
         data = zlib.compress(bytes([0, *pixels]))
         chunks += [(b"fdAT", next(order).to_bytes(4) + data) if number or still else (b"IDAT", data)]
     return b"\x89PNG\r\n\x1a\n" + b"".join(

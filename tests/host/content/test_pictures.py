@@ -85,6 +85,14 @@ def test_an_animation_keeps_its_own_timing(tmp_path):
     ]
 
 
+def test_equal_frames_share_their_memory(tmp_path):
+    first, *rest = (Image.new("RGB", (8, 8), color) for color in ["red", "blue"] * 10)
+    first.save(tmp_path / "a.gif", save_all=True, append_images=rest)
+    frames = [frame for frame, _ in load_frames(tmp_path / "a.gif", display(1, 1))]
+    assert [pixels(frame) for frame in frames] == [[[RED]], [[BLUE]]] * 10
+    assert len({id(frame.values) for frame in frames}) == 2
+
+
 def cut_off_png():
     whole = io.BytesIO()
     test_pattern("rainbow", 64, 64).save(whole, "png")

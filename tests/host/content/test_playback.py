@@ -52,6 +52,14 @@ def test_a_long_frame_is_repeated_within_the_time_out(clock):
     assert played(clock, frames) == [(0, "a"), (1, "b"), (3, "b")]
 
 
+def test_a_frame_of_any_length_is_repeated_in_every_lap(clock):
+    ages = Clip([2.0**60, 1], "ab".__getitem__).play(longest_s=2)
+    assert played(clock, ages, limit=3) == [(0, "a"), (2, "a"), (4, "a")]
+    clock.now_s = 0
+    laps = Clip([3, 1], "ab".__getitem__).play(loop=True, longest_s=2)
+    assert played(clock, laps, limit=5) == [(0, "a"), (2, "a"), (3, "b"), (4, "a"), (6, "a")]
+
+
 def test_raw_frames_are_put_together_from_pieces_and_only_the_newest_is_taken():
     pieces = [b"a", b"a", b"bb", b"c", b"c", b"dd", b""]
     first_taken, all_read = threading.Event(), threading.Event()
