@@ -1,0 +1,107 @@
+"""A sender for the link, as one C99 header for a microcontroller. The C is in c_sender.h.jinja."""
+
+import re
+from math import ceil, floor
+from pathlib import Path
+from textwrap import wrap
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from numpy.typing import ArrayLike, NDArray
+
+from ..chips.assembler.program import OUTPUTS
+from ..display import Display, Timing
+from ..errors import InputError
+from ..host.content.colors import unrounded_levels
+from ..protocol import Request, frame_bytes
+
+_FAST_SENDER = 1.02  # the link allows a baud rate that is 2% off, and a fast sender's zeros pass sooner
+_COMMAND_BEATS = 64  # for the pulses on LAT and CLK around the chips' settings
+
+
+def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
+    """A C99 header that sends pictures to this display over the link. See docs/c-sender.md.
+
+    `timing` must be the bitstream's, since the pacing follows from it. Each name in the C begins with `name`.
+    """
+    if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
+        raise InputError(
+            f"{name!r} cannot begin a C name; use up to 64 letters, digits and _, a letter first"
+        )
+    _refuse_unsupported_keys(display)
+    mixes_white = "W" in display.channels and len(display.channels) > 1
+    # White is subtracted from the other colours before they are rounded, so their tables keep a fraction.
+    fraction_bits = 32 - display.depth if mixes_white else 0
+    map_bits = 16 if display.pixel_map.max() < 0xFFFF else 32
+    frame_gap = _zeros(timing, timing.program.swap_beats)
+    setup_gap = _zeros(timing, _setup_beats(timing))
+
+    jinja = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
+    jinja.filters["numbers"] = _numbers
+    source = Path(__file__).with_name("c_sender.h.jinja").read_text(encoding="utf-8")
+    header = jinja.from_string(source).render(
+        display=display,
+        timing=timing,
+        Request=Request,
+        gbc=display.chip.gbc,
+        dims_by="GBC" if display.chip.gbc else "levels" if timing.program.dim_shift is None else "EN",
+        mixes_white=mixes_white,
+        fraction_bits=fraction_bits,
+        gamma_tables=_gamma_tables(display, fraction_bits),
+        map_bits=map_bits,
+        map=display.pixel_map % 2**map_bits,
+        frame_gap=frame_gap,
+        setup_gap=setup_gap,
+        keep_alive_ms=_keep_alive_ms(display, frame_bytes(display) + frame_gap + setup_gap),
+    )
+    return re.sub(r"\b(dmchain|DMCHAIN)(?=_)", lambda old: name if old[0].islower() else name.upper(), header)
+
+
+def _refuse_unsupported_keys(display: Display) -> None:
+    for key, value in {"calibration": display.calibration, "max_amps": display.power.max_amps}.items():
+        if value:
+            raise InputError(f"the C sender cannot apply {key}; leave the key out, or use dmchain's own host")
+
+
+def _gamma_tables(display: Display, fraction_bits: int) -> dict[str, NDArray[np.int64]]:
+    """For each colour of LED, the level of each 8-bit value, after the white balance."""
+    levels, balance = (
+        unrounded_levels(display, np.arange(256)) * 2**fraction_bits,
+        dict(display.white_balance),
+    )
+    return {color: np.rint(levels * balance.get(color, 1)).astype(np.int64) for color in display.channels}
+
+
+def _setup_beats(timing: Timing) -> int:
+    """An upper bound on the job that sets the chips up, after a reset or a SETTINGS.
+
+    The job waits for a refresh to end, and then for its light. It shifts the chain up to three times, and may
+    leave a dark PWM period behind.
+    """
+    display, program = timing.display, timing.program
+    period = max(program.swap_beats, program.refresh_beats or 0)
+    return 3 * period + 3 * display.length * OUTPUTS * display.chip.bits + _COMMAND_BEATS
+
+
+def _zeros(timing: Timing, beats: int) -> int:
+    """The number of bytes that keep the line busy for at least this many beats."""
+    return ceil(beats / timing.clock_hz * _FAST_SENDER * timing.display.baud / 10)
+
+
+def _keep_alive_ms(display: Display, busy_bytes: int) -> int:
+    """Half of what is left of `timeout_s` once the sender has spent `busy_bytes` between two requests."""
+    if not display.timeout_s:
+        return 0
+    busy_ms = 1000 * 10 * busy_bytes / display.baud
+    if (half_ms := floor((1000 * display.timeout_s - busy_ms) / 2)) < 1:
+        raise InputError(
+            f"timeout_s = {display.timeout_s:g} is too short for the C sender at {display.baud} baud;"
+            f" set timeout_s = {ceil(busy_ms + 3) / 1000:g} or more"
+        )
+    return half_ms
+
+
+def _numbers(values: ArrayLike, indent: int) -> str:
+    """The lines of a C array's initialiser."""
+    text, margin = " ".join(f"{value}," for value in np.ravel(values).tolist()), " " * indent
+    return "\n".join(wrap(text, 100, initial_indent=margin, subsequent_indent=margin))
