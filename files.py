@@ -1,11 +1,12 @@
 """File access: text in any common encoding, and atomic writes that never overwrite an input."""
 
 import codecs
+import errno
 import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
@@ -28,6 +29,32 @@ _SCRATCH = re.compile(r"\..*\.dmchain-scratch-[0-9a-f]{12}(\.[^.]*)?", re.DOTALL
 
 #: The input and output paths of the running command. Outside a command, nothing is guarded.
 _guarded: ContextVar[tuple[list[Path], list[Path]]] = ContextVar("guarded")
+#: Within `together`: what cleans its scratch files up, and each finished one with its handle and its target.
+_staged: ContextVar[tuple[ExitStack, list[tuple[Path, BinaryIO, Path]]]] = ContextVar("staged")
+
+#: The errors of a write for which there is no room.
+NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+
+
+class WriteError(InputError, OSError):
+    """A write that the system refused. It keeps the `errno` of its `cause`."""
+
+    def __init__(self, what: str, cause: OSError, cure: str) -> None:
+        if cause.errno == errno.EFBIG:
+            cure = f"lift any limit on a file's size (ulimit -f), or {cure}"
+        super().__init__(f"{what}: {cause.strerror or cause}; {cure}")
+        self.errno = cause.errno
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name `path` in the error, if the block runs out of room. The system's own error names no file."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, WriteError) or error.errno not in NO_ROOM:
+            raise
+        raise WriteError(f"cannot write {path}", error, "use a disk with more room") from None
 
 
 @contextmanager
@@ -136,13 +163,46 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     except ValueError:
         raise InputError(f"cannot write {str(path)!r}: no file can have that name") from None
     try:
-        with handle:
+        with writing(path):
             yield scratch
-            if sys.platform == "win32":
-                handle.close()  # Windows renames no open file
+    except BaseException:
+        _discard(scratch, handle)
+        raise
+    with together():
+        cleanup, finished = _staged.get()
+        cleanup.callback(_discard, scratch, handle)
+        finished.append((scratch, handle, path))
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Hold back the files that `replacing` writes in the block. If it succeeds, all appear, in order."""
+    if _staged.get(None):
+        yield
+        return
+    with ExitStack() as cleanup:
+        cleanup.callback(_staged.reset, _staged.set((cleanup, finished := [])))
+        yield
+        try:
+            _rename(finished)
+        except KeyboardInterrupt:  # to stop half way would leave a mixture of two runs
+            _rename([each for each in finished if each[0].exists()])
+            raise
+
+
+def _rename(finished: list[tuple[Path, BinaryIO, Path]]) -> None:
+    for scratch, handle, path in finished:
+        if sys.platform == "win32":
+            handle.close()  # Windows renames no open file
+        try:
             scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        except OSError as error:
+            raise WriteError(f"cannot replace {path}", error, "name another output") from None
+
+
+def _discard(scratch: Path, handle: BinaryIO) -> None:
+    handle.close()
+    scratch.unlink(missing_ok=True)
 
 
 def _claim_scratch(path: Path) -> tuple[Path, BinaryIO]:

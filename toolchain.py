@@ -1,18 +1,23 @@
 """The FPGA toolchain: Yosys, nextpnr and icepack, run from their YoWASP wheels with no set-up."""
 
+import hashlib
 import os
 import re
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from .cache import cache_dir, is_intact, remove, write_stamp, writing_cache
 from .errors import DmchainError
+from .files import writing
 
 __all__ = ["cache_dir", "run", "to_verilog", "warm_up"]
 
@@ -35,36 +40,59 @@ _READ_REGISTER = re.compile(r"^  reg (?:\[\d+:0\] )?(_\d+_);$", re.MULTILINE)
 _FIRST_READ = r"\g<0>\n`ifndef SYNTHESIS\n  initial \1 = 0;\n`endif"
 
 
-def cache_dir() -> Path:
-    """The cache folder, for files that are slow to make and safe to delete. DMCHAIN_CACHE_DIR moves it."""
-    path = Path(os.environ.get("DMCHAIN_CACHE_DIR") or user_cache_path("dmchain", appauthor=False))
-    path.mkdir(parents=True, exist_ok=True)
-    return path.absolute()
-
-
 def warm_up(tool: str) -> None:
-    """Have YoWASP compile `tool` to machine code, once, and in one process at a time.
+    """Have YoWASP compile `tool` to machine code, unless its cache holds that undamaged."""
+    _warm_cache(tool)
 
-    YoWASP's cache has no lock of its own: a second first start would overwrite a file that is in use.
-    """
+
+def _warm_cache(tool: str) -> Path:
+    """A cache for YoWASP that holds `tool`. If its usual one cannot be written, it is inside dmchain's."""
+    if chosen := os.environ.get("YOWASP_CACHE_DIR"):
+        cure = "set YOWASP_CACHE_DIR to another folder, as DMCHAIN_CACHE_DIR does not move this one"
+        with writing_cache(Path(chosen), cure):
+            return _compile(tool, Path(chosen).absolute())
+    usual = user_cache_path("YoWASP", appauthor=False)
+    if is_intact(_stamp(tool, usual)):
+        return usual
+    spare = cache_dir() / "yowasp"
+    if not is_intact(_stamp(tool, spare)):
+        with suppress(OSError):
+            return _compile(tool, usual)
+    with writing_cache(spare):
+        return _compile(tool, spare)
+
+
+def _stamp(tool: str, cache: Path) -> Path:
     package = _PACKAGES[tool]
-    cache = Path(os.environ.get("YOWASP_CACHE_DIR") or user_cache_path("YoWASP", appauthor=False)) / package
-    stamp = cache / f"{tool}-{version(package)}-{version('wasmtime')}.ready"
-    if stamp.exists():
-        return
-    cache.mkdir(parents=True, exist_ok=True)
-    with FileLock(cache / f"{tool}.lock"):
-        if stamp.exists():
-            return
-        with subprocess.Popen(
-            [*_command(tool), "-h"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-        ) as process:
-            for line in process.stderr or ():
-                if line.startswith(b"Preparing"):
-                    wait = "a minute or two" if tool == "yosys" else "a moment"
-                    print(f"First start of {tool}: compiling it takes {wait}, once.", file=sys.stderr)
-        if process.returncode in (0, 1):  # icepack answers -h with 1
-            stamp.touch()
+    return cache / package / f"{tool}-{version(package)}-{version('wasmtime')}.ready"
+
+
+def _compile(tool: str, cache: Path) -> Path:
+    """Compile `tool` into `cache` if need be, in one process at a time. Returns `cache`.
+
+    YoWASP's cache has no lock and no checksum: it would overwrite a file in use, and run a garbled one.
+    """
+    if is_intact(stamp := _stamp(tool, cache)):
+        return cache
+    stamp.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(stamp.with_name(f"{tool}.lock")):
+        if is_intact(stamp):
+            return cache
+        # YoWASP names the machine code for its source. Other versions' files may lie beside it.
+        spec = find_spec(_PACKAGES[tool])
+        source = Path(spec.origin if spec and spec.origin else "").with_name(f"{tool}.wasm")
+        code = stamp.with_name(source.name) / hashlib.sha1(source.read_bytes()).hexdigest()
+        remove(code if code.parent.is_dir() else code.parent)
+        wait = "a minute or two" if tool == "yosys" else "a moment"
+        print(f"First start of {tool}: compiling it takes {wait}, once.", file=sys.stderr)
+        result = _start(tool, ["-h"], cache)
+        if refusal := re.search(r"^\w+Error: \[Errno (\d+)\]", result.stdout, re.MULTILINE):
+            code.unlink(missing_ok=True)
+            raise OSError(int(refusal[1]), os.strerror(int(refusal[1])))
+        if result.returncode not in (0, 1) or "Traceback" in result.stdout:  # icepack answers -h with 1
+            raise _failure(tool, result)
+        write_stamp(stamp, filter(Path.exists, [code]))
+    return cache
 
 
 def run(tool: str, args: Sequence[str], cwd: str | os.PathLike[str]) -> str:
@@ -72,21 +100,16 @@ def run(tool: str, args: Sequence[str], cwd: str | os.PathLike[str]) -> str:
 
     Name files relative to `cwd`: the tools run in a sandbox that hides the system's temporary folder.
     """
-    warm_up(tool)
-    result = subprocess.run(
-        [*_command(tool), *args],
-        cwd=cwd,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-    )
+    result = _start(tool, args, _warm_cache(tool), cwd)
     if result.returncode:
-        lines = result.stdout.strip().splitlines() or [f"exit status {result.returncode}"]
-        cause = next((line for line in lines if "ERROR:" in line), lines[-1])
-        raise DmchainError(f"{tool} failed: {cause.replace('ERROR: ', '').strip()}")
+        raise _failure(tool, result)
     return result.stdout
+
+
+def _failure(tool: str, result: subprocess.CompletedProcess[str]) -> DmchainError:
+    lines = result.stdout.strip().splitlines() or [f"exit status {result.returncode}"]
+    cause = next((line for line in lines if "ERROR:" in line), lines[-1])
+    return DmchainError(f"{tool} failed: {cause.replace('ERROR: ', '').strip()}")
 
 
 def to_verilog(rtlil_text: str, *, flatten: bool = False) -> str:
@@ -104,7 +127,8 @@ def to_verilog(rtlil_text: str, *, flatten: bool = False) -> str:
         f"attrmap {strip}; attrmap -modattr {strip}; write_verilog design.v",
     ]
     with tempfile.TemporaryDirectory(prefix="dmchain-") as folder:
-        Path(folder, "design.il").write_text(rtlil_text, encoding="utf-8")
+        with writing(source := Path(folder, "design.il")):
+            source.write_text(rtlil_text, encoding="utf-8")
         run("yosys", ["-q", "-p", "; ".join(script)], folder)
         verilog = Path(folder, "design.v").read_text(encoding="utf-8")
     # Drops the banner, which holds paths.
@@ -113,9 +137,20 @@ def to_verilog(rtlil_text: str, *, flatten: bool = False) -> str:
     return f"/* verilator lint_save */\n{waivers}{modules}/* verilator lint_restore */\n"
 
 
-def _command(tool: str) -> list[str]:
+def _start(
+    tool: str, args: Sequence[str], cache: Path, cwd: str | os.PathLike[str] | None = None
+) -> subprocess.CompletedProcess[str]:
     # This interpreter finds the wheels even where their scripts are not on PATH; -P keeps the files in the
     # working folder from being imported.
     function = "run_" + tool.replace("-", "_")
     code = f"import sys, {_PACKAGES[tool]} as package; sys.exit(package.{function}(sys.argv[1:]))"
-    return [sys.executable, "-P", "-c", code]
+    return subprocess.run(
+        [sys.executable, "-P", "-c", code, *args],
+        cwd=cwd,
+        env=os.environ | {"YOWASP_CACHE_DIR": str(cache)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )

@@ -16,7 +16,7 @@ from .. import toolchain
 from ..display import Display
 from ..sim.panel import Panel
 from ..sim.running.injector import ROOM_C
-from ..sim.running.oscillator import TYPICAL_HZ
+from ..sim.running.oscillator import datasheet_hz
 from .export import check_module_name
 
 
@@ -44,7 +44,7 @@ def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
         straps={pin: level for pin, level in straps.items() if pin not in inputs},
         idle={pin: panel.idle(pin) for pin in inputs} | straps | rows_off,
         dao_ns=model.dao_ns[panel.dao_edge][panel.vcc < 4.5],
-        oscillator_hz=TYPICAL_HZ,
+        oscillator_hz=datasheet_hz(panel)[1],
         nominal=round(1 / model.current_unit(model.readings_for(display))),
         room_c=ROOM_C,
     )

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from amaranth import Module
+
 from ..errors import InputError
 from .circuit.design import Design
+from .circuit.fpga import add_io_cells, make_pads
 from .controls import Controls
 from .engines.amaranth import AmaranthEngine
 from .instruments.instruments import Instruments
@@ -16,16 +19,20 @@ from .running.running import RunningCircuit
 class Bench(Controls):
     """A testbench in which your own Amaranth design drives a panel of models, on the amaranth engine.
 
-    `pins` gives the design's signal for each pin that it uses, by the names in the panel's `inputs` and
-    `outputs`. "clk", "lat" and "dai" are needed; scanned rows take "row" with "row_en", or "row_lines", or
-    "row_clk" and "row_data" where a shift register selects them.
+    `pins` is a controller's `pins`, or any interface with a `PinSignature`. The bench then supplies the I/O
+    cells: a register on each wire, and both samples of DAO.
+
+    `pins` can also be a mapping, which wires signals straight to the connector. Its keys are names from the
+    panel's `inputs` and `outputs`. "clk", "lat" and "dai" are needed; scanned rows take "row" with "row_en",
+    or "row_lines", or "row_clk" and "row_data" where a shift register selects them.
+
     The design runs in ``sync`` at `clock_hz`. Its options, as for :class:`Simulation`, are `trace`, `seed`,
     `return_delay_ns`, `oscillator_hz`, `row_on_ns`, `row_off_ns`, `readings` and `record`.
     """
 
-    def __init__(
-        self, design: Any, panel: Panel, *, clock_hz: float, pins: Mapping[str, Any], **options: Any
-    ) -> None:
+    def __init__(self, design: Any, panel: Panel, *, clock_hz: float, pins: Any, **options: Any) -> None:
+        if not isinstance(pins, Mapping):
+            design, pins = _behind_io_cells(design, pins)
         widths = panel.inputs | panel.outputs
         for name in ("clk", "lat", "dai", *pins):
             if name not in widths:
@@ -68,3 +75,13 @@ class Bench(Controls):
         if seconds is not None:
             return levels.read(max(1, round(seconds * self.clock_hz)))
         return levels.read_settled_period() if self.panel.pwm else levels.read(1)
+
+
+def _behind_io_cells(design: Any, pins: Any) -> tuple[Module, Mapping[str, Any]]:
+    """The design with I/O cells on the interface `pins`, and their pads."""
+    if not hasattr(pins, "signature"):
+        raise InputError(f"pins is a {type(pins).__name__}; give a controller's pins, or signals by pin name")
+    m, pads = Module(), make_pads(pins)
+    m.submodules.design = design
+    add_io_cells(m, pins, pads)
+    return m, pads

@@ -1,6 +1,6 @@
 """The hardware at the far end of the cable: chains of chips, and the rows that they scan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..display import Display
@@ -29,6 +29,8 @@ class Panel:
     """An address and one-hot lines are told apart by the pins that a design drives."""
     row_enable: bool = True
     invert: tuple[str, ...] = ()
+    oscillator_mhz: tuple[float, float, float] | None = field(default=None, compare=False, repr=False)
+    """A PWM chip's least, typical and greatest oscillator, if not those that its description gives."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "invert", apply(wire_list, "invert", self.invert))
@@ -48,9 +50,8 @@ class Panel:
     @classmethod
     def of(cls, display: Display) -> "Panel":
         """The panel that a display.toml describes."""
-        shared: dict[str, Any] = {name: getattr(display, name) for name in cls.__dataclass_fields__}
-        shared["chip"] = display.chip.name
-        return cls(**shared)
+        own: dict[str, Any] = {"chip": display.chip.name, "oscillator_mhz": display.chip.oscillator_mhz}
+        return cls(**own, **{key: getattr(display, key) for key in cls.__dataclass_fields__.keys() - own})
 
     @property
     def model(self) -> type[ChipModel]:

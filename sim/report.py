@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..display import Display
-from ..files import replacing
+from ..files import replacing, together
 from ..host.content.render import render
 from ..host.diagnosis import Fault
 from .instruments.levels import Measurement
@@ -83,6 +83,8 @@ def write_results(
     # One key a line: a wall's levels, one a line, would bury the rest.
     text = ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in report.items())
     # The report is replaced last, so whoever waits for it finds the picture that goes with it.
-    with replacing(out / "report.json") as report_path, replacing(out / "display.png") as picture_path:
-        report_path.write_text(f"{{\n{text}\n}}\n", encoding="utf-8")
-        render(display, with_faults(display, levels, injected), found).save(picture_path)
+    with together():
+        with replacing(out / "display.png") as scratch:
+            render(display, with_faults(display, levels, injected), found).save(scratch)
+        with replacing(out / "report.json") as scratch:
+            scratch.write_text(f"{{\n{text}\n}}\n", encoding="utf-8")

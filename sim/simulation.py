@@ -24,7 +24,7 @@ from .instruments.levels import ROW_SWITCH_NS, Measurement
 from .models import Readings
 from .panel import Panel
 from .running.batch import Batch
-from .running.oscillator import TYPICAL_HZ, Frequencies
+from .running.oscillator import Datasheet, Frequencies
 from .running.running import RunningCircuit, Stimulus
 from .running.serial import SimulatedPort
 
@@ -39,8 +39,8 @@ class Simulation(Controls):
     - `seed`: chips and frame store power up holding random data. None leaves them as the datasheets say.
     - `return_delay_ns`: the return wire's delay beyond the chip's own, for all chains or for each.
     - `dao_edge`: how the chips are strapped, if not as `display` says.
-    - `oscillator_hz`: of the chips that make their own PWM clock, for all or for each. None spreads them
-      over the datasheet's range, by `seed`.
+    - `oscillator_hz`: of the chips that make their own PWM clock, for all or for each. By default it is the
+      chip's typical one. None spreads them over the datasheet's range, by `seed`.
     - `row_on_ns`, `row_off_ns`: how long a row's switch takes. They change the real light, and no level.
     - `readings`: of the points that the datasheets leave open.
     - `baud_error`: of the host, as a fraction.
@@ -63,7 +63,7 @@ class Simulation(Controls):
         seed: int | None = 0,
         return_delay_ns: float | Sequence[float] = 0,
         dao_edge: str | None = None,
-        oscillator_hz: Frequencies = TYPICAL_HZ,
+        oscillator_hz: Frequencies = Datasheet.TYPICAL,
         row_on_ns: float = ROW_SWITCH_NS,
         row_off_ns: float = ROW_SWITCH_NS,
         readings: Readings | None = None,

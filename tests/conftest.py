@@ -2,6 +2,7 @@
 
 import gc
 import os
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import cache
 from itertools import pairwise
@@ -112,3 +113,20 @@ def animated(tmp_path_factory):
     board = {"board": "icebreaker", "baud": 12_000_000, "boot": "show", "timeout_s": 0.004}
     display = Display(chip="DM137", length=2, width=32, height=1, colors="W", show=Show(files=path), **board)
     return display, pictures, [ms / 1000 for ms in durations_ms]
+
+
+@pytest.fixture
+def size_limit():
+    """Within ``with size_limit(n):`` no file can grow past n bytes, as under `ulimit -f`."""
+    resource = pytest.importorskip("resource")
+
+    @contextmanager
+    def limit(most):
+        before = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    return limit

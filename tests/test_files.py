@@ -1,3 +1,4 @@
+import errno
 import subprocess
 import sys
 from pathlib import Path
@@ -5,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from dmchain.errors import InputError
-from dmchain.files import guarding, read_text, replacing
+from dmchain.files import guarding, read_text, replacing, together
 
 
 def test_a_finished_write_replaces_the_file_and_makes_its_folder(tmp_path):
@@ -23,6 +24,39 @@ def test_an_interrupted_write_leaves_only_the_earlier_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"]
+
+
+def write_both(folder, text, between=lambda: None):
+    with together():
+        for name in "first", "second":
+            with replacing(folder / name) as scratch:
+                between()
+                scratch.write_text(text)
+
+
+def test_a_full_disk_names_its_file_and_keeps_every_file_of_the_earlier_run(tmp_path):
+    def fill_the_disk_at_the_second():
+        if len(list(tmp_path.iterdir())) == 4:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    write_both(tmp_path, "earlier")
+    with pytest.raises(InputError, match="second: No space left on device; use a disk") as caught:
+        write_both(tmp_path, "later", fill_the_disk_at_the_second)
+    assert isinstance(caught.value, OSError) and caught.value.errno == errno.ENOSPC
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"] * 2
+
+
+def test_an_interrupt_between_two_renames_leaves_no_mixture(tmp_path, monkeypatch):
+    def rename_and_interrupt(*paths):
+        monkeypatch.undo()
+        Path.replace(*paths)
+        raise KeyboardInterrupt
+
+    write_both(tmp_path, "earlier")
+    monkeypatch.setattr(Path, "replace", rename_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        write_both(tmp_path, "later")
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["later"] * 2
 
 
 def test_a_folder_is_not_taken_for_a_file_nor_a_file_for_a_folder(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...display import Display, load
 from ...errors import DmchainError, InputError
-from ...files import make_folder, replacing
+from ...files import make_folder, replacing, together
 from ...sim import Panel
 from ...sim.replay.capture import open_capture
 from ...sim.replay.formats.sampling import period_ns
@@ -47,7 +47,7 @@ def command(
     """
     display = load(config, chain_only=True)
     panel = Panel.of(display)
-    with ExitStack() as stack:
+    with together(), ExitStack() as stack:
         source = stack.enter_context(open_capture(capture, panel, pins, _sample_ns(sample_rate)))
         make_folder(out)
         note(
@@ -57,14 +57,14 @@ def command(
         if source.sample_ns:
             note(f"Sampled every {source.sample_ns:.6g} ns")
         engine = pick_engine(engine, display, source.recording.edges(capture.stat().st_size))
-        timeline = stack.enter_context(stack.enter_context(replacing(out / "timeline.txt")).open("w"))
         shown = []
         with step("Replaying"):
             readings = panel.model.readings_for(display)
             replay = stack.enter_context(closing(Replay(panel, source, engine, readings)))
-            for line in replay.play():
-                print(line, file=timeline)
-                shown += [str(line)] * (len(shown) <= _SHOWN)
+            with replacing(out / "timeline.txt") as scratch, scratch.open("w", encoding="utf-8") as timeline:
+                for line in replay.play():
+                    print(line, file=timeline)
+                    shown += [str(line)] * (len(shown) <= _SHOWN)
 
         levels, counts = replay.circuit.chips.latched, replay.counts
         report = make_report(replay.circuit, levels, replay.violations, clock_hz=replay.clock_hz)

@@ -11,7 +11,7 @@ import numpy as np
 from ...chips import Method
 from ...display import Display, Timing, load
 from ...errors import DmchainError, InputError
-from ...files import make_folder
+from ...files import make_folder, together
 from ...host.content import clips
 from ...host.content.levels import LevelMaker
 from ...host.content.patterns import PATTERNS
@@ -133,7 +133,7 @@ def command(
     cycles = _cycles(display, timing, diagnose) + show_cycles
     engine = pick_engine(engine, display, cycles)
 
-    with ExitStack() as stack:
+    with together(), ExitStack() as stack:
         with step("Preparing the bench"):
             sim = stack.enter_context(
                 Simulation(
@@ -182,11 +182,12 @@ def command(
         )
         report |= light_report(sim, seen) | {"simulated_s": sim.seconds}
         report |= {**(diagnosis.to_json() if diagnosis else {}), "problems": problems}
+        sim.close()  # the trace comes before the report
         write_results(
             out, display, report, dimmed_levels(sim, seen), injected, diagnosis.faults if diagnosis else ()
         )
-        if no_trace:
-            _remove_trace(out)
+    if no_trace:
+        _remove_trace(out)
 
     click.echo(
         f"Simulated {sim.seconds * 1e3:.3g} ms: shift clock {timing.clock_hz / 1e6:.4g} MHz, "

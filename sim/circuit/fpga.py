@@ -39,6 +39,26 @@ class UninitialisedMemory(wiring.Component):
         return m
 
 
+def make_pads(pins: Any) -> dict[str, Signal]:
+    """A signal for each wire of an interface with a `PinSignature`, as it is outside the FPGA."""
+    return {
+        name: Signal.like(getattr(pins, name), name=f"{name}_pad", reset_less=True)
+        for name in pins.signature.members
+        if name != "dao_early"
+    }
+
+
+def add_io_cells(m: Module, pins: Any, pads: dict[str, Signal]) -> None:
+    """Join `pins` to their `pads` through one register each. DAO is sampled on both edges of the clock."""
+    for name, pad in pads.items():
+        inner = getattr(pins, name)
+        m.d.board += inner.eq(pad) if name in ("dao", "alarm_n") else pad.eq(inner)
+    if "dao_early" in pins.signature.members:
+        at_fall = Signal.like(pads["dao"])
+        m.d.board_fall += at_fall.eq(pads["dao"])
+        m.d.board += pins.dao_early.eq(at_fall)
+
+
 class Fpga(Elaboratable):
     """The controller behind its I/O cells. Every pad but ``rx`` has one register.
 
@@ -59,11 +79,7 @@ class Fpga(Elaboratable):
         )
         self.rx, self.refresh = self._core.rx, self._core.refresh
         self.tx = Signal(init=1, reset_less=True)
-        self.pins = {
-            name: Signal.like(getattr(self._core.pins, name), name=f"{name}_pad", reset_less=True)
-            for name in self._core.pins.signature.members
-            if name != "dao_early"
-        }
+        self.pins = make_pads(self._core.pins)
         flash = self._core.flash.signature.members if hasattr(self._core, "flash") else ()
         self.flash = {
             name: Signal.like(getattr(self._core.flash, name), name=f"flash_{name}_pad", reset_less=True)
@@ -74,14 +90,8 @@ class Fpga(Elaboratable):
         m = Module()
         m.submodules.core = core = self._core
         m.d.board += self.tx.eq(core.tx)
-        for name, pad in self.pins.items():
-            inner = getattr(core.pins, name)
-            m.d.board += inner.eq(pad) if name in ("dao", "alarm_n") else pad.eq(inner)
+        add_io_cells(m, core.pins, self.pins)
         for name, pad in self.flash.items():
             inner = getattr(core.flash, name)
             m.d.board += inner.eq(pad) if name == "cipo" else pad.eq(inner)
-        if "dao" in self.pins:
-            at_fall = Signal.like(self.pins["dao"])
-            m.d.board_fall += at_fall.eq(self.pins["dao"])
-            m.d.board += core.pins.dao_early.eq(at_fall)
         return m

@@ -1,12 +1,12 @@
 """The engine that Verilator compiles: a shared library, cached by its content."""
 
 import ctypes
+import errno
 import hashlib
 import os
 import re
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -17,10 +17,11 @@ from typing import Any
 import numpy as np
 from amaranth import Cat, Module, Signal
 from amaranth.back import rtlil  # pyright: ignore[reportAttributeAccessIssue]
-from filelock import FileLock
 
+from ...cache import cached_folder
 from ...errors import DmchainError
-from ...toolchain import cache_dir, run
+from ...files import NO_ROOM
+from ...toolchain import run
 from ..circuit import registers
 from ..circuit.breadboard import Breadboard
 from ..models import ChipModel
@@ -98,36 +99,32 @@ def _compile_library(board: Breadboard, design: str, *, plain: bool) -> Path:
     sources, wires = board.design.sources, [f"&wire{n}" for n in range(len(board.wires))]
     code = _defining(PLAIN=int(plain), WIRES=", ".join(wires), WIRE_COUNT=len(wires)) + _source("board.cpp")
     rows = next(rows for rows in _SOCKET_ROWS if rows >= board.panel.scan_rows)
-    socket = _compile_socket(board.panel.model, rows, plain, cache_dir())
+    socket_design, harness = _socket_sources(board.panel.model, rows, plain)
+
+    def build_socket(folder: Path) -> None:
+        _verilate("socket", socket_design, {}, folder, harness)
+        _cxx(["-O2", "-c", "all.cpp"], folder, _cached("runtime", _build_runtime))
 
     def build(folder: Path) -> None:
+        socket, runtime = _cached(socket_design + harness, build_socket), _cached("runtime", _build_runtime)
         _verilate("board", design, sources, folder, code)
-        runtime = _cached("runtime", _build_runtime)
         objects = socket / "all.o", runtime / "runtime.o"
         _cxx(["-O1", "-shared", "all.cpp", *objects, "-o", "circuit.so"], folder, runtime)
         for path in folder.iterdir():
             if path.suffix != ".so":
                 path.unlink()
 
-    return _cached(repr((design, dict(sources), code, socket.name)), build) / "circuit.so"
+    content = design, dict(sources), code, _digest(socket_design + harness)
+    return _cached(repr(content), build) / "circuit.so"
 
 
 @cache
-def _compile_socket(model: type[ChipModel], rows: int, plain: bool, _cache_dir: Path) -> Path:
-    """The socket with the harness. They serve every display of this chip with up to so many rows.
-
-    The cache's folder is an argument only so that a move of it is noticed.
-    """
+def _socket_sources(model: type[ChipModel], rows: int, plain: bool) -> tuple[str, str]:
+    """The socket's RTLIL and the harness. They serve every display of this chip with up to so many rows."""
     adapter = (Adapter if plain else FastAdapter)(model, rows)
     design = _convert("socket", adapter, adapter.inputs, adapter.outputs)
     shared = {name: getattr(registers, name) for name in ("REGISTER_BITS", "OSCILLATOR", "OSCILLATOR_BITS")}
-    code = _defining(PLAIN=int(plain), **shared, **adapter.macros) + _source("harness.cpp")
-
-    def build(folder: Path) -> None:
-        _verilate("socket", design, {}, folder, code)
-        _cxx(["-O2", "-c", "all.cpp"], folder, _cached("runtime", _build_runtime))
-
-    return _cached(design + code, build)
+    return design, _defining(PLAIN=int(plain), **shared, **adapter.macros) + _source("harness.cpp")
 
 
 def _source(name: str) -> str:
@@ -175,6 +172,19 @@ def _build_runtime(folder: Path) -> None:
 
 def _cached(content: str, build: Callable[[Path], None]) -> Path:
     """The folder that `build` fills, which is made once for this content and these tools."""
+
+    def build_or_explain(folder: Path) -> None:
+        try:
+            build(folder)
+        except DmchainError:
+            # Yosys and Verilator can leave a cut file in silence, and the next tool then blames the design.
+            (folder / "room").write_bytes(bytes(1 << 20))
+            raise
+
+    return cached_folder(f"verilator/{_digest(content)}", build_or_explain)
+
+
+def _digest(content: str) -> str:
     tools = (
         _version(),
         _call([_compiler(), "--version"]),
@@ -183,15 +193,7 @@ def _cached(content: str, build: Callable[[Path], None]) -> Path:
         _CXX_FLAGS,
         _UNIT,
     )
-    folder = cache_dir() / "verilator" / hashlib.sha256(repr((content, tools)).encode()).hexdigest()[:24]
-    folder.parent.mkdir(exist_ok=True)
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-                (work := Path(scratch, "work")).mkdir()
-                build(work)
-                work.rename(folder)
-    return folder
+    return hashlib.sha256(repr((content, tools)).encode()).hexdigest()[:24]
 
 
 def _root() -> Path:
@@ -213,11 +215,16 @@ def _cxx(args: list[str | Path], folder: Path, *first_includes: Path) -> None:
 
 
 def _call(command: list[str | Path], folder: Path | None = None) -> str:
-    environment = os.environ | {"VERILATOR_ROOT": str(_root())}
+    environment = os.environ | {"VERILATOR_ROOT": str(_root()), "LC_ALL": "C"}
+    environment |= {"TMPDIR": str(folder)} if folder else {}  # so that only the cache's disk can fill up
     result = subprocess.run(
         command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True, errors="replace"
     )
     if result.returncode:
+        said = result.stderr.replace("File size limit exceeded", os.strerror(errno.EFBIG))
+        for number in NO_ROOM:
+            if os.strerror(number) in said:
+                raise OSError(number, os.strerror(number))
         lines = result.stderr.splitlines() or [f"exit status {result.returncode}"]
         cause = next((line for line in lines if "error" in line.lower()), lines[-1])
         raise _CompileError(f"{Path(command[0]).name} failed: {cause}; the amaranth engine needs no compiler")

@@ -73,7 +73,7 @@ class Instruments:
 
     def close(self, error: BaseException | None = None) -> None:
         """Finish the trace. A failed test is when it is wanted most, so only an interrupt drops it."""
-        if error is None or isinstance(error, Exception):
-            self._files.close()
-        else:
+        if isinstance(error, KeyboardInterrupt | SystemExit):
             self._files.__exit__(type(error), error, error.__traceback__)
+        else:  # pytest.fail raises no Exception
+            self._files.close()

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -12,7 +12,7 @@ import numpy as np
 from vcd import VCDWriter
 from vcd.gtkw import GTKWSave
 
-from ...files import replacing
+from ...files import replacing, together, writing
 from ..running.batch import Batch, Edges
 from ..running.running import RunningCircuit
 
@@ -41,12 +41,13 @@ class Trace:
     """An instrument that writes `signals`, named ``scope.name``, to a VCD file. They start at `words`.
 
     pyvcd writes the header and spells the values. The changes are put together here, in bulk: one call for
-    each took longer than the simulation.
+    each took longer than the simulation. `path` is the file's name in errors.
     """
 
     def __init__(
         self,
         file: TextIO,
+        path: Path,
         timescale: str,
         units_a_cycle: float,
         signals: Mapping[str, _Slice],
@@ -62,8 +63,18 @@ class Trace:
         ]
         writer.flush()
         self._written = self._end = 0
+        self._path, self._failure = path, None
 
     def watch(self, batch: Batch) -> None:
+        if self._failure is None:
+            try:
+                with writing(self._path):
+                    self._write(batch)
+            except BaseException as error:
+                self._failure = error
+                raise
+
+    def _write(self, batch: Batch) -> None:
         words = {word: batch.word(word) for word in {signal.word for signal in self._signals}}
         changes = [self._changes(n, words[signal.word]) for n, signal in enumerate(self._signals)]
         cycles, lines = map(np.concatenate, zip(*changes, strict=True))
@@ -85,6 +96,9 @@ class Trace:
         return word.times[changed], np.array(lines, object)[which]
 
     def close(self) -> None:
+        """End the file. If a part of it was lost, this raises that error again."""
+        if self._failure:
+            raise self._failure
         if self._end > self._written:
             self._file.write(f"#{self._end}\n")
 
@@ -102,17 +116,31 @@ def _signals(circuit: RunningCircuit) -> dict[str, _Slice]:
 
 @contextmanager
 def tracing(path: Path, circuit: RunningCircuit) -> Iterator[None]:
-    """Trace the circuit through the block. The files appear if the block succeeds."""
+    """Trace the circuit through the block. Both files appear if the block succeeds, or neither."""
     signals, cycle_ns = _signals(circuit), 1e9 / circuit.clock_hz
     # Programs that sample a VCD at its timescale are a thousand times quicker in ns, where that is exact.
     timescale, units_a_cycle = ("1 ns", cycle_ns) if cycle_ns.is_integer() else ("1 ps", cycle_ns * 1000)
-    with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="\n") as file:
-        circuit.attach(trace := Trace(file, timescale, units_a_cycle, signals, circuit.words))
+    with ExitStack() as stack:
+        scratch = stack.enter_context(replacing(path))
+        file = scratch.open("w", encoding="ascii", newline="\n")
+        stack.callback(_abandon, file)
+        circuit.attach(trace := Trace(file, path, timescale, units_a_cycle, signals, circuit.words))
         try:
             yield
         finally:
             circuit.detach(trace)
         trace.close()
+        file.close()
+        with together(), stack.pop_all():
+            _write_save_file(path, signals)
+
+
+def _abandon(file: TextIO) -> None:
+    with suppress(OSError):  # it must not hide the error for which the file is given up
+        file.close()
+
+
+def _write_save_file(path: Path, signals: Mapping[str, _Slice]) -> None:
     with replacing(path.with_suffix(".gtkw")) as scratch, scratch.open("w", encoding="utf-8") as file:
         save = GTKWSave(file)
         save.dumpfile(path.name, abspath=False)

@@ -15,7 +15,7 @@ from ..panel import Panel
 from .batch import Batch, Instrument
 from .chips import ChipStates
 from .injector import Injector, return_taps
-from .oscillator import TYPICAL_HZ, Frequencies, Oscillators
+from .oscillator import Datasheet, Frequencies, Oscillators
 
 Stimulus = tuple[np.ndarray, np.ndarray]
 """Values for the design's inputs, and for how many cycles each holds."""
@@ -45,7 +45,7 @@ class RunningCircuit:
         key: Hashable = None,
         seed: int | None = None,
         readings: Readings | None = None,
-        oscillator_hz: Frequencies = TYPICAL_HZ,
+        oscillator_hz: Frequencies = Datasheet.TYPICAL,
         drives_gck: bool = False,
         return_delay_ns: float | Sequence[float] = 0,
     ) -> None:

@@ -12,6 +12,7 @@ import pytest
 from PIL import Image
 
 from dmchain.cli import main
+from dmchain.errors import DmchainError
 from dmchain.host.client import Client
 from dmchain.sim import Simulation
 from dmchain.sim.engines import choose_engine
@@ -174,16 +175,43 @@ def test_an_unreadable_picture_is_refused(simulate):
     assert (status, len(errors.splitlines())) == (2, 1)
 
 
-def test_an_interrupted_run_leaves_the_earlier_results_whole(simulate, monkeypatch):
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (DmchainError, 1)])
+@pytest.mark.parametrize("where", ["dmchain.sim.Simulation.measure", "dmchain.sim.report.render"])
+def test_a_run_that_is_cut_short_leaves_the_earlier_results(simulate, monkeypatch, where, error, status):
+    def stop(*args):
+        raise error
+
     simulate("DM13H")
-    before = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    before = contents("out")
+    monkeypatch.setattr(where, stop)
+    assert simulate("DM13H", "--gbc", "1")[0] == status
+    assert contents("out") == before
 
-    def interrupt(*args):
-        raise KeyboardInterrupt
 
-    monkeypatch.setattr(Simulation, "measure", interrupt)
-    assert simulate("DM13H", "--gbc", "1")[0] == 130
-    assert {path.name: path.read_bytes() for path in Path("out").iterdir()} == before
+def test_a_file_that_does_not_fit_is_named_and_all_the_earlier_results_stay(simulate, size_limit, capsys):
+    def replay(status):
+        with pytest.raises(SystemExit, match=status):
+            main(["replay", "display.toml", "out/trace.vcd", "--out", "again", "--engine", "amaranth"])
+
+    simulate("DM13H")
+    before = contents("out")
+    with size_limit(len(before["trace.vcd"]) // 2):
+        status, _, errors = simulate("DM13H", "--gbc", "1")
+    assert (status, contents("out")) == (2, before)
+    assert "trace.vcd: File too large" in errors.splitlines()[-1]
+
+    replay("0")
+    sizes = {name: len(data) for name, data in contents("again").items()}
+    for name in sizes:
+        Path("again", name).write_text("earlier")
+    with size_limit(max(sizes.values()) - 1):
+        replay("2")
+    assert set(contents("again").values()) == {b"earlier"}
+    assert f"{max(sizes, key=sizes.get)}: File too large" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -1,6 +1,7 @@
 """Both engines, on both of their paths, give the same pins, edge for edge, and the same light."""
 
 import random
+import shutil
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from dmchain.chips import CHIPS
 from dmchain.display import Display
 from dmchain.errors import InputError
 from dmchain.host.client import Client
-from dmchain.sim import MODELS, Readings, Simulation
+from dmchain.sim import MODELS, Readings, Simulation, engines
 from dmchain.sim.engines import choose_engine, verilator
 from dmchain.sim.engines.plain import plain_requested
 
@@ -162,6 +163,30 @@ def test_a_compile_is_reused_by_content(monkeypatch):
     simulate(gamma=1.5)
     with pytest.raises(pytest.fail.Exception):
         simulate(baud=123_456)
+
+
+@pytest.mark.usefixtures("needs_verilator")
+def test_a_cut_library_is_compiled_again_once_the_cache_has_room(
+    hand, tmp_path, monkeypatch, size_limit, capsys
+):
+    def start():
+        monkeypatch.setattr(engines, "_libraries", {})
+        return hand("DM13A", 2, engine="verilator")
+
+    start()
+    ((library, _),) = engines._libraries.values()
+    (cache := tmp_path / "verilator").mkdir()
+    shutil.copytree(library.parent, cache / library.parent.name)
+    for entry in library.parent.parent.glob("*/*.o"):  # the parts that all circuits share
+        if not (cache / entry.parent.name).exists():
+            (cache / entry.parent.name).symlink_to(entry.parent)
+    (cache / library.parent.name / library.name).write_bytes(library.read_bytes()[:5000])
+    monkeypatch.setenv("DMCHAIN_CACHE_DIR", str(tmp_path))
+    with pytest.raises(InputError, match=r"too large; .* set DMCHAIN_CACHE_DIR"), size_limit(4096):
+        start()
+    bench = start()
+    bench.show(0xA5, 32)
+    assert (bench.out, capsys.readouterr().err) == (0xA5, "")
 
 
 @pytest.mark.usefixtures("needs_verilator")

@@ -38,7 +38,10 @@ def test_what_is_found_does_not_depend_on_the_batches(hand, cut_everywhere):
     assert bench.exposure().lit_s.sum() == pytest.approx(160e-9)
 
 
-@pytest.mark.parametrize(("error", "kept"), [(AssertionError, True), (KeyboardInterrupt, False)])
+@pytest.mark.parametrize(
+    ("error", "kept"),
+    [(AssertionError, True), (pytest.fail.Exception, True), (KeyboardInterrupt, False), (SystemExit, False)],
+)
 def test_a_failure_keeps_the_trace_and_an_interrupt_drops_it(hand, tmp_path, error, kept):
     bench = hand("DM137", trace=tmp_path / "trace.vcd")
     bench.edges("CLcl")
@@ -46,6 +49,17 @@ def test_a_failure_keeps_the_trace_and_an_interrupt_drops_it(hand, tmp_path, err
         raise error
     assert sorted(path.name for path in tmp_path.iterdir()) == ["trace.gtkw", "trace.vcd"] * kept
     assert [violation.rule for violation in bench.violations] == ["unknown-command"]
+
+
+@pytest.mark.parametrize("pulses", [1, 600], ids=["at the end", "on the way"])
+def test_a_trace_that_does_not_fit_is_named_and_the_earlier_one_stays(hand, tmp_path, size_limit, pulses):
+    for name in "trace.vcd", "trace.gtkw":
+        (tmp_path / name).write_text("earlier")
+    bench = hand("DM137", trace=tmp_path / "trace.vcd")
+    bench.edges("Cc" * pulses)
+    with pytest.raises(OSError, match=r"trace\.vcd: File too large"), size_limit(500), bench:
+        bench.circuit.flush()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"] * 2
 
 
 def test_rules_apply_again_after_an_excuse(hand):

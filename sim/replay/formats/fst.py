@@ -1,14 +1,16 @@
 """Reads FST through pywellen, in a process of its own: on a damaged file it may panic, abort or swell."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryFile, gettempdir
 
 from ....errors import InputError
+from ....files import writing
 from .recording import Bit, Block, Recording
 from .vcd import VcdFile
 
@@ -67,6 +69,8 @@ class FstFile(Recording):
             try:
                 subprocess.run(command, stdout=text, stderr=subprocess.DEVNULL, timeout=seconds, check=True)
             except subprocess.SubprocessError:
+                with writing(Path(gettempdir(), f"{self._path.stem}.vcd")):
+                    os.write(text.fileno(), b"\n")  # the cause may be a lack of room, and not the file
                 raise InputError(
                     f"{self.name} is a damaged or unfinished FST file, or takes over {MAX_BYTES >> 30} GiB or"
                     f" {seconds} s to unpack; dump it again, or as VCD"
