@@ -14,8 +14,11 @@ import click
 
 from ..errors import DmchainError, InputError, InputWarning
 from ._common import warn
+from ._log import lossy_output
 
 __all__ = ["main"]
+
+_STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 # The commands of each subpackage, in the order in which a user needs them.
 _SUBPACKAGES = {
@@ -79,7 +82,7 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
 
 
 def _unwind_on_signals() -> None:
-    """Make SIGTERM act like Ctrl-C, so that a service manager's stop closes ports and cleans up."""
+    """Make SIGTERM and SIGHUP act like Ctrl-C, so that the command closes its ports and cleans up."""
     last_s = -math.inf
 
     def interrupt(*_: object) -> None:
@@ -89,11 +92,12 @@ def _unwind_on_signals() -> None:
             last_s = time.monotonic()
             raise KeyboardInterrupt
 
-    for number in signal.SIGINT, signal.SIGTERM:
+    for number in _STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, interrupt)
 
 
 def _fail(message: str, status: int) -> int:
-    click.echo("error: " + " ".join(line.strip() for line in message.splitlines()), err=True)
+    with lossy_output():  # the exit status must not depend on the log
+        click.echo("error: " + " ".join(line.strip() for line in message.splitlines()), err=True)
     return status

@@ -1,15 +1,20 @@
 """A simulation behind a pseudo-terminal, so that any program can take it for a board."""
 
 import os
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from math import inf
 from typing import Self
 
+import numpy as np
+
 from ..errors import InputError
 from ..host.link.state import StateFile
+from ..host.service.faults import forget_faults
 from .instruments.levels import Measurement
+from .running.faults import LED_KINDS, Injection
 from .simulation import Simulation
 
 _SLICE_S = 0.005  # of wall time, between polls of the terminal
@@ -24,9 +29,12 @@ class _Stopped(Exception):
 
 
 class Emulator:
-    """A `Simulation` behind a pseudo-terminal. Programs open `path` as a serial port."""
+    """A `Simulation` behind a pseudo-terminal. Programs open `path` as a serial port.
 
-    def __init__(self, simulation: Simulation) -> None:
+    `injected` holds the faults that are in force, starting with `faults`.
+    """
+
+    def __init__(self, simulation: Simulation, faults: Iterable[Injection] = ()) -> None:
         if not hasattr(os, "openpty"):
             raise InputError("this system has no pseudo-terminals; use simulate, or run under WSL")
         import tty
@@ -37,8 +45,13 @@ class Emulator:
         os.set_blocking(self._near, False)
         self.path = os.ttyname(self._far)
         StateFile(simulation.display, self.path).forget()
+        forget_faults(self.path)
         self._simulation, self._longest_stride = simulation, simulation.stride
         self._deadline, self._quiet_looks = inf, 0
+        self.injected = tuple(faults)
+        self._applied: tuple[Injection, ...] = ()
+        self._injecting = threading.Lock()
+        self._apply_faults()
         simulation.stride, simulation.between_runs = _SHORTEST_STRIDE, self._poll
 
     def __enter__(self) -> Self:
@@ -51,6 +64,19 @@ class Emulator:
     def stop(self) -> None:
         """End :meth:`run` once what was last sent has shown, or in two seconds. Safe in a signal handler."""
         self._deadline = min(self._deadline, time.monotonic() + _LAST_LOOK_S)
+
+    def led_faults(self) -> dict[int, str]:
+        """The kind of fault of each output whose LED has one."""
+        return {output: fault.kind for fault in self.injected if (output := self._output(fault)) is not None}
+
+    def set_led_fault(self, output: int, kind: str | None) -> None:
+        """Give an output's LED a fault, or mend it with None. Any thread may call this."""
+        if kind not in (*LED_KINDS, None):
+            raise InputError(f"{kind!r} is not a fault of an LED; use one of {', '.join(LED_KINDS)}")
+        row, chain, chip, pin = np.argwhere(self._simulation.display.output_numbers == output)[0]
+        new = [Injection.parse(f"{kind}:{chain}:{chip}:{pin}:{row}", self._simulation.panel)] if kind else []
+        with self._injecting:
+            self.injected = (*(fault for fault in self.injected if self._output(fault) != output), *new)
 
     def run(self, publish: Callable[[Measurement], None]) -> None:
         """Run until stopped. `publish` is given the light whenever it has been the same for two refreshes."""
@@ -73,8 +99,26 @@ class Emulator:
             pace = stride / max(time.monotonic() - start_s, 1e-6)
             simulation.stride = min(max(_SHORTEST_STRIDE, round(pace * _SLICE_S)), self._longest_stride)
 
+    def _output(self, fault: Injection) -> int | None:
+        """The output of an LED's fault. None for other faults, and on chips beyond the display's length."""
+        display = self._simulation.display
+        if fault.kind not in LED_KINDS or fault.chip >= display.length:
+            return None
+        return int(display.output_numbers[fault.row, fault.chain, fault.chip, fault.output])
+
+    def _apply_faults(self) -> None:
+        """Bring the simulation up to date with `injected`. Only the simulation's thread may do this."""
+        if (wanted := self.injected) is self._applied:
+            return
+        for fault in set(self._applied) - set(wanted):
+            self._simulation.clear(str(fault))
+        for fault in wanted:
+            self._simulation.inject(str(fault))
+        self._applied, self._quiet_looks = wanted, 0
+
     def _poll(self) -> None:
         port = self._simulation.port
+        self._apply_faults()
         if time.monotonic() > self._deadline:
             raise _Stopped
         if port.in_waiting:

@@ -4,7 +4,6 @@ import signal
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -57,22 +56,24 @@ def command(
         raise InputError("--http-listen is for the page; give --http-port, or leave it out")
     timing = board_timing(display)
     panel = replace(Panel.of(display), length=fitted or display.length)
-    injected = [fault for spec in faults if (fault := Injection.parse(spec, panel)).chip < display.length]
+    at_start = [Injection.parse(spec, panel) for spec in faults]
     chosen = parse_readings(readings, display)
     make_folder(out)
     engine = pick_engine(engine, display)
-    published: dict[str, Any] = {}
+    published = None
 
     def publish(seen: Measurement) -> None:
+        nonlocal published
         report = make_report(
             sim.circuit, seen.levels, sim.violations, clock_hz=timing.clock_hz, refresh_hz=seen.refresh_hz
         )
         report |= light_report(sim, seen)
-        if report != published:
+        injected = [fault for fault in emulator.injected if fault.chip < display.length]
+        if (report, injected) != published:
             levels = dimmed_levels(sim, seen)
             backend.current_light = with_faults(display, levels, injected)
             write_results(out, display, report, levels, injected)
-            published.update(report)
+            published = report, injected
 
     with ExitStack() as stack:
         with step("Preparing the bench"):
@@ -81,12 +82,10 @@ def command(
                     display, timing, engine, readings=chosen, fitted=fitted, return_delay_ns=return_delay_ns
                 )
             )
-        for spec in faults:
-            sim.inject(spec)
-        emulator = stack.enter_context(Emulator(sim))
+        emulator = stack.enter_context(Emulator(sim, at_start))
         for number in signal.SIGINT, signal.SIGTERM:
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: emulator.stop()))
-        backend, urls = EmulatorBackend(display, emulator.path), []
+        backend, urls = EmulatorBackend(display, emulator), []
         if http_port is not None:
             from ...host.service.server import PageServer  # aiohttp is slow to import
 

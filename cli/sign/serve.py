@@ -1,5 +1,6 @@
 """`dmchain serve`: let lighting software drive the display, and monitor it."""
 
+import signal
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,8 +13,11 @@ from ...errors import InputError
 from ...host import Device
 from ...host.diagnosis import choose_method
 from ...host.service.discovery import advertising
+from ...host.service.faults import KnownFaults, timestamp
 from ...host.service.relay import Inbox, Relay
+from ...host.service.threads import supervising
 from .._common import Quantity, config_argument, note, port_option, warn
+from .._log import lossy_output
 from .._page import announce_page, page_options
 from ._senders import SenderOptions, announce, receiving, sender_options
 from .diagnose import describe
@@ -30,6 +34,7 @@ from .diagnose import describe
     metavar="SECONDS",
     help="Test the lit LEDs, with this pause between tests, and report whenever the faults change.",
 )
+@lossy_output()
 def command(
     config: Path, port: str, senders: SenderOptions, http_port: int, http_listen: str, monitor: float | None
 ) -> None:
@@ -40,17 +45,31 @@ def command(
     """
     from ...host.service.server import PageServer  # aiohttp is slow to import
 
+    if hasattr(signal, "SIGHUP"):  # the sign should not stop because a terminal has closed
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     display = load(config)
     if monitor is not None:
         apply(number(0.01, 86_400), "--monitor", monitor)
         choose_method(display, Method.MONITOR)  # refuses before the port is touched
     inbox, relay = Inbox(), None
-    with receiving(senders, display, inbox.put, warn) as listener, ExitStack() as stack:
+    warnings: list[dict[str, str]] = []
+
+    def warn_on_page(words: str) -> None:
+        warn(words)
+        warnings.append({"words": words, "time": timestamp()})
+
+    with (
+        supervising() as check_threads,
+        receiving(senders, display, inbox.put, warn) as listener,
+        ExitStack() as stack,
+    ):
         relay = Relay(
-            stack.enter_context(Device(display, port, warn=warn)),
+            stack.enter_context(Device(display, port, warn=warn_on_page)),
             inbox,
             note,
             senders=listener.senders,
+            known=KnownFaults(display, port, warn_on_page),
+            warnings=warnings,
             monitor_s=monitor,
             report=lambda diagnosis: click.echo(describe(diagnosis, as_json=False, watch=True)),
         )
@@ -64,5 +83,6 @@ def command(
         announce_page(server.urls)
         while True:
             relay.step()
+            check_threads()
 
     click.echo(f"Display: {relay.shown if relay else 0} frames sent, {inbox.dropped} dropped as late")

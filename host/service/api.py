@@ -3,13 +3,16 @@
 import asyncio
 import io
 import json
+import zlib
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 from PIL import Image
 
@@ -22,9 +25,16 @@ from ..device import Device
 from ..diagnosis import choose_method
 from .access import refusal
 from .backend import Backend
-from .remote import RemoteDevice
+from .connections import answering
+from .emulator_backend import EmulatorBackend
+from .remote import Pending, RemoteDevice
+
+#: What aiohttp raises when a client hangs up, or sends something that is not HTTP.
+BROKEN_REQUEST = ConnectionError, HttpProcessingError, web.RequestPayloadError
 
 _JSON_BYTES = 4096
+_KEPT = "The request is kept, and will take effect when the board answers again."
+_BEGUN = "The board may still carry out the request when it answers again."
 _FILES = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
@@ -41,12 +51,14 @@ _HEADERS = {
 }
 
 
-def make_app(backend: Backend, token: str, readers: Executor, workers: Executor) -> web.Application:
+def make_app(
+    backend: Backend, token: str, fixed_port: bool, readers: Executor, workers: Executor
+) -> web.Application:
     """Build the web application.
 
     Calls that wait for the device run in `workers`, so they never block the read-only calls in `readers`.
     """
-    handlers = _Handlers(backend)
+    handlers = _Handlers(backend, fixed_port)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -65,24 +77,27 @@ def make_app(backend: Backend, token: str, readers: Executor, workers: Executor)
                 answer = call(*given)
             except InputError as error:
                 return _error(400, str(error))
+            except Pending as error:
+                later = _KEPT if verb == "PUT" else _BEGUN
+                return _error(503, _sentences(str(error), later), pending=True)
             except DmchainError as error:
                 return _error(503, str(error))
             return answer if isinstance(answer, web.Response) else web.json_response(answer)
 
         async def handle(request: web.Request) -> web.Response:
-            given: list[Any] = (
-                [] if verb == "GET" else [await request.clone(client_max_size=limit + 1).read()]
-            )
+            given: list[Any] = [] if verb == "GET" else [await _read_body(request, limit)]
             if name == "frame":
                 given.append(request.query.get("wait") != "0")
             threads = workers if given or name == "levels" else readers
-            return await asyncio.get_running_loop().run_in_executor(threads, respond, *given)
+            with answering(request.transport):
+                return await asyncio.get_running_loop().run_in_executor(threads, respond, *given)
 
         return web.route(verb, f"/api/{name}", handle)
 
     async def page_file(request: web.Request) -> web.Response:
         name, kind = _FILES[request.path]
-        body = (files("dmchain.host.service") / "page" / name).read_bytes()
+        with answering(request.transport):
+            body = (files("dmchain.host.service") / "page" / name).read_bytes()
         return web.Response(body=body, content_type=kind, charset="utf-8")
 
     app = web.Application(middlewares=[guard])
@@ -99,14 +114,34 @@ def make_app(backend: Backend, token: str, readers: Executor, workers: Executor)
             route("PUT", "frame", handlers.frame, limit=4 * handlers.frame_values),
         ]
     )
+    if isinstance(backend, EmulatorBackend):
+        app.add_routes([route("PUT", "led", lambda body: _set_led(backend, body))])
     return app
+
+
+async def _read_body(request: web.Request, limit: int) -> bytes:
+    """The request's body, decompressed. aiohttp would answer a false Content-Encoding in plain text."""
+    try:
+        body = await request.clone(client_max_size=limit + 1).read()
+    except BROKEN_REQUEST:
+        raise web.HTTPBadRequest(text="the body is cut short or malformed; send it again") from None
+    encoding = request.headers.get("Content-Encoding", "").lower()
+    if encoding in ("", "identity"):
+        return body
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)  # takes a gzip or a zlib header
+    with suppress(zlib.error):
+        if len(body := inflater.decompress(body, limit + 1)) > limit:
+            raise web.HTTPRequestEntityTooLarge(limit, len(body))
+    if encoding not in ("gzip", "deflate") or not inflater.eof:
+        raise web.HTTPBadRequest(text=f"cannot decode the Content-Encoding {encoding!r}; send the body plain")
+    return body
 
 
 class _Handlers:
     """The handlers of the API's routes."""
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend, self._display = backend, backend.display
+    def __init__(self, backend: Backend, fixed_port: bool) -> None:
+        self._backend, self._display, self._fixed_port = backend, backend.display, fixed_port
         self.frame_values = backend.display.width * backend.display.height * 3
 
     def state(self) -> dict[str, Any]:
@@ -116,6 +151,7 @@ class _Handlers:
             fixed
             | {"identity": {key: int(n) for key, n in identity(display).items()}}
             | self._backend.state()
+            | {"fixed_port": self._fixed_port}
         )
 
     def picture(self) -> web.Response:
@@ -163,6 +199,15 @@ class _Handlers:
         return {}
 
 
+def _set_led(backend: EmulatorBackend, body: bytes) -> dict[str, Any]:
+    keys = "x", "y", "color", "fault"
+    given = _object(body, *keys)
+    if len(given) < len(keys) or {type(given["x"]), type(given["y"])} != {int}:
+        raise InputError('name an LED and its fault, as in {"x": 3, "y": 0, "color": "R", "fault": "open"}')
+    backend.set_led(**given)
+    return {}
+
+
 def _object(body: bytes, *keys: str) -> dict[str, Any]:
     try:
         given = json.loads(body or b"{}")
@@ -173,5 +218,11 @@ def _object(body: bytes, *keys: str) -> dict[str, Any]:
     return given
 
 
-def _error(status: int, words: str) -> web.Response:
-    return web.json_response({"error": words, "exit_status": 1 if status >= 500 else 2}, status=status)
+def _sentences(first: str, second: str) -> str:
+    """Join two sentences. An error that the emulator's page passes on from `serve` has both already."""
+    return first if first.endswith(second) else f"{first}{'.' * (not first.endswith('?'))} {second}"
+
+
+def _error(status: int, words: str, pending: bool = False) -> web.Response:
+    body = {"error": words, "exit_status": 1 if status >= 500 else 2, "pending": pending}
+    return web.json_response(body, status=status)

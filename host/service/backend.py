@@ -18,6 +18,7 @@ class Backend(Protocol):
     """A running sign, as the API sees it.
 
     Any thread may call these methods. `use`, `play` and `diagnose` return when the device has finished.
+    If they raise `Pending`, the request can still take effect. After any other error it has none.
     """
 
     display: Display

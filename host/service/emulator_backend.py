@@ -3,20 +3,29 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...display import Display
-from ...errors import DmchainError
+from ...errors import DmchainError, InputError
 from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import Diagnosis
 from ..link.state import StateFile
 from .backend import Outcome
 from .faults import KnownFaults
-from .remote import RemoteDevice, open_device
+from .remote import Pending, RemoteDevice, open_device
+
+
+class EmulatedBoard(Protocol):
+    """The members of `sim.emulator.Emulator` that the page uses."""
+
+    path: str
+
+    def led_faults(self) -> dict[int, str]: ...
+    def set_led_fault(self, output: int, kind: str | None) -> None: ...
 
 
 class EmulatorBackend:
@@ -25,21 +34,33 @@ class EmulatorBackend:
     The emulator keeps `current_light` up to date.
     """
 
-    def __init__(self, display: Display, port: str) -> None:
-        self.display, self._port = display, port
+    def __init__(self, display: Display, board: EmulatedBoard) -> None:
+        self.display, self._board, self._port = display, board, board.path
         self.current_light: NDArray = np.zeros(display.outputs)
         self._known = KnownFaults(display)
         self._lock = threading.Lock()
 
     def state(self) -> dict[str, Any]:
         if serving := self._serving():
-            return serving.state
-        return {
-            "brightness": StateFile(self.display, self._port).read().percent,
-            "trouble": None,
-            "playing": False,
-            "senders": [],
-            "diagnosis": self._known.summary(),
+            state = serving.state
+        else:
+            state = {
+                "brightness": StateFile(self.display, self._port).read().percent,
+                "trouble": None,
+                "pending": False,
+                "warnings": [],
+                "playing": False,
+                "senders": [],
+                "diagnosis": self._known.summary(),
+            }
+        failed = [
+            dict(zip(("x", "y", "color"), led, strict=True), fault=kind)
+            for output, kind in self._board.led_faults().items()
+            if (led := self.display.locate(output))
+        ]
+        return state | {
+            "picture": "known",
+            "emulator": {"colors": [*self.display.channels], "failed": failed},
         }
 
     def faults(self) -> dict[str, Any]:
@@ -50,14 +71,39 @@ class EmulatorBackend:
 
     def use(self, work: Callable[[Device | RemoteDevice], Outcome]) -> Outcome:
         with self._lock, open_device(self.display, self._port) as device:
-            return work(device)
+            try:
+                return work(device)
+            except DmchainError as error:
+                if isinstance(error, InputError) or isinstance(device, RemoteDevice):
+                    raise
+                raise Pending(str(error)) from None
 
     def play(self, picture: Fitted, wait: bool) -> None:
         self.use(lambda device: device.show(picture, wait=wait))
 
     def diagnose(self, method: str | None) -> Diagnosis:
-        self._known.add(found := self.use(lambda device: device.diagnose(method)))
-        return found
+        def test(device: Device | RemoteDevice) -> Diagnosis:
+            found = device.diagnose(method)
+            if isinstance(device, Device):  # `serve` keeps its own list
+                self._known.add(found)
+            return found
+
+        return self.use(test)
+
+    def set_led(self, x: int, y: int, color: str, fault: str | None) -> None:
+        """Give an LED a fault, or mend it with None."""
+        display = self.display
+        if color not in (colors := [*display.channels]):
+            raise InputError(f"there is no colour {color!r}; use one of {', '.join(colors)}")
+        if not (0 <= x < display.width and 0 <= y < display.height):
+            raise InputError(
+                f"there is no pixel {x}, {y}; the last is {display.width - 1}, {display.height - 1}"
+            )
+        place = (y * display.width + x) * len(colors) + colors.index(color)
+        if not (outputs := np.flatnonzero(display.pixel_map == place).tolist()):
+            raise InputError(f"no LED is wired at pixel {x}, {y}, {color}; choose another")
+        for output in outputs:
+            self._board.set_led_fault(output, fault)
 
     def _serving(self) -> RemoteDevice | None:
         with suppress(DmchainError):

@@ -1,60 +1,169 @@
-"""The list of a sign's known faults, kept from one diagnosis to the next."""
+"""The list of a sign's known faults, kept across diagnoses and across restarts of `serve`."""
 
-from dataclasses import asdict, replace
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import platformdirs
 
-from ...chips import Method
 from ...display import Display
+from ...errors import InputError
+from ...files import replacing
+from ...protocol.messages import identity
 from ..content.render import fault_pixels
 from ..diagnosis import Diagnosis, Fault, detectable
+
+#: What a method reports in place of a kind of fault that it cannot detect.
+_READS_AS = {"gnd": "open", "shutdown": "hot", "length": "cut"}
+
+
+@dataclass(frozen=True)
+class _Record:
+    """What is known after a diagnosis. It is replaced whole, because other threads read it."""
+
+    #: Each fault, and the time at which it was first seen.
+    since: dict[Fault, str] = field(default_factory=dict)
+    untested: list[str] = field(default_factory=list)
+    #: The key `diagnosis` of /api/state.
+    summary: dict[str, Any] = field(default_factory=dict)
 
 
 class KnownFaults:
     """The faults that diagnoses have found so far.
 
-    The monitor tests only lit LEDs, so a fault stays listed until its LED passes a test.
+    A test may not reach every LED, so a fault stays listed until its LED passes one. With `port`, the list is
+    saved under that name and read back. `warn` is told when that fails.
     """
 
-    def __init__(self, display: Display) -> None:
-        self._display = display
-        self.diagnosis: Diagnosis | None = None
-        self._tested = self._changed = None
+    def __init__(
+        self, display: Display, port: str | None = None, warn: Callable[[str], None] = lambda words: None
+    ) -> None:
+        self._display, self._warn = display, warn
+        self._path = _path(port) if port else None
+        self._record = _Record()
+        self._save_failed = False
+        if self._path:
+            self._load(self._path)
 
     def add(self, found: Diagnosis) -> Diagnosis:
         """Merge a new diagnosis. Return it with all the faults that are now known."""
-        before = self.diagnosis
-        if before and found.method == Method.MONITOR:
-            kinds, seen = detectable(self._display, found.method), set(found.faults)
-            kept = [old for old in before.faults if old in seen or not self._cleared(old, found, kinds)]
-            found = replace(found, faults=list(dict.fromkeys(kept + found.faults)))
-        self.diagnosis = found
-        self._tested = datetime.now().astimezone().isoformat(timespec="milliseconds")
-        if not before or (before.faults, before.untested) != (found.faults, found.untested):
-            self._changed = self._tested
-        return found
+        before, now = self._record, timestamp()
+        faults = self._merge(list(before.since), found)
+        first_seen = {_place(fault): time for fault, time in before.since.items()}
+        since = {fault: before.since.get(fault) or first_seen.get(_place(fault), now) for fault in faults}
+
+        wired = self._display.pixel_map >= 0
+        tested = int((np.any([*found.tested.values(), np.zeros_like(wired)], axis=0) & wired).sum())
+        is_full = tested and found.method and not found.method.live
+        is_same = before.summary and (before.since, before.untested) == (since, found.untested)
+        summary = {
+            "method": found.method,
+            "time": now,
+            "changed": before.summary["changed"] if is_same else now,
+            "leds_tested": tested,
+            "last_full": now if is_full else before.summary.get("last_full"),
+        }
+        self._record = _Record(since, found.untested, summary)
+        # The monitor may run every second, and would wear out an SD card if each pass were saved.
+        if self._path and (is_full or since != before.since or self._save_failed):
+            self._save(self._path)
+        return replace(found, faults=faults)
 
     def summary(self) -> dict[str, Any] | None:
-        if not (diagnosis := self.diagnosis):
-            return None
-        return {"method": diagnosis.method, "time": self._tested, "changed": self._changed}
+        return self._record.summary or None
 
     def to_json(self) -> dict[str, Any]:
-        diagnosis = self.diagnosis or Diagnosis(None)
+        record = self._record
         faults = [
-            asdict(fault) | {"words": str(fault), "pixels": fault_pixels(self._display, fault)}
-            for fault in diagnosis.faults
+            fault.to_json()
+            | {"words": str(fault), "pixels": fault_pixels(self._display, fault), "since": time}
+            for fault, time in record.since.items()
         ]
-        return {"faults": faults, "untested": diagnosis.untested}
+        return {"faults": faults, "untested": record.untested}
 
-    def _cleared(self, fault: Fault, found: Diagnosis, kinds: set[str]) -> bool:
-        if fault.kind not in kinds:
-            return False
-        if fault.kind not in found.tested:
-            return True
-        where = tuple(
-            slice(None) if n is None else n for n in (fault.row, fault.chain, fault.chip, fault.output)
-        )
-        return bool(np.ravel(found.tested[fault.kind])[self._display.output_numbers[where]].all())
+    def _merge(self, known: list[Fault], found: Diagnosis) -> list[Fault]:
+        kinds = detectable(self._display, found.method) | ({"length"} if any(found.counted) else set())
+        new = dict.fromkeys(found.faults)
+        places = {_place(fault) for fault in new}
+        kept = []
+        for old in known:
+            kind = old.kind if old.kind in kinds else _READS_AS.get(old.kind, old.kind)
+            if (again := replace(old, kind=kind)) in new:
+                del new[again]
+                kept.append(old)
+            elif _place(old) not in places and not self._has_passed(old, kind, found, kinds):
+                kept.append(old)
+        return [*kept, *new]
+
+    def _has_passed(self, fault: Fault, kind: str, found: Diagnosis, kinds: set[str]) -> bool:
+        """Whether `found`, which did not see the fault, would have seen it. It would read as `kind`."""
+        if fault.output is None:
+            return fault.kind in kinds
+        output = self._display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]
+        return kind in found.tested and bool(found.tested[kind][output])
+
+    def _stamp(self) -> str:
+        """A digest of all that gives a saved fault its meaning."""
+        display = self._display
+        wiring = repr((identity(display), display.width, display.channels, bool(display.panels))).encode()
+        return hashlib.sha256(wiring + display.pixel_map.tobytes()).hexdigest()
+
+    def _load(self, path: Path) -> None:
+        try:
+            saved = json.loads(path.read_bytes())
+            if saved["stamp"] != self._stamp():
+                return
+            summary = {key: saved["summary"][key] for key in ("method", "time", "changed", "last_full")}
+            summary["leds_tested"] = int(saved["summary"]["leds_tested"])
+            since = {Fault(**fault): time for fault, time in saved["faults"]}
+            for time in *since.values(), summary["time"], summary["last_full"] or summary["time"]:
+                datetime.fromisoformat(time)
+            self._record = _Record(since, [str(words) for words in saved["untested"]], summary)
+            self.to_json()  # fails on a kind or a place that does not exist
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            self._record = _Record()
+            self._warn(f"the known faults in {path} cannot be read; run a diagnosis to find them again")
+
+    def _save(self, path: Path) -> None:
+        record = self._record
+        faults = [(fault.to_json(), time) for fault, time in record.since.items()]
+        saved = {"faults": faults, "untested": record.untested, "summary": record.summary}
+        try:
+            with replacing(path) as scratch:
+                scratch.write_text(json.dumps(saved | {"stamp": self._stamp()}))
+            self._save_failed = False
+        except (InputError, OSError) as error:
+            if not self._save_failed:
+                self._warn(f"the known faults will not survive a restart: {error}")
+            self._save_failed = True
+
+
+def timestamp() -> str:
+    """The time now, as the API gives times."""
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
+
+
+def forget_faults(port: str) -> None:
+    """Delete the faults saved for a port, when a new display takes over its name."""
+    with suppress(OSError):
+        _path(port).unlink()
+
+
+def _path(port: str) -> Path:
+    # A link is not resolved: a by-id name stays with the board, and the device that it points to may not.
+    name = os.path.abspath(port) if os.name == "posix" else port.upper()
+    digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
+    return Path(platformdirs.user_state_dir("dmchain"), "faults", f"{digest}.json")
+
+
+def _place(fault: Fault) -> tuple[int | None, ...]:
+    return fault.row, fault.chain, fault.chip, fault.output

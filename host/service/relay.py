@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any, Self
 
@@ -19,7 +19,7 @@ from ..device import Device
 from ..diagnosis import Diagnosis, Fault
 from .backend import Outcome
 from .faults import KnownFaults
-from .remote import HOLD_S
+from .remote import HOLD_S, Pending
 
 _PAUSE_S = 0.5
 _DIAGNOSIS_POLL_S = 0.005  # how long to wait for a frame between two polls of a running diagnosis
@@ -45,7 +45,8 @@ class Relay:
     One thread calls `step` in a loop. Any other thread may call the other methods.
 
     `say` receives a message when the device is lost or reconnected. With `monitor_s`, the live monitor runs
-    at that interval, and `report` is called whenever the faults change.
+    at that interval, and `report` is called whenever the faults change. `warnings` is the list to which the
+    device's warnings are added.
     """
 
     def __init__(
@@ -55,14 +56,16 @@ class Relay:
         say: Callable[[str], None],
         *,
         senders: Callable[[], list[dict[str, Any]]] = list,
+        known: KnownFaults | None = None,
+        warnings: Sequence[dict[str, str]] = (),
         monitor_s: float | None = None,
         report: Callable[[Diagnosis], None] = lambda diagnosis: None,
     ) -> None:
         self.display = device.display
         self.shown = 0
         self._device, self._inbox, self._say, self._senders = device, inbox, say, senders
-        self._monitor_s, self._report = monitor_s, report
-        self._known = KnownFaults(self.display)
+        self._monitor_s, self._report, self._warnings = monitor_s, report, warnings
+        self._known = known or KnownFaults(self.display)
         self._reported: list[Fault] | None = None
         self._error: DmchainError | None = None
         self._pause_s = min(_PAUSE_S, (self.display.timeout_s or 1) / 2)
@@ -71,7 +74,7 @@ class Relay:
         # Frames have their own queue, because they are shown while a diagnosis runs.
         self._frames: _CallQueue = deque()
         self._calls: _CallQueue = deque()
-        self._pending: set[Future] = set()
+        self._waiting: set[Future] = set()
         self._closed, self._closing = False, threading.Lock()
 
     def __enter__(self) -> Self:
@@ -80,14 +83,17 @@ class Relay:
     def __exit__(self, *details: object) -> None:
         with self._closing:
             self._closed = True
-            for future in self._pending:
+            for future in self._waiting:
                 if not future.done():
-                    future.set_exception(_stopped())
+                    future.set_exception(_stopped(future.running()))
 
     def state(self) -> dict[str, Any]:
         return {
             "brightness": self._device.brightness,
             "trouble": str(trouble) if (trouble := self._error) else None,
+            "pending": self._device.pending,
+            "picture": self._device.picture,
+            "warnings": [*self._warnings],
             "playing": time.monotonic() < self._held_until_s,
             "senders": self._senders(),
             "diagnosis": self._known.summary(),
@@ -136,36 +142,35 @@ class Relay:
             if str(error) != str(self._error):
                 self._say(f"{error} (trying again)")
             self._error = error.with_traceback(None)
-            for waiting in self._frames, self._calls:
-                while waiting:
-                    waiting.popleft()[1].set_exception(error)
+            for queue in self._frames, self._calls:  # these have not begun, and so have no effect
+                while queue:
+                    queue.popleft()[1].set_exception(error)
 
     def _submit(self, queue: _CallQueue, work: Callable[[Device], Outcome]) -> Outcome:
         future: Future[Outcome] = Future()
         with self._closing:
             if self._closed:
                 raise _stopped()
-            self._pending.add(future)
+            self._waiting.add(future)
         try:
             queue.append((work, future))
             self._inbox.wake.set()
             return future.result()
         finally:
             with self._closing:
-                self._pending.remove(future)
+                self._waiting.remove(future)
 
     def _run_one(self, queue: _CallQueue) -> None:
         if not queue:
             return
         work, future = queue.popleft()
+        future.set_running_or_notify_cancel()
         try:
             future.set_result(work(self._device))
         except InputError as error:  # the caller's mistake, not the device's
             future.set_exception(error)
-        except OSError as error:  # a full disk must not stop the show
-            future.set_exception(InputError(f"`dmchain serve` cannot save its state: {error.strerror}"))
         except DmchainError as error:
-            future.set_exception(error)
+            future.set_exception(Pending(str(error)))
             raise
 
     def _show_next(self, wait_s: float) -> None:
@@ -187,5 +192,6 @@ class Relay:
         return found
 
 
-def _stopped() -> DmchainError:
-    return DmchainError("`dmchain serve` has stopped; run the command again")
+def _stopped(midway: bool = False) -> DmchainError:
+    when = " during the request, which may have taken effect" * midway
+    return DmchainError(f"`dmchain serve` has stopped{when}; run the command again")

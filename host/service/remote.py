@@ -32,6 +32,10 @@ def open_device(
     return RemoteDevice.find(display, port, warn=warn) or Device(display, port, warn=warn)
 
 
+class Pending(DmchainError):
+    """The error of a request that failed after it had begun, and so can still take effect."""
+
+
 class _Unreachable(DmchainError):
     pass
 
@@ -117,5 +121,6 @@ class RemoteDevice:
         except (OSError, HTTPException, ValueError):
             raise _Unreachable("lost the connection to `dmchain serve`; was it stopped?") from None
         if "error" in answer:
-            raise (InputError if answer["exit_status"] == 2 else DmchainError)(answer["error"])
+            kind = Pending if answer.get("pending") else DmchainError
+            raise (InputError if answer["exit_status"] == 2 else kind)(answer["error"])
         return answer

@@ -2,23 +2,29 @@
 
 import asyncio
 import ipaddress
+import logging
 import os
 import re
 import secrets
 import socket
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Self
 
 from aiohttp import web
 
 from ...errors import InputError
-from .api import make_app
+from .api import BROKEN_REQUEST, make_app
 from .backend import Backend
+from .connections import Connections
 
 LOOPBACK = "127.0.0.1"
 _SHUTDOWN_TIMEOUT_S = 0.5
+
+# aiohttp logs a traceback for each broken request. Only the server's own errors are worth one.
+_LOG = logging.getLogger(__name__)
+_LOG.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], BROKEN_REQUEST)))
 
 
 class PageServer:
@@ -29,7 +35,7 @@ class PageServer:
 
     def __init__(self, backend: Backend, listen: str = LOOPBACK, port: int = 0) -> None:
         self._backend, self._listen, self.port = backend, listen, port
-        self._addresses = addresses_for(listen)
+        self._addresses, self._is_port_fixed = addresses_for(listen), port != 0
         self._token = os.environ.get("DMCHAIN_TOKEN") or secrets.token_urlsafe(16)
         if not re.fullmatch(r"[\w-]{16,256}", self._token, re.ASCII):
             raise InputError(
@@ -42,18 +48,12 @@ class PageServer:
             readers, workers = ThreadPoolExecutor(2), ThreadPoolExecutor(8)
             for threads in readers, workers:
                 stack.callback(threads.shutdown, wait=False, cancel_futures=True)
-            loop = asyncio.new_event_loop()
-            stack.callback(loop.close)
-            app = make_app(self._backend, self._token, readers, workers)
-            runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_TIMEOUT_S)
-            loop.run_until_complete(runner.setup())
-            stack.callback(lambda: loop.run_until_complete(runner.cleanup()))
-            for tcp in sockets:
-                loop.run_until_complete(web.SockSite(runner, tcp).start())
-            thread = threading.Thread(target=loop.run_forever, daemon=True)
+            app = make_app(self._backend, self._token, self._is_port_fixed, readers, workers)
+            stop: Future[None] = Future()
+            thread = threading.Thread(target=asyncio.run, args=[_serve(app, sockets, stop)], daemon=True)
             thread.start()
             stack.callback(thread.join)
-            stack.callback(loop.call_soon_threadsafe, loop.stop)
+            stack.callback(stop.set_result, None)
             self._running = stack.pop_all()
         return self
 
@@ -76,7 +76,7 @@ class PageServer:
     def _bind(self, address: str) -> socket.socket:
         try:
             family = socket.AF_INET6 if ":" in address else socket.AF_INET
-            tcp = socket.create_server((address, self.port), family=family)
+            tcp = socket.create_server((address, self.port), family=family, backlog=socket.SOMAXCONN)
         except OSError as error:
             raise InputError(
                 f"cannot serve the page on {address} port {self.port}: {os.strerror(error.errno or 0)};"
@@ -84,6 +84,22 @@ class PageServer:
             ) from None
         self.port = tcp.getsockname()[1]
         return tcp
+
+
+async def _serve(app: web.Application, sockets: list[socket.socket], stop: Future[None]) -> None:
+    """Serve `app` until `stop` is done. An error in accepting connections ends the thread."""
+    runner = web.AppRunner(
+        app, access_log=None, logger=_LOG, auto_decompress=False, shutdown_timeout=_SHUTDOWN_TIMEOUT_S
+    )
+    await runner.setup()
+    assert runner.server
+    connections = Connections(runner.server)
+    async with asyncio.TaskGroup() as group:
+        accepting = [group.create_task(connections.accept(tcp)) for tcp in sockets]
+        await asyncio.shield(asyncio.wrap_future(stop))
+        for task in accepting:
+            task.cancel()
+    await runner.cleanup()
 
 
 def addresses_for(listen: str) -> list[str]:

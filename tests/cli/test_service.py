@@ -3,14 +3,12 @@
 import io
 import json
 import re
-import shutil
 import signal
 import socket
 import struct
 import subprocess
 import sys
 import threading
-import time
 from contextlib import ExitStack, closing, contextmanager, redirect_stderr, redirect_stdout
 from http.client import HTTPConnection
 from pathlib import Path
@@ -22,7 +20,10 @@ import pytest
 from PIL import Image
 
 from dmchain.cli import main
+from dmchain.host.service.faults import forget_faults
+from dmchain.host.service.relay import Inbox
 
+from ..host.service.browser import open_page, until
 from . import test_running
 
 CONFIG = test_running.CONFIG.format(chip="DM631", length=1)
@@ -32,13 +33,6 @@ RED, BLUE = (255, 0, 0), (0, 0, 255)
 
 def levels_of(rgb, percent=100):
     return [round(round(rgb[color] / 255 * 4095) * percent / 100) for color in (1, 0, 2)] * 5 + [0]
-
-
-def until(look, expected):
-    deadline = time.monotonic() + 60
-    while (seen := look()) != expected and time.monotonic() < deadline:
-        time.sleep(0.02)
-    assert seen == expected
 
 
 def shows(rgb, percent=100):
@@ -61,9 +55,9 @@ def run(command, *args, config="display.toml", port="port"):
 class Program:
     """A command in a process of its own, with a page."""
 
-    def __init__(self, stack, command, *args):
+    def __init__(self, stack, command, *args, stderr=PIPE):
         line = [sys.executable, "-m", "dmchain", command, "display.toml", *args]
-        self.process = stack.enter_context(subprocess.Popen(line, stdout=PIPE, stderr=PIPE, text=True))
+        self.process = stack.enter_context(subprocess.Popen(line, stdout=PIPE, stderr=stderr, text=True))
         stack.callback(self.process.terminate)
         self.first = self.process.stdout.readline().strip()
         assert self.first, self.process.stderr.read()
@@ -81,9 +75,9 @@ class Program:
 
 
 class Serving(Program):
-    def __init__(self, stack, *args):
+    def __init__(self, stack, *args, **options):
         any_ports = "--ddp-port=0", "--sacn-port=0", "--artnet-port=0"
-        super().__init__(stack, "serve", "--port", "port", *any_ports, *args)
+        super().__init__(stack, "serve", "--port", "port", *any_ports, *args, **options)
         self.color = RED
         self._stopping = threading.Event()
         feeder = threading.Thread(target=self._feed)
@@ -103,9 +97,9 @@ class Serving(Program):
 
 
 @contextmanager
-def serving(*args):
+def serving(*args, **options):
     with ExitStack() as stack:
-        yield Serving(stack, *args)
+        yield Serving(stack, *args, **options)
 
 
 @pytest.fixture(scope="module")
@@ -122,6 +116,7 @@ def emulator(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def full_brightness(emulator):
     assert run("brightness", "100")[0] == 0
+    forget_faults("port")
 
 
 def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulator, monkeypatch):
@@ -146,12 +141,15 @@ def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulato
             before = serve.get("state")["diagnosis"]["time"]
             until(lambda before=before: serve.get("state")["diagnosis"]["time"] != before, True)
         assert [fault["pixels"] for fault in serve.get("faults")["faults"]] == [[3]]
+        known = serve.get("faults")["faults"]
         serve.process.terminate()
         # The first test may come before the first frame.
         reports = re.findall(r"(\w+) faults? found by the (\S+)", serve.process.stdout.read())
         assert reports in ([("1", "monitor")], [("No", "monitor"), ("1", "monitor")])
         assert serve.process.wait() == 0
     assert not list(Path("state/dmchain/serving").iterdir())
+    with serving() as serve:
+        assert serve.get("faults")["faults"] == known
 
 
 def test_commands_say_the_same_through_serve_as_without_and_a_killed_serve_misleads_nobody():
@@ -215,6 +213,10 @@ def test_the_api_refuses_strangers_and_bad_bodies(emulator):
         (400, "0 to 255", ("PUT", "/api/frame", b"\xff" * 60), {}),
         (413, "size", ("PUT", "/api/frame", bytes(62)), {}),
         (413, "size", ("POST", "/api/diagnose", " " * 5000), {}),
+        (400, "name an LED", ("PUT", "/api/led", '{"x": 0.5, "y": 0, "color": "R", "fault": null}'), {}),
+        (400, "no pixel 5", ("PUT", "/api/led", '{"x": 5, "y": 0, "color": "R", "fault": null}'), {}),
+        (400, "no colour", ("PUT", "/api/led", '{"x": 0, "y": 0, "color": "RG", "fault": null}'), {}),
+        (400, "not a fault", ("PUT", "/api/led", '{"x": 0, "y": 0, "color": "R", "fault": "cut"}'), {}),
         (404, "Not Found", ("GET", "/api/nothing"), {}),
     ]:
         status, answer = emulator.call(*call, **headers)
@@ -222,22 +224,63 @@ def test_the_api_refuses_strangers_and_bad_bodies(emulator):
     assert emulator.get("state")["brightness"] == 100
 
 
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_frames_go_on_with_a_full_log_an_unusable_state_folder_and_a_closed_terminal(monkeypatch):
+    monkeypatch.setenv(
+        "XDG_STATE_HOME", str(Path("display.toml").resolve())
+    )  # a file: root may write anywhere
+    with open("/dev/full", "w") as full, serving("--monitor", "0.2", stderr=full) as serve:
+        serve.process.stdout.close()
+        serve.process.send_signal(signal.SIGHUP)
+        with socket.socket(type=socket.SOCK_DGRAM) as udp:
+            wrong_universe = b"Art-Net\0\0\x50\0\x0e\0\0\x09\0\0\x02\xff\xff"
+            udp.sendto(wrong_universe, ("127.0.0.1", serve.udp_port("Art-Net")))
+        until(lambda: len(serve.get("faults")["faults"]), 1)
+        assert serve.call("PUT", "/api/brightness", '{"percent": 75}')[0] == 200
+        serve.color = BLUE
+        shows(BLUE, 75)
+        assert any("will not survive" in warning["words"] for warning in serve.get("state")["warnings"])
+        serve.process.terminate()
+        assert serve.process.wait() == 0
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_serve_exits_with_an_error_when_a_thread_dies(monkeypatch):
+    def take(self, timeout_s):
+        threading.Thread(target=lambda: 1 / 0).start()
+
+    monkeypatch.setattr(Inbox, "take", take)
+    status, _, err = run("serve", "--no-ddp", "--no-sacn", "--no-artnet")
+    assert status == 1 and "error: a thread died of ZeroDivisionError" in err
+
+
+def test_the_answer_and_the_light_agree_when_the_board_stalls(emulator):
+    with serving() as serve:
+        shows(RED)
+        serve.color = None
+        serve.call("PUT", "/api/frame", bytes(BLUE * 5))  # the relay is now idle for half a second
+        emulator.process.send_signal(signal.SIGSTOP)
+        try:
+            status, answer = serve.call("PUT", "/api/brightness", '{"percent": 20}')
+        finally:
+            emulator.process.send_signal(signal.SIGCONT)
+        assert status == 503 and answer["pending"] == ("will take effect" in answer["error"])
+        percent = 20 if answer["pending"] else 100
+        until(lambda: [serve.get("state")[key] for key in ("trouble", "pending")], [None, False])
+        assert serve.get("state")["brightness"] == percent
+        shows(BLUE, percent)
+
+
 def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on the PATH")
     import sacn
-    from playwright.sync_api import expect, sync_playwright
+    from playwright.sync_api import expect
 
     def pixels():
         data = page.evaluate("[...picture.getContext('2d').getImageData(0, 0, 5, 1).data]")
         return [tuple(data[start : start + 3]) for start in range(0, 20, 4)]
 
-    expect.set_options(timeout=60_000)
-    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-proxy-server"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-        page, complaints = browser.new_page(viewport={"width": 360, "height": 740}), []
-        page.on("pageerror", lambda error: complaints.append(error))
+    with open_page() as page:
+        complaints = []
         page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
 
         # The emulator's page shows the light itself, in which the open LED is dark.
@@ -249,11 +292,23 @@ def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
         shows(RED, 50)
         page.get_by_role("button", name="Diagnose").click()
         expect(page.locator("#verdict")).to_have_text("1 fault")
+
+        page.locator("#sign").click(position={"x": 90, "y": 20})  # the second pixel
+        page.get_by_label("Colour").select_option("R")
+        page.get_by_role("button", name="Fail").click()
+        until(lambda: [pixel == (24, 24, 24) for pixel in pixels()], [False, True, False, True, False])
+        page.get_by_role("button", name="Diagnose").click()
+        expect(page.locator("#faults li")).to_contain_text(["pixel 3, 0, R", "pixel 1, 0, R"])
+        page.get_by_role("button", name="Mend pixel 1, 0, R").click()
+        until(lambda: pixels()[1] == pixels()[0], True)
+        page.get_by_role("button", name="Diagnose").click()
+        expect(page.locator("#verdict")).to_have_text("1 fault")
         assert not complaints
 
         with serving() as serve:
             serve.color = BLUE
             page.goto(serve.url)
+            expect(page.locator("#verdict")).to_have_text("Not tested yet")
             expect(page.locator("#percent")).to_have_text("50%")
             page.get_by_label("Brightness").press("End")
             shows(BLUE)
@@ -261,7 +316,7 @@ def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
             until(lambda: emulator.get("state")["brightness"], 100)
 
             page.get_by_role("button", name="Diagnose").click()
-            expect(page.locator("#faults li")).to_have_text(
+            expect(page.locator("#faults li")).to_contain_text(
                 ["chain 0, chip 0, OUT4 (pixel 3, 0, R): open LED"]
             )
             box = "path => (({x, y, width, height}) => [x, y, width, height])(path.getBBox())"
@@ -272,8 +327,8 @@ def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
             with socket.socket(type=socket.SOCK_DGRAM) as udp:
                 udp.sendto(bytes(packet.getBytes()), ("127.0.0.1", serve.udp_port("sACN")))
             expect(page.locator("#senders")).to_contain_text(name)
+            expect(page.locator("#emulator")).to_be_hidden()
             assert page.evaluate("document.documentElement.scrollWidth") == 360
             assert not complaints
         expect(page.locator("#alarm")).to_contain_text("connection to dmchain is lost")
         expect(page.get_by_label("Brightness")).to_be_disabled()
-        browser.close()

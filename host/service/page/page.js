@@ -3,11 +3,13 @@
 const PICTURE_MS = 100;
 const STATE_MS = 500;
 const PATIENCE_MS = 5000;
+const ERROR_MS = 5000;
 const MOST_LISTED = 200;
 
 const $ = (id) => document.getElementById(id);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const token = () => new URLSearchParams(location.hash.slice(1)).get("token");
+const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
 
 class Refusal extends Error {}
 
@@ -18,7 +20,7 @@ async function api(name, method = "GET", body) {
     headers: token() ? { Authorization: `Bearer ${token()}` } : {},
     signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : null,
   });
-  if (!response.ok) throw new Refusal((await response.json()).error);
+  if (!response.ok) throw Object.assign(new Refusal((await response.json()).error), { status: response.status });
   return name === "picture" ? response.blob() : response.json();
 }
 
@@ -32,7 +34,33 @@ function say(id, words) {
   $(id).hidden = !words;
 }
 
+// Commands
+
+const failedAt = new Map();
+
+// Returns whether the sign carried it out. If not, the reason appears beside the control.
+async function command(name, method, body) {
+  try {
+    await api(name, method, body);
+    say(`${name}-error`, "");
+    return true;
+  } catch (error) {
+    say(`${name}-error`, error instanceof Refusal ? error.message : "The sign did not answer.");
+    failedAt.set(name, performance.now());
+    return false;
+  }
+}
+
+function clearErrors(olderThanMs) {
+  for (const [name, time] of failedAt) if (performance.now() - time >= olderThanMs) say(`${name}-error`, "");
+}
+
 // The picture
+
+const PICTURE_NOTES = {
+  unknown: "The sign's picture is not known.",
+  own: "The board is playing by itself.",
+};
 
 async function showPicture() {
   const bitmap = await createImageBitmap(await api("picture"));
@@ -47,6 +75,7 @@ async function showPicture() {
 // Faults
 
 let faultsShown;
+let faultCount = 0;
 let testing = false;
 
 function marks(faults, width) {
@@ -70,41 +99,104 @@ function marks(faults, width) {
   );
 }
 
-async function showFaults({ diagnosis, width }) {
-  say("tested", diagnosis?.method ? `${diagnosis.method}, ${new Date(diagnosis.time).toLocaleString()}` : "");
-  if (diagnosis?.changed === faultsShown) return;
-  const { faults, untested } = await api("faults");
-  faultsShown = diagnosis?.changed;
+function verdict(diagnosis) {
+  if (faultCount) return `${faultCount} fault${faultCount === 1 ? "" : "s"}`;
+  if (!diagnosis) return "Not tested yet";
+  if (!diagnosis.method) return "Nothing could be tested";
+  if (diagnosis.leds_tested) return "No faults";
+  return diagnosis.last_full ? "No faults when last tested" : "Nothing was tested";
+}
 
-  const found = `${faults.length || "No"} fault${faults.length === 1 ? "" : "s"}`;
-  say("verdict", !diagnosis ? "Not tested yet" : diagnosis.method ? found : "Nothing could be tested");
-  const items = faults.slice(0, MOST_LISTED).map(({ kind, words }) => {
-    const item = element("li", words);
-    item.dataset.kind = kind;
-    return item;
-  });
-  if (faults.length > MOST_LISTED) items.push(element("li", `and ${faults.length - MOST_LISTED} more`));
-  $("faults").replaceChildren(...items);
-  $("marks").replaceChildren(...marks(faults, width));
-  say("untested", untested.join(" "));
+function testTimes({ method, time, leds_tested, last_full }) {
+  const full = last_full ? `Last full test: ${when(last_full)}` : "No full test has run.";
+  if (time === last_full) return full;
+  const reach = leds_tested ? `${leds_tested} LED${leds_tested === 1 ? "" : "s"} tested` : "nothing was tested";
+  return `${full}\nLast ${method} pass: ${when(time)}, ${reach}`;
+}
+
+async function showFaults({ diagnosis, width }) {
+  if (diagnosis?.changed !== faultsShown) {
+    const { faults, untested } = await api("faults");
+    faultsShown = diagnosis?.changed;
+    faultCount = faults.length;
+    const items = faults.slice(0, MOST_LISTED).map(({ kind, words, since }) => {
+      const item = element("li", words);
+      item.append(element("div", `First seen ${when(since)}`, "quiet"));
+      item.dataset.kind = kind;
+      return item;
+    });
+    if (faults.length > MOST_LISTED) items.push(element("li", `and ${faults.length - MOST_LISTED} more`));
+    $("faults").replaceChildren(...items);
+    $("marks").replaceChildren(...marks(faults, width));
+    say("untested", untested.join(" "));
+  }
+  say("verdict", verdict(diagnosis));
+  say("tested", diagnosis?.method ? testTimes(diagnosis) : "");
+}
+
+// The button is never `disabled`, which would take the keyboard's focus from it.
+function showButton() {
+  $("diagnose").ariaDisabled = testing || document.body.classList.contains("lost");
+  say("diagnose", testing ? "Testing…" : "Diagnose");
 }
 
 $("diagnose").addEventListener("click", async ({ target }) => {
-  testing = target.disabled = true;
-  target.textContent = "Testing…";
-  await command("diagnose", "POST", {});
-  testing = target.disabled = false;
-  target.textContent = "Diagnose";
+  if (target.ariaDisabled === "true") return;
+  testing = true;
+  showButton();
+  $("announcement").textContent = "Testing";
+  let result = "";
+  try {
+    if (await command("diagnose", "POST", {})) {
+      await showState();
+      result = `Test finished: ${$("verdict").textContent}`;
+    }
+  } catch (error) {
+    showLoss(error);
+  }
+  $("announcement").textContent = result;
+  testing = false;
+  showButton();
 });
 
-async function command(name, method, body) {
-  try {
-    await api(name, method, body);
-    say(`${name}-error`, "");
-  } catch (error) {
-    say(`${name}-error`, error instanceof Refusal ? error.message : "The sign did not answer.");
-  }
+// The emulator's LEDs
+
+let failedShown;
+
+function showEmulator({ emulator, width, height }) {
+  $("emulator").hidden = !emulator;
+  if (!emulator || JSON.stringify(emulator) === failedShown) return;
+  failedShown = JSON.stringify(emulator);
+  const { x, y, color } = $("led").elements;
+  [x.max, y.max] = [width - 1, height - 1];
+  color.replaceChildren(...emulator.colors.map((name) => new Option(name, name, false, name === color.value)));
+  const items = emulator.failed.map((led) => {
+    const place = `pixel ${led.x}, ${led.y}, ${led.color}`;
+    const mend = Object.assign(element("button", "Mend"), { ariaLabel: `Mend ${place}` });
+    mend.addEventListener("click", () => {
+      $("fail").focus(); // this button is about to go
+      command("led", "PUT", { ...led, fault: null });
+    });
+    const item = element("li", `${place}: ${led.fault}`);
+    item.append(mend);
+    item.dataset.kind = led.fault;
+    return item;
+  });
+  $("failed").replaceChildren(...items);
 }
+
+$("led").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const { x, y, color, fault } = event.target.elements;
+  command("led", "PUT", { x: x.valueAsNumber, y: y.valueAsNumber, color: color.value, fault: fault.value });
+});
+
+$("sign").addEventListener("click", ({ clientX, clientY }) => {
+  const box = $("sign").getBoundingClientRect();
+  const { x, y } = $("led").elements;
+  x.value = Math.max(0, Math.floor(((clientX - box.left) / box.width) * $("picture").width));
+  y.value = Math.max(0, Math.floor(((clientY - box.top) / box.height) * $("picture").height));
+});
 
 // Brightness
 
@@ -142,31 +234,47 @@ function showSenders({ senders, playing }) {
 
 // The whole
 
+let lastState;
+
 function showHealth(status, alarm = "") {
+  // An error goes when the sign comes back. While the sign is live, an error stays long enough to be read.
+  if (!alarm) clearErrors(document.body.classList.contains("lost") ? 0 : ERROR_MS);
   say("status", status);
   say("alarm", alarm);
   document.body.classList.toggle("lost", Boolean(alarm));
   $("brightness").disabled = Boolean(alarm);
-  $("diagnose").disabled = Boolean(alarm) || testing;
+  showButton();
 }
 
 async function showState() {
   const askedAt = performance.now();
-  const state = await api("state");
+  const state = (lastState = await api("state"));
+  document.body.classList.remove("offline");
   say("about", `${state.chip}, ${state.width} × ${state.height}`);
-  if (state.trouble) showHealth("Board lost", `No board: ${state.trouble}`);
+  const later = state.pending ? " The brightness and picture below will be sent when it is back." : "";
+  if (state.trouble) showHealth("Board lost", `No board: ${state.trouble.replace(/\w$/, "$&.")}${later}`);
   else showHealth("Live");
+  say("warnings", state.warnings.map(({ time, words }) => `Warning of ${when(time)}: ${words}`).join("\n"));
+  say("picture-note", PICTURE_NOTES[state.picture] ?? "");
   if (!dimming && askedAt > dimmedAt) {
     $("brightness").value = state.brightness;
-    $("percent").value = `${Number(state.brightness.toFixed(1))}%`;
+    $("percent").value = `${Number(state.brightness.toPrecision(3))}%`;
   }
   showSenders(state);
+  showEmulator(state);
   await showFaults(state);
 }
 
 function showLoss(error) {
-  if (error instanceof Refusal) showHealth("Refused", `The sign refuses this page: ${error.message}.`);
-  else showHealth("Offline", "The connection to dmchain is lost. Trying again…");
+  document.body.classList.add("offline");
+  if (error.status === 401 && lastState) {
+    showHealth("Refused", "dmchain has restarted with a new token. Open the new address that it printed.");
+  } else if (error instanceof Refusal) {
+    showHealth("Refused", `The sign refuses this page: ${error.message}.`);
+  } else {
+    const moved = " It had no fixed --http-port, so after a restart its address may have changed.";
+    showHealth("Offline", `The connection to dmchain is lost. Trying again…${lastState?.fixed_port === false ? moved : ""}`);
+  }
 }
 
 async function repeat(work, pauseMs, onError) {

@@ -1,16 +1,15 @@
-"""Tests of the relay against a simulation, and of its list of known faults."""
+"""Tests of the relay against a simulation."""
 
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from dmchain.chips import Method
 from dmchain.display import load
 from dmchain.errors import DmchainError
-from dmchain.host import Device, Diagnosis, Fault, Unplugged
-from dmchain.host.service.faults import KnownFaults
+from dmchain.host import Device, Unplugged
 from dmchain.host.service.relay import Inbox, Relay
+from dmchain.host.service.remote import Pending
 from dmchain.sim import Simulation
 
 CONFIG = '[chain]\nchip = "DM631"\nlength = 1\n[display]\nwidth = 5\nheight = 1\ncolors = "GRB"\ngamma = 1\n'
@@ -70,13 +69,23 @@ def test_a_lost_board_is_told_to_those_who_ask_and_so_is_the_end(display, monkey
             relay.diagnose(None)
 
 
-def test_a_fault_stays_until_its_led_is_tested_sound(display):
-    def monitored(lit, *faults):
-        return known.add(
-            Diagnosis(Method.MONITOR, list(faults), tested={"open": np.isin(range(16), lit)})
-        ).faults
+def test_a_failed_request_has_no_effect_unless_it_is_pending(display, monkeypatch):
+    def unplugged(*args):
+        raise Unplugged("lost the connection")
 
-    known, fourth, ninth = KnownFaults(display), Fault("open", 0, 0, 4, 0), Fault("open", 0, 0, 9, 0)
-    assert monitored([4], fourth) == [fourth]
-    assert monitored([9], ninth) == [fourth, ninth]
-    assert monitored([4]) == [ninth]
+    def dim(percent):
+        with pytest.raises(DmchainError) as failure:
+            asking(relay, relay.use, lambda device: device.set_brightness(percent))
+        return isinstance(failure.value, Pending)
+
+    with Simulation(display) as sim, Device(display, sim.port) as device:
+        relay = Relay(device, Inbox(), print)
+        asking(relay, relay.play, np.ones((1, 5)), True)
+        with monkeypatch.context() as patch:
+            patch.setattr(sim.port, "write", unplugged)
+            patch.setattr(device, "keep_alive", lambda: None)  # so that the request meets the loss first
+            assert dim(60) and not dim(10)
+            assert relay.state()["pending"]
+        relay.step()
+        assert [relay.state()[key] for key in ("brightness", "pending", "trouble")] == [60, False, None]
+        assert list(sim.measure().levels) == [round(0.6 * 4095)] * 15 + [0]

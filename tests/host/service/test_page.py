@@ -1,0 +1,125 @@
+"""What the page says of each state of a sign, in a browser. The server is bound to 127.0.0.1 only."""
+
+import threading
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from dmchain.chips import Method
+from dmchain.errors import DmchainError
+from dmchain.host import Diagnosis, Fault
+from dmchain.host.service import access, api
+from dmchain.host.service.server import PageServer
+
+from .browser import open_page
+from .scripted import ScriptedSign
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+
+@pytest.fixture(scope="module")
+def tab():
+    with open_page() as page:
+        yield page
+
+
+@pytest.fixture
+def page(tab):
+    yield tab
+    tab.goto("about:blank")
+
+
+@pytest.fixture
+def sign(page):
+    with PageServer(sign := ScriptedSign()) as server:
+        page.goto(server.urls[0])
+        expect(page.locator("#status")).to_have_text("Live")
+        yield sign
+
+
+def diagnosis(method, leds, *faults):
+    return Diagnosis(method, list(faults), tested={"open": np.arange(16) < leds})
+
+
+def test_it_says_what_was_tested_and_when(page, sign):
+    verdict, tested = page.locator("#verdict"), page.locator("#tested")
+    sign.known.add(diagnosis(Method.MONITOR, 0))
+    expect(verdict).to_have_text("Nothing was tested")
+    expect(tested).to_contain_text("No full test has run")
+    sign.known.add(diagnosis(Method.MONITOR, 3))
+    expect(verdict).to_have_text("No faults")
+    expect(tested).to_contain_text("3 LEDs tested")
+    with mock.patch("dmchain.host.service.faults.timestamp", return_value="2019-06-15T12:00:00+00:00"):
+        sign.known.add(diagnosis(Method.ALL_ONES, 16))
+    sign.known.add(diagnosis(Method.MONITOR, 0))
+    expect(verdict).to_have_text("No faults when last tested")
+    full, monitor = tested.inner_text().splitlines()
+    assert "Last full test" in full and "2019" in full
+    assert "nothing was tested" in monitor and "2019" not in monitor
+
+
+def test_it_says_when_the_picture_is_not_the_hosts_and_shows_warnings_as_text(page, sign):
+    note = page.locator("#picture-note")
+    expect(note).to_be_hidden()
+    sign.keys |= {"picture": "own", "warnings": [{"words": "<b>flash</b>", "time": "2019-06-15T12:00:00Z"}]}
+    expect(note).to_contain_text("playing by itself")
+    expect(page.locator("#warnings")).to_contain_text("<b>flash</b>")
+    sign.keys["picture"] = "unknown"
+    expect(note).to_contain_text("not known")
+
+
+def test_diagnose_keeps_the_focus_announces_its_result_and_its_error_goes_with_the_cause(page, sign):
+    button, may_finish = page.locator("#diagnose"), threading.Event()
+
+    def lost(method):
+        sign.keys["trouble"] = "unplugged"
+        raise DmchainError("unplugged")
+
+    def found(method):
+        may_finish.wait(60)
+        return sign.known.add(diagnosis(Method.ALL_ONES, 16, Fault("open", 0, 0, 2, 0)))
+
+    sign.diagnose = lost
+    button.press("Enter")
+    expect(page.locator("#diagnose-error")).to_have_text("unplugged")
+    expect(page.locator("#status")).to_have_text("Board lost")
+    expect(button).to_be_disabled()
+    sign.keys["trouble"], sign.diagnose = None, found
+    expect(page.locator("#status")).to_have_text("Live")
+    assert page.locator("#diagnose-error").is_hidden() and page.locator("#alarm").is_hidden()
+
+    page.keyboard.press("Enter")
+    expect(button).to_have_text("Testing…")
+    may_finish.set()
+    expect(page.get_by_role("status").filter(has_text="Test finished")).to_have_text("Test finished: 1 fault")
+    expect(button).to_be_focused()
+
+
+def test_offline_it_greys_the_rates_and_after_a_restart_it_asks_for_the_new_token(page, monkeypatch):
+    def as_from_the_network(reached_at, path, headers, token):
+        headers = {"Host": "192.0.2.7", "Authorization": headers.get("Authorization", "")}
+        return access.refusal("192.0.2.7", path, headers, token)
+
+    def opacity():
+        return float(page.locator("#senders").evaluate("table => getComputedStyle(table).opacity"))
+
+    monkeypatch.setattr(api, "refusal", as_from_the_network)
+    sign, alarm = ScriptedSign(), page.locator("#alarm")
+    sign.keys["senders"] = [{"protocol": "DDP", "address": "127.0.0.1", "frames_a_second": 25}]
+    monkeypatch.setenv("DMCHAIN_TOKEN", "a" * 16)
+    with PageServer(sign) as server:
+        page.goto(f"{server.urls[0]}#token={'a' * 16}")
+        expect(page.locator("#senders")).to_contain_text("25.0")
+        assert opacity() == 1
+    expect(alarm).to_contain_text("address may have changed")
+    assert opacity() < 0.5
+
+    monkeypatch.setenv("DMCHAIN_TOKEN", "b" * 16)
+    with PageServer(sign, port=server.port):
+        expect(alarm).to_contain_text("restarted with a new token")
+        expect(page.get_by_label("Brightness")).to_be_disabled()
+        page.goto(f"{server.urls[0]}#token={'b' * 16}")
+        expect(page.locator("#status")).to_have_text("Live")
+        assert opacity() == 1
+    expect(alarm).to_have_text("The connection to dmchain is lost. Trying again…")  # this port was fixed
