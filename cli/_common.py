@@ -1,5 +1,6 @@
 """The parts that all commands share: arguments, and progress and messages on standard error."""
 
+import copy
 import functools
 import math
 import sys
@@ -46,6 +47,36 @@ class Quantity(click.ParamType):
         return int(number) if self._whole else number
 
 
+def refuse_repeated_options(ctx: click.Context, args: Sequence[str]) -> None:
+    """Refuse two different values for an option that takes one. click would keep the last, in silence."""
+    options = [copy.copy(param) for param in ctx.command.get_params(ctx) if isinstance(param, click.Option)]
+    single = [option for option in options if not (option.multiple or option.is_flag or option.count)]
+    for option in single:
+        option.multiple = True
+    given, *_ = (
+        click.Command(None, params=[*options], add_help_option=False).make_parser(ctx).parse_args([*args])
+    )
+    for option in single:
+        if len(values := list(dict.fromkeys(given.get(option.name or "", ())))) > 1:
+            raise click.UsageError(
+                f"{option.opts[0]} was given as {values[0]!r} and as {values[1]!r}; give one at a time.", ctx
+            )
+
+
+class _ConfigArgument(click.Argument):
+    """The CONFIG argument. It makes its command's parser refuse repeated options."""
+
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        super().add_to_parser(parser, ctx)
+        parse = parser.parse_args
+
+        def parse_strictly(args: list[str]) -> Any:
+            refuse_repeated_options(ctx, args)
+            return parse(args=args)
+
+        parser.parse_args = parse_strictly
+
+
 def config_argument(command: Command) -> Command:
     """Add the CONFIG argument to a command, and stop the command from overwriting any of its inputs."""
 
@@ -65,7 +96,7 @@ def config_argument(command: Command) -> Command:
         with guarding(inputs, outputs):
             return command(**given)
 
-    return click.argument("config", type=click.Path(path_type=Path))(guarded)
+    return click.argument("config", cls=_ConfigArgument, type=click.Path(path_type=Path))(guarded)
 
 
 def out_option(*names: str) -> Callable[[Command], Command]:

@@ -231,7 +231,7 @@ class Device:
     def _sending(self) -> Iterator[None]:
         """If the block fails on the way, nothing is known of what the sign has."""
         try:
-            if not self._is_open:
+            if not self._is_open and isinstance(self._port, str | os.PathLike):
                 raise Unplugged("the port is closed; call reconnect")
             yield
         except InputError:

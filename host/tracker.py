@@ -34,11 +34,7 @@ class StateTracker:
         #: Whether anything has been asked for since the start.
         self.has_wishes = False
 
-        if status.revision >= ADJUSTED_SINCE:
-            adjusted = bool(status.adjusted)
-        else:  # an older bitstream does not say, so it is inferred from the picture
-            adjusted = bool(status.showing) and display.boot == "dark"
-        was_reset = saved.is_adjusted and dims_by(display) != "levels" and not adjusted
+        was_reset = self._has_lost_brightness(status)
         self.brightness_due = saved.pending or was_reset
         self._picture_due = saved.pending or was_reset or not (saved.percent or status.showing)
         #: Another program may have set the brightness, so it is sent again before the next picture.
@@ -94,7 +90,7 @@ class StateTracker:
     def reconnected(self, status: Status) -> None:
         """The port has been opened again. It may lead to another device node, whose file is then stale."""
         self.brightness_due = self._picture_due = True
-        self.picture = self._seen(status, was_reset=self.picture == "own")
+        self.picture = self._seen(status, self._has_lost_brightness(status))
         self._is_written = False
 
     def observe(self, status: Status) -> None:
@@ -116,6 +112,13 @@ class StateTracker:
         if self._file:
             self._file.write(state)
         self._saved, self._is_written = state, True
+
+    def _has_lost_brightness(self, status: Status) -> bool:
+        if status.revision >= ADJUSTED_SINCE:
+            adjusted = status.adjusted
+        else:  # an older bitstream does not say, so it is inferred from the picture
+            adjusted = status.showing and self._display.boot == "dark"
+        return self.wanted.is_adjusted and dims_by(self._display) != "levels" and not adjusted
 
     def _seen(self, status: Status, was_reset: bool) -> PictureKnowledge:
         """What a status alone tells of the picture. A dark sign's picture is known."""

@@ -23,6 +23,7 @@ from ...host.content.playback import raw_frames
 from ...host.service.remote import HOLD_S, open_device
 from .._common import Quantity, config_argument, note, port_option, warn
 from .._text import parse_color, text_options
+from ._pending import reporting_pending
 
 
 @click.command()
@@ -88,7 +89,7 @@ def command(
     on_dark = warn if picture else None
     device = open_device(display, port, warn=on_dark)
     # Ctrl-C is the ordinary end of a loop.
-    with suppress(*[KeyboardInterrupt] * loop), device:
+    with suppress(*[KeyboardInterrupt] * loop), reporting_pending(device), device:
         if restart:
             device.restart()
         if device.brightness != 100:

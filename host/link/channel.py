@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import Any, Protocol
 
 from ...chips import Test
@@ -17,7 +18,9 @@ _TAGS = 16
 # A tag is free only after a later request is answered, because the end of a job repeats the last reply.
 _MAX_OPEN = _TAGS - 1
 _RESERVED_TAGS = 2
-_LATENCY_S = 0.025  # a USB bridge can hold a reply for 16 ms
+_HOLD_S = 0.016  # how long a USB bridge can hold a reply
+_LATENCY_S = 0.025  # the same, with a margin
+_TIMING_WIRE_S = 0.005  # a request this long on the wire tells a slow device from a bridge
 _EXCHANGE_BYTES = len(packet(Request.IDENTIFY)) + REPLY_BYTES
 _MAX_NOISE_BYTES = 200  # after this many bytes with no valid reply, the port counts as silent
 _LOAD_SLACK = 4  # an emulator slows down when its computer gets busy
@@ -113,13 +116,40 @@ class Channel:
         The first call also measures the device's speed.
         """
         self.poll()
-        start, query = self._now(), self.send_identify()
-        self.wait(lambda: query.settled, timeout_s)
-        if not self.is_timed:
-            self.is_timed = True
-            self._slowdown = max(1.0, (self._now() - start) / (_EXCHANGE_BYTES * self._byte_s))
+        if self.is_timed:
+            self._time_exchange(0, timeout_s)
+        else:
+            self._slowdown, self.is_timed = self._measure_slowdown(timeout_s), True
         assert self.latest
         return self.latest
+
+    def _time_exchange(self, zeros: int, timeout_s: float) -> float:
+        """Send this many zeros and an IDENTIFY. Return the seconds until it is answered."""
+        start = self._now()
+        if zeros:
+            self._port.write(bytes(zeros))
+        query = self.send_identify()
+        self.wait(lambda: query.settled, timeout_s)
+        return self._now() - start
+
+    def _measure_slowdown(self, timeout_s: float) -> float:
+        """How many times slower than a board the device is.
+
+        A late answer may come from a slow device, or from a bridge that holds it. Only the first takes longer
+        over a longer request. So requests grow until the answer is prompt for their size, or twice too late
+        for a bridge.
+        """
+        size, least, late = _EXCHANGE_BYTES, inf, 0
+        while True:
+            wire_s, elapsed_s = size * self._byte_s, self._time_exchange(size - _EXCHANGE_BYTES, timeout_s)
+            least = min(least, elapsed_s / wire_s)
+            if elapsed_s > 2 * _LATENCY_S:
+                if (late := late + 1) == 2:  # once may be a hiccup of the host's
+                    return max(1.0, least)
+            elif wire_s >= _TIMING_WIRE_S or least < _LOAD_SLACK:
+                return max(1.0, (elapsed_s - _HOLD_S) / wire_s)
+            else:
+                size = round(size * min(max(2, 3 * _LATENCY_S / elapsed_s), 8))
 
     def poll(self) -> None:
         """Read the replies that have arrived, without waiting."""
@@ -139,7 +169,8 @@ class Channel:
         unread_s = sum(sent.size for sent in self._open) * self._byte_s
         # A status request must not follow too soon, because its reply can overwrite the awaited one.
         pause = shortest = min(_LATENCY_S, timeout_s / 4) + 2 * exchange_s + unread_s
-        silence_s = timeout_s + 4 * exchange_s + self._slowdown * unread_s
+        slowest = 1 + _LOAD_SLACK * (self._slowdown - 1)
+        silence_s = timeout_s + 4 * exchange_s + slowest * unread_s
         stall_s = silence_s + _LOAD_SLACK * self._slowdown * self._step_s
         findings = len(self.findings)
         while not is_over():

@@ -14,9 +14,11 @@ from subprocess import PIPE
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from ledfx_senders.ddp import DDPSender
 from PIL import Image
 
+from dmchain.cli import dmchain
 from dmchain.host import Device
 
 DMCHAIN = Path(sysconfig.get_path("scripts"), "dmchain")
@@ -149,6 +151,26 @@ def test_a_sound_display_exits_0_and_a_busy_or_mismatched_one_says_so(bench):
         assert "port is busy" in bench.run("diagnose", status=2)
     Path("other.toml").write_text(CONFIG.format(chip="DM631", length=2))
     assert "length is 1 there and 2 here" in bench.run("play", "still.png", config="other.toml", status=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "option"),
+    [
+        ("play display.toml --port absent --pattern red --port=other", "--port"),
+        ("play --text a display.toml --port absent --text b", "--text"),
+        ("brightness display.toml 5 --port a --port b", "--port"),
+        ("simulate display.toml --out a --fault open:0:0:0 --fault open:0:0:1 --out b", "--out"),
+    ],
+)
+def test_an_option_with_two_values_is_refused(line, option):
+    result = CliRunner().invoke(dmchain, line.split())
+    assert result.exit_code == 2 and f"{option} was given as" in result.output
+
+
+def test_an_option_may_repeat_its_value():
+    assert "absent.toml" in str(
+        CliRunner().invoke(dmchain, "diagnose absent.toml --port a --port a").exception
+    )
 
 
 def test_a_silent_device_says_so(bench):

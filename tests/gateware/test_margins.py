@@ -96,6 +96,13 @@ def test_the_return_delay_is_measured(bench, name, step_ns):
         assert measured_ns == pytest.approx(own_ns + wire_ns, abs=1e9 / rig.sim.timing.clock_hz / 8 + 4)
 
 
+def test_the_return_delay_is_measured_at_the_controllers_own_clock():
+    display = Display(chip="DM13H", length=1, scan_rows=2, depth=8, width=8, height=4, colors="W")
+    with Simulation(display, timing := Timing(display, 24e6), return_delay_ns=100) as sim:
+        (measured_ns,) = Client(display, sim.port).diagnose().return_delay_ns
+    assert measured_ns == pytest.approx(20 + 100, abs=1e9 / timing.clock_hz / 8 + 4)
+
+
 def test_dao_is_read_at_any_delay_with_three_fast_cycles_to_a_tick():
     display = Display(chip="DM133", length=1, width=16, height=1, colors="W", baud=12_000_000)
     timing = Timing(display, 140e6)

@@ -6,7 +6,8 @@ from math import inf
 import numpy as np
 import pytest
 
-from dmchain.display import Display, Timing
+from dmchain.display import Display, Power, Timing
+from dmchain.errors import InputWarning
 from dmchain.host import Device
 from dmchain.host.client import Client
 from dmchain.host.link import channel
@@ -84,6 +85,59 @@ def test_a_reset_at_any_moment_of_a_stream_is_made_good(bench, monkeypatch, name
         while not is_right(show()):
             assert sim.cycles - at < 0.1 * sim.clock_hz, number
         assert sim.cycles - at < 0.1 * sim.clock_hz, number
+
+
+@pytest.mark.parametrize("wait", [True, False])
+def test_after_a_reset_no_picture_goes_out_before_its_brightness(bench, wait):
+    sim = bench("dm13h", rules=False).sim
+    device = Device(sim.display, port := Tripwire(sim))
+    device.set_brightness(20)
+    lit_at = set()
+    sim.between_runs = lambda: any(sim.outputs[0]) and lit_at.add(sim.gbc[0][0])
+    for cycles in (0, 300, 600, 900, 1200) if wait else (0,):  # before the frame, and within it
+        device.show(np.zeros((2, 4)))
+        device.keep_alive()
+        port.at = sim.cycles + cycles
+        port.read(0)
+        sim.run(0 if cycles else 0.001)
+        device.show(np.ones((2, 4)), wait=wait)
+        device.keep_alive()
+        assert port.at == inf
+    assert lit_at == {12}
+
+
+@pytest.mark.parametrize("knows_the_picture", [True, False])
+def test_max_amps_holds_at_every_moment_whatever_the_gbc(bench, knows_the_picture):
+    sim = bench("dm13h-scan", rules=False).sim
+    display = replace(sim.display, power=Power(led_ma=dict.fromkeys("RGBW", 10), max_amps=0.2))
+    white = np.ones((display.height, display.width, 4))
+
+    def amps():
+        share = sim.measure().levels.reshape(4, 2, 2, 16).mean(axis=0) / 511
+        return (share.sum(axis=2) * (np.array(sim.gbc) + 1)).sum() / 65 * 0.010
+
+    def set_gbc(*args, **options):
+        send(*args, **options)
+        assert amps() <= 0.2
+
+    (device := Device(display, sim.port)).show(white)
+    device = device if knows_the_picture else Device(display, sim.port)
+    send, device._client.set_gbc = device._client.set_gbc, set_gbc
+    device.set_gbc([[127, 20], [90, 127]])
+    assert amps() == pytest.approx(0.2 * knows_the_picture, abs=0.003)
+    device.set_gbc(127)
+    device.show(white)
+    assert 0.197 < amps() <= 0.2
+
+
+def test_the_host_warns_of_a_key_that_was_changed_after_flashing(bench):
+    sim, warnings = bench("dm13h").sim, []
+    Device(replace(sim.display, gamma=1.5), sim.port, warn=warnings.append)
+    assert warnings == []
+    Device(replace(sim.display, invert=("lat",)), sim.port, warn=warnings.append).reconnect()
+    assert len(warnings) == 1 and "flash again" in warnings[0]
+    with pytest.warns(InputWarning, match="flash again"):
+        Device(replace(sim.display, invert=("lat",)), sim.port)
 
 
 def test_sleeping_chips_go_back_to_sleep_after_a_reset(bench):

@@ -10,7 +10,7 @@ from cobs import cobs
 
 from dmchain.display import Display, Timing
 from dmchain.errors import DmchainError
-from dmchain.host.client import Client
+from dmchain.host.client import Client, SilentDevice
 
 DISPLAY = Display(chip="DM13H", length=4, count=2, scan_rows=8, depth=8, width=32, height=32, colors="W")
 SWAP_S, BYTE_S = Timing(DISPLAY).swap_s, 10 / DISPLAY.baud
@@ -137,6 +137,39 @@ def test_every_wait_ends(trouble, call, words):
     with pytest.raises(DmchainError, match=words):
         getattr(client, call)()
     assert board.now < 5
+
+
+@pytest.mark.parametrize("frames", [1, 30])
+@pytest.mark.parametrize("hold_s", [0.002, 0.016])
+def test_a_bridge_that_holds_answers_does_not_delay_the_news_of_a_silent_wall(hold_s, frames):
+    wall = Display(chip="DM13A", length=4, count=6, scan_rows=32, depth=8, width=64, height=64)
+    client = Client(wall, board := Board(latency_s=hold_s))
+    client.wait_idle()
+    stream(client, range(frames))
+    board.latency_s, silent_at = 1e9, board.now
+    with pytest.raises(SilentDevice):
+        stream(client, range(200))
+    assert board.now - silent_at < 4
+
+
+def test_a_frame_that_takes_an_emulator_longer_than_the_timeout_is_waited_for():
+    class Emulator(Board):
+        """Its terminal takes bytes at once, and it then needs `slowdown` times a board's time for them."""
+
+        slowdown, free_at = 200, 0
+
+        def write(self, data):
+            now = self.now
+            self.free_at = max(now, self.free_at) + self.slowdown * len(data) * BYTE_S
+            self.latency_s = self.free_at - now + 0.005 - len(data) * BYTE_S
+            super().write(data)
+            self.now = now
+
+    client = Client(DISPLAY, board := Emulator(), timeout_s=0.3)
+    client.wait_idle()
+    board.slowdown *= 2  # its computer gets busy
+    client.send_levels(np.full(DISPLAY.outputs, 7))
+    assert board.shown == [7] and board.now > 1
 
 
 def test_a_job_on_a_device_a_thousand_times_slower_is_waited_for():

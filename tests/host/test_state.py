@@ -1,0 +1,159 @@
+"""The saved state, and calls that fail, against the gateware behind a named port."""
+
+import json
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from dmchain.cli.sign._pending import reporting_pending
+from dmchain.errors import DmchainError, InputError
+from dmchain.host import Device, SilentDevice
+from dmchain.host.link import state
+from dmchain.sim import Simulation
+
+from ..fuzz.sign import Cable, display_for
+
+WHITE, ONE = np.ones((1, 32)), np.eye(1, 32)
+
+
+class Sign:
+    """A simulated sign behind the link `by-id`, which leads to the node `tty0`."""
+
+    def __init__(self, sim, folder):
+        self.sim, self.folder, self.cable, self.warnings = sim, folder, Cable(sim), []
+        self.link("by-id", "tty0")
+
+    def link(self, name, node):
+        (self.folder / node).touch()
+        (self.folder / name).unlink(missing_ok=True)
+        (self.folder / name).symlink_to(node)
+
+    def open(self, name="by-id"):
+        self.sim.port.reset_input_buffer()
+        return Device(self.sim.display, self.folder / name, warn=self.warnings.append)
+
+    def play(self, picture, percent, name="by-id"):
+        with self.open(name) as device:
+            device.show(picture)
+            device.set_brightness(percent)
+
+    @property
+    def files(self):
+        return list(self.folder.glob("dmchain/*.json"))
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    monkeypatch.setattr(state.platformdirs, "user_state_dir", lambda name: str(tmp_path / name))
+    with ExitStack() as stack:
+
+        def start(dims_by="levels", boot="dark"):
+            sign = Sign(stack.enter_context(Simulation(display_for(dims_by, boot, tmp_path))), tmp_path)
+            monkeypatch.setattr("dmchain.host.device.SerialPort", lambda *_: sign.cable)
+            return sign
+
+        yield start
+
+
+def test_a_saved_picture_replaces_the_boot_pattern_at_its_own_brightness(start):
+    (sign := start("GBC", "test")).play(ONE, 40)
+    sign.sim.power_cycle()
+    sign.sim.reset()
+    sign.sim.run(0.001)
+    device = sign.open()
+    assert (device.pending, device.picture) == (True, "own")
+    device.keep_alive()
+    assert (device.pending, device.picture, sign.sim.gbc) == (False, "known", [[25, 25]])
+    assert sign.sim.measure().levels.tolist() == ONE[0].tolist()
+
+
+def test_the_state_follows_a_link_and_is_shared_with_its_node(start):
+    (sign := start()).play(ONE, 30)
+    assert sign.open("tty0").brightness == 30
+    sign.play(WHITE, 20, "tty0")
+    sign.link("by-id", "tty1")
+    assert (sign.open().brightness, sign.open().levels.all()) == (20, True)
+
+
+def test_two_signs_that_exchange_their_nodes_keep_their_own_state(start):
+    (sign := start()).link("second", "tty1")
+    sign.play(ONE, 30)
+    sign.play(ONE, 60, "second")
+    sign.link("by-id", "tty1")
+    sign.link("second", "tty0")
+    assert (sign.open().brightness, sign.open("second").brightness) == (30, 60)
+
+
+def test_what_a_release_saved_under_the_node_is_found_through_a_link(start):
+    (sign := start()).play(ONE, 30, "tty0")
+    saved = json.loads((file := sign.files[0]).read_text())
+    file.write_text(json.dumps({key: saved[key] for key in ("percent", "levels", "gbc", "stamp")}))
+    assert (sign.open().brightness, sign.open().levels[0]) == (30, 4095)
+
+
+def test_a_killed_host_leaves_no_older_picture_behind(start):
+    (sign := start()).play(WHITE, 100)
+    sign.open().show(ONE)  # and never closed
+    with sign.open() as device:
+        device.set_brightness(50)
+        assert (device.picture, device.levels) == ("unknown", None)
+    assert np.flatnonzero(sign.sim.measure().levels).tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        *(("percent", value) for value in (float("nan"), -1, 250, "40", None)),
+        *(("levels", value) for value in ([70000] * 32, [2] * 32, [-1] * 32, [1], [0.5] * 32, [[1], 1])),
+        *(("gbc", value) for value in ({"codes": 128}, {"codes": [1, 2, 3]}, {}, {"codes": 1, "x": 1}, 5)),
+        ("links", 5),
+    ],
+)
+def test_a_saved_value_that_is_not_valid_is_passed_over_with_a_warning(start, key, value):
+    (sign := start("GBC", "test")).play(WHITE, 40, "tty0")
+    (file := sign.files[0]).write_text(json.dumps(json.loads(file.read_text()) | {key: value}))
+    with sign.open("tty0") as device:
+        device.show(ONE)
+    assert "is ignored" in sign.warnings[0]
+    assert (device.brightness, sign.sim.gbc[0][0]) == ((100, 64) if key in ("percent", "links") else (40, 25))
+
+
+def test_a_folder_that_cannot_be_written_stops_nothing_and_keeps_no_old_picture(start, monkeypatch):
+    (sign := start()).play(WHITE, 100)
+
+    def refuse(path):
+        raise OSError("Read-only file system")
+
+    monkeypatch.setattr(state, "replacing", refuse)
+    sign.play(ONE, 50)
+    assert len(sign.warnings) == 1 and "cannot save" in sign.warnings[0]
+    assert sign.sim.measure().levels.tolist() == [2048] + [0] * 31
+    assert sign.open().levels is None
+
+
+@pytest.mark.parametrize("same_host", [True, False])
+def test_a_change_that_fails_takes_effect_later_and_one_that_is_refused_never(start, same_host):
+    (sign := start("GBC", "test")).play(WHITE, 60)
+    device, sign.cable.broken = sign.open(), SilentDevice
+    for amiss in (lambda: device.set_brightness(101), lambda: device.set_gbc(128), lambda: device.show([1])):
+        with pytest.raises(InputError):
+            amiss()
+    assert (device.brightness, device.pending) == (60, False)
+    with (
+        pytest.raises(DmchainError, match=r"does not answer.*can still take effect"),
+        reporting_pending(device),
+    ):
+        device.set_brightness(20)
+    sign.cable.broken = None
+    (device if same_host else sign.open()).diagnose()
+    assert sign.sim.gbc == [[12, 12]]
+
+
+def test_only_a_picture_changes_a_brightness_that_another_user_set(start):
+    (sign := start("GBC", "test")).play(WHITE, 20)
+    for file in sign.files:
+        file.unlink()
+    with sign.open() as device:
+        device.diagnose()
+    assert sign.sim.gbc == [[12, 12]] and "none is saved" in sign.warnings[0]
