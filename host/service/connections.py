@@ -34,8 +34,8 @@ class Connections:
             except OSError:  # the client has gone already, or the system is out of files
                 await asyncio.sleep(_ACCEPT_RETRY_S)
             waiting = [connection for connection in self._open if not connection.is_answering]
-            if waiting and len(self._open) > MAX_CONNECTIONS:
-                waiting[0].transport.abort()
+            for connection in waiting[: max(0, len(self._open) - MAX_CONNECTIONS)]:
+                connection.transport.abort()
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -66,7 +67,8 @@ class Relay:
         self._device, self._inbox, self._say, self._senders = device, inbox, say, senders
         self._monitor_s, self._report, self._warnings = monitor_s, report, warnings
         self._known = known or KnownFaults(self.display)
-        self._reported: list[Fault] | None = None
+        self._reported: tuple[list[Fault], bool] | None = None
+        self._has_verdict = False
         self._error: DmchainError | None = None
         self._pause_s = min(_PAUSE_S, (self.display.timeout_s or 1) / 2)
         self._alive_due_s = self._held_until_s = 0.0
@@ -186,9 +188,11 @@ class Relay:
     def _diagnose(self, method: str | None) -> Diagnosis:
         found = self._device.diagnose(method, meanwhile=lambda: self._show_next(_DIAGNOSIS_POLL_S))
         known = self._known.add(found)
-        if self._monitor_s is not None and known.faults != self._reported:
-            self._reported = known.faults
-            self._report(known)
+        # Until an LED has been tested, "no faults" would say too much. A report with no method says so.
+        self._has_verdict |= bool(known.faults) or any(mask.any() for mask in found.tested.values())
+        if self._monitor_s is not None and (known.faults, self._has_verdict) != self._reported:
+            self._reported = known.faults, self._has_verdict
+            self._report(known if self._has_verdict else replace(known, method=None))
         return found
 
 

@@ -143,7 +143,7 @@ def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulato
         assert [fault["pixels"] for fault in serve.get("faults")["faults"]] == [[3]]
         known = serve.get("faults")["faults"]
         serve.process.terminate()
-        # The first test may come before the first frame.
+        # The first frame may come in the middle of a test.
         reports = re.findall(r"(\w+) faults? found by the (\S+)", serve.process.stdout.read())
         assert reports in ([("1", "monitor")], [("No", "monitor"), ("1", "monitor")])
         assert serve.process.wait() == 0
@@ -252,6 +252,16 @@ def test_serve_exits_with_an_error_when_a_thread_dies(monkeypatch):
     monkeypatch.setattr(Inbox, "take", take)
     status, _, err = run("serve", "--no-ddp", "--no-sacn", "--no-artnet")
     assert status == 1 and "error: a thread died of ZeroDivisionError" in err
+
+
+def test_a_closed_terminal_ends_play_as_ctrl_c_does():
+    line = [sys.executable, "-m", "dmchain", "play", "display.toml", "-", "--port", "port"]
+    with subprocess.Popen(line, stdin=PIPE, stderr=PIPE) as play:
+        play.stdin.write(bytes((0, 90, 0) * 5))
+        play.stdin.flush()
+        shows((0, 90, 0))
+        play.send_signal(signal.SIGHUP)
+        assert play.wait() == 130
 
 
 def test_the_answer_and_the_light_agree_when_the_board_stalls(emulator):

@@ -272,7 +272,7 @@ function showLoss(error) {
   } else if (error instanceof Refusal) {
     showHealth("Refused", `The sign refuses this page: ${error.message}.`);
   } else {
-    const moved = " It had no fixed --http-port, so after a restart its address may have changed.";
+    const moved = " It had no fixed port, so after a restart its address may have changed.";
     showHealth("Offline", `The connection to dmchain is lost. Trying again…${lastState?.fixed_port === false ? moved : ""}`);
   }
 }

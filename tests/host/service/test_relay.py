@@ -49,6 +49,15 @@ def test_frames_are_sent_while_the_monitor_runs_and_only_a_change_is_reported(di
     assert [[fault.output for fault in report.faults] for report in reports] == [[], [4]]
 
 
+def test_the_monitor_reports_a_black_picture_as_untested_and_only_once(display):
+    with Simulation(display) as sim, Device(display, sim.port) as device:
+        relay = Relay(device, Inbox(), print, monitor_s=0, report=(reports := []).append)
+        for grey in 0, 1, 0:
+            device.show(np.full((1, 5), grey, float))
+            relay.step()
+    assert [(report.method, report.faults) for report in reports] == [(None, []), ("monitor", [])]
+
+
 def test_a_lost_board_is_told_to_those_who_ask_and_so_is_the_end(display, monkeypatch):
     def unplugged(*args, **options):
         raise Unplugged("lost the connection")
