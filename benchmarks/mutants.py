@@ -77,7 +77,7 @@ MUTANTS = [Mutant(*fields) for fields in (
     # Gateware
     ("a level's bits go out LSB first", "gateware/sequencer/cursor.py", "display.chip.bits, down=True", "display.chip.bits", picture("dm631")),
     ("the nearest chip goes first", "gateware/store/address_counter.py", "shape.words, down=True", "shape.words", picture("dm13h")),
-    ("frames are written to the shown bank", "gateware/store/double_buffer.py", "address.row, ~self.front", "address.row, self.front", picture("dm13h")),
+    ("frames are written to the shown bank", "gateware/store/double_buffer.py", "in_bank, ~self.front", "in_bank, self.front", picture("dm13h")),
     ("memory is shown before a frame has come", "gateware/store/double_buffer.py", "Mux(self.valid & ~self.use_default, stored, default)", "stored", gbc("dm13h-scan")),
     ("the clock rises as DAI changes", "gateware/drivers/shift.py", "rise & beat.late", "rise & ~beat.late", picture("dm13h")),
     ("EN pulses are a tick too long", "gateware/sequencer/timer.py", "remaining == self._every_cycle", "remaining == 0", picture("dm13h-scan")),

@@ -58,17 +58,23 @@ class Core(CorePorts):
 
     Ports:
         frames (in): A WriteSignature for the levels of the next frame, at any address and in any order.
+        copy (in): As on `DoubleBuffer`. Only with `copies`.
         settings, dimming, jobs, working, findings, blank, showing, refresh, pins: As on `Controller`.
     """
 
     def __init__(
-        self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
+        self,
+        display: Display,
+        timing: Timing | None = None,
+        memory: MemoryFactory | None = None,
+        *,
+        copies: bool = False,
     ) -> None:
         self.display = display
         self.timing = timing = timing or Timing(display)
         self.sequencer = Sequencer(timing.program)
         self.job = self.sequencer.job
-        self.store = DoubleBuffer(frame_shape(display), memory or BlockMemory)
+        self.store = DoubleBuffer(frame_shape(display), memory or BlockMemory, copies=copies)
         members = {
             "frames": In(WriteSignature(frame_shape(display))),
             "jobs": In(stream.Signature(Job)),
@@ -79,6 +85,8 @@ class Core(CorePorts):
             "refresh": Out(1),
             "pins": Out(PinSignature(display)),
         }
+        if copies:
+            members["copy"] = In(1)
         if display.chip.gbc:
             members["settings"] = In(LoadSignature(display.chip.gbc.word_bits))
         if timing.program.dim_shift is not None:
@@ -86,6 +94,7 @@ class Core(CorePorts):
         super().__init__(members)
 
     frames: Any
+    copy: Signal
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -142,6 +151,8 @@ class Core(CorePorts):
             self.showing.eq(store.valid),
             self.refresh.eq(store.swap),
         ]
+        if "copy" in self.signature.members:
+            m.d.comb += store.copy.eq(self.copy)
         return store.bits
 
     def _jobs(self, m: Module, mode: Any) -> Any:

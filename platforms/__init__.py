@@ -3,7 +3,7 @@
 from .boards import BOARDS, Board
 from .build import Report, build
 from .clock import system_hz
-from .export import export
+from .export import export, export_header
 from .fit import Fit, board_timing, fit
 from .flash import flash
 from .models import export_models
@@ -18,6 +18,7 @@ __all__ = [
     "board_timing",
     "build",
     "export",
+    "export_header",
     "export_models",
     "fit",
     "flash",

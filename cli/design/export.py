@@ -1,5 +1,6 @@
 """`dmchain export`: write the controller or the chip models as Verilog."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -9,16 +10,24 @@ from ... import platforms
 from ...display import load
 from ...errors import InputError
 from ...files import replacing
-from .._common import Quantity, config_argument
+from ...platforms.export import INTERFACES, choose_interface, export_warnings
+from .._common import Quantity, config_argument, warn
 
 
 @click.command("export")
 @config_argument
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE.v", help="The Verilog file to write.")
 @click.option(
-    "--out", required=True, type=click.Path(path_type=Path), metavar="FILE.v", help="The file to write."
+    "--interface",
+    type=click.Choice(list(INTERFACES), case_sensitive=False),
+    help="Where frames come from: the UART (default), a stream of levels, AXI4-Stream video, or a bus.",
 )
+@click.option("--link/--no-link", default=True, help="--no-link is short for --interface levels.")
 @click.option(
-    "--link/--no-link", default=True, help="Include the serial link (default), or expose the core's streams."
+    "--header",
+    type=click.Path(path_type=Path),
+    metavar="FILE.h",
+    help="Also write a C header: a sender for the link, or the registers for wishbone.",
 )
 @click.option(
     "--name",
@@ -35,17 +44,43 @@ from .._common import Quantity, config_argument
 @click.option(
     "--models", is_flag=True, help="Write models of the chips instead, for testing your own driver."
 )
-def command(config: Path, out: Path, link: bool, name: str, system_mhz: float | None, models: bool) -> None:
+def command(
+    config: Path,
+    out: Path | None,
+    interface: str | None,
+    link: bool,
+    header: Path | None,
+    name: str,
+    system_mhz: float | None,
+    models: bool,
+) -> None:
     """Write the controller as Verilog, for any FPGA; or the chips' models, for any simulator."""
-    display = load(config)
-    if not models:
-        verilog = platforms.export(display, link=link, name=name, system_hz=system_mhz and system_mhz * 1e6)
-    elif not link or system_mhz is not None:
-        raise InputError("the models have no link and no system clock; drop --no-link and --system-mhz")
-    elif click.get_current_context().get_parameter_source("name") is ParameterSource.DEFAULT:
-        verilog = platforms.export_models(display)
+    if not (out or header):
+        raise InputError("there is nothing to write; give --out FILE.v, or --header FILE.h")
+    if out and header and out.resolve() == header.resolve():
+        raise InputError(f"--out and --header both name {out}; give each its own file")
+    display, texts = load(config), dict[Path, str]()
+    if models:
+        if not out or not link or interface or header or system_mhz is not None:
+            raise InputError(
+                "the models have no link and no system clock; drop --no-link and --system-mhz, and any"
+                " --interface or --header"
+            )
+        is_named = click.get_current_context().get_parameter_source("name") is not ParameterSource.DEFAULT
+        texts[out] = (
+            platforms.export_models(display, name=name) if is_named else platforms.export_models(display)
+        )
     else:
-        verilog = platforms.export_models(display, name=name)
-    with replacing(out) as scratch:
-        scratch.write_text(verilog, encoding="utf-8")
-    click.echo(out)
+        interface, system_hz = choose_interface(interface, link), system_mhz and system_mhz * 1e6
+        if header:
+            texts[header] = platforms.export_header(
+                display, interface=interface, name=name, system_hz=system_hz
+            )
+        if out:
+            texts[out] = platforms.export(display, interface=interface, name=name, system_hz=system_hz)
+        for warning in export_warnings(display, interface):
+            warn(warning)
+    with ExitStack() as stack:  # writes all, then renames all
+        for path, text in texts.items():
+            stack.enter_context(replacing(path)).write_text(text, encoding="utf-8")
+    click.echo("\n".join(map(str, texts)))

@@ -20,6 +20,8 @@ class DoubleBuffer(wiring.Component):
 
     Ports:
         write (in): Writes to the back bank, and commits it.
+        copy (in): A write takes its word from the same address of the front bank, in twice the time. It
+            needs `copies`.
         beat (in): The clock divider's strobes.
         swap (in): Brings a committed bank to the front. Without one, the front bank stays.
         blank (in): Makes a `swap` with no committed bank clear `valid`.
@@ -30,7 +32,10 @@ class DoubleBuffer(wiring.Component):
         bits (out): A bit for each lane, or zeros without `read`. It changes after `beat.advance`.
     """
 
-    def __init__(self, geometry: Geometry, memory: MemoryFactory, default: int = 0) -> None:
+    def __init__(
+        self, geometry: Geometry, memory: MemoryFactory, default: int = 0, *, copies: bool = False
+    ) -> None:
+        self._copies = copies
         self._geometry = geometry
         self._default = default
         self.memory = memory(geometry.depth, geometry.lanes, geometry.lane_bits)
@@ -39,6 +44,7 @@ class DoubleBuffer(wiring.Component):
         super().__init__(
             {
                 "write": In(WriteSignature(geometry)),
+                "copy": In(1),
                 "beat": In(BEAT),
                 "swap": In(1),
                 "blank": In(1),
@@ -53,6 +59,7 @@ class DoubleBuffer(wiring.Component):
         )
 
     write: Any
+    copy: Signal
     beat: Any
     swap: Signal
     blank: Signal
@@ -67,8 +74,9 @@ class DoubleBuffer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.memory = self.memory
-        self._write_back_bank(m)
-        self._read_front_bank(m)
+        fetching, fetch_addr = self._write_back_bank(m)
+        read_addr = self._read_front_bank(m)
+        m.d.comb += self.memory.read_addr.eq(Cat(Mux(fetching, fetch_addr, read_addr), self.front))
 
         waiting = self.write.waiting
         m.d.sync += waiting.eq(Mux(waiting, ~self.swap, self.write.commit))
@@ -79,24 +87,38 @@ class DoubleBuffer(wiring.Component):
             ]
         return m
 
-    def _write_back_bank(self, m: Module) -> None:
+    def _write_back_bank(self, m: Module) -> tuple[Any, Any]:
+        """Returns whether a copy reads the front bank in this cycle, and its address there."""
         shape, memory, write, words = self._geometry, self.memory, self.write, self.write.words
         address = words.payload.address
         m.submodules.piece = piece = Counter(shape.pieces)
-        m.d.sync += memory.write.eq(words.valid & self.beat.even & ~write.commit & ~write.waiting)
+        in_bank = Cat(piece.value, address.position, address.row)
+        goes = words.valid & self.beat.even & ~write.commit & ~write.waiting
+        new_piece, fetching = words.payload.data.word_select(piece.value, shape.lane_bits), Const(0)
+        if self._copies:
+            # A copy takes two odd cycles: one to fetch the piece, and the next to write it.
+            fetching, fetched, old_piece = Signal(), Signal(), Signal(shape.lane_bits, reset_less=True)
+            m.d.sync += [
+                fetching.eq(goes & self.copy & ~fetched),
+                fetched.eq(fetching),
+                old_piece.eq(memory.read_data.word_select(address.chain, shape.lane_bits)),
+            ]
+            goes, new_piece = goes & (fetched | ~self.copy), Mux(self.copy, old_piece, new_piece)
+        m.d.sync += memory.write.eq(goes)
         m.d.comb += [
             piece.step.eq(memory.write),
             piece.clear.eq(~words.valid),
             words.ready.eq(memory.write & piece.last),
-            memory.write_addr.eq(Cat(piece.value, address.position, address.row, ~self.front)),
+            memory.write_addr.eq(Cat(in_bank, ~self.front)),
             memory.write_lanes.eq(Cat(address.chain == n for n in range(shape.lanes))),
-            memory.write_data.eq(words.payload.data.word_select(piece.value, shape.lane_bits)),
+            memory.write_data.eq(new_piece),
         ]
+        return fetching, in_bank
 
-    def _read_front_bank(self, m: Module) -> None:
+    def _read_front_bank(self, m: Module) -> Any:
+        """Returns the address to read in the front bank."""
         shape, memory = self._geometry, self.memory
         split = ceil_log2(shape.lane_bits)
-        m.d.comb += memory.read_addr.eq(Cat(self.plane[split:], self.position, self.row, self.front))
         # The data arrive on `advance`. Selecting their bit from a register keeps the ROM off that path.
         bit = Signal(split, reset_less=True)
         m.d.sync += bit.eq(self.plane[:split])
@@ -106,3 +128,4 @@ class DoubleBuffer(wiring.Component):
         default = Const(self._default, shape.word_bits).bit_select(self.plane, 1).replicate(shape.lanes)
         with m.If(self.beat.advance):
             m.d.sync += self.bits.eq(Mux(self.read, Mux(self.valid & ~self.use_default, stored, default), 0))
+        return Cat(self.plane[split:], self.position, self.row)

@@ -1,33 +1,10 @@
-"""Colour conversion: gamma, and the mapping of a picture's colours to the LEDs that a display has."""
+"""The mapping of a picture's colours to the LEDs that a display has."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...display import Display
-
-# CIE 1976 L* is a cube root, with a straight piece below L* = 8.
-_KNEE, _SLOPE = 8, (3 / 29) ** 3
-
-
-def to_light(values: NDArray, gamma: float | str) -> NDArray[np.float64]:
-    share = values.astype(float) / 255
-    if isinstance(gamma, str):
-        lightness = 100 * share
-        return np.where(lightness > _KNEE, ((lightness + 16) / 116) ** 3, lightness * _SLOPE)
-    return share**gamma
-
-
-def to_values(light: NDArray, gamma: float | str) -> NDArray:
-    if isinstance(gamma, str):
-        return 2.55 * np.where(light > _KNEE * _SLOPE, 116 * np.cbrt(light) - 16, light / _SLOPE)
-    return 255 * light ** (1 / gamma)
-
-
-def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
-    """The output level for each value, before gains and rounding."""
-    if display.depth == 1 and display.threshold:
-        return (values >= display.threshold).astype(float)
-    return to_light(values, display.gamma) * display.max_level
+from ...display.light import LUMA_BITS, LUMA_WEIGHTS, unrounded_levels
 
 
 def least_lit(display: Display) -> int:
@@ -37,10 +14,9 @@ def least_lit(display: Display) -> int:
 
 def single_color(red: NDArray, green: NDArray, blue: NDArray, led: str) -> NDArray:
     """The value for LEDs of one colour: the luminance, or that colour's own channel if it is higher."""
-    # These are the ITU-R 601 weights of Pillow's "L" mode. The result is rounded as in Pillow, unless scaling
-    # has left fractions.
-    luma = red * np.float64(19_595 / 65_536) + green * np.float64(38_470 / 65_536)
-    luma += blue * np.float64(7_471 / 65_536)
+    # The result is rounded as in Pillow, unless scaling has left fractions.
+    weights = np.divide(LUMA_WEIGHTS, 1 << LUMA_BITS)
+    luma = red * weights[0] + green * weights[1] + blue * weights[2]
     if red.dtype == np.uint8:
         luma = (luma + 0.5).astype(np.uint8)
     else:

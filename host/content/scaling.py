@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
 from ...display import Display
-from .colors import to_light, to_values
+from ...display.light import to_light, to_values
 from .srgb import Conversion, bands, over_black, srgb_conversion
 
 #: For each EXIF orientation, the turn that puts the picture upright.

@@ -11,7 +11,11 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 @pytest.mark.parametrize(
     ("folder", "trace"),
-    [("own_driver", "test_an_open_led_comes_back_as_a_zero"), ("embedded", "test_the_bar_follows_the_value")],
+    [
+        ("own_driver", "test_an_open_led_comes_back_as_a_zero"),
+        ("embedded", "test_the_bar_follows_the_value"),
+        ("pixels", "test_the_first_frame_shines"),
+    ],
 )
 def test_an_example_passes_and_leaves_a_trace_named_for_its_test(folder, trace, tmp_path):
     command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", EXAMPLES / folder]

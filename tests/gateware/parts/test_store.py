@@ -11,6 +11,7 @@ from dmchain.gateware.gamma import GammaTable
 from dmchain.gateware.pattern import PatternGenerator
 from dmchain.gateware.store.address_counter import AddressCounter
 from dmchain.gateware.store.double_buffer import DoubleBuffer
+from dmchain.gateware.store.initializer import BankInitializer
 from dmchain.gateware.store.ports import Geometry
 from dmchain.gateware.store.settings import SettingsStore
 
@@ -108,6 +109,35 @@ def test_words_read_as_the_default_unless_a_committed_bank_is_in_use():
         assert ctx.get(buffer.bits) == 0
 
     run(clocked(buffer), bench)
+
+
+@pytest.mark.parametrize("retain", [False, True])
+def test_a_bank_starts_black_or_with_retain_as_the_frame_before(retain):
+    initializer, buffer = (
+        BankInitializer(SHAPE, retain=retain),
+        DoubleBuffer(SHAPE, BlockMemory, copies=retain),
+    )
+    buffer.memory.memory.init = [0xF] * SHAPE.depth  # garbage
+    m, writer = clocked(buffer), initializer.input
+    m.submodules.initializer = initializer
+    wiring.connect(m, initializer.output, buffer.write)
+    m.d.comb += buffer.copy.eq(initializer.copy)
+
+    async def bench(ctx):
+        frame = [0] * 18
+        for number, word in (0, 0b10111), (17, 0b11001), (0, 0b00110):
+            row, lane, position = addresses(SHAPE)[number]
+            await send(
+                ctx,
+                writer.words,
+                [{"address": {"row": row, "chain": lane, "position": position}, "data": word}],
+            )
+            await pulse(ctx, writer.commit)
+            await pulse(ctx, buffer.swap)
+            frame = [word if n == number else retain * old for n, old in enumerate(frame)]
+            assert await read_back(ctx, buffer) == frame  # while the other bank is being filled
+
+    run(m, bench)
 
 
 def counted(shape):

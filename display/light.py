@@ -1,0 +1,36 @@
+"""The light that a display's gamma gives each value. The host and the gateware's tables both use it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .description import Display
+
+LUMA_BITS = 16
+LUMA_WEIGHTS = 19_595, 38_470, 7_471
+"""The shares of red, green and blue in the luminance, out of 2 ** LUMA_BITS: ITU-R 601, as in Pillow."""
+
+# CIE 1976 L* is a cube root, with a straight piece below L* = 8.
+_KNEE, _SLOPE = 8, (3 / 29) ** 3
+
+
+def to_light(values: NDArray, gamma: float | str) -> NDArray[np.float64]:
+    """The share of full light for each 8-bit value."""
+    share = values.astype(float) / 255
+    if isinstance(gamma, str):
+        lightness = 100 * share
+        return np.where(lightness > _KNEE, ((lightness + 16) / 116) ** 3, lightness * _SLOPE)
+    return share**gamma
+
+
+def to_values(light: NDArray, gamma: float | str) -> NDArray:
+    """The inverse of `to_light`, not rounded."""
+    if isinstance(gamma, str):
+        return 2.55 * np.where(light > _KNEE * _SLOPE, 116 * np.cbrt(light) - 16, light / _SLOPE)
+    return 255 * light ** (1 / gamma)
+
+
+def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
+    """The output level for each value, before gains and rounding."""
+    if display.depth == 1 and display.threshold:
+        return (values >= display.threshold).astype(float)
+    return to_light(values, display.gamma) * display.max_level

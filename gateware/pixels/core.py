@@ -1,0 +1,185 @@
+"""The core with a pixel pipeline in front and a fault filter behind. Both pixel front ends use it."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...chips import Job
+from ...display import Display, Timing
+from ...display.power import full_white_amps, led_currents_ma
+from ...errors import InputError
+from ..core import Core
+from ..drivers.light import UNDIMMED
+from ..pins import PinSignature
+from ..readback.fault_filter import FAULT, FaultFilter
+from ..sizes import frame_shape
+from ..store.initializer import BankInitializer
+from ..store.memory import MemoryFactory
+from .gbc import GbcWriter
+from .scaler import FACTOR_BITS
+from .writer import PixelWriter, command_layout
+
+
+def check_keys(display: Display) -> None:
+    """Refuse the keys of display.toml that need a host or a link."""
+    currents_ma, max_amps = led_currents_ma(display), display.power.max_amps
+    white_amps = full_white_amps(display, currents_ma, 1.0) if currents_ma else 0
+    refusals = {
+        "calibration needs a gain for each LED, which only the host has; leave it out": display.calibration,
+        f"max_amps needs each frame's sum, which only the host has; lower the LEDs' current until full white"
+        f" ({white_amps:.3g} A) is within it, or leave it out": max_amps and white_amps > max_amps,
+        f"boot = '{display.boot}' waits for a host on the link; leave it out": display.boot != "dark",
+        "timeout_s waits for a host on the link; leave it out": display.timeout_s,
+    }
+    for reason, applies in refusals.items():
+        if applies:
+            raise InputError(f"a controller that takes pixels cannot honour this display: {reason}")
+
+
+def jobs_of(timing: Timing) -> list[Job]:
+    """The jobs that a user can start."""
+    return [Job.RESTART, *(method.job for method in timing.program.methods)]
+
+
+class PixelCore(wiring.Component):
+    """A Core that is drawn on by pixel, and that reports real faults.
+
+    The brightness scales each pixel's levels as it is drawn. At depth 1 it acts through EN or GBC, at once.
+
+    Ports:
+        commands (in): As on PixelWriter. With `retain`, each frame starts as a copy of the one before.
+        brightness (in): The light, from 0 to 255.
+        take_brightness (in): Pixels from the command on offer onward get the present `brightness`.
+        gbc (in): The GBC code for all chips. Only with `sets_gbc`, on chips that have one.
+        busy (out): A committed frame is not shown yet, or the back bank is being prepared.
+        jobs (in): As on Controller, but a job that the display does not have is ignored.
+        working (out): A job is running, or its faults have not all been taken.
+        faults (out): A stream of FAULT.
+        showing, refresh, pins (out): As on Controller.
+    """
+
+    def __init__(
+        self,
+        display: Display,
+        timing: Timing | None,
+        memory: MemoryFactory | None,
+        *,
+        retain: bool,
+        sets_gbc: bool,
+    ) -> None:
+        check_keys(display)
+        self._writer = PixelWriter(display)
+        self._core = core = Core(display, timing, memory, copies=retain)
+        self._filter = FaultFilter(core.timing) if core.timing.program.methods else None
+        self.display, self.timing, self.job, self._retain = display, core.timing, core.job, retain
+        members = {
+            "commands": In(stream.Signature(command_layout(display))),
+            "brightness": In(FACTOR_BITS),
+            "take_brightness": In(1),
+            "busy": Out(1),
+            "jobs": In(stream.Signature(Job)),
+            "working": Out(1),
+            "faults": Out(stream.Signature(FAULT)),
+            "showing": Out(1),
+            "refresh": Out(1),
+            "pins": Out(PinSignature(display)),
+        }
+        if sets_gbc and display.chip.gbc:
+            members["gbc"] = In(display.chip.gbc.bits)
+        super().__init__(members)
+
+    commands: Any
+    brightness: Signal
+    take_brightness: Signal
+    gbc: Signal
+    busy: Signal
+    jobs: Any
+    working: Signal
+    faults: Any
+    showing: Signal
+    refresh: Signal
+    pins: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        display = self.display
+        m.submodules.writer = writer = self._writer
+        m.submodules.core = core = self._core
+        wiring.connect(m, wiring.flipped(self.pins), core.pins)
+        m.d.comb += [
+            self.showing.eq(core.showing),
+            self.refresh.eq(core.refresh),
+            self.busy.eq(writer.frames.commit | writer.frames.waiting),
+        ]
+
+        if self._retain or (display.pixel_map < 0).any():
+            m.submodules.initializer = initializer = BankInitializer(
+                frame_shape(display), retain=self._retain
+            )
+            wiring.connect(m, writer.frames, initializer.input)
+            wiring.connect(m, initializer.output, core.frames)
+            if self._retain:
+                m.d.comb += core.copy.eq(initializer.copy)
+        else:
+            wiring.connect(m, writer.frames, core.frames)
+        self._feed_writer(m, self._dim_by_chips(m))
+        self._run_jobs(m)
+        return m
+
+    def _dim_by_chips(self, m: Module) -> Any:
+        """Connect the brightness to EN or GBC at depth 1. Returns the factor that is left for the levels."""
+        display, core = self.display, self._core
+        by_gbc, sets_gbc = display.depth == 1 and bool(display.chip.gbc), "gbc" in self.signature.members
+        if by_gbc or sets_gbc:
+            m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc)
+            wiring.connect(m, gbc.settings, core.settings)
+            m.d.comb += [
+                gbc.code.eq(self.gbc if sets_gbc else display.start_gbc),
+                gbc.brightness.eq(self.brightness),
+            ]
+        if by_gbc:  # the lowest code still shines
+            return Mux(self.brightness == 0, 0, UNDIMMED)
+        if "dimming" in core.signature.members:
+            m.d.sync += core.dimming.eq(self.brightness)
+            return UNDIMMED
+        return self.brightness
+
+    def _feed_writer(self, m: Module, factor: Any) -> None:
+        """A command that takes the brightness waits until the pixels before it have left the multiplier."""
+        writer, commands = self._writer, self.commands
+        differs, admitted = Signal(), Signal()
+        m.d.sync += [
+            differs.eq(writer.brightness != factor),
+            admitted.eq(
+                commands.valid & ~commands.ready & (admitted | ~self.take_brightness | ~differs | writer.idle)
+            ),
+        ]
+        with m.If(self.take_brightness & writer.idle & ~admitted):
+            m.d.sync += writer.brightness.eq(factor)
+        m.d.comb += [
+            writer.commands.payload.eq(commands.payload),
+            writer.commands.valid.eq(admitted),
+            commands.ready.eq(writer.commands.ready),
+        ]
+
+    def _run_jobs(self, m: Module) -> None:
+        core, jobs, fault_filter = self._core, self.jobs, self._filter
+        known = jobs.payload.matches(*jobs_of(self.timing))
+        filtering = fault_filter.busy if fault_filter else 0
+        m.d.comb += [
+            core.jobs.payload.eq(jobs.payload),
+            core.jobs.valid.eq(jobs.valid & jobs.ready & known),
+            self.working.eq(core.working | filtering),
+            jobs.ready.eq(~self.working),
+        ]
+        if fault_filter:
+            m.submodules.fault_filter = fault_filter
+            wiring.connect(m, core.findings, fault_filter.findings)
+            wiring.connect(m, fault_filter.faults, wiring.flipped(self.faults))
+            m.d.comb += [
+                fault_filter.start.eq(core.jobs.valid),
+                fault_filter.job.eq(jobs.payload),
+                fault_filter.running.eq(core.working),
+            ]

@@ -1,0 +1,84 @@
+"""The decoder that gives each pixel of a raster stream its coordinates."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...display import Display
+from .writer import command_layout
+
+PIXEL = data.StructLayout({"b": 8, "g": 8, "r": 8, "first": 1, "last": 1})
+"""One pixel of a raster. `first` marks the first of a frame, and `last` the last of each line."""
+
+
+class RasterDecoder(wiring.Component):
+    """Counts pixels and lines, and commits a frame only if its shape is the display's.
+
+    A `first` always starts a new frame. A line of the wrong length drops the frame, and pixels are then
+    discarded until the next `first`. So are lines after a whole frame.
+
+    Ports:
+        pixels (in): A stream of PIXEL. `ready` comes from a register.
+        commands (out): Each pixel of a frame that is right so far. The last one has `commit`.
+        first (out): That command is a frame's first.
+    """
+
+    def __init__(self, display: Display) -> None:
+        self._display = display
+        super().__init__(
+            {
+                "pixels": In(stream.Signature(PIXEL)),
+                "commands": Out(stream.Signature(command_layout(display))),
+                "first": Out(1),
+            }
+        )
+
+    pixels: Any
+    commands: Any
+    first: Signal
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        display, command = self._display, self.commands.payload
+        pixel = Signal(PIXEL, reset_less=True)
+        x, y = Signal.like(command.x, name="x"), Signal.like(command.y, name="y")
+        in_frame, line_ends = Signal(), Signal()
+        m.d.comb += [command.color[name].eq(pixel[name]) for name in "rgb"]
+        m.d.comb += [
+            command.x.eq(x),
+            command.y.eq(y),
+            command.draw.eq(1),
+            self.first.eq(self.commands.valid & pixel.first),
+        ]
+
+        with m.FSM():
+            with m.State("TAKE"):
+                m.d.comb += self.pixels.ready.eq(1)
+                m.d.sync += pixel.eq(self.pixels.payload)
+                with m.If(self.pixels.valid):
+                    m.next = "COUNT"
+            with m.State("COUNT"):
+                with m.If(pixel.first):
+                    m.d.sync += [x.eq(0), y.eq(0), in_frame.eq(1)]
+                with m.Else():
+                    m.d.sync += [x.eq(Mux(line_ends, 0, x + 1)), y.eq(y + line_ends)]
+                m.next = "CHECK"
+            with m.State("CHECK"):
+                fits = in_frame & (pixel.last == (x == display.width - 1))
+                frame_ends = pixel.last & (y == display.height - 1)
+                m.d.sync += [
+                    line_ends.eq(pixel.last),
+                    command.commit.eq(frame_ends),
+                    in_frame.eq(fits & ~frame_ends),
+                ]
+                with m.If(fits):
+                    m.next = "OFFER"
+                with m.Else():
+                    m.next = "TAKE"
+            with m.State("OFFER"):
+                m.d.comb += self.commands.valid.eq(1)
+                with m.If(self.commands.ready):
+                    m.next = "TAKE"
+        return m

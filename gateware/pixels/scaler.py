@@ -1,0 +1,68 @@
+"""The multiplier that applies the brightness."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+FACTOR_BITS = 8
+
+
+class Scaler(wiring.Component):
+    """A shift-and-add multiplier: `(value * factor + offset) >> 8`. It takes a word every ten cycles.
+
+    Ports:
+        input (in): A stream of `value`, `offset`, and a `tag` that is passed through.
+        factor (in): Read while the word is in the multiplier.
+        output (out): A stream of the result as `value`, and the `tag`. It has its own register, so the next
+            word is multiplied while this one stalls.
+        idle (out): No word is inside.
+    """
+
+    def __init__(self, width: int, offset_bits: int = FACTOR_BITS, tag: Any = 0) -> None:
+        operand = data.StructLayout({"value": width, "offset": offset_bits, "tag": tag})
+        product = data.StructLayout({"value": width, "tag": tag})
+        super().__init__(
+            {
+                "input": In(stream.Signature(operand)),
+                "factor": In(FACTOR_BITS),
+                "output": Out(stream.Signature(product)),
+                "idle": Out(1),
+            }
+        )
+
+    input: Any
+    factor: Signal
+    output: Any
+    idle: Signal
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        operand, output = self.input.payload, self.output
+        value = Signal.like(operand.value, name="value", reset_less=True)
+        total = Signal(max(len(operand.value), len(operand.offset)), reset_less=True)
+        tag = Signal.like(operand.tag, name="tag", reset_less=True)
+        bit, adds = Signal(range(FACTOR_BITS)), Signal(reset_less=True)
+        with m.If(output.ready):
+            m.d.sync += output.valid.eq(0)
+
+        with m.FSM():
+            with m.State("LOAD"):
+                m.d.comb += [self.input.ready.eq(1), self.idle.eq(~output.valid)]
+                m.d.sync += [value.eq(operand.value), total.eq(operand.offset), tag.eq(operand.tag)]
+                m.d.sync += adds.eq(self.factor[0])
+                with m.If(self.input.valid):
+                    m.next = "MULTIPLY"
+            with m.State("MULTIPLY"):
+                m.d.sync += [
+                    total.eq(Mux(adds, total + value, total) >> 1),
+                    adds.eq(self.factor[1:].bit_select(bit, 1)),
+                    bit.eq(bit + 1),
+                ]
+                with m.If(bit == FACTOR_BITS - 1):
+                    m.next = "UNLOAD"
+            with m.State("UNLOAD"), m.If(~output.valid):
+                m.d.sync += [output.payload.value.eq(total), output.payload.tag.eq(tag), output.valid.eq(1)]
+                m.next = "LOAD"
+        return m
