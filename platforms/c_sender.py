@@ -13,6 +13,7 @@ from ..chips.assembler.program import OUTPUTS
 from ..display import Display, Timing
 from ..errors import InputError
 from ..host.content.colors import unrounded_levels
+from ..host.dimming import dims_by
 from ..protocol import Request, frame_bytes
 
 _FAST_SENDER = 1.02  # the link allows a baud rate that is 2% off, and a fast sender's zeros pass sooner
@@ -44,7 +45,7 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         timing=timing,
         Request=Request,
         gbc=display.chip.gbc,
-        dims_by="GBC" if display.chip.gbc else "levels" if timing.program.dim_shift is None else "EN",
+        dims_by=dims_by(display),
         mixes_white=mixes_white,
         fraction_bits=fraction_bits,
         gamma_tables=_gamma_tables(display, fraction_bits),

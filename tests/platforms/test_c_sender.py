@@ -134,7 +134,7 @@ def refusals(sim, data):
     return [status for status in answers(sim) if status.result != Result.DONE]
 
 
-@pytest.mark.sample("dm13h-scan", "dm137", "dm137-scan", "dm634", "dm634-gck", "dm13h-blind")
+@pytest.mark.sample("dm13h-scan", "dm634", "dm13h-blind")
 @pytest.mark.parametrize("name", DISPLAYS)
 def test_frames_back_to_back_from_a_fast_sender_are_never_refused(compiled, name):
     display = shared(name)
@@ -151,6 +151,17 @@ def test_frames_without_the_pauses_are_refused(compiled):
     with Simulation(display, engine="verilator") as sim:
         refused = refusals(sim, re.sub(b"\0+", b"\0", data))
     assert (Request.FRAME, Result.BUSY) in {(status.request, status.result) for status in refused}
+
+
+@pytest.mark.sample
+def test_the_first_picture_replaces_a_show_that_is_playing(compiled, animated):
+    display = animated[0]
+    (picture,) = pictures(display, 1)
+    with Simulation(display, engine="verilator") as sim:
+        sim.run_cycles(round(sim.clock_hz * 0.001))
+        assert sim.look().levels.any()
+        assert refusals(sim, compiled(display)((100, picture))) == []
+        assert np.array_equal(sim.measure().levels, to_levels(display, picture))
 
 
 def test_keep_alive_at_the_stated_interval_holds_the_time_out_off(compiled):
