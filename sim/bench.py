@@ -1,19 +1,25 @@
 """A testbench that connects any Amaranth design to the chips' models."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
-from amaranth import Module
+from amaranth import DomainRenamer, Fragment, Module, Value
 
 from ..errors import InputError
-from .circuit.design import Design
+from .circuit.design import JOB, Design
 from .circuit.fpga import add_io_cells, make_pads
+from .circuit.hierarchy import find_job, fragments, match_clocks
 from .controls import Controls
 from .engines.amaranth import AmaranthEngine
 from .instruments.instruments import Instruments
 from .instruments.levels import Measurement
 from .panel import Panel
 from .running.running import RunningCircuit
+
+_OWN_SYNC = "own_sync"
+_FASTEST = 1000  # times `clock_hz`
 
 
 class Bench(Controls):
@@ -26,13 +32,29 @@ class Bench(Controls):
     panel's `inputs` and `outputs`. "clk", "lat" and "dai" are needed; scanned rows take "row" with "row_en",
     or "row_lines", or "row_clk" and "row_data" where a shift register selects them.
 
-    The design runs in ``sync`` at `clock_hz`. Its options, as for :class:`Simulation`, are `trace`, `seed`,
-    `return_delay_ns`, `oscillator_hz`, `row_on_ns`, `row_off_ns`, `readings` and `record`.
+    ``sync`` runs at `clock_hz`, and the pins are sampled once in each of its cycles.
+
+    - `clocks`: the frequency of each further domain whose clock the design does not make itself, by name.
+      With 0, the bench leaves that clock for you to `set`.
+    - `signals`: values to add to the trace, by name, of up to 64 bits each.
+
+    The other options, as for :class:`Simulation`, are `trace`, `trace_chips`, `seed`, `return_delay_ns`,
+    `oscillator_hz`, `row_on_ns`, `row_off_ns`, `readings` and `record`.
     """
 
-    def __init__(self, design: Any, panel: Panel, *, clock_hz: float, pins: Any, **options: Any) -> None:
-        if not isinstance(pins, Mapping):
-            design, pins = _behind_io_cells(design, pins)
+    def __init__(
+        self,
+        design: Any,
+        panel: Panel,
+        *,
+        clock_hz: float,
+        pins: Any,
+        clocks: Mapping[str, float] | None = None,
+        signals: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        clocks, watch = _checked_clocks(clocks or {}, clock_hz), _watched(signals or {})
+        top, pins = (Module(), pins) if isinstance(pins, Mapping) else _io_cells(pins)
         widths = panel.inputs | panel.outputs
         for name in ("clk", "lat", "dai", *pins):
             if name not in widths:
@@ -41,30 +63,39 @@ class Bench(Controls):
                 raise InputError(f"pin {name!r} needs a signal of width {widths[name]}")
         watching = {
             name: options.pop(name)
-            for name in ("trace", "record", "row_limit_ns", "row_on_ns", "row_off_ns")
+            for name in ("trace", "trace_chips", "record", "row_limit_ns", "row_on_ns", "row_off_ns")
             if name in options
         }
+
+        fragment = Fragment.get(design, None)
+        if (job := find_job(fragment)) is not None:
+            watch[JOB] = job
+        defaults = {}
+        # A design's own "sync" would clash with the breadboard's, so it becomes a further domain.
+        if any("sync" in each.domains for each in fragments(fragment)):
+            fragment, defaults = DomainRenamer(_OWN_SYNC)(fragment), {_OWN_SYNC: clock_hz}
+        top.submodules.design = fragment
         circuit = RunningCircuit(
             panel,
             clock_hz,
-            lambda *_: Design(design, pins),
+            lambda *_: Design(top, pins, watch),
             engine="amaranth",
             drives_gck="gck" in pins,
             **options,
         )
+        engine = circuit.engine
+        assert isinstance(engine, AmaranthEngine)
+        engine.add_clocks(clock_hz, match_clocks(fragment, clocks, defaults, engine.clock))
+        self._kernel = engine.kernel
         super().__init__(circuit, Instruments(circuit, **watching))
-
-    def _call(self, job: Callable[[Any], Any]) -> Any:
-        assert isinstance(self.circuit.engine, AmaranthEngine)
-        return self.circuit.engine.kernel.call(job)
 
     def set(self, signal: Any, value: Any) -> None:
         """Set an input of the design."""
-        self._call(lambda ctx: ctx.set(signal, value))
+        self._kernel.call(lambda ctx: ctx.set(signal, value))
 
     def get(self, signal: Any) -> Any:
         """Read any signal of the design."""
-        return self._call(lambda ctx: ctx.get(signal))
+        return self._kernel.call(lambda ctx: ctx.get(signal))
 
     def measure(self, seconds: float | None = None) -> Measurement:
         """Read the levels from the light of the next `seconds`, which should be one refresh.
@@ -77,11 +108,36 @@ class Bench(Controls):
         return levels.read_settled_period() if self.panel.pwm else levels.read(1)
 
 
-def _behind_io_cells(design: Any, pins: Any) -> tuple[Module, Mapping[str, Any]]:
-    """The design with I/O cells on the interface `pins`, and their pads."""
+def _checked_clocks(clocks: Mapping[str, float], clock_hz: float) -> Mapping[str, float]:
+    for name, hz in clocks.items():
+        if name == "sync":
+            raise InputError("clocks names 'sync', whose frequency is clock_hz; take it out")
+        if not (isinstance(hz, Real) and 0 <= hz <= _FASTEST * clock_hz):
+            raise InputError(
+                f"the clock of {name!r} is {hz!r}; give it in Hz, from 0 to {_FASTEST * clock_hz:g}"
+            )
+    return clocks
+
+
+def _watched(signals: Mapping[str, Any]) -> dict[str, Value]:
+    """The user's signals, by their names in `Design.watch`."""
+    watch = {}
+    for name, signal in signals.items():
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", str(name)):
+            raise InputError(f"{name!r} cannot name a signal in a trace; use a name like fifo_level")
+        try:
+            watch[f"signals.{name}"] = value = Value.cast(signal)
+        except TypeError:
+            raise InputError(f"signals[{name!r}] is no Amaranth value; give each signal by itself") from None
+        if not 1 <= len(value) <= 64:
+            raise InputError(f"signals[{name!r}] has {len(value)} bits; give slices of 1 to 64")
+    return watch
+
+
+def _io_cells(pins: Any) -> tuple[Module, Mapping[str, Any]]:
+    """I/O cells for the interface `pins`, and their pads."""
     if not hasattr(pins, "signature"):
         raise InputError(f"pins is a {type(pins).__name__}; give a controller's pins, or signals by pin name")
     m, pads = Module(), make_pads(pins)
-    m.submodules.design = design
     add_io_cells(m, pins, pads)
     return m, pads

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..host.show import flash_image, show_frames
 from ..protocol import Request, packet
 from ..protocol.timeouts import check_timeout, reply_s
-from .circuit.design import Design
+from .circuit.design import JOB, Design
 from .circuit.flash import FLASH_BYTES, FlashModel, fill_flash
 from .circuit.fpga import Fpga
 from .controls import Controls
@@ -36,6 +36,7 @@ class Simulation(Controls):
 
     - `engine`: "verilator", "amaranth", or "auto" for the first if it is installed.
     - `trace`: a VCD file to write, or a folder for one that is named for the running test.
+    - `trace_chips`: the chips whose outputs it holds: "all", or chains and chips as in "0:3,1:0".
     - `seed`: chips and frame store power up holding random data. None leaves them as the datasheets say.
     - `return_delay_ns`: the return wire's delay beyond the chip's own, for all chains or for each.
     - `dao_edge`: how the chips are strapped, if not as `display` says.
@@ -60,6 +61,7 @@ class Simulation(Controls):
         engine: str = "auto",
         *,
         trace: str | os.PathLike[str] | None = None,
+        trace_chips: str = "0:0",
         seed: int | None = 0,
         return_delay_ns: float | Sequence[float] = 0,
         dao_edge: str | None = None,
@@ -89,12 +91,13 @@ class Simulation(Controls):
 
         def make_design(stimulus: Signal, seed: Signal) -> Design:
             device = fpga(display, timing) if fpga else Fpga(display, timing, seed, controller)
+            watch = {
+                name: getattr(device, name.split(".")[-1], None) for name in ("rx", "tx", "refresh", JOB)
+            }
             design = Design(
                 device,
                 device.pins,
-                watch={
-                    name: getattr(device, name) for name in ("rx", "tx", "refresh") if hasattr(device, name)
-                },
+                watch={name: signal for name, signal in watch.items() if signal is not None},
                 inputs=[(device.rx, ~stimulus[_RX_LOW])],
                 reset=stimulus[_RESET],
                 sources=getattr(device, "sources", {}),
@@ -123,7 +126,9 @@ class Simulation(Controls):
             fill_flash(circuit.engine.write, flash)
         row_limit_ns = 1e9 / timing.refresh_hz / display.scan_rows
         rows = {"row_limit_ns": row_limit_ns, "row_on_ns": row_on_ns, "row_off_ns": row_off_ns}
-        super().__init__(circuit, Instruments(circuit, trace=trace, record=record, **rows))
+        super().__init__(
+            circuit, Instruments(circuit, trace=trace, trace_chips=trace_chips, record=record, **rows)
+        )
 
         self.port = SimulatedPort(circuit, timing.system_hz, display.baud * (1 + baud_error))
         self.between_runs: Callable[[], None] = lambda: None

@@ -22,6 +22,7 @@ from ...host.show import show_frames
 from ...protocol.timeouts import check_timeout
 from ...sim import Panel, Simulation
 from ...sim.instruments.levels import ROW_SWITCH_NS
+from ...sim.instruments.trace import parse_chips
 from ...sim.preview import Preview
 from ...sim.report import dimmed_levels, light_report, make_report, write_results
 from ...sim.running.faults import Injection
@@ -77,6 +78,12 @@ _TRACE_FILES = "trace.vcd", "trace.gtkw"
 @click.option(
     "--seed", default=0, help="Random seed for the chips' and memory's power-up state, and the oscillators."
 )
+@click.option(
+    "--trace-chips",
+    metavar="all|CHAIN:CHIP[,...]",
+    help="The chips whose outputs the trace holds.",
+    show_default="0:0",
+)
 @click.option("--no-trace", is_flag=True, help="Write no trace, and delete an earlier run's trace.")
 def command(
     config: Path,
@@ -95,6 +102,7 @@ def command(
     row_on_ns: float,
     row_off_ns: float,
     seed: int,
+    trace_chips: str | None,
     no_trace: bool,
 ) -> None:
     """Show a picture on models of the chips, and check their light and their pins.
@@ -105,6 +113,10 @@ def command(
     check_timeout(display)
     timing = board_timing(display)
     injected = [Injection.parse(spec, Panel.of(display)) for spec in faults]
+    if trace_chips is not None:
+        if no_trace:
+            raise InputError("give --trace-chips or --no-trace, not both")
+        parse_chips(trace_chips, Panel.of(display))
     chosen = parse_readings(readings, display)
     codes = None if gbc is None else _codes(gbc, display)
     if diagnose := diagnose or method is not None:
@@ -141,6 +153,7 @@ def command(
                     timing,
                     engine,
                     trace=None if no_trace else out / "trace.vcd",
+                    trace_chips=trace_chips or "0:0",
                     seed=seed,
                     flash=preview.image if preview else b"",
                     readings=chosen,

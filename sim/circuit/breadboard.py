@@ -44,7 +44,7 @@ class Breadboard(Elaboratable):
             widths["row"] = (panel.scan_rows - 1).bit_length()
         widths |= {name: len(signal) for name, signal in design.watch.items()}
         self.widths = widths
-        self.wires = {name: Signal(width, name=name) for name, width in widths.items()}
+        self.wires = {name: Signal(width, name=name.replace(".", "_")) for name, width in widths.items()}
 
     def elaborate(self, platform: object) -> Module:
         m, bus, design = Module(), self.bus, self.design

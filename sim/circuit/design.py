@@ -7,6 +7,9 @@ from typing import Any
 
 from amaranth import Module, Signal
 
+JOB = "decoded.job"
+"""The name in `watch` of a controller's `job`."""
+
 
 @dataclass(frozen=True)
 class Design:
@@ -15,7 +18,7 @@ class Design:
     top: Any
     pins: Mapping[str, Any]
     watch: Mapping[str, Any] = field(default_factory=dict)
-    """Further signals to log."""
+    """Further signals to log. A name like ``scope.name`` is only for the trace."""
     inputs: Sequence[tuple[Any, Any]] = ()
     """Further inputs of the design, each with its value."""
     reset: Any = 0

@@ -68,9 +68,10 @@ class Fpga(Elaboratable):
     - ``pins``: a signal for each pad to the panel, by name. DAO is sampled on both edges of the clock.
     - ``flash``: the same for the flash, if the design plays a show.
     - ``refresh`` (out): high as a refresh begins.
+    - ``job`` (out): the controller's number for the running job.
 
-    Another FPGA, such as a netlist, can take its place if it has ``rx``, ``tx`` and ``pins``. ``refresh`` and
-    ``flash`` are optional, and so is ``sources``: the Verilog of its instances, by file name.
+    Another FPGA, such as a netlist, can take its place if it has ``rx``, ``tx`` and ``pins``. The other
+    ports are optional, and so is ``sources``: the Verilog of its instances, by file name.
     """
 
     def __init__(self, display: Display, timing: Timing, seed: Value, controller: Any = None) -> None:
@@ -78,6 +79,7 @@ class Fpga(Elaboratable):
             display, timing, lambda *size: UninitialisedMemory(seed, *size)
         )
         self.rx, self.refresh = self._core.rx, self._core.refresh
+        self.job = getattr(self._core, "job", None)
         self.tx = Signal(init=1, reset_less=True)
         self.pins = make_pads(self._core.pins)
         flash = self._core.flash.signature.members if hasattr(self._core, "flash") else ()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..models import Command
 from ..running.batch import NO_EDGES, Edges
 
 
@@ -76,3 +77,27 @@ class CommandDecoder:
         self.clocks += len(cuts) - 1 - counted
         self._partial &= len(cuts) == 1
         return decoded
+
+
+class Meaning(NamedTuple):
+    """What the chips take a command for."""
+
+    name: str
+    """The model's name for it, or "settings" for a latch that takes those."""
+    latches: bool
+    settings: bool
+    """Whether the bits before it were shifted in as settings."""
+
+
+class CommandInterpreter:
+    """Gives each decoded command its meaning, which can depend on the command before it."""
+
+    def __init__(self, commands: Mapping[str, Command]) -> None:
+        self._commands, self._settings_next = commands, False
+
+    def read(self, decoded: DecodedCommand, *, settings_pin: int) -> Meaning:
+        """`settings_pin` is the level of the model's `settings_pin` as LAT was released; 1 if it has none."""
+        command = self._commands[decoded.name] if decoded.name else Command("")
+        settings, self._settings_next = self._settings_next or not settings_pin, command.opens_settings
+        name = "settings" if command.latches and settings else decoded.name
+        return Meaning(name or f"unknown ({decoded.letters})", command.latches, settings)

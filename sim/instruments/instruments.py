@@ -12,7 +12,7 @@ from .levels import ROW_SWITCH_NS, LevelReader
 from .light import Exposure, LightMeter
 from .recorder import Recorder
 from .rules import RuleChecker, Violation
-from .trace import trace_path, tracing
+from .trace import parse_chips, trace_path, tracing
 
 
 class Instruments:
@@ -23,6 +23,7 @@ class Instruments:
         circuit: RunningCircuit,
         *,
         trace: str | os.PathLike[str] | None = None,
+        trace_chips: str = "0:0",
         record: bool = False,
         row_limit_ns: float = inf,
         row_on_ns: float = ROW_SWITCH_NS,
@@ -33,13 +34,15 @@ class Instruments:
         self._light = LightMeter.on(circuit)
         self._rules = RuleChecker(circuit.panel, circuit.levels, row_limit_ns)
         circuit.attach(self._rules)
-        self._recorder = Recorder(circuit.widths) if record else None
+        self._recorder = Recorder(name for name in circuit.widths if "." not in name) if record else None
         if self._recorder:
             circuit.attach(self._recorder)
         self._files = ExitStack()
         self.trace = None if trace is None else trace_path(trace)
         if self.trace:
-            self._files.enter_context(tracing(self.trace, circuit))
+            self._files.enter_context(
+                tracing(self.trace, circuit, self._rules, parse_chips(trace_chips, circuit.panel))
+            )
 
     def violations(self) -> list[Violation]:
         self._circuit.flush()

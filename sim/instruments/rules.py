@@ -12,7 +12,7 @@ import numpy as np
 from ..models import Gap
 from ..panel import Panel
 from ..running.batch import NO_EDGES, Batch, Edges
-from .decoder import CommandDecoder
+from .decoder import CommandDecoder, DecodedCommand
 
 KEPT = 100
 """Violations kept of each rule. The rest are only counted."""
@@ -79,6 +79,10 @@ class RuleChecker:
         self._sample_ns = sample_ns
         self.waived = False
         """While this is set, only the rows' rules apply."""
+        self.last_commands: list[DecodedCommand] = []
+        """The commands that ended in the last batch."""
+        self.last_violations: list[Violation] = []
+        """What the last batch added to `violations`."""
 
     @property
     def violations(self) -> list[Violation]:
@@ -99,9 +103,11 @@ class RuleChecker:
         self._last |= {edge: float(moments[-1]) for edge, moments in times.items() if len(moments)}
         if self._scanned:
             found += map(self._count, self._check_rows(pins, batch.end * batch.unit_ns))
+        self.last_commands, self.last_violations = decoded, []
         for violation in sorted(found, key=lambda v: v.time_ns):
             if len(kept := self._kept.setdefault(violation.rule, [])) < KEPT:
                 kept.append(violation)
+                self.last_violations.append(violation)
 
     def _count(self, violation: Violation) -> Violation:
         self.counts[violation.rule] += 1

@@ -1,20 +1,28 @@
-"""Writes the pins to a VCD file, with a GTKWave save file beside it."""
+"""The trace of a run: its pins, its chips' outputs, and in words what happened."""
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import groupby
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
 import numpy as np
-from vcd import VCDWriter
-from vcd.gtkw import GTKWSave
 
+from ...chips import Job
+from ...errors import InputError
 from ...files import replacing, together, writing
-from ..running.batch import Batch, Edges
+from ..circuit.design import JOB
+from ..panel import Panel
+from ..running.batch import Batch
 from ..running.running import RunningCircuit
+from .narrator import Narrator, Remark
+from .rules import RuleChecker
+from .waveform import Changes, Variable, WaveformWriter, write_save_file
+
+_JOBS = {0: "idle"} | {1 + job: job.name.lower().replace("_", "-") for job in Job}
+_SCOPES = "decoded", "pins", "design", "signals"
 
 
 def trace_path(path: str | os.PathLike[str]) -> Path:
@@ -25,126 +33,151 @@ def trace_path(path: str | os.PathLike[str]) -> Path:
     return Path(path, re.sub(r"[^\w.-]+", "-", test).strip("-")[:200] + ".vcd")
 
 
-class _Slice(NamedTuple):
-    """Where a traced signal lies among the circuit's words."""
+def parse_chips(text: str, panel: Panel) -> list[int]:
+    """The numbers of the chips in "all", or in a list like "0:3,1:0". They count on from chain to chain."""
+    if text.strip().lower() == "all":
+        return list(range(panel.chips))
+    numbers = set[int]()
+    for item in text.split(","):
+        if not (place := re.fullmatch(r" *([0-9]{1,9}) *: *([0-9]{1,9}) *", item)):
+            raise InputError(f"{item!r} is not a chip to trace; write all, or CHAIN:CHIP as in 0:3,1:0")
+        chain, chip = map(int, place.groups())
+        if chain >= panel.count or chip >= panel.length:
+            last = f"{panel.count - 1}:{panel.length - 1}"
+            raise InputError(f"there is no chip {chain}:{chip} to trace; use 0:0 to {last}")
+        numbers.add(chain * panel.length + chip)
+    return sorted(numbers)
 
-    word: int
-    offset: int
-    width: int
-    flips: int = 0
 
-    def read(self, values: np.ndarray) -> np.ndarray:
-        return values >> self.offset & (2**self.width - 1) ^ self.flips
+class _Wire:
+    """One of the circuit's wires in a trace. A pin has the connector's levels."""
+
+    def __init__(self, circuit: RunningCircuit, wire: str) -> None:
+        scope, dot, name = wire.partition(".")
+        if not dot:
+            is_pin = wire in (*circuit.panel.inputs, *circuit.panel.outputs, "row")
+            scope, name = "pins" if is_pin else "design", wire
+        self._wire, self._flips, self._first = wire, circuit.panel.flips(wire), circuit.levels[wire]
+        self._texts: Mapping[int, str] = _JOBS if wire == JOB else {}
+        width = 1 if self._texts else circuit.widths[wire]
+        kind = "text" if self._texts else "hidden" if scope == "signals" and width > 1 else "wire"
+        self.variable = Variable(scope, name, width, kind)
+
+    def first_line(self) -> str:
+        return self._line(self._first)
+
+    def _line(self, value: int) -> str:
+        return self.variable.line(self._texts.get(value, str(value)) if self._texts else value ^ self._flips)
+
+    def changes(self, batch: Batch) -> Changes:
+        times, values = batch.wire(self._wire)
+        distinct, which = np.unique(values, return_inverse=True)
+        return times, np.array([self._line(value) for value in distinct.tolist()], object)[which]
+
+
+class _Outputs:
+    """The outputs of some chips in a trace, each as a wire of its own."""
+
+    def __init__(self, circuit: RunningCircuit, chips: Sequence[int]) -> None:
+        self.variables = [Variable(f"chip{chip}", f"out{n}") for chip in chips for n in range(16)]
+        self._states = circuit.chips.states[list(chips)]
+        self._places = np.full(circuit.panel.chips, -1)
+        self._places[list(chips)] = np.arange(len(chips))
+
+    @cached_property
+    def _lines(self) -> np.ndarray:
+        """By chip, output and level."""
+        return np.array([[each.line(0), each.line(1)] for each in self.variables], object).reshape(-1, 16, 2)
+
+    def first_lines(self) -> list[str]:
+        states = enumerate(self._states.tolist())
+        return [self._lines[place, n, state >> n & 1] for place, state in states for n in range(16)]
+
+    def changes(self, batch: Batch) -> Changes:
+        chips, (times, states) = batch.states
+        traced = np.flatnonzero(self._places[chips] >= 0)
+        traced = traced[np.argsort(chips[traced], kind="stable")]
+        places, times, states = self._places[chips[traced]], times[traced], states[traced]
+        before = np.where(np.diff(places, prepend=-1) > 0, self._states[places], np.roll(states, 1))
+        self._states[places] = states  # of repeated indices, the last is taken
+        flipped = np.unpackbits((states ^ before).astype("<u2").view(np.uint8), bitorder="little")
+        which, outputs = np.divmod(np.flatnonzero(flipped), 16)
+        return times[which], self._lines[
+            places[which], outputs, states[which].astype(np.int64) >> outputs & 1
+        ]
 
 
 class Trace:
-    """An instrument that writes `signals`, named ``scope.name``, to a VCD file. They start at `words`.
-
-    pyvcd writes the header and spells the values. The changes are put together here, in bulk: one call for
-    each took longer than the simulation. `path` is the file's name in errors.
-    """
+    """An instrument that writes a VCD to `file`, which errors call `path`. Attach it after `checker`."""
 
     def __init__(
-        self,
-        file: TextIO,
-        path: Path,
-        timescale: str,
-        units_a_cycle: float,
-        signals: Mapping[str, _Slice],
-        words: np.ndarray,
+        self, file: TextIO, path: Path, circuit: RunningCircuit, checker: RuleChecker, chips: Sequence[int]
     ) -> None:
-        self._file, self._units_a_cycle, self._signals = file, units_a_cycle, list(signals.values())
-        self._values = [int(signal.read(words)[signal.word]) for signal in self._signals]
-        writer = VCDWriter(file, timescale, date="", version="dmchain")
-        places = (path.split(".") for path in signals)
-        self._variables = [
-            writer.register_var(scope, name, "wire", signal.width, first)
-            for (scope, name), signal, first in zip(places, self._signals, self._values, strict=True)
-        ]
-        writer.flush()
-        self._written = self._end = 0
-        self._path, self._failure = path, None
+        self._path, self._narrator = path, Narrator(circuit, checker)
+        self._command, self._rule = (Variable("decoded", name, kind="text") for name in ("command", "rule"))
+        self._wires = [_Wire(circuit, name) for name in circuit.widths if name != "rows"]
+        self._outputs = _Outputs(circuit, chips)
+        self.variables = [self._command, self._rule, *(wire.variable for wire in self._wires)]
+        self.variables.sort(key=lambda variable: _SCOPES.index(variable.scope))
+        self.variables += self._outputs.variables
+        self._writer = WaveformWriter(file, 1e9 / circuit.clock_hz, self.variables)
+        texts = self._command.line(""), self._rule.line("")
+        self._writer.begin(
+            [*texts, *(wire.first_line() for wire in self._wires), *self._outputs.first_lines()]
+        )
+        self._end: float = 0
+        self._failure: BaseException | None = None
 
     def watch(self, batch: Batch) -> None:
-        if self._failure is None:
-            try:
-                with writing(self._path):
-                    self._write(batch)
-            except BaseException as error:
-                self._failure = error
-                raise
+        if self._failure:
+            return
+        try:
+            with writing(self._path):
+                self._writer.write(self._changes(batch))
+        except BaseException as error:
+            self._failure = error
+            raise
+        self._end = batch.end
 
-    def _write(self, batch: Batch) -> None:
-        words = {word: batch.word(word) for word in {signal.word for signal in self._signals}}
-        changes = [self._changes(n, words[signal.word]) for n, signal in enumerate(self._signals)]
-        cycles, lines = map(np.concatenate, zip(*changes, strict=True))
-        order = np.argsort(cycles, kind="stable")
-        times = np.rint(cycles[order] * self._units_a_cycle).astype(np.int64)
-        later = np.flatnonzero(np.diff(times, prepend=self._written))
-        stamps = np.array([f"#{time}\n" for time in times[later].tolist()], object)
-        self._file.write("".join(np.insert(lines[order], later, stamps).tolist()))
-        self._written = int(times.max(initial=self._written))
-        self._end = round(batch.end * self._units_a_cycle)
-
-    def _changes(self, number: int, word: Edges) -> tuple[np.ndarray, np.ndarray]:
-        """The cycles in which a signal changed, and its line for each."""
-        values = np.append(np.uint64(self._values[number]), self._signals[number].read(word.values))
-        self._values[number] = int(values[-1])
-        changed = values[1:] != values[:-1]
-        distinct, which = np.unique(values[1:][changed], return_inverse=True)
-        lines = [self._variables[number].format_value(value) + "\n" for value in distinct.tolist()]
-        return word.times[changed], np.array(lines, object)[which]
+    def _changes(self, batch: Batch) -> Iterator[Changes]:
+        yield from (wire.changes(batch) for wire in self._wires)
+        yield self._outputs.changes(batch)
+        yield _text_changes(self._command, self._narrator.commands(batch), batch.unit_ns)
+        yield _text_changes(self._rule, self._narrator.rules(), batch.unit_ns)
 
     def close(self) -> None:
         """End the file. If a part of it was lost, this raises that error again."""
         if self._failure:
             raise self._failure
-        if self._end > self._written:
-            self._file.write(f"#{self._end}\n")
+        self._writer.end(self._end)
 
 
-def _signals(circuit: RunningCircuit) -> dict[str, _Slice]:
-    pins = {*circuit.panel.inputs, *circuit.panel.outputs, "row"}
-    wires = {
-        f"{'pins' if name in pins else 'design'}.{name}": _Slice(word, 0, width, circuit.panel.flips(name))
-        for word, (name, width) in enumerate(circuit.widths.items())
-        if name != "rows"
-    }
-    # One wire each, because sigrok gives up on a file at its first vector.
-    return wires | {f"chip0.out{n}": _Slice(len(circuit.widths), n, 1) for n in range(16)}
+def _text_changes(variable: Variable, remarks: list[Remark], cycle_ns: float) -> Changes:
+    cycles = np.array([round(time_ns / cycle_ns) for time_ns, _ in remarks], np.int64)
+    lines = {text: variable.line(text) for text in {text for _, text in remarks}}
+    return cycles, np.array([lines[text] for _, text in remarks], object)
 
 
 @contextmanager
-def tracing(path: Path, circuit: RunningCircuit) -> Iterator[None]:
-    """Trace the circuit through the block. Both files appear if the block succeeds, or neither."""
-    signals, cycle_ns = _signals(circuit), 1e9 / circuit.clock_hz
-    # Programs that sample a VCD at its timescale are a thousand times quicker in ns, where that is exact.
-    timescale, units_a_cycle = ("1 ns", cycle_ns) if cycle_ns.is_integer() else ("1 ps", cycle_ns * 1000)
+def tracing(
+    path: Path, circuit: RunningCircuit, checker: RuleChecker, chips: Sequence[int]
+) -> Iterator[None]:
+    """Trace the circuit through the block. The VCD and its save file appear if the block succeeds."""
     with ExitStack() as stack:
-        scratch = stack.enter_context(replacing(path))
-        file = scratch.open("w", encoding="ascii", newline="\n")
+        file = stack.enter_context(replacing(path)).open("w", encoding="ascii", newline="\n")
         stack.callback(_abandon, file)
-        circuit.attach(trace := Trace(file, path, timescale, units_a_cycle, signals, circuit.words))
+        circuit.attach(trace := Trace(file, path, circuit, checker, chips))
         try:
             yield
         finally:
             circuit.detach(trace)
         trace.close()
         file.close()
-        with together(), stack.pop_all():
-            _write_save_file(path, signals)
+        with together(), stack.pop_all(), replacing(path.with_suffix(".gtkw")) as scratch:
+            with scratch.open("w", encoding="utf-8") as save_file:
+                write_save_file(save_file, path.name, trace.variables)
 
 
 def _abandon(file: TextIO) -> None:
     with suppress(OSError):  # it must not hide the error for which the file is given up
         file.close()
-
-
-def _write_save_file(path: Path, signals: Mapping[str, _Slice]) -> None:
-    with replacing(path.with_suffix(".gtkw")) as scratch, scratch.open("w", encoding="utf-8") as file:
-        save = GTKWSave(file)
-        save.dumpfile(path.name, abspath=False)
-        for scope, names in groupby(signals, lambda name: name.split(".")[0]):
-            with save.group(scope):
-                for name in names:
-                    save.trace(name if signals[name].width == 1 else f"{name}[{signals[name].width - 1}:0]")

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..instruments.spans import Spans
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Batch, Edges
-from .rows import level_at
+from ..running.batch import NO_EDGES, Batch, Edges, level_at
 
 MAX_LATCHES = 100_000
 MAX_LEVELS = 1 << 26

@@ -11,18 +11,18 @@ import numpy as np
 
 from ...errors import InputError
 from ..circuit.design import DirectPins
-from ..instruments.decoder import CommandDecoder, DecodedCommand
+from ..instruments.decoder import CommandDecoder, CommandInterpreter, DecodedCommand
 from ..instruments.period import PeriodMeter
 from ..instruments.rules import KEPT as KEPT_VIOLATIONS
 from ..instruments.rules import RuleChecker, Violation
 from ..models import Readings
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Batch, Edges
+from ..running.batch import NO_EDGES, Batch, Edges, level_at
 from ..running.running import RunningCircuit
 from .capture import Capture
 from .light import LightLog
 from .refresh import Refresh, find_refresh, row_share_violations
-from .rows import RowSwitches, level_at
+from .rows import RowSwitches
 
 KEPT = 1000
 """The most frames and commands kept for the report; fewer frames of a large display."""
@@ -82,7 +82,7 @@ class Replay:
         self.commands: list[dict[str, Any]] = []
         self.counts: Counter[str] = Counter(frames=0, commands=0)
         self._last_frame: tuple[int, list[int]] | None = None
-        self._settings_next = False
+        self._interpreter = CommandInterpreter(panel.model.commands)
 
     def close(self) -> None:
         self.circuit.close()
@@ -164,31 +164,28 @@ class Replay:
             self._feed(stimulus[played:until])
             played = until
             if isinstance(event, DecodedCommand):
-                if model.settings_pin and not level(model.settings_pin, event.released_ns):
-                    self._settings_next = True
-                yield self._describe(event)
+                pin = model.settings_pin
+                yield self._describe(event, int(level(pin, event.released_ns)) if pin else 1)
             elif name := model.mode_command(event, self.circuit.chips.currents):
                 yield self._command(time_ns, name)
         self._feed(stimulus[played:])
 
-    def _describe(self, decoded: DecodedCommand) -> Line:
-        panel, chips, settings = self.circuit.panel, self.circuit.chips, self._settings_next
-        command = panel.model.commands[decoded.name] if decoded.name else None
-        self._settings_next = bool(command and command.opens_settings)
+    def _describe(self, decoded: DecodedCommand, settings_pin: int = 1) -> Line:
+        panel, chips = self.circuit.panel, self.circuit.chips
+        name, latches, settings = self._interpreter.read(decoded, settings_pin=settings_pin)
         wanted = panel.length * (panel.model.command_bits if settings else 16 * panel.model.bits)
         bits = decoded.clocks_before
         shifted = _bits(bits) + f" (the chain takes {wanted})" * (bits != wanted)
         # A command may change the light too, and an image that is not whole leaves it unknown.
         latched, awake = chips.latched, np.repeat(np.equal(chips.status("sleep"), 0), 16)
         self._light.latch(decoded.start_ns, latched * awake, whole=bits >= wanted and not settings)
-        if not (command and command.latches):
-            name = decoded.name or f"unknown ({decoded.letters})"
+        if not latches:
             return self._command(decoded.start_ns, name, f", after {shifted}" * bool(bits), bits=bits)
         if settings:
             codes = "; ".join(" ".join(map(str, chain)) for chain in chips.gbc or ())
             asleep = ", asleep" * any(map(any, chips.status("sleep")))
             details = f" of {shifted}: GBC {codes}{asleep}"
-            return self._command(decoded.start_ns, "settings", details, bits=bits, gbc=chips.gbc)
+            return self._command(decoded.start_ns, name, details, bits=bits, gbc=chips.gbc)
         self.counts["frames"] += 1
         levels = latched.tolist()
         frame = {"time_ns": round(decoded.start_ns, 3), "bits": bits, "levels": levels}

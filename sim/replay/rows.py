@@ -6,13 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Edges
+from ..running.batch import NO_EDGES, Edges, level_at
 from .capture import Capture
-
-
-def level_at(edges: Edges, before: int, times: np.ndarray) -> np.ndarray:
-    """The level of a pin at some times, if it was `before` until its first edge."""
-    return np.append(np.uint64(before), edges.values)[np.searchsorted(edges.times, times, "right")]
 
 
 class RowSwitches:

@@ -18,6 +18,11 @@ class Edges(NamedTuple):
 NO_EDGES = Edges(np.empty(0), np.empty(0, np.uint64))
 
 
+def level_at(edges: Edges, before: int, times: np.ndarray) -> np.ndarray:
+    """The level of a pin at some times, if it was `before` until its first edge."""
+    return np.append(np.uint64(before), edges.values)[np.searchsorted(edges.times, times, "right")]
+
+
 @dataclass(frozen=True)
 class Batch:
     """The signal changes since the last batch, up to the time `end`. Times count in units of `unit_ns`.

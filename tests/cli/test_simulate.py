@@ -48,14 +48,14 @@ def levels_of(top):
 
 
 def test_a_picture_is_shown_on_a_board_and_its_trace_replays(simulate):
-    status, report, errors = simulate("DM631", more='[board]\nname = "icebreaker"')
+    status, report, errors = simulate("DM631", "--trace-chips", "all", more='[board]\nname = "icebreaker"')
     assert (status, report["levels"], report["violations"], report["faults"]) == (0, levels_of(4095), [], [])
     assert (report["gbc"], report["pwm_clock"]) == (None, "internal")
     assert report["refresh_hz"] == pytest.approx(18e6 / 4096)
     assert 20e6 < report["clock_hz"] < 21.2e6
     assert f"Engine: {report['engine']}" in errors
     assert sorted(path.name for path in Path("out").iterdir()) == RESULTS
-    assert "pins.clk" in Path("out/trace.gtkw").read_text()
+    assert {"pins.clk", "decoded.command", "chip1.out15"} <= set(Path("out/trace.gtkw").read_text().split())
 
     with pytest.raises(SystemExit, match="0"):
         main(["replay", "display.toml", "out/trace.vcd", "--out", "again"])
@@ -139,6 +139,9 @@ def test_it_fails_if_a_pin_rule_is_broken(simulate, monkeypatch):
         ("DM631", ["--fault", "short:0:0:0", "--diagnose"], "DM133, DM137, DM13H, DM633 and DM634"),
         ("DM133", ["--fault", "short:0:0:0", "--diagnose"], "short_sense = true"),
         ("DM137", ["--fault", "gnd:0:0:0", "--diagnose"], "for DM13H"),
+        ("DM634", ["--trace-chips", "0:2"], "use 0:0 to 0:1"),
+        ("DM634", ["--trace-chips", "1"], "CHAIN:CHIP"),
+        ("DM634", ["--trace-chips", "all", "--no-trace"], "not both"),
         ("DM634", ["--pattern", "ramp"], "not both"),
     ],
 )

@@ -13,7 +13,7 @@ CLOCK_HZ = 25e6  # each move takes one cycle, 40 ns
 
 
 class Hand(Controls):
-    def __init__(self, panel, engine, *, trace=None, record=False, **options):
+    def __init__(self, panel, engine, *, trace=None, trace_chips="0:0", record=False, **options):
         pins = {name: width for name, width in panel.inputs.items() if name != "row_lines"}
         if panel.dao_edge == "falling":
             pins.pop("gck", None)  # it is strapped high, as SOMODE
@@ -21,7 +21,7 @@ class Hand(Controls):
         key = "hand", panel.chip, panel.count, panel.scan_rows, panel.dao_edge
         circuit = RunningCircuit(panel, CLOCK_HZ, direct.design, engine=engine, key=key, **options)
         circuit.stimulus = lambda cycles: steady(direct.pack(self._held), cycles)
-        super().__init__(circuit, Instruments(circuit, trace=trace, record=record))
+        super().__init__(circuit, Instruments(circuit, trace=trace, trace_chips=trace_chips, record=record))
         self.move(**{name: panel.idle(name) for name in pins})
         self.run(1e-6)
 
