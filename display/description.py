@@ -19,6 +19,7 @@ from .rules import (
     list_of,
     number,
     per_color,
+    pin_list,
     quoted,
     suggest,
     text,
@@ -29,6 +30,7 @@ from .rules import (
 from .tables import MAX_SIDE, Layout, Panels, Power, Show
 
 MAX_LENGTH = 1023
+MAX_COUNT = 16
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
 MAX_MODULATED_DEPTH = 12
@@ -55,7 +57,7 @@ class Display:
 
     chip: Annotated[Chip, _chip]
     length: Annotated[int, whole(1, MAX_LENGTH)]
-    count: Annotated[int, whole(1, 16)] = 1
+    count: Annotated[int, whole(1, MAX_COUNT)] = 1
     vcc: Annotated[float, number(3, 5.5, "V")] = 5.0
     #: The shift clock. Timing checks it against the chip's rating.
     clock_mhz: Annotated[float | None, number(0.001, 1000, "MHz")] = None
@@ -116,6 +118,8 @@ class Display:
     timeout_s: Annotated[float | None, number(0.0001, 3600, "s")] = None
     #: (wire, pin) for each wire that is moved from the board's default pinout.
     pins: tuple[tuple[str, str], ...] = ()
+    #: The pins that carry no wire, and are driven low.
+    tie_low: Annotated[tuple[str, ...], pin_list] = ()
 
     def __post_init__(self) -> None:
         validate_fields(self)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files import note_input, read_text
 from .description import Display
 from .maps.sheets import read_calibration, read_map
-from .rules import apply, either, normalize, quoted, suggest, text, validators_of
+from .rules import apply, either, normalize, pin_name, quoted, suggest, text, validators_of
 from .syntax import read_toml
 from .tables import Layout, Panel, Panels, Power, Show
 
@@ -26,7 +26,7 @@ KEYS = {
     "layout": [*validators_of(Layout), "map"],
     "panels": list(validators_of(Panels)),
     "power": list(validators_of(Power)),
-    "board": "name baud boot timeout_s pins".split(),
+    "board": "name baud boot timeout_s pins tie_low".split(),
     "show": list(validators_of(Show)),
 }
 _REQUIRED = {
@@ -163,9 +163,7 @@ def _pins(table: Any) -> tuple[tuple[str, str], ...]:
         wires = (
             {f"{wire}{n}": pin for n, pin in enumerate(given)} if isinstance(given, list) else {wire: given}
         )
-        pins += [
-            (name, apply(text, name, str(pin) if type(pin) is int else pin)) for name, pin in wires.items()
-        ]
+        pins += [(name, apply(pin_name, name, pin)) for name, pin in wires.items()]
     return tuple(pins)
 
 

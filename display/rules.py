@@ -148,6 +148,15 @@ def list_of(item: Validator, length: int | None = None) -> Validator:
     return validator
 
 
+def pin_name(value: Any) -> str:
+    """Validate the name of a pin, such as "PMOD1A:1", "B2" or 35. The board checks that it exists."""
+    return text(str(value) if type(value) is int else value)
+
+
+def pin_list(value: Any) -> tuple[str, ...]:
+    return list_of(pin_name)([value] if isinstance(value, str | int) else value)
+
+
 _WIRES = {
     "clk": "clock dck sck sclk",
     "lat": "latch le stb strobe",

@@ -4,10 +4,11 @@ from .boards import BOARDS, Board
 from .build import Report, build
 from .clock import system_hz
 from .export import export, export_header
-from .fit import Fit, board_timing, fit
+from .fit import fit, pin_table
 from .flash import flash
 from .models import export_models
-from .pins import Pin, format_pins, pin_table
+from .pins import Pin, format_pins
+from .usage import Fit, board_timing
 
 __all__ = [
     "BOARDS",

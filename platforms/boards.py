@@ -15,7 +15,17 @@ from amaranth_boards.upduino_v3 import UpduinoV3Platform
 
 from ..display import Display
 from ..errors import InputError
-from .bridges import ADAPTER, FT2232H, ICELINK, Bridge
+from .bridges import ADAPTER, FT2232H, ICELINK, MACOS_BAUD, Bridge
+from .fpgas import FPGAS, Fpga
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hub75Adapter:
+    """The header pins of an adapter for HUB75 panels, whose buffers drive every pin of the panel."""
+
+    controls: Mapping[str, str]  # wire -> pin
+    data: tuple[str, ...]  # R1, G1, B1, R2, G2, B2
+    address: tuple[str, ...]  # A to E
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +43,8 @@ class Board:
     bridge: Bridge | None = None  # the USB serial bridge; default: unknown, so any baud rate passes
     flash_bytes: int = 0  # the flash's size, if top.bin goes to its address 0 and so can hold a show
     no_show: str = "its Board gives no flash_bytes"  # the reason why flash_bytes is 0
+    hub75: Hub75Adapter | None = None
+    boot_note: str = ""  # what a user must do before the bitstream runs
 
     def __post_init__(self) -> None:
         if not (isinstance(self.platform, type) and issubclass(self.platform, SiliconBluePlatform)):
@@ -42,6 +54,12 @@ class Board:
             )
         if not self.name:
             object.__setattr__(self, "name", self.platform.__name__)
+
+    @property
+    def fpga(self) -> Fpga:
+        if (device := self.platform.device) not in FPGAS:
+            raise InputError(f"{device} has no block RAM; use one of {', '.join(FPGAS)}")
+        return FPGAS[device]
 
     @property
     def oscillator(self) -> Any:
@@ -72,6 +90,11 @@ BOARDS: Mapping[str, Board] = {
             platform=ICEBreakerPlatform,
             bridge=FT2232H,
             headers={"pmod_0": "PMOD1A", "pmod_1": "PMOD1B", "pmod_2": "PMOD2"},
+            hub75=Hub75Adapter(
+                controls={"clk": "PMOD1B:9", "lat": "PMOD1B:8", "en_n": "PMOD1B:7"},
+                data=tuple(f"PMOD1A:{pin}" for pin in (1, 2, 3, 7, 8, 9)),
+                address=tuple(f"PMOD1B:{pin}" for pin in (1, 2, 3, 4, 10)),
+            ),
             programmer=_ICEPROG,
         ),
         Board(
@@ -122,6 +145,8 @@ BOARDS: Mapping[str, Board] = {
             bridge=ADAPTER,
             headers={"gpio_0": "GPIO"},
             programmer="tinyprog (pip install tinyprog)",
+            boot_note="the TinyFPGA BX stays in its bootloader while a computer is on its USB port, until"
+            " `tinyprog -b`; to flash it again, press its reset button",
         ),
     )
 }
@@ -150,10 +175,26 @@ def find_board(display: Display, platform: Target = None) -> Board:
 
 def baud_warnings(display: Display) -> list[str]:
     """The warnings about the display's baud rate on its board."""
-    bridge = find_board(display).bridge if display.board else None
-    if bridge and "rx" in dict(display.pins):
-        bridge = ADAPTER
+    bridge = _bridge(display)
     return bridge.warnings(display.baud) if bridge else []
+
+
+def board_notes(display: Display) -> list[str]:
+    """What a user must know of the display's board, though nothing is wrong with display.toml."""
+    if not display.board:
+        return []
+    notes = [find_board(display).boot_note]
+    if display.baud > MACOS_BAUD:
+        notes.append(
+            f"macOS's own FTDI driver is reported to stop at 3 Mbaud; on a Mac, set baud = {MACOS_BAUD}"
+            " before you build"
+        )
+    return [note for note in notes if note]
+
+
+def _bridge(display: Display) -> Bridge | None:
+    bridge = find_board(display).bridge if display.board else None
+    return ADAPTER if bridge and "rx" in dict(display.pins) else bridge
 
 
 def with_possible_baud(display: Display) -> Display:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+MACOS_BAUD = 3_000_000  # where macOS's own FTDI driver is reported to stop (pyserial issue 644)
+
 _LINK_TOLERANCE = 0.02
 _SLOWEST_BAUD = 115_200
 

@@ -21,7 +21,8 @@ from ..errors import DmchainError, InputError
 from ..files import make_folder, replacing
 from ..host.show import show_frames
 from ..protocol.show import ADDRESS
-from .boards import Target, find_board
+from .boards import Board, Target, find_board
+from .cures import cell_cures, slower_clock_mhz
 from .pins import format_pins
 from .show import fitting_image
 from .top import Top
@@ -29,6 +30,7 @@ from .top import Top
 MAX_SEED = 2**31 - 1
 TRIES = 8
 _RETRY_ABOVE = 0.85  # of the clock; seeds spread a design's Fmax by about an eighth
+_SAFE_SHARE = 0.95  # of a measured Fmax, for a design that is placed anew
 
 Step = Callable[[str], AbstractContextManager[object]]
 
@@ -57,6 +59,19 @@ class Report:
     sprams: int
     design_digest: str  # of everything that went into the tools
     bitstream_sha256: str  # of top.bin, with any show
+
+
+class _TooSlow(DmchainError):
+    """No seed met timing."""
+
+    def __init__(self, fmax_hz: float, system_hz: float, seeds: list[int]) -> None:
+        tried = f"seed {seeds[0]}" if len(seeds) == 1 else f"the best of seeds {seeds[0]} to {seeds[-1]}"
+        super().__init__(
+            f"timing is not met: with {tried} the design reaches {fmax_hz / 1e6:.2f} MHz"
+            f" and its clock is {system_hz / 1e6:.2f} MHz"
+        )
+        self.fmax_hz = fmax_hz
+        self.next_seed = seeds[-1] % MAX_SEED + 1 if fmax_hz >= _RETRY_ABOVE * system_hz else None
 
 
 def build(
@@ -99,7 +114,10 @@ def build(
         try:
             seed, fmax_hz, used = _run_tools(work, seeds, top.timing.system_hz, step)
         except DmchainError as error:
-            raise _explain(error, work, out / "failed.log") from None
+            log = _keep_log(error, work, out / "failed.log")
+            raise DmchainError(
+                f"{_explain(error, log, display, board)} (log: {out / 'failed.log'})"
+            ) from None
         bitstream = (work / "top.bin").read_bytes()
         (work / "top.bin").write_bytes(bitstream + image[len(bitstream) :])
         report = Report(
@@ -172,7 +190,7 @@ def _run_tools(
         words = (
             f"Seed {seed} reached {fmax_hz / 1e6:.2f} of {system_hz / 1e6:.2f} MHz; placing and routing again"
         )
-    raise DmchainError(_too_slow(max(missed_hz), system_hz, seeds[: len(missed_hz)]))
+    raise _TooSlow(max(missed_hz), system_hz, seeds[: len(missed_hz)])
 
 
 def _read_timing(path: Path, system_hz: float) -> tuple[float, dict[str, int]]:
@@ -188,27 +206,30 @@ def _read_timing(path: Path, system_hz: float) -> tuple[float, dict[str, int]]:
     return fmax_hz, {cell: count["used"] for cell, count in timing["utilization"].items()}
 
 
-def _explain(error: DmchainError, work: Path, log_path: Path) -> DmchainError:
-    """Keep the log of the tool that ran last, and put the usual failures into plain words."""
-    logs = [path for path in (work / "top.rpt", work / "top.tim") if path.exists()]
-    log = logs[-1].read_text(encoding="utf-8", errors="replace") if logs else str(error)
-    with replacing(log_path) as scratch:
-        scratch.write_text(log, encoding="utf-8")
-    cause = str(error)
-    if (cells := re.search(r"ICESTORM_LC: *(\d+)/ *(\d+)", log)) and int(cells[1]) > int(cells[2]):
-        cause = f"the design needs {cells[1]} logic cells and the FPGA has {cells[2]}; use a larger board"
-    return DmchainError(f"{cause} (log: {log_path})")
+def _keep_log(error: DmchainError, work: Path, path: Path) -> str:
+    """Copy the log of the tool that ran last to `path`, and return its text."""
+    logs = [log for log in (work / "top.rpt", work / "top.tim") if log.exists()]
+    text = logs[-1].read_text(encoding="utf-8", errors="replace") if logs else str(error)
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    return text
 
 
-def _too_slow(fmax_hz: float, system_hz: float, seeds: list[int]) -> str:
-    tried = f"seed {seeds[0]}" if len(seeds) == 1 else f"the best of seeds {seeds[0]} to {seeds[-1]}"
-    cure = f"go on with --seed {seeds[-1] % MAX_SEED + 1}, or lower clock_mhz"
-    if fmax_hz < _RETRY_ABOVE * system_hz:
-        cure = "that is too far for another seed, so lower clock_mhz or use a faster board"
-    return (
-        f"timing is not met: with {tried} the design reaches {fmax_hz / 1e6:.2f} MHz"
-        f" and its clock is {system_hz / 1e6:.2f} MHz; {cure}"
-    )
+def _explain(error: DmchainError, log: str, display: Display, board: Board) -> str:
+    """The usual failures in plain words, with their cures."""
+    if isinstance(error, _TooSlow):
+        mhz = slower_clock_mhz(display, board, _SAFE_SHARE * error.fmax_hz)
+        cure = f"set clock_mhz = {mhz:g}" if mhz else "use a faster FPGA"
+        if error.next_seed:
+            return f"{error}; go on with --seed {error.next_seed}, or {cure}"
+        return f"{error}; that is too far for another seed, so {cure}"
+    cells = re.search(r"ICESTORM_LC: *(\d+)/ *(\d+)", log)
+    if cells and (int(cells[1]) > int(cells[2]) or "legal placement" in log):
+        return (
+            f"the design needs {cells[1]} logic cells, which cannot be placed in the FPGA's {cells[2]};"
+            f" {cell_cures(display, board)}"
+        )
+    return str(error)
 
 
 def _digest(plan: BuildPlan, board_name: str) -> str:

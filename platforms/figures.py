@@ -9,10 +9,11 @@ from ..gateware import frame_geometry
 from ..host.wire import longest_delay_ns
 from ..protocol import link_frame_hz
 from ..protocol.timeouts import timeout_warnings
-from .boards import baud_warnings
-from .fit import board_timing, fit
-from .pins import pin_table
+from .boards import baud_warnings, board_notes, find_board
+from .fit import cell_warnings, fit, pin_table
+from .pins import assign_pins
 from .show import show_figures
+from .usage import board_timing, logic_cells
 
 Figures = dict[str, Any]
 
@@ -22,6 +23,7 @@ def figures_of(display: Display) -> Figures:
     timing = board_timing(display)
     timing.check_baud()
     depth, lanes, lane_bits = frame_geometry(display)
+    board = find_board(display) if display.board else None
     show, show_warnings = show_figures(display, timing)
     return {
         "chip": display.chip.name,
@@ -29,15 +31,19 @@ def figures_of(display: Display) -> Figures:
         "outputs": display.outputs,
         "leds": int((display.pixel_map >= 0).sum()),
         **_rates(display, timing),
-        "memory": asdict(fit(display)) if display.board else {"frame_bits": depth * lanes * lane_bits},
+        "memory": asdict(fit(display)) if board else {"frame_bits": depth * lanes * lane_bits},
+        "logic_cells": board and {"estimate": logic_cells(display), "board": board.fpga.logic_cells},
         **_wires(display, timing),
         **_power(display, timing),
-        "pins": [asdict(pin) for pin in pin_table(display)] if display.board else [],
+        "pins": [asdict(pin) for pin in pin_table(display)] if board else [],
+        "tie_low": [asdict(pin) for pin in assign_pins(display, board) if pin.is_tied] if board else [],
         "show": show,
+        "notes": board_notes(display),
         "warnings": show_warnings
         + review.warnings(timing)
         + timeout_warnings(display)
-        + baud_warnings(display),
+        + baud_warnings(display)
+        + (cell_warnings(display, board) if board else []),
     }
 
 

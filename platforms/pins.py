@@ -10,12 +10,14 @@ from amaranth.lib.wiring import Out
 from ..display import Display
 from ..errors import InputError
 from ..gateware import PinSignature
-from .boards import Board, Target, find_board
+from .boards import Board
+from .usage import TooLarge
 
 Direction = Literal["in", "out"]
 
 _BUSES = ("dai", "dao", "row", "row_lines")  # numbered even where they are one wire wide
 _ON_BOARD = "USB serial"
+_TIED = "tie_low"
 
 
 @dataclass(frozen=True)
@@ -27,24 +29,29 @@ class Pin:
     header: str  # "PMOD1A:1"
     fpga: str  # the package's pin: "4", "B2"
 
+    @property
+    def is_tied(self) -> bool:
+        """Whether the pin is only driven low, and is no wire of the controller."""
+        return self.wire.startswith(_TIED)
+
 
 def wire_names(member: str, width: int) -> list[str]:
     """The wires of one member of the controller's pins."""
     return [f"{member}{bit}" for bit in range(width)] if member in _BUSES else [member]
 
 
-def pin_table(display: Display, platform: Target = None) -> list[Pin]:
-    """Assign a pin to every wire.
+def assign_pins(display: Display, board: Board) -> list[Pin]:
+    """The pins of the wires, then the pins that are tied low. Raises TooLarge if there are too few.
 
     By default, wires take the headers' pins in order. Reassigning a wire in [board.pins] moves only that
     wire. If it takes another wire's default pin, that other wire moves to the first free pin.
     """
-    board = find_board(display, platform)
     wires = dict(_wires(display))
     uart = _uart(board)
     headers = _headers(board)
     reserved = {board.pins_of(board.oscillator)[0]: "the oscillator drives it", **board.reserved}
     chosen = _reassigned(display, board, wires, dict.fromkeys(uart.values(), _ON_BOARD) | headers, reserved)
+    tied = [pin for name, pin in chosen.items() if name not in wires]
 
     spare = [pin for pin in headers if pin not in (*reserved, *board.shared, *uart.values())]
     # A link on header pins is assigned first, so that it does not move when the display grows.
@@ -54,17 +61,16 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
     defaults = uart | dict(zip(on_headers, spare, strict=False))
     for wire, pin in chosen.items():
         if pin in uart.values() and (owner := "rx" if uart["rx"] == pin else "tx") not in chosen:
-            raise InputError(f"[board.pins] {wire}: pin {pin} is the board's serial port; move {owner} too")
+            raise InputError(f"{_key(wire)}: pin {pin} is the board's serial port; move {owner} too")
     taken = {wire: pin for wire, pin in defaults.items() if pin not in chosen.values()} | chosen
     unassigned = [wire for wire in wires if wire not in taken]
     free = [pin for pin in spare if pin not in taken.values()]
     if len(unassigned) > len(free):
-        raise InputError(
-            f"the display needs {len(on_headers)} pins and {board.name} has {len(spare)}; "
-            f"{_ways_to_save_pins(display)}"
+        raise TooLarge(
+            f"the display needs {len(on_headers) + len(tied)} pins and {board.name} has {len(spare)}"
         )
     taken |= zip(unassigned, free, strict=False)
-    return [
+    pins = [
         Pin(
             wire,
             direction,
@@ -73,6 +79,26 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
         )
         for wire, direction in wires.items()
     ]
+    tied += [pin for pin in _unused_address_pins(board, pins) if pin not in tied]
+    return pins + [
+        Pin(f"{_TIED}{number}", "out", headers.get(pin, _ON_BOARD), pin) for number, pin in enumerate(tied)
+    ]
+
+
+pin_table = assign_pins  # as show.py calls it
+
+
+def _unused_address_pins(board: Board, pins: list[Pin]) -> list[str]:
+    """The address pins that no wire takes, if the wires are those of the board's HUB75 adapter.
+
+    Left pulled up, such a pin would make the adapter's buffer drive a pin that the panel grounds.
+    """
+    places = {pin.wire: pin.header for pin in pins}
+    adapter = board.hub75
+    if not adapter or any(places.get(wire) != place for wire, place in adapter.controls.items()):
+        return []
+    unused = [place for place in adapter.address if place not in places.values()]
+    return [pin for pin, place in _headers(board).items() if place in unused]
 
 
 def pull_resistors(display: Display) -> dict[str, list[str]]:
@@ -126,15 +152,16 @@ def _headers(board: Board) -> dict[str, str]:
 def _reassigned(
     display: Display, board: Board, wires: Iterable[str], places: dict[str, str], reserved: dict[str, str]
 ) -> dict[str, str]:
-    """Wire -> FPGA pin, for the wires that [board.pins] names."""
+    """Wire -> FPGA pin, for the wires that [board.pins] names, and then for the pins of tie_low."""
     names = {text.upper(): pin for pin, place in places.items() for text in (pin, place) if text != _ON_BOARD}
     chosen: dict[str, str] = {}
-    for wire, text in display.pins:
+    tied = {f"{_TIED}{number}": text for number, text in enumerate(display.tie_low)}
+    for number, (wire, text) in enumerate((*display.pins, *tied.items())):
         if wire in _BUSES and f"{wire}1" not in wires:
             wire += "0"
-        where = f"[board.pins] {wire}"
-        if wire not in wires:
-            raise InputError(f"{where}: this display has no such wire; it has {', '.join(wires)}")
+        where = _key(wire)
+        if wire not in wires and number < len(display.pins):
+            raise InputError(f"[board.pins] {wire}: this display has no such wire; it has {', '.join(wires)}")
         if wire in chosen:
             raise InputError(f"{where} is given twice; keep one")
         pin = names.get(text.replace(" ", "").upper())
@@ -145,9 +172,15 @@ def _reassigned(
         if pin in reserved:
             raise InputError(f"{where}: pin {pin} cannot be used, as {reserved[pin]}; choose another")
         if other := next((other for other in chosen if chosen[other] == pin), None):
-            raise InputError(f"{where}: {other} already has {places[pin]} (FPGA pin {pin}); choose another")
+            cure = f"remove it from {_TIED}" if wire in tied else "choose another"
+            raise InputError(f"{where}: {other} already has {places[pin]} (FPGA pin {pin}); {cure}")
         chosen[wire] = pin
     return chosen
+
+
+def _key(wire: str) -> str:
+    """The key of display.toml that places a wire."""
+    return f"[board] {_TIED}" if wire.startswith(_TIED) else f"[board.pins] {wire}"
 
 
 def _choices(text: str, places: dict[str, str]) -> str:
@@ -160,13 +193,3 @@ def _choices(text: str, places: dict[str, str]) -> str:
     return (
         f'write "HEADER:PIN" with one of {", ".join(numbers) or "its connectors"}, or the FPGA\'s pin there'
     )
-
-
-def _ways_to_save_pins(display: Display) -> str:
-    ways = {
-        "use fewer and longer chains": display.count > 1,
-        "set readback = false": display.readback,
-        'set row_select = "binary"': display.scan_rows > 1 and display.row_select == "one-hot",
-        "choose a board with more": True,
-    }
-    return ", or ".join(way for way, helps in ways.items() if helps)

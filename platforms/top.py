@@ -7,14 +7,16 @@ from ..display import Display
 from ..gateware import SerialController
 from .boards import Board
 from .clock import ClockAndReset, choose_pll
-from .fit import board_timing, fit
-from .pins import pin_table, wire_names
+from .cures import naming_cures
+from .pins import assign_pins, wire_names
 from .show import flash_pins
 from .spram import Spram
+from .usage import board_timing, place_memories
 
 # SB_IO's PIN_TYPE (Lattice FPGA-TN-02026): the output's mode, then the input's.
 _IN = 0b0000_01
 _IN_REGISTERED = 0b0000_00  # on both edges
+_OUT = 0b0110_01
 _OUT_REGISTERED = 0b0101_01
 _OUT_REGISTERED_INVERTED = 0b0111_01
 
@@ -31,9 +33,10 @@ class Top(Elaboratable):
         self._board = board
         self._pll = choose_pll(display, board)
         self.timing = board_timing(display, board)
-        self.pins = pin_table(display, board)
+        with naming_cures(display, board):
+            self.pins = assign_pins(display, board)
+            self._memory = Spram if place_memories(display, board).sprams else None
         self._flash = flash_pins(display, board) if display.boot == "show" else {}
-        self._memory = Spram if fit(display, board).sprams else None
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
@@ -53,6 +56,10 @@ class Top(Elaboratable):
 
         m.submodules.rx = _input(pads["rx"], _IN, o_D_IN_0=controller.rx)
         m.submodules.tx = _output(pads["tx"], controller.tx, idle=1)
+        for wire in (pin.wire for pin in self.pins if pin.is_tied):
+            m.submodules[wire] = Instance(
+                "SB_IO", p_PIN_TYPE=Const(_OUT, 6), io_PACKAGE_PIN=pads[wire], i_D_OUT_0=0
+            )
         for name in self._flash:
             pad, value = getattr(ports, f"flash_{name}").io, getattr(controller.flash, name)
             cell = _input(pad, o_D_IN_0=value) if name == "cipo" else _output(pad, value, idle=value.init)

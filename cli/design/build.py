@@ -36,7 +36,7 @@ def build_and_report(display: Display, out: Path, seed: int) -> None:
     for warning in platforms.board_timing(display).warnings:
         warn(warning)
     report = platforms.build(display, out, seed, step=step)
-    click.echo(platforms.format_pins(platforms.pin_table(display)))
+    click.echo((out / "pins.txt").read_text(), nl=False)
     for pin, rail in wiring.ties(display).items():
         click.echo(f"Tie {pin} of every chip to {rail}.")
     click.echo(

@@ -40,8 +40,8 @@ def command(config: Path, as_json: bool, picture: Path | None) -> None:
         click.echo(json.dumps(figures, indent=2))
     else:
         click.echo(table(list(_rows(display, figures))))
-        if display.board:
-            click.echo("\n" + platforms.format_pins(platforms.pin_table(display)))
+        if pins := figures["pins"] + figures["tie_low"]:
+            click.echo("\n" + platforms.format_pins(platforms.Pin(**pin) for pin in pins))
     for warning in figures["warnings"]:
         warn(warning)
 
@@ -88,6 +88,8 @@ def _rows(display: Display, figures: Figures) -> Rows:
         memory += "; {block_rams} of {board_block_rams} block RAMs"
         memory += ", {sprams} of {board_sprams} SPRAMs" * bool(figures["memory"]["sprams"])
     yield "Memory", memory.format_map(figures["memory"])
+    if cells := figures["logic_cells"]:
+        yield "Logic cells", "about {estimate} of {board}".format_map(cells)
     if show := figures["show"]:
         used = "{frames:,} frames, {seconds:,.1f} s, {bytes:,} bytes; up to {frame_hz:,.0f} frames a second"
         yield "Show", used.format_map(show)
@@ -97,6 +99,7 @@ def _rows(display: Display, figures: Figures) -> Rows:
     yield from _wire_rows(display, figures)
     yield from _output_rows(display, figures)
     yield from _power_rows(display, figures)
+    yield from (("Note", words) for words in figures["notes"])
     yield "Pins", f"{len(figures['pins'])} on {display.board}" if display.board else "name a board in [board]"
 
 

@@ -8,6 +8,7 @@ import click
 
 from ... import platforms, toolchain
 from ...display import load
+from ...platforms.boards import board_notes
 from .._common import Folder, config_argument, note
 from .build import WRITTEN, build_and_report, seed_option
 
@@ -29,3 +30,5 @@ def command(config: Path, out: Path | None, seed: int) -> None:
     build_and_report(display, out, seed)
     note("Programming the board...")  # no spinner: the programmer prints its own progress
     platforms.flash(display, out)
+    for words in board_notes(display):
+        note(f"note: {words}")

@@ -1,7 +1,10 @@
 """`dmchain init`: write a first display.toml."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +13,22 @@ from click.core import ParameterSource
 
 from ...chips import CHIPS, PLAIN_REGISTER
 from ...display import Display
-from ...display.description import MAX_LENGTH
+from ...display.description import MAX_COUNT, MAX_LENGTH
 from ...display.rules import either
 from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
-from ...platforms.boards import with_possible_baud
-from .._common import Quantity
+from ...platforms.boards import find_board, with_possible_baud
+from ...platforms.cures import Cure, accepts, advice, size_cures, verify
+from ...platforms.usage import TooLarge
+from .._common import Quantity, note, warn
 from . import panels
 from ._common import joined, line, threshold_line
 
 _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first")
+_SIZE_OPTIONS = ("length", "count", "width", "height", "depth", "board")
+
+Describe = Callable[..., Display]
 
 
 @click.command(context_settings={"show_default": True})
@@ -36,7 +44,7 @@ _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first")
     help="Use ready-made panels, with their defaults. --width and --height are the whole sign's.",
 )
 @click.option("--length", type=int, help="Chips in each chain.", show_default="enough for the pixels")
-@click.option("--count", default=1, help="Parallel chains.")
+@click.option("--count", default=1, help="Parallel chains.", show_default="1, or more if one does not fit")
 @click.option(
     "--width", type=Quantity("px", whole=True), help="Pixels across.", show_default="4, or to suit --length"
 )
@@ -75,13 +83,24 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
     if panel:
         _refuse(given, ("length", "count"), "follows from the panels; leave it out, or leave out --panel")
         kind = panels.KINDS[panel]
-        display = panels.sign_of(kind, **given | {"board": options["board"]})
+        display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
         text, parts = panels.commented(kind, display), panels.described(kind, display)
+        if "depth" not in given and display.depth < kind.depth:
+            deeper = display.depth + 1
+            note(
+                f"note: depth = {display.depth}, because at {deeper} bits {panels.objection(display, deeper)}"
+            )
     else:
         _refuse(given, _PANEL_OPTIONS, "is for ready-made panels; give --panel too")
         if options["chip"] is None:
             raise InputError(f"give --chip ({either(CHIPS)}), or --panel ({either(panels.KINDS)})")
-        display = _chains(**{name: value for name, value in options.items() if name not in _PANEL_OPTIONS})
+        chosen = {name: value for name, value in options.items() if name not in _PANEL_OPTIONS}
+        if "length" in given:  # chains that exist may still be simulated, or exported for another FPGA
+            display = _chains(**chosen)
+            if problem := _problem(_chains, chosen):
+                warn(problem)
+        else:
+            display = _fitting(_chains if "count" in given else _enough_chains, chosen)
         text, parts = _commented(display), f"{display.count} x {display.length} {display.chip.name}"
 
     with replacing(out) as scratch:
@@ -95,6 +114,59 @@ def _refuse(given: dict[str, Any], names: tuple[str, ...], why: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} {why}")
 
 
+def _fitting(describe: Describe, options: dict[str, Any]) -> Display:
+    if problem := _problem(describe, options):
+        raise InputError(problem)
+    return describe(**options)
+
+
+def _problem(describe: Describe, options: dict[str, Any]) -> str | None:
+    """Why `check` would refuse the display that these options describe, with the options that cure that."""
+    display = describe(**options)
+    try:
+        verify(display, find_board(display))
+    except TooLarge as error:
+        works = partial(_works, describe, options)
+        cures = [cure for cure in _smaller_options(display, options) if works(cure)]
+        boards = [name for name in BOARDS if works({"board": name})]
+        return f"{error}; {advice(cures, boards, lambda name, value: f'--{name} {value}')}"
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _smaller_options(display: Display, options: dict[str, Any]) -> Iterator[Cure]:
+    """The cures for display.toml, as far as they are options. A length that is left open follows."""
+    for cure in size_cures(display, find_board(display)):
+        if changes := {key: value for key, value in cure.items() if key != "length" or options.get(key)}:
+            yield changes
+
+
+def _works(describe: Describe, options: dict[str, Any], cure: Cure) -> bool:
+    if not cure.keys() <= set(_SIZE_OPTIONS) or ("count" in cure and "count" not in options):
+        return False
+    try:
+        display = (_chains if "count" in cure else describe)(**options | cure)
+    except InputError:
+        return False
+    return accepts(display, find_board(display))
+
+
+def _enough_chains(**options: Any) -> Display:
+    """The display on one chain. If that does not fit, on the most that do, which refresh fastest."""
+    described = []
+    for count in (1, *range(MAX_COUNT, 1, -1)):
+        with suppress(InputError):
+            described.append(display := _chains(**options | {"count": count}))
+            if accepts(display, find_board(display)):
+                return display
+    return (
+        min(described, key=lambda each: each.count)
+        if described
+        else _chains(**options | {"count": MAX_COUNT})
+    )
+
+
 def _chains(length: int | None, width: int | None, height: int | None, **given: Any) -> Display:
     """Build the display. A chain length or a size that was not given is derived from the other options."""
     chip = CHIPS.get(given["chip"].strip().upper())
@@ -106,7 +178,8 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
         width, height = 4 if width is None else width, 4 if height is None else height
         length = max(1, -(-width * height * len(dot.colors) // dot.outputs))
         if length > MAX_LENGTH:
-            raise InputError(f"that takes {length} chips a chain, of {MAX_LENGTH} at most; raise --count")
+            cure = "raise --count" if dot.count < MAX_COUNT else "share it among several controllers"
+            raise InputError(f"that takes {length} chips a chain, of {MAX_LENGTH} at most; {cure}")
     else:
         pixels = dot.outputs // len(dot.colors)
         if height is None:

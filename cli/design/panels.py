@@ -1,7 +1,6 @@
 """Ready-made panels for `dmchain init`: from a sign's size to its display.toml."""
 
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import Any
 
 from ...chips import CHIPS, PLAIN_REGISTER
@@ -11,15 +10,12 @@ from ...display.rules import apply, either, whole
 from ...display.tables import MAX_SIDE
 from ...errors import InputError
 from ...platforms import BOARDS
-from ...platforms.boards import with_possible_baud
+from ...platforms.boards import Hub75Adapter, find_board, with_possible_baud
+from ...platforms.cures import verify
 from ...platforms.figures import figures_of
 from ._common import joined, line, threshold_line
 
 WHOLE_LINES = "line"
-
-#: The iCEBreaker's adapter for HUB75, which takes PMOD1A and PMOD1B.
-_ADAPTER_DATA = [f"PMOD1A:{pin}" for pin in (1, 2, 3, 7, 8, 9)]
-_ADAPTER_ADDRESS = [f"PMOD1B:{pin}" for pin in (1, 2, 3, 4, 10)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +81,7 @@ def sign_of(
     depth: int | None = None,
     **others: Any,
 ) -> Display:
-    """Describe a sign of upright panels on one cable, checked to fit its board.
+    """Describe a sign of upright panels on one cable.
 
     The first bit sent belongs to the top left pixel.
     """
@@ -145,16 +141,13 @@ def sign_of(
         panels=Panels(width=panel_width, height=panel_height, start="bottom-right"),
         depth=kind.depth if depth is None else depth,
     )
-    if _has_adapter(kind, display):
-        display = replace(display, baud=12_000_000)
+    if adapter := _adapter(kind, display):
+        used = (scan_rows - 1).bit_length()
+        display = replace(
+            display, baud=12_000_000, pins=_adapter_pins(adapter, used), tie_low=adapter.address[used:]
+        )
     display = with_possible_baud(display)
-    if depth is None:
-        display = _deepest_that_works(display)
-    try:
-        figures_of(display)
-    except InputError as error:
-        raise InputError(f"{error}. Here --width and --height set the length") from None
-    return display
+    return _deepest_that_works(display) if depth is None else display
 
 
 def _height_and_rows(
@@ -188,21 +181,29 @@ def _most_common_size(side: str, sign: int | None, sold: tuple[int, ...]) -> int
 
 def _deepest_that_works(display: Display) -> Display:
     """The display, with its depth reduced if that is needed to fit the board without flicker."""
-
-    def works(depth: int) -> bool:
-        try:
-            return not figures_of(replace(display, depth=depth))["warnings"]
-        except InputError:
-            return False
-
-    if works(display.depth):
-        return display
-    # Search upwards, because refusing a depth is slow: the refusal works out what would fit.
-    return replace(display, depth=max(takewhile(works, range(2, display.depth)), default=1))
+    depths = range(display.depth, 1, -1)
+    return replace(display, depth=next((depth for depth in depths if not objection(display, depth)), 1))
 
 
-def _has_adapter(kind: PanelKind, display: Display) -> bool:
-    return kind.has_adapter and display.board == "icebreaker"
+def objection(display: Display, depth: int) -> str | None:
+    """Why the sign should not have this depth: the cause of a refusal or a warning."""
+    deeper = replace(display, depth=depth)
+    try:
+        verify(deeper, find_board(deeper))
+        problems = figures_of(deeper)["warnings"]
+    except InputError as error:
+        problems = [str(error)]
+    return problems[0].partition(";")[0] if problems else None
+
+
+def _adapter(kind: PanelKind, display: Display) -> Hub75Adapter | None:
+    return find_board(display).hub75 if kind.has_adapter else None
+
+
+def _adapter_pins(adapter: Hub75Adapter, address_bits: int) -> tuple[tuple[str, str], ...]:
+    buses = {"row": adapter.address[:address_bits], "dai": adapter.data}
+    numbered = [(f"{bus}{bit}", pin) for bus, pins in buses.items() for bit, pin in enumerate(pins)]
+    return (*adapter.controls.items(), *numbered)
 
 
 def described(kind: PanelKind, display: Display) -> str:
@@ -265,17 +266,20 @@ def commented(kind: PanelKind, display: Display) -> str:
         line("baud", display.baud, "115200 to 12000000"),
         line("boot", "test", "show a pattern until the host's first request", active=False),
     ]
-    return joined(lines + (_adapter_lines(display) if _has_adapter(kind, display) else []))
+    adapter = _adapter(kind, display)
+    return joined(lines + (_adapter_lines(adapter, display) if adapter else []))
 
 
-def _adapter_lines(display: Display) -> list[object]:
-    address = _ADAPTER_ADDRESS[: (display.scan_rows - 1).bit_length()]
+def _adapter_lines(adapter: Hub75Adapter, display: Display) -> list[object]:
+    address = [pin for pin in adapter.address if pin not in display.tie_low]
+    used, unused = (", ".join(letters) for letters in ("ABCDE"[: len(address)], "ABCDE"[len(address) :]))
     return [
+        bool(unused) and line("tie_low", display.tie_low, f"{unused}, which the panel may ground"),
         "",
         "[board.pins]              # the HUB75 adapter on PMOD1A and PMOD1B",
-        line("clk", "PMOD1B:9", "CLK"),
-        line("lat", "PMOD1B:8", "LAT"),
-        line("en_n", "PMOD1B:7", "OE"),
-        bool(address) and line("row", address, ", ".join("ABCDE"[: len(address)])),
-        line("dai", _ADAPTER_DATA, "R1, G1, B1, R2, G2, B2"),
+        line("clk", adapter.controls["clk"], "CLK"),
+        line("lat", adapter.controls["lat"], "LAT"),
+        line("en_n", adapter.controls["en_n"], "OE"),
+        bool(used) and line("row", address, used),
+        line("dai", adapter.data, "R1, G1, B1, R2, G2, B2"),
     ]

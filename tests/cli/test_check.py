@@ -70,6 +70,52 @@ def test_init_works_out_the_size_that_is_left_open(run, options, expected):
     assert (display.length, display.width, display.height) == expected
 
 
+def test_init_takes_as_many_chains_as_the_board_needs(run):
+    assert run("init", *"--chip DM137 --width 160 --height 96 --depth 8 --scan-rows 16".split())[0] == 0
+    assert load("display.toml").count > 1
+    assert run("check", "display.toml")[0] == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--chip DM634 --width 48 --height 48 --board icestick",
+        "--chip DM13H --width 32 --height 32 --count 16 --depth 4",
+        "--panel hub75 --width 256 --height 128 --depth 8",
+    ],
+)
+@pytest.mark.sample("--panel*")
+def test_init_refuses_what_cannot_fit_and_each_option_that_it_names_works(run, options):
+    status, _, err = run("init", *options.split())
+    assert (status, Path("display.toml").exists()) == (2, False)
+    ways, _, boards = err.strip().partition("it would fit with ")[2].partition("another board ")
+    cures = [way.replace(" and ", " ") for way in ways.split(", or ") if way]
+    cures += [f"--board {name}" for name in re.findall(r"\w+", boards)[:1]]
+    assert cures
+    for cure in cures:
+        assert run("init", *options.split(), *cure.split(), "--force")[0] == 0
+        assert run("check", "display.toml")[0] == 0
+
+
+def test_init_writes_chains_of_a_given_length_that_do_not_fit_with_a_warning(run):
+    status, _, err = run("init", *"--chip DM634 --length 400 --board icestick".split())
+    assert (status, load("display.toml").length) == (0, 400)
+    assert "warning: the display needs" in err
+
+
+@pytest.mark.parametrize(
+    ("board", "notes"),
+    [
+        ("name='icestick'", []),
+        ("name='icestick'\nbaud=6000000", ["on a Mac, set baud = 3000000"]),
+        ("name='tinyfpga_bx'", ["tinyprog -b"]),
+    ],
+)
+def test_check_has_notes_on_macos_and_a_bootloader(run, board, notes):
+    out = run("check", write(rest=f"[board]\n{board}"))[1]
+    assert re.findall("(?m)^Note .*(on a Mac, set baud = 3000000|tinyprog -b)", out) == notes
+
+
 def test_init_keeps_an_existing_file(run):
     Path("display.toml").write_text("mine")
     assert run("init", "--chip", "DM634")[0] == 2

@@ -60,9 +60,10 @@ def test_every_fold_over_two_panels(init, fold, group, first, lines):
     assert sent(sign, 1, 3) == [(left + x, y, "R") for left in lefts for y in lines for x in range(group)]
 
 
-def test_a_small_board_gets_a_depth_that_it_holds(init):
+def test_a_small_board_gets_a_depth_that_it_holds_and_is_told_why(init, capsys):
     sign = load(init("--panel hub75 --width 48 --height 32 --board icestick"))
     assert 1 <= sign.depth < 8
+    assert f"depth = {sign.depth}, because at {sign.depth + 1} bits the " in capsys.readouterr().err
     assert figures_of(sign)["memory"]["block_rams"] <= 16
 
 
@@ -79,7 +80,7 @@ def test_a_small_board_gets_a_depth_that_it_holds(init):
         ("--panel hub75 --scan-rows 0", "from 1 to 32"),
         ("--panel hub75 --panel-height 16 --scan-rows 4", "give --fold"),
         ("--panel hub75 --fold-first upper", "give --fold too"),
-        ("--panel hub75 --depth 4 --board icestick", "block RAMs.* --width"),
+        ("--panel hub75 --depth 4 --board icestick", "block RAMs.* --depth "),
         ("--panel hub12 --colors RGB", "--colors"),
         ("--panel hub12 --width 6400 --height 64", "fewer panels"),
     ],

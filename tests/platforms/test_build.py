@@ -1,5 +1,6 @@
 import importlib
 import json
+import re
 import shutil
 from contextlib import nullcontext
 from dataclasses import asdict
@@ -128,6 +129,15 @@ def test_the_search_for_a_seed_ends(strip, placer, tmp_path, mhz, seeds, words):
         platforms.build(strip(), tmp_path, 5)
     assert runs == ["yosys", *seeds]
     assert list(contents(tmp_path)) == ["failed.log"]
+
+
+@pytest.mark.parametrize("clock_mhz", [None, 12.4])
+def test_the_clock_that_a_missed_timing_names_is_slow_enough(chain, placer, tmp_path, clock_mhz):
+    placer({1: 40})
+    with pytest.raises(DmchainError, match="set clock_mhz") as refusal:
+        platforms.build(chain(clock_mhz=clock_mhz), tmp_path)
+    [cure] = re.findall(r"clock_mhz = ([\d.]+)", str(refusal.value))
+    assert 35e6 < platforms.system_hz(chain(clock_mhz=float(cure))) < 40e6
 
 
 @pytest.mark.parametrize("clocks", [{}, {"clk": {"achieved": 60.0, "constraint": 12.0}}])

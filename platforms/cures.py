@@ -1,0 +1,178 @@
+"""The changes to display.toml that make a display fit its board. Each is tried before it is named."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+from ..display import Display, Layout, Power
+from ..display.description import MAX_COUNT, MAX_LENGTH
+from ..display.rules import quoted
+from ..errors import InputError
+from ..host.show import show_frames
+from .boards import BOARDS, Board
+from .clock import system_hz
+from .pins import assign_pins
+from .show import fitting_image
+from .usage import TooLarge, board_timing, frames_fit, is_crowded, memory_need, place_memories
+
+Cure = dict[str, Any]
+"""New values for some fields of a Display. None removes a key."""
+
+_NEAR = 16  # how many values below a limit are tried, to find one that the layout accepts
+
+
+def verify(display: Display, board: Board) -> None:
+    """Refuse what `dmchain check` refuses, but quickly, because the error names no cure."""
+    assign_pins(display, board)
+    place_memories(display, board)
+    board_timing(display, board).check_baud()
+    if display.boot == "show":
+        fitting_image(display, board, show_frames(display))
+
+
+def accepts(display: Display, board: Board) -> bool:
+    """Whether `dmchain check` passes."""
+    try:
+        if fits := frames_fit(display, board):
+            verify(display, board)
+    except InputError:
+        return False
+    return fits
+
+
+@contextmanager
+def naming_cures(display: Display, board: Board) -> Iterator[None]:
+    """Add the cures to a TooLarge that is raised inside."""
+    try:
+        yield
+    except TooLarge as error:
+        raise InputError(f"{error}; {advice(size_cures(display, board), other_boards(display))}") from None
+
+
+def advice(cures: Iterable[Cure], boards: list[str], spell: Callable[[str, Any], str] | None = None) -> str:
+    """The cures as the end of a message. `spell` writes one change; by default, as in display.toml."""
+    ways = [" and ".join((spell or _as_toml)(*change) for change in cure.items()) for cure in cures]
+    ways += [f"another board ({', '.join(boards)})"] * bool(boards)
+    return f"it would fit with {', or '.join(ways)}" if ways else "share it among several controllers"
+
+
+def _as_toml(key: str, value: Any) -> str:
+    return f"no {key}" if value is None else f"{key} = {quoted(value)}"
+
+
+def other_boards(display: Display) -> list[str]:
+    """The boards that take the display as it is, with logic cells to spare."""
+    return [
+        name for name, board in BOARDS.items() if not is_crowded(display, board) and accepts(display, board)
+    ]
+
+
+def size_cures(display: Display, board: Board) -> list[Cure]:
+    """The cures for too little memory or too few pins. They cut the picture only if nothing else works."""
+    savers: Cure = {"readback": False} if display.readback else {}
+    if "row_lines" in display.wires:
+        savers["row_select"] = "binary"
+    if cures := [saver for saver in _subsets(savers, 1) if _works(display, board, saver)]:
+        return cures + _smaller(display, board, {}, cut=False)
+    for cut in False, True:
+        for size in range(len(savers) + 1):
+            for saver in _subsets(savers, size):
+                if saver and _works(display, board, saver):
+                    return [saver]
+                if cures := _smaller(display, board, saver, cut=cut):
+                    return cures
+    return []
+
+
+def cell_cures(display: Display, board: Board) -> str:
+    """Advice for too few logic cells: the fewest features to give up, or another board."""
+    features = {"boot": "dark", "readback": False, "timeout_s": None}
+    features = {key: value for key, value in features.items() if getattr(display, key) != value}
+    cures: list[Cure] = []
+    for size in range(1, len(features) + 1):
+        cures = cures or [
+            cure
+            for cure in _subsets(features, size)
+            if _works(display, board, cure) and not is_crowded(replace(display, **cure), board)
+        ]
+    return advice(cures, [name for name in other_boards(display) if name != board.name])
+
+
+def slower_clock_mhz(display: Display, board: Board, limit_hz: float) -> float | None:
+    """The highest `clock_mhz`, in tenths, that brings the system clock down to `limit_hz`.
+
+    Not every lower one does, because the system clock is an even multiple of the shift clock.
+    """
+    for tenths in range(int(board_timing(display, board).clock_hz / 1e5), 0, -1):
+        slower = {"clock_mhz": tenths / 10}
+        hz = system_hz(_bare(display, **slower), board)
+        if hz and hz <= limit_hz and _works(display, board, slower):
+            return tenths / 10
+    return None
+
+
+def _subsets(changes: Cure, size: int) -> list[Cure]:
+    return [dict(subset) for subset in combinations(changes.items(), size)]
+
+
+def _works(display: Display, board: Board, cure: Cure) -> bool:
+    try:
+        return accepts(replace(display, **cure), board)
+    except InputError:
+        return False
+
+
+def _smaller(display: Display, board: Board, also: Cure, *, cut: bool) -> list[Cure]:
+    """For each of length, count and depth, the largest value that works together with `also`."""
+    # A map or a calibration file names outputs, so it would have to change with the chains.
+    is_fixed = display.layout.map or display.calibration
+    searches = [] if is_fixed else [_lowered(display, board, also, key) for key in ("length", "count")]
+    if cut:
+        searches = [(whole for cure in search for whole in _cut(display, cure)) for search in searches]
+    else:
+        searches += [] if display.chip.pwm else [_lowered(display, board, also, "depth")]
+        searches += [] if is_fixed else [_rewired(display, also)]
+    found = [next((cure for cure in search if _works(display, board, cure)), None) for search in searches]
+    cures = [cure for cure in found if cure]
+    # Where one key is enough, two need not change.
+    return [cure for cure in cures if cut or len(cure) == min(map(len, cures))]
+
+
+def _lowered(display: Display, board: Board, also: Cure, key: str) -> Iterator[Cure]:
+    """Lower values of a key, downwards from the largest whose memories fit."""
+
+    def too_large(value: int) -> bool:
+        bare = _bare(display, **also, **{key: value})
+        return not (frames_fit(bare, board) and memory_need(bare, board).fits)
+
+    largest = bisect_left(range(1, getattr(display, key)), True, key=too_large)
+    yield from ({**also, key: value} for value in range(largest, 0, -1)[:_NEAR])
+
+
+def _rewired(display: Display, also: Cure) -> Iterator[Cure]:
+    """The same chips on another number of chains, the nearest first."""
+    for count in sorted(range(1, MAX_COUNT + 1), key=lambda count: abs(count - display.count)):
+        length, spare = divmod(display.count * display.length, count)
+        if count != display.count and not spare and length <= MAX_LENGTH:
+            yield {**also, "length": length, "count": count}
+
+
+def _cut(display: Display, cure: Cure) -> list[Cure]:
+    """A cure that removes outputs, with each smaller picture that may suit the rest; the largest first."""
+    chips = cure.get("length", display.length) * cure.get("count", display.count) * display.scan_rows
+    pixels = chips * (16 - len(set(display.layout.unused))) // len(display.colors)
+    area, cuts = display.width * display.height, []
+    for side in "width", "height":
+        size, step = getattr(display, side), getattr(display.panels, side, 1)
+        most = min(size - 1, pixels * size // area) // step * step
+        cuts += [(value / size, {**cure, side: value}) for value in range(most, 0, -step)[:_NEAR]]
+    return [cure for _, cure in sorted(cuts, key=lambda cut: -cut[0])]
+
+
+def _bare(display: Display, **changes: Any) -> Display:
+    """The same chains with one pixel, which is quick to make and stays valid at any size."""
+    plain = {"layout": Layout(), "panels": None, "power": Power(), "calibration": (), "white_balance": ()}
+    return replace(display, width=1, height=1, colors="W", refresh_hz=None, invert=(), **plain, **changes)

@@ -1,0 +1,137 @@
+"""Estimates, before synthesis, of the memory and the logic cells that a display takes on its board."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from ..display import Display, Timing
+from ..errors import InputError
+from ..gateware import frame_geometry, memories
+from .boards import Board, Target, find_board
+from .clock import system_hz
+from .spram import sprams_needed
+
+# The logic cells that each term of `cell_terms` costs. benchmarks/cells.py fits them to real builds.
+_CELLS = {
+    "base": 419.5,
+    "chain": 7.1,
+    "length bit": 10.5,
+    "row bit": 15.6,
+    "gamma table": 101.4,
+    "baud bit": 5.1,
+    "pwm": 11.4,
+    "gbc": 55.4,
+    "alarm": 57.2,
+    "readback": 138.4,
+    "readback chain": 6.3,
+    "test pattern": 88.1,
+    "show": 242.0,
+    "timeout bit": 1.3,
+}
+
+#: The share of the logic cells from which nextpnr may find no placement, less the estimate's error.
+CROWDED = 0.75
+
+
+class TooLarge(InputError):
+    """A display needs more than its board has. The message names no cure yet: see cures.py."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The memory that a design needs, and what its board has."""
+
+    block_rams: int  # at most: Yosys sometimes finds a tighter packing
+    sprams: int
+    board_block_rams: int
+    board_sprams: int
+    frame_bits: int  # both banks
+    compact: bool = False  # only the shorter program fits, with its fewer visits to each row
+
+    @property
+    def fits(self) -> bool:
+        return self.block_rams <= self.board_block_rams and self.sprams <= self.board_sprams
+
+
+def place_memories(display: Display, board: Board) -> Fit:
+    """Place the frames in block RAM, or else in SPRAM. Raises TooLarge if neither fits."""
+    need = memory_need(display, board)
+    if need.fits:
+        return need
+    kinds = f"{need.block_rams} block RAMs" + (f" and {need.sprams} SPRAMs" if need.sprams else "")
+    has = f"{need.board_block_rams}" + (f" and {need.board_sprams}" if need.sprams else "")
+    raise TooLarge(f"the display needs {kinds}, and {board.name} has {has}")
+
+
+def board_timing(display: Display, platform: Target = None) -> Timing:
+    """The timing of the bitstream for the display's board; with no board, the ideal one."""
+    if (hz := system_hz(display, platform)) is None:
+        return Timing(display)
+    return Timing(display, hz, compact=memory_need(display, find_board(display, platform)).compact)
+
+
+def memory_need(display: Display, board: Board) -> Fit:
+    """The memory that the display needs with its whole program, or with the shorter one if only that fits."""
+    hz = system_hz(display, board)
+    full = _with_frames(display, board, _other_blocks(display, hz, compact=False))
+    if full.fits or not frames_fit(display, board):
+        return full
+    compact = _with_frames(display, board, _other_blocks(display, hz, compact=True))
+    return replace(compact, compact=True) if compact.fits else full
+
+
+def frames_fit(display: Display, board: Board) -> bool:
+    """Whether the frames alone fit. This is quick, as it needs no program."""
+    return _with_frames(display, board, 0).fits
+
+
+@lru_cache(maxsize=16)  # assembling and encoding the program is slow
+def _other_blocks(display: Display, system_hz: float | None, *, compact: bool) -> int:
+    timing = Timing(display, system_hz, compact=compact)
+    return sum(_blocks(*shape) for name, *shape in memories(display, timing) if name != "frames")
+
+
+def _with_frames(display: Display, board: Board, other_blocks: int) -> Fit:
+    depth, lanes, lane_bits = frame_geometry(display)
+    # Each lane is written separately. So lanes share a block only in its 256 x 16 mode, which has a write
+    # mask.
+    frame = min(lanes * _blocks(depth, lane_bits), math.ceil(depth / 256) * math.ceil(lanes * lane_bits / 16))
+    fpga = board.fpga
+    need = Fit(other_blocks + frame, 0, fpga.block_rams, fpga.sprams, depth * lanes * lane_bits)
+    if need.fits or not fpga.sprams:
+        return need
+    return replace(need, block_rams=other_blocks, sprams=sprams_needed(depth, lanes, lane_bits))
+
+
+def _blocks(depth: int, width: int) -> int:
+    """Block RAMs for one memory, in the best of their shapes: 256 x 16 to 2048 x 2."""
+    return min(math.ceil(depth * bits / 4096) * math.ceil(width / bits) for bits in (16, 8, 4, 2))
+
+
+def logic_cells(display: Display) -> int:
+    """An estimate of the logic cells in the display's bitstream, to the nearest ten."""
+    return round(sum(_CELLS[name] * term for name, term in cell_terms(display).items()) / 10) * 10
+
+
+def cell_terms(display: Display) -> dict[str, float]:
+    """The properties of a display in which its number of logic cells is nearly linear."""
+    return {
+        "base": 1,
+        "chain": display.count,
+        "length bit": math.log2(display.length),
+        "row bit": math.log2(display.scan_rows),
+        "gamma table": display.depth > 8,
+        "baud bit": math.log2(12e6 / display.baud),
+        "pwm": bool(display.chip.pwm),
+        "gbc": bool(display.chip.gbc),
+        "alarm": bool(display.chip.alarm),
+        "readback": display.readback,
+        "readback chain": display.readback * display.count,
+        "test pattern": display.boot == "test",
+        "show": display.boot == "show",
+        "timeout bit": math.log2(display.timeout_s * 50e6) if display.timeout_s else 0,
+    }
+
+
+def is_crowded(display: Display, board: Board) -> bool:
+    return logic_cells(display) > CROWDED * board.fpga.logic_cells
