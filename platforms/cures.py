@@ -11,11 +11,10 @@ from ..display import Display, Layout, Power
 from ..display.description import MAX_COUNT, MAX_LENGTH
 from ..display.rules import quoted
 from ..errors import InputError
-from ..host.show import show_frames
 from .boards import BOARDS, Board
 from .clock import system_hz
 from .pins import assign_pins
-from .show import fitting_image
+from .show import board_frames, fitting_image
 from .usage import TooLarge, board_timing, frames_fit, is_crowded, memory_need, place_memories
 
 Cure = dict[str, Any]
@@ -30,7 +29,7 @@ def verify(display: Display, board: Board) -> None:
     place_memories(display, board)
     board_timing(display, board).check_baud()
     if display.boot == "show":
-        fitting_image(display, board, show_frames(display))
+        fitting_image(display, board, board_frames(display, board))
 
 
 def accepts(display: Display, board: Board) -> bool:
