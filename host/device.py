@@ -220,7 +220,8 @@ class Device:
         self._state.want(**changes)
         try:
             with self._sending():
-                if wait and "levels" in changes and self._state.wanted.is_adjusted:
+                board_dims = self._state.wanted.is_adjusted and self.dims_by != "levels"
+                if wait and "levels" in changes and board_dims:
                     self._client.identify()  # a reset must be seen before the picture goes out
                 self._send_due(wait=wait)
         except InputError:  # the board has been flashed for another display

@@ -205,7 +205,7 @@ class Machine:
         lit, api = light.levels > 0, Relay(device, Inbox(), print).state()
         self.log.append(f"  judged: {device.picture}, {percent}%")
         self.counts[f"judged {device.picture}"] += 1
-        assert not device.pending
+        assert not (device.pending or api["pending"]) and api["picture"] == device.picture
         assert device.brightness == api["brightness"] == percent
 
         # The picture
