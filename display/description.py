@@ -31,6 +31,7 @@ from .tables import MAX_SIDE, Layout, Panels, Power, Show
 
 MAX_LENGTH = 1023
 MAX_COUNT = 16
+MIN_BAUD = 115_200
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
 MAX_MODULATED_DEPTH = 12
@@ -112,7 +113,7 @@ class Display:
     show: Show | None = None
 
     board: Annotated[str | None, lambda name: text(name).lower()] = None
-    baud: Annotated[int, whole(115_200, 12_000_000, "baud")] = 3_000_000
+    baud: Annotated[int, whole(MIN_BAUD, 12_000_000, "baud")] = 3_000_000
     boot: Annotated[Literal["dark", "test", "show"], choice("dark", "test", "show")] = "dark"
     #: Darken when the host has been silent for this long.
     timeout_s: Annotated[float | None, number(0.0001, 3600, "s")] = None

@@ -13,7 +13,9 @@ from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
+from amaranth.build import ResourceError
 from amaranth.build.run import BuildPlan
+from amaranth.hdl import DomainError
 
 from .. import toolchain
 from ..display import Display
@@ -22,10 +24,10 @@ from ..files import make_folder, replacing
 from ..host.show import show_frames
 from ..protocol.show import ADDRESS
 from .boards import Board, Target, find_board
-from .cures import cell_cures, slower_clock_mhz
+from .cures import cell_cures, slower_clock_mhz, without_link
 from .pins import format_pins
 from .show import fitting_image
-from .top import Top
+from .top import Design, Top
 
 MAX_SEED = 2**31 - 1
 TRIES = 8
@@ -82,10 +84,16 @@ def build(
     *,
     step: Step = nullcontext,
     tries: int = TRIES,
+    design: Design | None = None,
 ) -> Report:
     """Write top.bin, pins.txt, report.json, the netlist and the tools' logs to the folder `out`.
 
     `platform`, an Amaranth iCE40 platform class or a `Board`, replaces the board that the display names.
+
+    `design(timing, memory)` returns your own component, in place of the SerialController. It needs `pins`, a
+    PinSignature. It gets the `sync` domain with its reset, and the I/O cells. `memory` is a factory of SPRAM
+    for the frames, or None for block RAM. It has no UART and no show, so their keys do not matter.
+
     Where `seed` misses timing narrowly, the next ones are tried on the same netlist, up to `tries` in all.
     `step` is entered around each long step, with its name. The tools do not run again where `out` already
     holds this very design, even with other pictures in its show. A build that fails, or misses timing, adds
@@ -95,14 +103,20 @@ def build(
         raise InputError(f"tries = {tries} would place nothing; use at least 1")
     seeds = [seed, *((seed + n) % MAX_SEED + 1 for n in range(tries - 1))]
     board = find_board(display, platform)
-    image = fitting_image(display, board, show_frames(display)) if display.boot == "show" else b""
-    top = Top(display, board)
-    plan = board.platform().prepare(
-        top,
-        emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
-        synth_opts=f"-device {_family(board.platform.device)}",
-        nextpnr_opts=f"--seed {seed:d} --report timing.json",
-    )
+    has_show = display.boot == "show" and design is None
+    image = fitting_image(display, board, show_frames(display)) if has_show else b""
+    top = Top(display, board, design)
+    try:
+        plan = board.platform().prepare(
+            top,
+            emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
+            synth_opts=f"-device {_family(board.platform.device)}",
+            nextpnr_opts=f"--seed {seed:d} --report timing.json",
+        )
+    except DomainError as error:
+        raise InputError(f"{error}; the platform gives only `sync`, so define it in your design") from None
+    except ResourceError as error:
+        raise InputError(f"{error}; request another resource, or move the wire in [board.pins]") from None
     plan.add_file("pins.txt", format_pins(top.pins) + "\n")
     out = make_folder(Path(out))
     digest = _digest(plan, board.name)
@@ -115,9 +129,10 @@ def build(
             seed, fmax_hz, used = _run_tools(work, seeds, top.timing.system_hz, step)
         except DmchainError as error:
             log = _keep_log(error, work, out / "failed.log")
-            raise DmchainError(
-                f"{_explain(error, log, display, board)} (log: {out / 'failed.log'})"
-            ) from None
+            cause = _explain(
+                error, log, without_link(display) if design else display, board, own=bool(design)
+            )
+            raise DmchainError(f"{cause} (log: {out / 'failed.log'})") from None
         bitstream = (work / "top.bin").read_bytes()
         (work / "top.bin").write_bytes(bitstream + image[len(bitstream) :])
         report = Report(
@@ -199,10 +214,18 @@ def _read_timing(path: Path, system_hz: float) -> tuple[float, dict[str, int]]:
     Without that check an unconstrained clock could pass, because nextpnr times it at 12 MHz.
     """
     timing = json.loads(path.read_text())
-    clocks = timing["fmax"].values()
-    if not clocks or not all(math.isclose(c["constraint"] * 1e6, system_hz, rel_tol=2e-3) for c in clocks):
+    system_mhz = []
+    for name, clock in timing["fmax"].items():
+        if math.isclose(clock["constraint"] * 1e6, system_hz, rel_tol=2e-3):
+            system_mhz.append(clock["achieved"])
+        elif clock["achieved"] < clock["constraint"]:  # a further clock of a user's design
+            raise DmchainError(
+                f"timing is not met: the clock {name} reaches {clock['achieved']:.2f} of its"
+                f" {clock['constraint']:.2f} MHz; shorten its paths, or try another seed"
+            )
+    if not system_mhz:
         raise DmchainError(f"nextpnr did not time the design at its {system_hz / 1e6:g} MHz")
-    fmax_hz = min(clock["achieved"] for clock in clocks) * 1e6
+    fmax_hz = min(system_mhz) * 1e6
     return fmax_hz, {cell: count["used"] for cell, count in timing["utilization"].items()}
 
 
@@ -215,19 +238,25 @@ def _keep_log(error: DmchainError, work: Path, path: Path) -> str:
     return text
 
 
-def _explain(error: DmchainError, log: str, display: Display, board: Board) -> str:
-    """The usual failures in plain words, with their cures."""
+def _explain(error: DmchainError, log: str, display: Display, board: Board, *, own: bool) -> str:
+    """The usual failures in plain words, with their cures. `own` says that the design is the user's."""
     if isinstance(error, _TooSlow):
         mhz = slower_clock_mhz(display, board, _SAFE_SHARE * error.fmax_hz)
         cure = f"set clock_mhz = {mhz:g}" if mhz else "use a faster FPGA"
         if error.next_seed:
             return f"{error}; go on with --seed {error.next_seed}, or {cure}"
         return f"{error}; that is too far for another seed, so {cure}"
+    blocks = re.search(r"ICESTORM_RAM: *(\d+)/ *(\d+)", log)
+    if own and blocks and int(blocks[1]) > int(blocks[2]):
+        return (
+            f"the design needs {blocks[1]} block RAMs and the FPGA has {blocks[2]}; pass `memory` on to the"
+            " controller if you have not, or make the display or your own memories smaller"
+        )
     cells = re.search(r"ICESTORM_LC: *(\d+)/ *(\d+)", log)
     if cells and (int(cells[1]) > int(cells[2]) or "legal placement" in log):
         return (
             f"the design needs {cells[1]} logic cells, which cannot be placed in the FPGA's {cells[2]};"
-            f" {cell_cures(display, board)}"
+            f" {'make it smaller, or use a larger FPGA' if own else cell_cures(display, board)}"
         )
     return str(error)
 

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from ..display import Display, Layout, Power
-from ..display.description import MAX_COUNT, MAX_LENGTH
+from ..display.description import MAX_COUNT, MAX_LENGTH, MIN_BAUD
 from ..display.rules import quoted
 from ..errors import InputError
 from .boards import BOARDS, Board
@@ -40,6 +40,11 @@ def accepts(display: Display, board: Board) -> bool:
     except InputError:
         return False
     return fits
+
+
+def without_link(display: Display) -> Display:
+    """The display with the link's keys made harmless, for the cures of a design that has no link."""
+    return replace(display, baud=MIN_BAUD, boot="dark", timeout_s=None)
 
 
 @contextmanager

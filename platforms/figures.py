@@ -1,5 +1,6 @@
 """The figures of a display on its board, worked out without building it."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -7,7 +8,7 @@ from ..chips.assembler.program import REPEAT_HZ
 from ..display import Display, Timing, power, review, wiring
 from ..gateware import frame_geometry
 from ..host.wire import longest_delay_ns
-from ..protocol import link_frame_hz
+from ..protocol import frame_bytes, link_frame_hz
 from ..protocol.timeouts import timeout_warnings
 from .boards import baud_warnings, board_notes, find_board
 from .fit import cell_warnings, fit, pin_table
@@ -31,6 +32,7 @@ def figures_of(display: Display) -> Figures:
         "outputs": display.outputs,
         "leds": int((display.pixel_map >= 0).sum()),
         **_rates(display, timing),
+        "pacing": _pacing(display, timing),
         "memory": asdict(fit(display)) if board else {"frame_bits": depth * lanes * lane_bits},
         "logic_cells": board and {"estimate": logic_cells(display), "board": board.fpga.logic_cells},
         **_wires(display, timing),
@@ -62,6 +64,17 @@ def _rates(display: Display, timing: Timing) -> Figures:
         "link_frame_hz": link_frame_hz(display, timing),
         "link_8bit_frame_hz": link_frame_hz(display, timing, narrow=True) if display.depth > 8 else None,
         "dark_gbc_length": timing.program.dark_settings_length,
+    }
+
+
+def _pacing(display: Display, timing: Timing) -> Figures:
+    """What a sender that reads no replies must keep to. A byte on the link is 10 bits."""
+    return {
+        "baud": display.baud,
+        "frame_bytes": frame_bytes(display),
+        "gap_s": timing.swap_s,
+        "gap_bytes": math.ceil(timing.swap_s * display.baud / 10),
+        "timeout_s": display.timeout_s,
     }
 
 

@@ -17,6 +17,7 @@ Direction = Literal["in", "out"]
 
 _BUSES = ("dai", "dao", "row", "row_lines")  # numbered even where they are one wire wide
 _ON_BOARD = "USB serial"
+_LINK = ("rx", "tx")
 _TIED = "tie_low"
 
 
@@ -40,11 +41,13 @@ def wire_names(member: str, width: int) -> list[str]:
     return [f"{member}{bit}" for bit in range(width)] if member in _BUSES else [member]
 
 
-def assign_pins(display: Display, board: Board) -> list[Pin]:
+def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pin]:
     """The pins of the wires, then the pins that are tied low. Raises TooLarge if there are too few.
 
     By default, wires take the headers' pins in order. Reassigning a wire in [board.pins] moves only that
     wire. If it takes another wire's default pin, that other wire moves to the first free pin.
+
+    Without the `link`, the other wires keep their pins, and take the link's only when no other is free.
     """
     wires = dict(_wires(display))
     uart = _uart(board)
@@ -55,16 +58,18 @@ def assign_pins(display: Display, board: Board) -> list[Pin]:
 
     spare = [pin for pin in headers if pin not in (*reserved, *board.shared, *uart.values())]
     # A link on header pins is assigned first, so that it does not move when the display grows.
-    on_headers = sorted(
-        (wire for wire in wires if wire not in uart), key=lambda wire: wire not in ("rx", "tx")
-    )
+    on_headers = sorted((wire for wire in wires if wire not in uart), key=lambda wire: wire not in _LINK)
     defaults = uart | dict(zip(on_headers, spare, strict=False))
     for wire, pin in chosen.items():
         if pin in uart.values() and (owner := "rx" if uart["rx"] == pin else "tx") not in chosen:
             raise InputError(f"{_key(wire)}: pin {pin} is the board's serial port; move {owner} too")
     taken = {wire: pin for wire, pin in defaults.items() if pin not in chosen.values()} | chosen
-    unassigned = [wire for wire in wires if wire not in taken]
     free = [pin for pin in spare if pin not in taken.values()]
+    if not link:
+        free += [pin for wire in _LINK if (pin := taken.get(wire)) in spare]
+        wires = {wire: direction for wire, direction in wires.items() if wire not in _LINK}
+        on_headers = [wire for wire in on_headers if wire in wires]
+    unassigned = [wire for wire in wires if wire not in taken]
     if len(unassigned) > len(free):
         raise TooLarge(
             f"the display needs {len(on_headers) + len(tied)} pins and {board.name} has {len(spare)}"
@@ -135,7 +140,7 @@ def _uart(board: Board) -> dict[str, str]:
     """The FPGA pins of the board's own serial port, if it has one."""
     resource = board.platform().resources.get(("uart", 0))
     signals = resource.ios if resource else ()
-    return {signal.name: board.pins_of(signal)[0] for signal in signals if signal.name in ("rx", "tx")}
+    return {signal.name: board.pins_of(signal)[0] for signal in signals if signal.name in _LINK}
 
 
 def _headers(board: Board) -> dict[str, str]:

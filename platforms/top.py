@@ -1,17 +1,36 @@
 """The FPGA's top level: the clock, the controller, and the I/O cells between it and the pins."""
 
-from amaranth import ClockDomain, ClockSignal, Const, Elaboratable, Instance, IOValue, Module, Signal, Value
-from amaranth.build import Pins, Platform, Resource, Subsignal
+import inspect
+from collections.abc import Callable
+from typing import Any
 
-from ..display import Display
-from ..gateware import SerialController
+from amaranth import (
+    ClockDomain,
+    ClockSignal,
+    Const,
+    Elaboratable,
+    Instance,
+    IOValue,
+    Module,
+    Shape,
+    Signal,
+    Value,
+)
+from amaranth.build import Pins, Platform, Resource, Subsignal
+from amaranth.lib.wiring import Signature
+
+from ..display import Display, Timing
+from ..display.rules import either, quoted
+from ..errors import InputError
+from ..gateware import PinSignature, SerialController
+from ..gateware.store.memory import MemoryFactory
 from .boards import Board
-from .clock import ClockAndReset, choose_pll
-from .cures import naming_cures
+from .clock import ClockAndReset, choose_pll, system_hz
+from .cures import naming_cures, without_link
 from .pins import assign_pins, wire_names
 from .show import flash_pins
 from .spram import Spram
-from .usage import board_timing, place_memories
+from .usage import place_memories, place_with_spare
 
 # SB_IO's PIN_TYPE (Lattice FPGA-TN-02026): the output's mode, then the input's.
 _IN = 0b0000_01
@@ -21,28 +40,39 @@ _OUT_REGISTERED = 0b0101_01
 _OUT_REGISTERED_INVERTED = 0b0111_01
 
 
+Design = Callable[[Timing, MemoryFactory | None], Any]
+"""Makes a user's own design, a component with `pins`, from its timing and its frame memory's factory."""
+
+
 class Top(Elaboratable):
     """The top-level design for a board. It has no ports, because it requests its pins from the platform.
+
+    It holds a SerialController, or else what `design` makes, which gets no UART and no flash.
 
     It instantiates SB_IO cells directly. Amaranth's own buffers would float an output until the first clock,
     and add flip-flops.
     """
 
-    def __init__(self, display: Display, board: Board) -> None:
-        self._display = display
+    def __init__(self, display: Display, board: Board, design: Design | None = None) -> None:
         self._board = board
         self._pll = choose_pll(display, board)
-        self.timing = board_timing(display, board)
-        with naming_cures(display, board):
-            self.pins = assign_pins(display, board)
-            self._memory = Spram if place_memories(display, board).sprams else None
-        self._flash = flash_pins(display, board) if display.boot == "show" else {}
+        self._has_link = design is None
+        with naming_cures(display if self._has_link else without_link(display), board):
+            self.pins = assign_pins(display, board, link=self._has_link)
+            need = (place_memories if self._has_link else place_with_spare)(display, board)
+        self.timing = Timing(display, system_hz(display, board), compact=need.compact)
+        self._flash = flash_pins(display, board) if self._has_link and display.boot == "show" else {}
+        memory = Spram if need.sprams else None
+        if design is None:
+            self._controller = SerialController(display, self.timing, memory)
+        else:
+            self._controller = _make(design, self.timing, memory)
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
         m.domains.sync = ClockDomain()
         m.submodules.clock = ClockAndReset(self._board, self._pll)
-        m.submodules.controller = controller = SerialController(self._display, self.timing, self._memory)
+        m.submodules.controller = controller = self._controller
 
         signals = [Subsignal(pin.wire, Pins(pin.fpga, dir=pin.direction[0])) for pin in self.pins]
         # The board's own resource would also claim WP and HOLD, which are pulled up, or have other jobs.
@@ -54,8 +84,9 @@ class Top(Elaboratable):
         ports = platform.request("dmchain", dir="-")
         pads = {pin.wire: getattr(ports, pin.wire).io for pin in self.pins}
 
-        m.submodules.rx = _input(pads["rx"], _IN, o_D_IN_0=controller.rx)
-        m.submodules.tx = _output(pads["tx"], controller.tx, idle=1)
+        if self._has_link:
+            m.submodules.rx = _input(pads["rx"], _IN, o_D_IN_0=controller.rx)
+            m.submodules.tx = _output(pads["tx"], controller.tx, idle=1)
         for wire in (pin.wire for pin in self.pins if pin.is_tied):
             m.submodules[wire] = Instance(
                 "SB_IO", p_PIN_TYPE=Const(_OUT, 6), io_PACKAGE_PIN=pads[wire], i_D_OUT_0=0
@@ -64,7 +95,7 @@ class Top(Elaboratable):
             pad, value = getattr(ports, f"flash_{name}").io, getattr(controller.flash, name)
             cell = _input(pad, o_D_IN_0=value) if name == "cipo" else _output(pad, value, idle=value.init)
             m.submodules[f"flash_{name}"] = cell
-        for name, member in controller.pins.signature.members.items():
+        for name, member in PinSignature(self.timing.display).members.items():
             value = getattr(controller.pins, name)
             for bit, wire in enumerate(wire_names(name, len(value))):
                 if name == "dao":
@@ -80,6 +111,37 @@ class Top(Elaboratable):
                 elif name != "dao_early":
                     m.submodules[wire] = _output(pads[wire], value[bit], idle=(member.init or 0) >> bit & 1)
         return m
+
+
+def _make(design: Design, timing: Timing, memory: MemoryFactory | None) -> Any:
+    """Call `design`, and refuse a result that the I/O cells cannot be connected to."""
+    try:
+        inspect.signature(design).bind(timing, memory)
+    except TypeError:
+        raise InputError(
+            "design must be a function of (timing, memory) that returns the component;"
+            " write design=lambda timing, memory: YourDesign(display, timing, memory)"
+        ) from None
+    made = design(timing, memory)
+    if not isinstance(made, Elaboratable):
+        raise InputError(f"design returned {quoted(made)}; return an Amaranth component with `pins`")
+    cure = "give it the member `pins: Out(PinSignature(display))`, for the display that is built"
+    if not isinstance(signature := getattr(getattr(made, "pins", None), "signature", None), Signature):
+        raise InputError(f"the design {type(made).__name__} has no interface `pins`; {cure}")
+    wanted, found = _ports(PinSignature(timing.display)), _ports(signature)
+    if wrong := [name for name in wanted | found if wanted.get(name) != found.get(name)]:
+        raise InputError(
+            f"the design's `pins` differ from the display's in {either(wrong, 'and')}"
+            f" (name, direction, width or level in reset); {cure}"
+        )
+    return made
+
+
+def _ports(signature: Signature) -> dict[str, tuple[object, ...]]:
+    return {
+        name: (member.flow, Shape.cast(member.shape).width, member.init or 0) if member.is_port else ()
+        for name, member in signature.members.items()
+    }
 
 
 def _input(pad: IOValue, pin_type: int = _IN_REGISTERED, **samples: Value) -> Instance:

@@ -32,6 +32,8 @@ _CELLS = {
 #: The share of the logic cells from which nextpnr may find no placement, less the estimate's error.
 CROWDED = 0.75
 
+_SPARE_BLOCKS = 8
+
 
 class TooLarge(InputError):
     """A display needs more than its board has. The message names no cure yet: see cures.py."""
@@ -61,6 +63,20 @@ def place_memories(display: Display, board: Board) -> Fit:
     kinds = f"{need.block_rams} block RAMs" + (f" and {need.sprams} SPRAMs" if need.sprams else "")
     has = f"{need.board_block_rams}" + (f" and {need.board_sprams}" if need.sprams else "")
     raise TooLarge(f"the display needs {kinds}, and {board.name} has {has}")
+
+
+def place_with_spare(display: Display, board: Board) -> Fit:
+    """Place the frames of a user's own design, whose other memories are not known.
+
+    SPRAM, and then the shorter program, are taken if that leaves the design some block RAM to spare.
+    """
+    hz = system_hz(display, board)
+    for compact in False, True:
+        need = _with_frames(display, board, _other_blocks(display, hz, compact=compact) + _SPARE_BLOCKS)
+        if need.fits:
+            return replace(need, compact=compact)
+    # It may fit all the same, since it lacks the link's memories. nextpnr will tell.
+    return replace(need, compact=True) if frames_fit(display, board) else place_memories(display, board)
 
 
 def board_timing(display: Display, platform: Target = None) -> Timing:

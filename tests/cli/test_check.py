@@ -198,6 +198,13 @@ def test_the_cascades_setup_margin(run, chip, chain, words):
     assert words in run("check", write(chip, chain, "[board]\nname='icebreaker'"))[1]
 
 
+def test_the_pacing_for_a_sender_that_reads_no_replies(figures):
+    pacing = figures(rest="[board]\nbaud=1000000")["pacing"]
+    assert 768 / 25e6 <= pacing["gap_s"] < 40e-6  # 768 bits to shift; a byte takes 10 us
+    assert pacing["gap_bytes"] == 4
+    assert 96 < pacing["frame_bytes"] < 96 + 12
+
+
 def test_the_figures_of_the_light(figures):
     scanned, steady = figures("DM634", "pwm_clock='external'", "scan_rows=2"), figures("DM137")
     assert scanned["flicker_hz"] == pytest.approx(25e6 / 2**16 / 2, rel=0.01)
