@@ -86,6 +86,8 @@ class Display:
     height: Annotated[int, whole(1, MAX_SIDE, "px")]
     colors: Annotated[str, color_order] = "RGB"
     gamma: Annotated[float | Literal["cie"], _gamma] = 2.2
+    #: Spread what rounding would lose over neighbouring pixels.
+    dither: Annotated[bool, flag] = False
     #: At depth 1, the least 8-bit value that lights an output. None is where gamma gives half the light.
     threshold: Annotated[int | None, whole(1, 255)] = None
     depth: Annotated[int, whole(1, 16, "bits")] = cast(int, None)  # left out, it becomes the chip's own

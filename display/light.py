@@ -9,6 +9,9 @@ LUMA_BITS = 16
 LUMA_WEIGHTS = 19_595, 38_470, 7_471
 """The shares of red, green and blue in the luminance, out of 2 ** LUMA_BITS: ITU-R 601, as in Pillow."""
 
+DITHER_MATRIX = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
+"""Bayer's matrix, by [y % 4, x % 4]. A dithered level is `floor(light + (entry + 0.5) / 16)`."""
+
 # CIE 1976 L* is a cube root, with a straight piece below L* = 8.
 _KNEE, _SLOPE = 8, (3 / 29) ** 3
 

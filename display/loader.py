@@ -22,7 +22,7 @@ KEYS = {
     "chain": "chip length count vcc clock_mhz pwm_clock readback dao_edge rext_ohms short_sense gbc"
     " thermal_bits short_threshold current_at en_lag_ns gck_start invert".split(),
     "display": "width height colors gamma depth scan_rows row_select row_active blank_ns fit white_balance"
-    " calibration threshold row_settle_ns row_enable refresh_hz".split(),
+    " dither calibration threshold row_settle_ns row_enable refresh_hz".split(),
     "layout": [*validators_of(Layout), "map"],
     "panels": list(validators_of(Panels)),
     "power": list(validators_of(Power)),

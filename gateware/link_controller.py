@@ -17,6 +17,7 @@ from .link.replies import ReplyEncoder
 from .link.watchdog import Watchdog
 from .pattern import PatternGenerator
 from .pins import PinSignature
+from .show.dimmer import ShowDimmer
 from .show.player import Player
 from .show.reader import FLASH_PINS
 from .store.memory import MemoryFactory
@@ -62,7 +63,9 @@ class LinkController(wiring.Component):
 
         wiring.connect(m, wiring.flipped(self.received), arbiter.host)
         wiring.connect(m, arbiter.bytes, parser.bytes)
-        wiring.connect(m, self._through_gamma(m, parser), arbiter.parsed)
+        wiring.connect(
+            m, self._through_gamma(m, parser, self._dimmed(m, parser, parser.levels)), arbiter.parsed
+        )
         wiring.connect(m, arbiter.levels, controller.levels)
         wiring.connect(m, parser.jobs, controller.jobs)
         wiring.connect(m, parser.answers, replies.answers)
@@ -83,11 +86,11 @@ class LinkController(wiring.Component):
             replies.flags.curve.eq(parser.has_gamma),
         ]
 
+        m.d.comb += replies.adjusting.eq(parser.settings.commit | parser.dimming_set)
         if "settings" in controller.signature.members:
             wiring.connect(m, parser.settings, controller.settings)
-            m.d.comb += replies.adjusting.eq(controller.settings.waiting)
-        elif "dimming" in controller.signature.members:
-            m.d.comb += [controller.dimming.eq(parser.dimming), replies.adjusting.eq(parser.dimming_set)]
+        if "dimming" in controller.signature.members:
+            m.d.comb += controller.dimming.eq(parser.dimming)
         if display.timeout_s is not None:
             m.submodules.watchdog = watchdog = Watchdog(display.timeout_s * system_hz)
             m.d.comb += [watchdog.kick.eq(parser.answers.valid), arbiter.timed_out.eq(watchdog.expired)]
@@ -102,12 +105,21 @@ class LinkController(wiring.Component):
             m.d.comb += player.frame_waiting.eq(controller.levels.waiting)
         return m
 
-    def _through_gamma(self, m: Module, parser: RequestParser) -> Any:
-        """The parser's frames, after the gamma table if the design has one."""
+    def _dimmed(self, m: Module, parser: RequestParser, levels: Any) -> Any:
+        """These levels, after the show's dimmer if the design has one. EN dims a show without it."""
+        if self.display.boot != "show" or "dimming" in self._controller.signature.members:
+            return levels
+        m.submodules.dimmer = dimmer = ShowDimmer(self.display.depth, dither=self.display.dither)
+        wiring.connect(m, levels, dimmer.input)
+        m.d.comb += [dimmer.from_flash.eq(parser.from_flash), dimmer.dimming.eq(parser.dimming)]
+        return dimmer.output
+
+    def _through_gamma(self, m: Module, parser: RequestParser, frames: Any) -> Any:
+        """These frames, after the gamma table if the design has one."""
         if "gamma" not in parser.signature.members:
-            return parser.levels
+            return frames
         m.submodules.gamma = gamma = GammaTable(self.display.depth)
         wiring.connect(m, parser.gamma, gamma.table)
-        wiring.connect(m, parser.levels, gamma.input)
+        wiring.connect(m, frames, gamma.input)
         m.d.comb += [gamma.lookup.eq(parser.is_8bit), parser.has_gamma.eq(gamma.loaded)]
         return gamma.output

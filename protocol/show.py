@@ -27,6 +27,7 @@ END = ERASED * 32
 """The end marker. Like erased flash it reads as an overlong packet, even with some bytes damaged."""
 
 _WAKE_COMMAND_CYCLES = 80  # with the deselect before it
+_CYCLES_TO_DIM = 12  # a level
 _CYCLES_PER_BYTE = 39  # at most: one-bit levels are the slowest to store
 
 
@@ -67,6 +68,8 @@ def shortest_frame_s(display: Display, timing: Timing) -> float:
     """The shortest hold that is always on time: the frame is swapped in, and the next one is loaded."""
     others = len(END) + 5 * len(_cue(Cue.HOLD, 0))  # read between the last frame and the first
     cycles = wake_cycles(timing.system_hz) + (frame_bytes(display) + others) * _CYCLES_PER_BYTE
+    if timing.program.dim_shift is None:
+        cycles += display.outputs * _CYCLES_TO_DIM
     return timing.swap_s + cycles / timing.system_hz
 
 

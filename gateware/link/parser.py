@@ -30,7 +30,7 @@ def _word_bits(display: Display, program: Program) -> dict[Request, int]:
         widths |= {Request.FRAME_8: VALUE_BITS, Request.CURVE: display.depth}
     if display.chip.gbc:
         widths[Request.SETTINGS] = display.chip.gbc.word_bits
-    if program.dim_shift is not None:
+    if program.dim_shift is not None or display.boot == "show":
         widths[Request.DIMMING] = VALUE_BITS
     return widths
 

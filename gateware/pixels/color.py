@@ -11,6 +11,8 @@ from ...display import Display
 from ...display.light import LUMA_BITS, LUMA_WEIGHTS, unrounded_levels
 from ..store.rom import Rom
 
+_FRACTION_BITS = 4
+
 RGB = data.StructLayout({"b": 8, "g": 8, "r": 8})
 """A colour, as 0xRRGGBB."""
 
@@ -59,7 +61,7 @@ class ColorConverter(wiring.Component):
         color (in): The pixel.
         channel (in): Which of `display.channels` the LED has. Both must stay for `latency` cycles.
         light (out): Valid from then on. It is the level times 256/255, so that a `Scaler` with a factor of
-            255 makes the level of it.
+            255 makes the level of it. With `dither` it has `fraction_bits` more bits.
     """
 
     def __init__(self, display: Display) -> None:
@@ -70,15 +72,17 @@ class ColorConverter(wiring.Component):
         levels = np.outer(
             gains if len(set(gains)) > 1 else gains[:1], unrounded_levels(display, np.arange(256))
         )
-        # Rounding first makes full brightness exact. It would double the error of a difference.
-        self._tables = np.rint((levels if self._mixes_white else np.rint(levels)) * 256 / 255).astype(int)
+        if not (self._mixes_white or display.dither):
+            levels = np.rint(levels)  # which makes full brightness equal the host's exactly
+        self.fraction_bits = _FRACTION_BITS * display.dither
+        self._tables = np.rint(levels * (256 << self.fraction_bits) / 255).astype(int)
         self.latency = Luma.LATENCY + 3 if len(channels) == 1 else 5 if self._mixes_white else 2
         super().__init__(
             {
                 "start": In(1),
                 "color": In(RGB),
                 "channel": In(range(len(channels))),
-                "light": Out(display.depth + 1),
+                "light": Out(display.depth + 1 + self.fraction_bits),
             }
         )
 

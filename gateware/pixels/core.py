@@ -14,11 +14,11 @@ from ..core import Core
 from ..drivers.light import UNDIMMED
 from ..pins import PinSignature
 from ..readback.fault_filter import FAULT, FaultFilter
+from ..scaler import FACTOR_BITS
 from ..sizes import frame_shape
 from ..store.initializer import BankInitializer
 from ..store.memory import MemoryFactory
 from .gbc import GbcWriter
-from .scaler import FACTOR_BITS
 from .writer import PixelWriter, command_layout
 
 

@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from ...display import Display
 from ..drivers.light import UNDIMMED
+from ..scaler import FACTOR_BITS, HALF, Scaler
 from ..store.ports import LoadSignature
-from .scaler import FACTOR_BITS, Scaler
 
 
 class GbcWriter(wiring.Component):
@@ -60,7 +60,7 @@ class GbcWriter(wiring.Component):
         dimmed = Signal(gbc.bits, init=self._display.start_gbc)
         m.d.comb += [
             scaler.input.payload.value.eq(self.code + gbc.offset),
-            scaler.input.payload.offset.eq(1 << FACTOR_BITS - 1),
+            scaler.input.payload.offset.eq(HALF),
             scaler.input.valid.eq(scaler.idle),
             scaler.factor.eq(factor),
             scaler.output.ready.eq(1),

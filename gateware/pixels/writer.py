@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
-from amaranth import Array, Const, Module, Mux, Signal
+from amaranth import Array, Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ...display import Display
+from ...display.light import DITHER_MATRIX
 from ..counter import Counter
+from ..scaler import FACTOR_BITS, HALF, Scaler
 from ..sizes import frame_shape
 from ..store.map_table import LATENCY, NO_ENTRY, MapTable, check_shape
 from ..store.ports import WriteSignature
 from .color import RGB, ColorConverter
-from .scaler import FACTOR_BITS, Scaler
 
 
 def command_layout(display: Display) -> data.StructLayout:
@@ -83,7 +84,9 @@ class PixelWriter(wiring.Component):
         command, words = self.commands.payload, self.frames.words
         m.submodules.map = layout = self._map
         m.submodules.converter = converter = self._converter
-        m.submodules.scaler = scaler = Scaler(len(converter.light), tag=self._shape.address.size)
+        m.submodules.scaler = scaler = Scaler(
+            len(converter.light), FACTOR_BITS + converter.fraction_bits, tag=self._shape.address.size
+        )
         m.submodules.slot = slot = Counter(len(self._channels))
         m.d.comb += [
             layout.index.x.eq(command.x),
@@ -92,10 +95,10 @@ class PixelWriter(wiring.Component):
             converter.color.eq(command.color),
             converter.channel.eq(Array(map(Const, self._channels))[slot.value]),
             scaler.input.payload.value.eq(converter.light),
-            scaler.input.payload.offset.eq(1 << FACTOR_BITS - 1),  # which rounds to the nearest level
+            scaler.input.payload.offset.eq(self._rounding(command)),
             scaler.input.payload.tag.eq(layout.entry),
             scaler.factor.eq(self.brightness),
-            words.payload.data.eq(scaler.output.payload.value),
+            words.payload.data.eq(scaler.output.payload.value[converter.fraction_bits :]),
             words.payload.address.eq(scaler.output.payload.tag),
             words.valid.eq(scaler.output.valid),
             scaler.output.ready.eq(words.ready),
@@ -129,3 +132,11 @@ class PixelWriter(wiring.Component):
                 m.next = "IDLE"
         m.d.sync += waited.eq(Mux(fsm.ongoing("LOOK_UP"), waited + 1, 0))
         return m
+
+    def _rounding(self, command: Any) -> Any:
+        """What is added before a level is cut to a whole number: a half, or the pixel's dither threshold."""
+        if not (fraction_bits := self._converter.fraction_bits):
+            return HALF
+        thresholds = (2 * DITHER_MATRIX.ravel() + 1) * (HALF << fraction_bits) // DITHER_MATRIX.size
+        x, y = ((place | Const(0, 2))[:2] for place in (command.x, command.y))
+        return Array(map(Const, thresholds.tolist()))[Cat(x, y)]

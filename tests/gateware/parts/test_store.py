@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 from dmchain.gateware import BlockMemory
 from dmchain.gateware.gamma import GammaTable
 from dmchain.gateware.pattern import PatternGenerator
+from dmchain.gateware.show.dimmer import ShowDimmer
 from dmchain.gateware.store.address_counter import AddressCounter
 from dmchain.gateware.store.double_buffer import DoubleBuffer
 from dmchain.gateware.store.initializer import BankInitializer
@@ -234,6 +235,30 @@ def test_the_gamma_table_looks_values_up_in_the_last_committed_table_and_passes_
 
     run(gamma, bench, collector(gamma.output.words, taken))
     assert taken == [0xABC] + [table[value] for value in values]
+
+
+def dimmed(levels, dimming, from_flash=1, dither=False):
+    dimmer, taken = ShowDimmer(8, dither=dither), []
+
+    async def bench(ctx):
+        ctx.set(dimmer.from_flash, from_flash)
+        ctx.set(dimmer.dimming, dimming)
+        await ctx.tick()
+        for _ in range(2):
+            await pulse(ctx, dimmer.input.restart)
+            await send(ctx, dimmer.input.words, levels, gap=1)
+
+    run(dimmer, bench, collector(dimmer.output.words, taken))
+    assert taken[: len(levels)] == taken[len(levels) :]  # a still picture does not crawl
+    return taken[: len(levels)]
+
+
+def test_only_a_shows_levels_are_dimmed_and_dither_keeps_each_colours_light():
+    levels = [255, 100, 2, 0]
+    assert dimmed(levels, 64) == [64, 25, 1, 0]
+    assert dimmed(levels, 255) == dimmed(levels, 64, from_flash=0) == levels
+    patch = dimmed([20, 3, 0] * 32, 13, dither=True)
+    assert [sum(patch[color::3]) for color in range(3)] == pytest.approx([32.5, 4.9, 0], abs=1)
 
 
 def test_the_pattern_lights_one_output_and_moves_it_on():

@@ -14,8 +14,8 @@ from dmchain.errors import InputError
 from dmchain.gateware import PixelController, WishboneController
 from dmchain.gateware.pixels.gbc import GbcWriter
 from dmchain.gateware.pixels.raster import RasterDecoder
-from dmchain.gateware.pixels.scaler import Scaler
 from dmchain.gateware.pixels.writer import PixelWriter, led_addresses
+from dmchain.gateware.scaler import Scaler
 from dmchain.gateware.store.map_table import NO_ENTRY, MapTable
 from dmchain.host.content.levels import to_levels
 
@@ -77,6 +77,15 @@ def test_brightness_scales_sixteen_bit_levels_to_within_a_step(colors, brightnes
     picture = random_picture(display)
     error = written(display, picture, brightness) - to_levels(display, picture) * (brightness / 255)
     assert abs(error).max() < (1 if 0 < brightness < 255 else 1e-9)
+
+
+@pytest.mark.parametrize("brightness", [13, 255])
+def test_dither_keeps_the_light_and_hue_of_four_by_four_pixels(brightness):
+    display = Display(chip="DM13H", length=3, width=4, height=4, depth=6, dither=True)
+    levels = written(display, np.full((4, 4, 3), (255, 100, 0)), brightness).reshape(16, 3)
+    light = 63 * brightness / 255 * np.array([1, (100 / 255) ** 2.2, 0])
+    assert levels.mean(axis=0) == pytest.approx(light, abs=1 / 16)
+    assert (np.ptp(levels, axis=0) <= (brightness < 255, 1, 0)).all()
 
 
 def test_the_scaler_rounds_by_its_offset_and_keeps_each_tag():

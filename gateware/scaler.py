@@ -8,6 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 FACTOR_BITS = 8
 
+HALF = 1 << FACTOR_BITS - 1
+"""The offset that rounds to the nearest whole number."""
+
 
 class Scaler(wiring.Component):
     """A shift-and-add multiplier: `(value * factor + offset) >> 8`. It takes a word every ten cycles.
