@@ -20,6 +20,7 @@ from .rules import (
     number,
     per_color,
     pin_list,
+    pin_name,
     quoted,
     suggest,
     text,
@@ -32,6 +33,7 @@ from .tables import MAX_SIDE, Layout, Panels, Power, Show
 MAX_LENGTH = 1023
 MAX_COUNT = 16
 MIN_BAUD = 115_200
+OWN_BOARD = "own"
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
 MAX_MODULATED_DEPTH = 12
@@ -115,6 +117,13 @@ class Display:
     show: Show | None = None
 
     board: Annotated[str | None, lambda name: text(name).lower()] = None
+    #: A board of one's own, in place of `board`, which then becomes OWN_BOARD.
+    fpga: Annotated[str | None, text] = None
+    package: Annotated[str | None, text] = None
+    flash_mib: Annotated[float | None, number(0.25, 16)] = None
+    #: The oscillator of a board of one's own, or one in place of a named board's.
+    oscillator_pin: Annotated[str | None, pin_name] = None
+    oscillator_mhz: Annotated[float | None, number(1, 133, "MHz")] = None
     baud: Annotated[int, whole(MIN_BAUD, 12_000_000, "baud")] = 3_000_000
     boot: Annotated[Literal["dark", "test", "show"], choice("dark", "test", "show")] = "dark"
     #: Darken when the host has been silent for this long.
@@ -132,6 +141,7 @@ class Display:
             object.__setattr__(self, "readback", False)
         if self.boot == "show" and self.show is None:
             raise InputError("boot = 'show' has nothing to play; add [show] with files = [...]")
+        self._check_board()
         self._check_chip()
         self._check_wires()
         self._check_size()
@@ -208,6 +218,20 @@ class Display:
         if not has(self.chip):
             others = either((name for name, chip in CHIPS.items() if has(chip)), "and")
             raise InputError(f"{self.chip.name} does not have {what}, which is for {others}")
+
+    def _check_board(self) -> None:
+        keys = ("fpga", "package", "oscillator_pin", "oscillator_mhz")
+        if not (given := [key for key in (*keys, "flash_mib") if getattr(self, key)]):
+            return
+        if self.board not in (None, OWN_BOARD):
+            if own := [key for key in given if not key.startswith("oscillator")]:
+                raise InputError(
+                    f"[board] has both name and {own[0]}, which is for a board of your own; keep one"
+                )
+            keys = keys[2:]
+        if missing := [key for key in keys if key not in given]:
+            raise InputError(f"[board] has {given[0]}, so it needs {either(missing, 'and')} too")
+        object.__setattr__(self, "board", self.board or OWN_BOARD)
 
     def _check_chip(self) -> None:
         chip = self.chip

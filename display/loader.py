@@ -26,7 +26,8 @@ KEYS = {
     "layout": [*validators_of(Layout), "map"],
     "panels": list(validators_of(Panels)),
     "power": list(validators_of(Power)),
-    "board": "name baud boot timeout_s pins tie_low".split(),
+    "board": "name baud boot timeout_s pins tie_low"
+    " fpga package oscillator_pin oscillator_mhz flash_mib".split(),
     "show": list(validators_of(Show)),
 }
 _REQUIRED = {

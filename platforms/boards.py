@@ -14,9 +14,12 @@ from amaranth_boards.tinyfpga_bx import TinyFPGABXPlatform
 from amaranth_boards.upduino_v3 import UpduinoV3Platform
 
 from ..display import Display
+from ..display.description import OWN_BOARD
+from ..display.rules import quoted
 from ..errors import InputError
 from .bridges import ADAPTER, FT2232H, ICELINK, MACOS_BAUD, Bridge
-from .fpgas import FPGAS, Fpga
+from .fpgas import FPGAS, Fpga, Package, find_device, find_package
+from .platform_classes import OSCILLATOR, bare_platform, library_modules, library_platform, with_oscillator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,19 +60,32 @@ class Board:
 
     @property
     def fpga(self) -> Fpga:
-        if (device := self.platform.device) not in FPGAS:
-            raise InputError(f"{device} has no block RAM; use one of {', '.join(FPGAS)}")
-        return FPGAS[device]
+        return FPGAS[find_device(self.platform.device)]
+
+    @property
+    def package(self) -> Package:
+        return find_package(find_device(self.platform.device), self.platform.package)
+
+    @property
+    def unusable(self) -> dict[str, str]:
+        """FPGA pin -> why no wire can use it."""
+        return {
+            **dict.fromkeys(
+                self.package.open_drain, "it is an open-drain LED driver, which cannot drive high"
+            ),
+            **self.reserved,
+            self.pins_of(self.oscillator)[0]: "the oscillator drives it",
+        }
 
     @property
     def oscillator(self) -> Any:
-        """The clock resource that feeds the PLL."""
+        """The clock resource that feeds the PLL, or else is the system clock."""
         name = self.clock or self.platform.default_clk
         resource = self.platform().resources.get((name, 0))
         if resource is None or resource.clock is None:
             raise InputError(
                 f"{self.name} has no oscillator on a pin, and the FPGA's own is too imprecise for the link; "
-                "set default_clk to a resource that has a Clock"
+                "fit one, and give oscillator_pin and oscillator_mhz in [board]"
             )
         return resource
 
@@ -131,10 +147,7 @@ BOARDS: Mapping[str, Board] = {
             bridge=ADAPTER,
             clock="clk12",
             headers={"j_0": "JP5", "j_1": "JP6"},
-            reserved={
-                "35": "the PLL takes over its input",
-                **dict.fromkeys(("39", "40", "41"), "it is an open-drain driver of the RGB LED"),
-            },
+            reserved={"35": "the PLL takes over its input"},
             shared=("10",),  # the flash, where its quad jumpers are soldered
             programmer=_ICEPROG,
         ),
@@ -163,19 +176,71 @@ def find_board(display: Display, platform: Target = None) -> Board:
         own = Board(platform=platform)
         parents = (board for board in BOARDS.values() if issubclass(platform, board.platform))
         return replace(next(parents, own), platform=platform, name=own.name)
-    choices = ", ".join(BOARDS)
-    if display.board is None:
-        raise InputError(f'no board is named; add [board] with name = "...", one of {choices}')
-    if display.board not in BOARDS:
-        near = get_close_matches(display.board, BOARDS, n=1)
+    if display.fpga and display.package:
+        board = _own_board(display.fpga, display.package, display.flash_mib)
+    else:
+        board = _named_board(display.board)
+    if display.oscillator_pin and display.oscillator_mhz:
+        return _with_oscillator(board, display.oscillator_pin.upper(), display.oscillator_mhz * 1e6)
+    return board
+
+
+def _own_board(fpga: str, package: str, flash_mib: float | None) -> Board:
+    platform = bare_platform(fpga, package)
+    return Board(
+        platform=platform,
+        name=f"{platform.device}-{platform.package}",
+        programmer=_ICEPROG,
+        flash_bytes=int((flash_mib or 0) * 2**20),
+        no_show="[board] has no flash_mib, the size of its flash",
+    )
+
+
+def _named_board(name: str | None) -> Board:
+    if name in (None, OWN_BOARD):
+        raise InputError(f'no board is named; add [board] with name = "...", one of {", ".join(BOARDS)}')
+    if name in BOARDS:
+        return BOARDS[name]
+    if name not in library_modules():
+        names = [
+            *BOARDS,
+            *(other for other in library_modules() if other not in BOARDS and library_platform(other)),
+        ]
+        near = get_close_matches(name[:60], names, n=1)
         hint = f'did you mean "{near[0]}"? The' if near else "the"
-        raise InputError(f"unknown board {display.board!r}; {hint} boards are {choices}")
-    return BOARDS[display.board]
+        raise InputError(f"unknown board {quoted(name)}; {hint} boards are {', '.join(names)}")
+    if (platform := library_platform(name)) is None:
+        raise InputError(f"{name} has no iCE40; leave [board] name out, and use `dmchain export` for it")
+    return Board(
+        platform=platform,
+        name=name,
+        clock=next(iter(_oscillators(platform)), None),  # default_clk may be the FPGA's own oscillator
+        no_show="dmchain does not know its flash",
+    )
+
+
+def _oscillators(platform: type[SiliconBluePlatform]) -> dict[str, Any]:
+    return {name: resource for (name, _), resource in platform().resources.items() if resource.clock}
+
+
+def _with_oscillator(board: Board, pin: str, hz: float) -> Board:
+    """The board with its clock on another pin. Any oscillator that it has already keeps its own pin."""
+    package = board.package
+    if pin not in package.pins:
+        raise InputError(f"oscillator_pin = {quoted(pin)} is no I/O pin of {board.name}; {package.choices}")
+    if pin in package.open_drain + package.flash:
+        use = "the configuration flash's" if pin in package.flash else "an open-drain LED driver"
+        raise InputError(f"oscillator_pin = {quoted(pin)} is {use}; choose another")
+    fitted = {
+        board.pins_of(each)[0]: "an oscillator drives it" for each in _oscillators(board.platform).values()
+    }
+    platform = with_oscillator(board.platform, pin, hz)
+    return replace(board, platform=platform, clock=OSCILLATOR, reserved={**board.reserved, **fitted})
 
 
 def baud_warnings(display: Display) -> list[str]:
     """The warnings about the display's baud rate on its board."""
-    bridge = _bridge(display)
+    bridge = link_bridge(display)
     return bridge.warnings(display.baud) if bridge else []
 
 
@@ -192,12 +257,7 @@ def board_notes(display: Display) -> list[str]:
     return [note for note in notes if note]
 
 
-def _bridge(display: Display) -> Bridge | None:
+def link_bridge(display: Display) -> Bridge | None:
+    """The USB bridge that carries the link, if it is known."""
     bridge = find_board(display).bridge if display.board else None
     return ADAPTER if bridge and "rx" in dict(display.pins) else bridge
-
-
-def with_possible_baud(display: Display) -> Display:
-    """The display, slowed to a baud rate that its board's bridge can make."""
-    bridge = find_board(display).bridge
-    return replace(display, baud=bridge.at_most(display.baud)) if bridge else display

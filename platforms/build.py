@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The build flow, from a display to a bitstream: Yosys, nextpnr and icepack."""
 
 import hashlib
@@ -13,7 +14,7 @@ from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from amaranth.build import ResourceError
+from amaranth.build.res import ResourceError
 from amaranth.build.run import BuildPlan
 from amaranth.hdl import DomainError
 

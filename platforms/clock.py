@@ -1,4 +1,4 @@
-"""The system clock and its reset, from the iCE40's PLL (Lattice FPGA-TN-02052)."""
+"""The system clock and its reset, from the iCE40's PLL (Lattice FPGA-TN-02052) or an oscillator."""
 
 import math
 from bisect import bisect_right
@@ -17,8 +17,7 @@ from .boards import Board, Target, find_board
 # Block RAM reads as zero for about 3 us after configuration, however fast the clock runs.
 _RESET_US = 10
 
-# Pads that belong to the package's only PLL: a clock there cannot reach it through the fabric.
-_PLL_PADS = {("SG48", "35"), ("UWG30", "B3")}
+_SLOWEST_INPUT_HZ = 10e6
 
 
 @dataclass(frozen=True)
@@ -62,33 +61,48 @@ class Pll:
     @property
     def is_rated(self) -> bool:
         return (
-            10e6 <= self.detector_hz <= self.input_hz <= 133e6
+            _SLOWEST_INPUT_HZ <= self.detector_hz <= self.input_hz <= 133e6
             and 533e6 <= self.vco_hz <= 1066e6
             and 16e6 <= self.output_hz <= 275e6
         )
 
 
-def choose_pll(display: Display, board: Board) -> Pll:
-    return Pll.at_most(board.oscillator.clock.frequency, Timing(display).system_hz)
+def uses_pll(board: Board) -> bool:
+    """Whether the package has a PLL, and the oscillator is fast enough for it."""
+    return bool(board.package.pll_pads) and board.oscillator.clock.frequency >= _SLOWEST_INPUT_HZ
+
+
+def free_pll_pads(board: Board) -> tuple[str, ...]:
+    """The pins of which one must be no input, because its PLL takes over the input's path."""
+    pads = board.package.pll_pads
+    return pads if uses_pll(board) and board.pins_of(board.oscillator)[0] not in pads else ()
+
+
+def choose_pll(display: Display, board: Board) -> Pll | None:
+    """The PLL's setting, or None where the oscillator itself is the system clock."""
+    return (
+        Pll.at_most(board.oscillator.clock.frequency, Timing(display).system_hz) if uses_pll(board) else None
+    )
 
 
 def system_hz(display: Display, platform: Target = None) -> float | None:
     """The system clock that the display's board gives it, or None where there is no board."""
     if display.board is None and platform is None:
         return None
-    return choose_pll(display, find_board(display, platform)).output_hz
+    board = find_board(display, platform)
+    return pll.output_hz if (pll := choose_pll(display, board)) else board.oscillator.clock.frequency
 
 
 class ClockAndReset(Elaboratable):
     """The generator of the `sync` domain's clock and reset.
 
     It has no ports: it requests the oscillator's pin, and drives the domain. The reset is high from
-    configuration until the PLL has been locked for 10 us.
+    configuration until the PLL has been locked for 10 us. With no PLL, it is high for the first 10 us.
 
     The clock needs no constraint: nextpnr derives one from the oscillator's and the dividers.
     """
 
-    def __init__(self, board: Board, pll: Pll) -> None:
+    def __init__(self, board: Board, pll: Pll | None) -> None:
         self._board = board
         self._pll = pll
 
@@ -96,31 +110,22 @@ class ClockAndReset(Elaboratable):
         m = Module()
         pll, oscillator = self._pll, self._board.oscillator
         port = platform.request(oscillator.name, dir="-")
-        if (platform.package.upper(), *self._board.pins_of(oscillator)) in _PLL_PADS:
-            cell, reference = "SB_PLL40_PAD", {"i_PACKAGEPIN": port.io}
+        locked = Signal(init=pll is None)
+        # A clock on a PLL's own pad cannot reach that PLL through the fabric.
+        if pll and not free_pll_pads(self._board):
+            m.submodules.pll = _pll_cell("SB_PLL40_PAD", pll, i_PACKAGEPIN=port.io, o_LOCK=locked)
         else:
             m.submodules.oscillator = buffer = io.Buffer(io.Direction.Input, port)
-            cell, reference = "SB_PLL40_CORE", {"i_REFERENCECLK": buffer.i}
-
-        locked = Signal()
-        m.submodules.pll = Instance(
-            cell,
-            p_FEEDBACK_PATH="SIMPLE",
-            p_DIVR=pll.divr,
-            p_DIVF=pll.divf,
-            p_DIVQ=pll.divq,
-            p_FILTER_RANGE=pll.filter_range,
-            i_RESETB=1,
-            i_BYPASS=0,
-            o_LOCK=locked,
-            o_PLLOUTGLOBAL=ClockSignal(),
-            **reference,
-        )
+            if pll:
+                m.submodules.pll = _pll_cell("SB_PLL40_CORE", pll, i_REFERENCECLK=buffer.i, o_LOCK=locked)
+            else:
+                m.d.comb += ClockSignal().eq(buffer.i)
 
         # `locked` needs no synchroniser. The count's first step changes only one bit, and losing lock clears
         # all bits asynchronously.
         m.domains.start = ClockDomain(async_reset=True, local=True)
-        count = Signal(1 + math.ceil(math.log2(_RESET_US * 1e-6 * pll.output_hz)))
+        hz = pll.output_hz if pll else oscillator.clock.frequency
+        count = Signal(1 + math.ceil(math.log2(_RESET_US * 1e-6 * hz)))
         m.d.comb += [
             ClockSignal("start").eq(ClockSignal()),
             ResetSignal("start").eq(~locked),
@@ -129,3 +134,18 @@ class ClockAndReset(Elaboratable):
         with m.If(~count[-1]):
             m.d.start += count.eq(count + 1)
         return m
+
+
+def _pll_cell(cell: str, pll: Pll, **ports: Any) -> Instance:
+    return Instance(
+        cell,
+        p_FEEDBACK_PATH="SIMPLE",
+        p_DIVR=pll.divr,
+        p_DIVF=pll.divf,
+        p_DIVQ=pll.divq,
+        p_FILTER_RANGE=pll.filter_range,
+        i_RESETB=1,
+        i_BYPASS=0,
+        o_PLLOUTGLOBAL=ClockSignal(),
+        **ports,
+    )

@@ -69,6 +69,8 @@ def _as_toml(key: str, value: Any) -> str:
 
 def other_boards(display: Display) -> list[str]:
     """The boards that take the display as it is, with logic cells to spare."""
+    if display.oscillator_pin:  # its keys are those of one board
+        return []
     return [
         name for name, board in BOARDS.items() if not is_crowded(display, board) and accepts(display, board)
     ]

@@ -12,7 +12,7 @@ from ..protocol import frame_bytes, link_frame_hz
 from ..protocol.timeouts import timeout_warnings
 from .boards import baud_warnings, board_notes, find_board
 from .fit import cell_warnings, fit, pin_table
-from .pins import assign_pins
+from .pins import assign_pins, flash_warnings
 from .show import show_figures
 from .usage import board_timing, logic_cells
 
@@ -45,7 +45,7 @@ def figures_of(display: Display) -> Figures:
         + review.warnings(timing)
         + timeout_warnings(display)
         + baud_warnings(display)
-        + (cell_warnings(display, board) if board else []),
+        + (cell_warnings(display, board) + flash_warnings(display, board) if board else []),
     }
 
 

@@ -1,10 +1,17 @@
 """Whether a display fits its board, with the cures if it does not."""
 
-from ..display import Display
-from .boards import Board, Target, find_board
+from contextlib import suppress
+from dataclasses import replace
+
+from ..display import Display, Timing
+from ..errors import InputError
+from .boards import Board, Target, find_board, link_bridge
+from .clock import system_hz
 from .cures import cell_cures, naming_cures
 from .pins import Pin, assign_pins
 from .usage import Fit, is_crowded, logic_cells, place_memories
+
+_USUAL_BAUDS = (3_000_000, 1_000_000, 460_800, 115_200)
 
 
 def fit(display: Display, platform: Target = None) -> Fit:
@@ -22,6 +29,17 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
     board = find_board(display, platform)
     with naming_cures(display, board):
         return [pin for pin in assign_pins(display, board) if not pin.is_tied]
+
+
+def with_possible_baud(display: Display) -> Display:
+    """The display, slowed to a baud rate that its board's bridge can make and its system clock can read."""
+    bridge = link_bridge(display)
+    for baud in (display.baud, *(rate for rate in _USUAL_BAUDS if rate < display.baud)):
+        slower = replace(display, baud=bridge.at_most(baud) if bridge else baud)
+        with suppress(InputError):
+            Timing(slower, system_hz(slower)).check_baud()
+            return slower
+    return display
 
 
 def cell_warnings(display: Display, board: Board) -> list[str]:

@@ -8,15 +8,18 @@ from amaranth import Shape
 from amaranth.lib.wiring import Out
 
 from ..display import Display
+from ..display.rules import either, quoted
 from ..errors import InputError
 from ..gateware import PinSignature
 from .boards import Board
+from .clock import free_pll_pads
 from .usage import TooLarge
 
 Direction = Literal["in", "out"]
 
 _BUSES = ("dai", "dao", "row", "row_lines")  # numbered even where they are one wire wide
 _ON_BOARD = "USB serial"
+_NO_HEADER = "-"
 _LINK = ("rx", "tx")
 _TIED = "tie_low"
 
@@ -49,48 +52,78 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
 
     Without the `link`, the other wires keep their pins, and take the link's only when no other is free.
     """
-    wires = dict(_wires(display))
-    uart = _uart(board)
-    headers = _headers(board)
-    reserved = {board.pins_of(board.oscillator)[0]: "the oscillator drives it", **board.reserved}
-    chosen = _reassigned(display, board, wires, dict.fromkeys(uart.values(), _ON_BOARD) | headers, reserved)
+    wires, uart, headers = dict(_wires(display)), _uart(board), _headers(board)
+    # With no headers, any pin of the package may be chosen, and none is a default.
+    places = dict.fromkeys(uart.values(), _ON_BOARD) | (
+        headers or dict.fromkeys(board.package.pins, _NO_HEADER)
+    )
+    chosen = _reassigned(display, board, wires, places)
     tied = [pin for name, pin in chosen.items() if name not in wires]
-
-    spare = [pin for pin in headers if pin not in (*reserved, *board.shared, *uart.values())]
-    # A link on header pins is assigned first, so that it does not move when the display grows.
-    on_headers = sorted((wire for wire in wires if wire not in uart), key=lambda wire: wire not in _LINK)
-    defaults = uart | dict(zip(on_headers, spare, strict=False))
     for wire, pin in chosen.items():
         if pin in uart.values() and (owner := "rx" if uart["rx"] == pin else "tx") not in chosen:
             raise InputError(f"{_key(wire)}: pin {pin} is the board's serial port; move {owner} too")
+
+    spare = _spare_pins(board)
+    # A link on header pins is assigned first, so that it does not move when the display grows.
+    on_headers = sorted((wire for wire in wires if wire not in uart), key=lambda wire: wire not in _LINK)
+    defaults = uart | dict(zip(on_headers, spare, strict=False))
     taken = {wire: pin for wire, pin in defaults.items() if pin not in chosen.values()} | chosen
     free = [pin for pin in spare if pin not in taken.values()]
     if not link:
         free += [pin for wire in _LINK if (pin := taken.get(wire)) in spare]
-        wires = {wire: direction for wire, direction in wires.items() if wire not in _LINK}
-        on_headers = [wire for wire in on_headers if wire in wires]
+        for wire in _LINK:
+            del wires[wire]
     unassigned = [wire for wire in wires if wire not in taken]
+    if unassigned and not headers:
+        raise InputError(f"[board.pins] gives no pin to {either(unassigned, 'and')}; add each, as in clk = 4")
     if len(unassigned) > len(free):
-        raise TooLarge(
-            f"the display needs {len(on_headers) + len(tied)} pins and {board.name} has {len(spare)}"
-        )
+        needed = len(wires.keys() - uart.keys()) + len(tied)
+        raise TooLarge(f"the display needs {needed} pins and {board.name} has {len(spare)}")
     taken |= zip(unassigned, free, strict=False)
+
     pins = [
-        Pin(
-            wire,
-            direction,
-            _ON_BOARD if uart.get(wire) == taken[wire] else headers.get(taken[wire], _ON_BOARD),
-            taken[wire],
-        )
+        Pin(wire, direction, _ON_BOARD if uart.get(wire) == taken[wire] else places[taken[wire]], taken[wire])
         for wire, direction in wires.items()
     ]
+    _check_pll_pads(board, pins)
     tied += [pin for pin in _unused_address_pins(board, pins) if pin not in tied]
-    return pins + [
-        Pin(f"{_TIED}{number}", "out", headers.get(pin, _ON_BOARD), pin) for number, pin in enumerate(tied)
-    ]
+    return pins + [Pin(f"{_TIED}{number}", "out", places[pin], pin) for number, pin in enumerate(tied)]
 
 
 pin_table = assign_pins  # as show.py calls it
+
+
+def _spare_pins(board: Board) -> list[str]:
+    """The pins that wires take by default, in order."""
+    package = board.package
+    avoided = {
+        *board.unusable,
+        *board.shared,
+        *_uart(board).values(),
+        *package.flash,
+        *free_pll_pads(board)[-1:],
+    }
+    return [pin for pin in _headers(board) if pin in package.pins and pin not in avoided]
+
+
+def _check_pll_pads(board: Board, pins: list[Pin]) -> None:
+    pads = free_pll_pads(board)
+    inputs = [pin for pin in pins if pin.direction == "in" and pin.fpga in pads]
+    if pads and len(inputs) == len(pads):
+        raise InputError(
+            f"{_key(inputs[-1].wire)}: pin {inputs[-1].fpga} can be no input, as the PLL takes over its"
+            " input; choose another"
+        )
+
+
+def flash_warnings(display: Display, board: Board) -> list[str]:
+    """The warnings about wires that [board.pins] puts on the configuration flash's pins."""
+    return [
+        f"{pin.wire} is on pin {pin.fpga}, which the FPGA and its flash drive during configuration;"
+        " choose another"
+        for pin in assign_pins(display, board)
+        if pin.fpga in board.package.flash
+    ]
 
 
 def _unused_address_pins(board: Board, pins: list[Pin]) -> list[str]:
@@ -155,10 +188,16 @@ def _headers(board: Board) -> dict[str, str]:
 
 
 def _reassigned(
-    display: Display, board: Board, wires: Iterable[str], places: dict[str, str], reserved: dict[str, str]
+    display: Display, board: Board, wires: Iterable[str], places: dict[str, str]
 ) -> dict[str, str]:
     """Wire -> FPGA pin, for the wires that [board.pins] names, and then for the pins of tie_low."""
-    names = {text.upper(): pin for pin, place in places.items() for text in (pin, place) if text != _ON_BOARD}
+    names = {
+        text.upper(): pin
+        for pin, place in places.items()
+        for text in (pin, place)
+        if text not in (_ON_BOARD, _NO_HEADER)
+    }
+    reserved = board.unusable
     chosen: dict[str, str] = {}
     tied = {f"{_TIED}{number}": text for number, text in enumerate(display.tie_low)}
     for number, (wire, text) in enumerate((*display.pins, *tied.items())):
@@ -170,6 +209,8 @@ def _reassigned(
         if wire in chosen:
             raise InputError(f"{where} is given twice; keep one")
         pin = names.get(text.replace(" ", "").upper())
+        if pin is None and _NO_HEADER in places.values():
+            raise InputError(f"{where}: {board.name} has no I/O pin {quoted(text)}; {board.package.choices}")
         if pin is None:
             raise InputError(
                 f"{where}: {board.name} has no pin {text!r} on a header; {_choices(text, places)}"
@@ -178,7 +219,8 @@ def _reassigned(
             raise InputError(f"{where}: pin {pin} cannot be used, as {reserved[pin]}; choose another")
         if other := next((other for other in chosen if chosen[other] == pin), None):
             cure = f"remove it from {_TIED}" if wire in tied else "choose another"
-            raise InputError(f"{where}: {other} already has {places[pin]} (FPGA pin {pin}); {cure}")
+            place = f"pin {pin}" if places[pin] == _NO_HEADER else f"{places[pin]} (FPGA pin {pin})"
+            raise InputError(f"{where}: {other} already has {place}; {cure}")
         chosen[wire] = pin
     return chosen
 

@@ -95,7 +95,7 @@ class Top(Elaboratable):
             pad, value = getattr(ports, f"flash_{name}").io, getattr(controller.flash, name)
             cell = _input(pad, o_D_IN_0=value) if name == "cipo" else _output(pad, value, idle=value.init)
             m.submodules[f"flash_{name}"] = cell
-        for name, member in PinSignature(self.timing.display).members.items():
+        for name in PinSignature(self.timing.display).members:
             value = getattr(controller.pins, name)
             for bit, wire in enumerate(wire_names(name, len(value))):
                 if name == "dao":
@@ -109,7 +109,7 @@ class Top(Elaboratable):
                 elif name == "alarm_n":
                     m.submodules[wire] = _input(pads[wire], o_D_IN_0=value)
                 elif name != "dao_early":
-                    m.submodules[wire] = _output(pads[wire], value[bit], idle=(member.init or 0) >> bit & 1)
+                    m.submodules[wire] = _output(pads[wire], value[bit], idle=value.init >> bit & 1)
         return m
 
 
@@ -139,7 +139,7 @@ def _make(design: Design, timing: Timing, memory: MemoryFactory | None) -> Any:
 
 def _ports(signature: Signature) -> dict[str, tuple[object, ...]]:
     return {
-        name: (member.flow, Shape.cast(member.shape).width, member.init or 0) if member.is_port else ()
+        name: (member.flow, Shape.cast(member.shape).width, member.init or 0) if member.is_port else ()  # pyright: ignore[reportAttributeAccessIssue]
         for name, member in signature.members.items()
     }
 

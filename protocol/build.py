@@ -15,7 +15,7 @@ _DIGEST_BITS = 17
 # The keys that only the host reads. A show's pictures are stored behind the bitstream, and not in it.
 _HOST_KEYS = {
     *("width", "height", "colors", "gamma", "threshold", "dither", "fit", "white_balance", "calibration"),
-    *("layout", "panels", "power", "show", "rext_ohms", "current_at", "thermal_bits"),
+    *("layout", "panels", "power", "show", "rext_ohms", "current_at", "thermal_bits", "flash_mib"),
 }
 _INDIRECT_KEYS = {"vcc", "clock_mhz", "dao_edge", "en_lag_ns", "gbc"}  # these count by their effect
 

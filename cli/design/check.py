@@ -12,6 +12,7 @@ from ...display import Display, load, wiring
 from ...errors import InputError, InputWarning
 from ...files import replacing
 from ...host.content.drawing import draw_wiring
+from ...platforms.boards import find_board
 from ...platforms.figures import Figures, figures_of
 from ...platforms.pins import pull_resistors
 from .._common import config_argument, table, warn
@@ -100,7 +101,8 @@ def _rows(display: Display, figures: Figures) -> Rows:
     yield from _output_rows(display, figures)
     yield from _power_rows(display, figures)
     yield from (("Note", words) for words in figures["notes"])
-    yield "Pins", f"{len(figures['pins'])} on {display.board}" if display.board else "name a board in [board]"
+    board = find_board(display) if display.board else None
+    yield "Pins", f"{len(figures['pins'])} on {board.name}" if board else "name a board in [board]"
 
 
 def _wire_rows(display: Display, figures: Figures) -> Rows:

@@ -18,8 +18,9 @@ from ...display.rules import either
 from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
-from ...platforms.boards import find_board, with_possible_baud
+from ...platforms.boards import find_board
 from ...platforms.cures import Cure, accepts, advice, size_cures, verify
+from ...platforms.fit import with_possible_baud
 from ...platforms.usage import TooLarge
 from .._common import Quantity, note, warn
 from . import panels
@@ -70,7 +71,12 @@ Describe = Callable[..., Display]
     show_default="lower",
 )
 @click.option("--vcc", type=Quantity("V"), default=5.0, help="The chips' supply, in volts.")
-@click.option("--board", type=click.Choice(list(BOARDS), case_sensitive=False), default="icebreaker")
+@click.option(
+    "--board",
+    metavar="BOARD",
+    default="icebreaker",
+    help=f"One of {', '.join(BOARDS)}, or another iCE40 board of amaranth-boards.",
+)
 @click.option("--out", type=click.Path(path_type=Path), default="display.toml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:

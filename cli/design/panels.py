@@ -10,9 +10,10 @@ from ...display.rules import apply, either, whole
 from ...display.tables import MAX_SIDE
 from ...errors import InputError
 from ...platforms import BOARDS
-from ...platforms.boards import Hub75Adapter, find_board, with_possible_baud
+from ...platforms.boards import Hub75Adapter, find_board
 from ...platforms.cures import verify
 from ...platforms.figures import figures_of
+from ...platforms.fit import with_possible_baud
 from ._common import joined, line, threshold_line
 
 WHOLE_LINES = "line"

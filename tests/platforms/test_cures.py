@@ -33,7 +33,9 @@ def cures(message):
         if boards := re.match(r"another board \((.*?)\)", way):
             yield from ({"name": name} for name in boards[1].split(", "))
         else:
-            changes = (change.split(" = ") for change in way.split(" and "))
+            changes = (
+                re.sub(r"^no (\w+)", r"\1 = null", change).split(" = ") for change in way.split(" and ")
+            )
             yield {key: json.loads(value.replace("'", '"')) for key, value in changes}
 
 
@@ -91,7 +93,7 @@ def crowded(**keys):
 def test_check_warns_of_a_nearly_full_fpga_and_not_after_a_cure():
     [warning] = [words for words in figures_of(crowded())["warnings"] if "logic cells" in words]
     assert re.search(r"about 1\d\d0 of icestick's 1280", warning)
-    assert {"boot": "dark"} in cures(warning)
+    assert any(cure.get("boot") == "dark" for cure in cures(warning))
     for cure in cures(warning):
         cure["board"] = cure.pop("name", "icestick")
         assert "logic cells" not in str(figures_of(crowded(**cure))["warnings"])
@@ -104,7 +106,7 @@ def test_build_names_the_cures_for_a_design_that_finds_no_placement(tmp_path, mo
             raise DmchainError("nextpnr-ice40 failed")
 
     monkeypatch.setattr(toolchain, "run", run)
-    with pytest.raises(DmchainError, match=r"needs 1154 logic cells, .* boot = 'dark', .* \(icebreaker"):
+    with pytest.raises(DmchainError, match=r"needs 1154 logic cells, .* boot = 'dark'.* \(icebreaker"):
         platforms.build(crowded(), tmp_path)
 
 

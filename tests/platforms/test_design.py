@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """`build(design=...)`: a user's own design on the platform."""
 
 import pytest
@@ -8,14 +9,12 @@ from amaranth.lib.wiring import In, Out
 from dmchain import platforms, toolchain
 from dmchain.display import Show, Timing
 from dmchain.errors import DmchainError, InputError
-from dmchain.gateware import Controller, PinSignature
+from dmchain.gateware import PinSignature
 from dmchain.platforms.pins import assign_pins
 from dmchain.platforms.spram import Spram
 from dmchain.sim import Simulation
 
 from .netlist import Netlist, start
-
-pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 
 
 class Toggle(wiring.Component):
@@ -83,7 +82,7 @@ def test_a_design_gets_spram_before_block_ram_is_full(chain, prepared):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda display: Controller(display), r"a function of \(timing, memory\)"),
+        (lambda display: Toggle(Out(PinSignature(display))), r"a function of \(timing, memory\)"),
         (lambda display: lambda timing: None, r"a function of \(timing, memory\)"),
         (lambda display: lambda *_: None, "design returned None"),
         (lambda display: lambda *_: Module(), "Module has no interface `pins`"),
@@ -98,6 +97,16 @@ def test_an_unfit_design_is_refused_before_anything_is_written(chain, tmp_path, 
     with pytest.raises(InputError, match=words):
         platforms.build(display, tmp_path / "out", design=make(display))
     assert not list(tmp_path.iterdir())
+
+
+def test_too_many_block_rams_are_explained(chain, tmp_path, monkeypatch):
+    def run(tool, args, work):
+        (work / "top.tim").write_text("ICESTORM_LC:  900/ 5280\nICESTORM_RAM:  51/  30")
+        raise DmchainError("nextpnr-ice40 failed")
+
+    monkeypatch.setattr(toolchain, "run", run)
+    with pytest.raises(DmchainError, match="needs 51 block RAMs and the FPGA has 30; pass `memory` on"):
+        platforms.build(chain(), tmp_path, design=lambda *_: Toggle(Out(PinSignature(chain()))))
 
 
 @pytest.mark.sample

@@ -81,6 +81,18 @@ def test_the_netlist_meets_timing_shows_a_picture_and_finds_a_fault(chip, synthe
             np.testing.assert_array_equal(edges[name], expected[name], name)
 
 
+@pytest.mark.sample
+def test_the_netlist_for_a_board_with_no_pll_leaves_its_reset_and_works(chain, built):
+    display = chain("DM137", 1, "nandland_go")
+    report, folder = built(display)
+    netlist = Netlist(display, folder)
+    with Simulation(
+        display, Timing(display, 25e6), "verilator", fpga=lambda *_: netlist, record=True
+    ) as bench:
+        exercise(start(bench), display)
+    assert report.fmax_hz >= report.system_hz == 25e6
+
+
 def test_the_ddr_input_reads_dao_at_every_phase_of_the_clock(synthesised):
     display, _, simulation, netlist = synthesised("DM137")
     for delay_ns in range(0, 40, 3):
