@@ -36,7 +36,7 @@ MIN_BAUD = 115_200
 OWN_BOARD = "own"
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
-MAX_MODULATED_DEPTH = 12
+MAX_MODULATED_DEPTH = 16
 
 
 def _chip(value: Any) -> Chip:

@@ -1,7 +1,7 @@
 """The clocks of a display, its program, and the rates that follow from them."""
 
 from functools import cached_property
-from math import floor
+from math import floor, inf
 
 from ..chips.assembler.program import Program
 from ..chips.assembler.schedule import COMPACT_VISITS, VISIT_COUNTS
@@ -18,6 +18,9 @@ _SYSTEM_HZ = 50e6  # twice the chips' rating, and about all that an iCE40 UP5K c
 # by one, which takes 38 cycles a byte.
 _CYCLES_PER_BIT = 3.5
 _CYCLES_PER_BIT_AT_DEPTH_1 = 3.9
+
+_WANTED_FRAME_HZ = 60
+_SHALLOW_DEPTH = 8
 
 
 class Timing:
@@ -93,6 +96,7 @@ class Timing:
             gck_start=display.gck_start,
             beat_ns=1e9 / self.clock_hz,
             divider=self.divider,
+            swap_ns=1e9 * _affordable_swap_s(display),
         )
         return assemble(display.chip, setup)
 
@@ -135,17 +139,30 @@ class Timing:
     @property
     def wire_frame_hz(self) -> float:
         """How often a whole frame, with all its rows and planes, can be shifted into the chips."""
-        return self.clock_hz / (self.program.frame_beats if self.rests else self.program.swap_beats)
+        program = self.program
+        beats = program.frame_beats if self.rests else max(program.swap_beats, program.refresh_beats or 0)
+        return self.clock_hz / beats
 
     @property
     def swap_s(self) -> float:
-        """The longest that a committed frame waits for the swap. A frame that begins meanwhile is refused."""
+        """The longest that a committed frame waits for the swap. A frame that begins meanwhile is refused.
+
+        It is a whole refresh, or one visit to the rows where a refresh would cost too many frames.
+        """
         return self.program.swap_beats / self.clock_hz
 
     @property
     def lit_share(self) -> float:
         """The share of its row's time for which an output at the highest level is on."""
         return self.program.lit_share
+
+
+def _affordable_swap_s(display: Display) -> float:
+    """How long a new frame may wait: what the wanted frame rate leaves, or a quarter of its own transfer."""
+    if display.depth <= _SHALLOW_DEPTH:
+        return inf
+    transfer_s = display.outputs * display.depth / 8 * 10 / display.baud
+    return max(1 / _WANTED_FRAME_HZ - transfer_s, transfer_s / 4)
 
 
 def _rating(display: Display) -> str:

@@ -140,7 +140,7 @@ class Core(CorePorts):
         wiring.connect(m, wiring.flipped(self.frames), store.write)
         m.d.comb += [
             store.beat.eq(sequencer.beat),
-            store.swap.eq(self._now("SWAP")),
+            store.swap.eq(self.refresh | self._now("EARLY_SWAP") & sequencer.conditions.FIRST_ROW),
             store.blank.eq(self.blank),
             store.read.eq(sequencer.do.FRAME),
             store.row.eq(cursor.row),
@@ -149,7 +149,7 @@ class Core(CorePorts):
             sequencer.conditions.FRAME.eq(store.valid | waiting),
             sequencer.wake.eq(waiting | self.blank & store.valid | sequencer.conditions.DIMMED),
             self.showing.eq(store.valid),
-            self.refresh.eq(store.swap),
+            self.refresh.eq(self._now("SWAP")),
         ]
         if "copy" in self.signature.members:
             m.d.comb += store.copy.eq(self.copy)

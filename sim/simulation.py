@@ -180,7 +180,7 @@ class Simulation(Controls):
 
     def measure(self, refreshes: int = 1) -> Measurement:
         """Wait for the frame that was last sent to take effect, and read it from `refreshes` of its light."""
-        swap_cycles = ceil(self.clock_hz * self.timing.swap_s) + 16
+        swap_cycles = ceil(self.clock_hz * max(self.timing.swap_s, 1 / self.timing.wire_frame_hz)) + 16
         start, self._starts = self.cycles, []
         if self._free_running:
             self.run_cycles(2 * swap_cycles)

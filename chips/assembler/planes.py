@@ -18,7 +18,7 @@ class Slot:
     """One EN pulse."""
 
     plane: int
-    ticks: int  # how long the light lasts
+    cycles: int  # how long the light lasts, in periods of the system clock
 
 
 Visits = tuple[tuple[Slot, ...], ...]
@@ -28,33 +28,33 @@ SlotIndex = tuple[int, int]
 
 
 def arrange_slots(
-    depth: int, unit_ticks: int, count: int, shift_ticks: int, gap_ticks: int = 0
+    depth: int, unit_cycles: int, count: int, shift_cycles: int, gap_cycles: int = 0
 ) -> Visits | None:
-    """Split the bit planes over `count` visits, a power of two. Plane n is lit for `unit_ticks << n`.
+    """Split the bit planes over `count` visits, a power of two. Plane n is lit for `unit_cycles << n`.
 
     Every visit ends with a piece of the top plane, every second one has a piece of the plane below, and so
     on. A plane that is too short to split goes to the shortest visit. Returns None if the pieces would be
     unequal.
 
-    `gap_ticks` is each row's share of the dark gap between refreshes. It counts towards the length of the
+    `gap_cycles` is each row's share of the dark gap between refreshes. It counts towards the length of the
     first and last visits.
     """
     top = depth - 1
-    if (unit_ticks << top) % count:
+    if (unit_cycles << top) % count:
         return None
     visits: list[list[Slot]] = [[] for _ in range(count)]
 
     def length(number: int) -> int:
-        gap = min(gap_ticks, shift_ticks - 1) if number in (0, count - 1) else 0
+        gap = min(gap_cycles, shift_cycles - 1) if number in (0, count - 1) else 0
         # A slot lasts at least until the next one has been shifted.
-        return gap + sum(max(slot.ticks, shift_ticks) for slot in visits[number])
+        return gap + sum(max(slot.cycles, shift_cycles) for slot in visits[number])
 
     for plane in reversed(range(top)):
         pieces = max(1, count >> (top - plane))
         stride = count // pieces
         for visit in visits[min(range(stride), key=length) :: stride]:
-            visit.append(Slot(plane, (unit_ticks << plane) // pieces))
-    return tuple((*visit, Slot(top, (unit_ticks << top) // count)) for visit in visits)
+            visit.append(Slot(plane, (unit_cycles << plane) // pieces))
+    return tuple((*visit, Slot(top, (unit_cycles << top) // count)) for visit in visits)
 
 
 def enumerate_slots(visits: Visits) -> list[tuple[SlotIndex, Slot]]:
@@ -93,11 +93,11 @@ def choose_tested_slots(
     return frozenset(index for _, index in matched.values())
 
 
-def worst_error_lsb(slots: Iterable[Slot], extra_ticks: float) -> float:
-    """Return the integral nonlinearity, in LSB, if every pulse is `extra_ticks` too long."""
+def worst_error_lsb(slots: Iterable[Slot], extra_cycles: float) -> float:
+    """Return the integral nonlinearity, in LSB, if every pulse is `extra_cycles` too long."""
     light: dict[int, float] = {}
     for slot in slots:
-        light[slot.plane] = light.get(slot.plane, 0) + slot.ticks + extra_ticks
+        light[slot.plane] = light.get(slot.plane, 0) + slot.cycles + extra_cycles
     step = sum(light.values()) / (2 ** len(light) - 1)
     # The worst level has every plane that is too bright, and no other.
-    return sum(max(0, ticks / step - 2**plane) for plane, ticks in light.items())
+    return sum(max(0, cycles / step - 2**plane) for plane, cycles in light.items())

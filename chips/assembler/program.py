@@ -51,7 +51,7 @@ class Do(Flag):
     DARK = auto()  # with SHINE: the timer runs, and EN stays high
     SET = auto()  # set the Mode bits in `operand`
     CLEAR = auto()  # clear them
-    SWAP = auto()  # swap the double buffer, if a new frame is waiting
+    SWAP = auto()  # begin a refresh: swap the double buffer, if a new frame is waiting
     SELECT_ROW = auto()  # select the row that was just shifted; also clocks the rows' shift register
     NEXT_ROW = auto()  # advance to the frame's next row
     NEXT_CHAIN = auto()  # put the next chain under test
@@ -76,6 +76,8 @@ class Do(Flag):
     SAVE = auto()  # save the next step's address, where the job will resume
     RESUME = auto()  # resume the job, if there is one and its findings have been sent
     DONE = auto()  # end the job
+
+    EARLY_SWAP = auto()  # as SWAP, but only if the next row is row 0, and without beginning a refresh
 
 
 class Mode(IntFlag):
@@ -224,6 +226,7 @@ class Program:
     probe_stride: int  # clocks between the probe's samples
     shared_tests: frozenset[Test]  # tests that are read once for all chains, from a shared wire
     dark_settings_length: int | None  # the longest chain on which a GBC write is invisible; None if no limit
+    fine_timer: bool = False  # EN pulses are counted in system clock cycles, not in ticks
 
     @property
     def uses(self) -> Do:

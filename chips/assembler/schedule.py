@@ -18,6 +18,8 @@ COMPACT_VISITS = 2
 
 MAX_ERROR_LSB = 0.45
 MIN_LIT_SHARE = 0.75
+MIN_REFRESH_HZ = 100
+"""Below this, flicker is visible."""
 TARGET_REFRESH_HZ = 200
 """The lowest planes are lit only once a refresh, so they flicker at this rate."""
 TARGET_FLICKER_HZ = 3840
@@ -32,7 +34,9 @@ class Schedule:
 
     visits: Visits
     tested: frozenset[SlotIndex]  # the slots in which the monitor tests
+    count_cycles: int  # system clock cycles in one count of the pulse timer
     refresh_beats: int
+    visit_beats: int  # the longest time from the end of one visit to the end of the next
     flash_beats: int  # the longest time between two flashes of an LED at half scale
     beat_ns: float
     lit_share: float
@@ -46,6 +50,11 @@ class Schedule:
     @property
     def flicker_hz(self) -> float:
         return 1e9 / self.beat_ns / self.flash_beats
+
+    def is_adequate(self, min_hz: float | None) -> bool:
+        """Whether it is exact, bright, and quick enough for the eye and for `min_hz`."""
+        quick = self.refresh_hz >= max(MIN_REFRESH_HZ, min_hz or 0)
+        return quick and self.error <= MAX_ERROR_LSB and self.lit_share >= MIN_LIT_SHARE
 
 
 def until_targets_met(schedules: Iterable[Schedule]) -> Iterator[Schedule]:
@@ -78,6 +87,7 @@ def best_schedule(schedules: Iterable[Schedule], min_hz: float | None) -> Schedu
         prefer(lambda schedule: schedule.refresh_hz, min_hz)
     prefer(lambda schedule: -schedule.error, -MAX_ERROR_LSB)
     prefer(lambda schedule: schedule.lit_share, MIN_LIT_SHARE, 0.97 if min_hz else 1)
+    prefer(lambda schedule: schedule.refresh_hz >= MIN_REFRESH_HZ, True)
     prefer(lambda schedule: schedule.refresh_hz, TARGET_REFRESH_HZ, 0.8)
     prefer(lambda schedule: schedule.flicker_hz, TARGET_FLICKER_HZ)
     prefer(lambda schedule: schedule.unit_ns, TARGET_UNIT_NS)

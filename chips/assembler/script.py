@@ -38,6 +38,10 @@ class Script:
         self._steps: list[tuple[Step, str | None]] = []
         self._serial = count()
 
+    def uses(self, action: Do) -> bool:
+        """Whether any step so far has this action."""
+        return any(action in step.do for step, _ in self._steps)
+
     def beats(self, ns: float) -> int:
         """Convert a time to beats, rounding up."""
         return ceil(round(ns / self.beat_ns, 6))

@@ -1,6 +1,7 @@
 """The assembler's input."""
 
 from dataclasses import dataclass
+from math import inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,3 +25,4 @@ class Setup:
     divider: int  # system clock cycles in a tick
     row_enable: bool = True
     row_shift: bool = False  # a shift register selects the rows
+    swap_ns: float = inf  # if a refresh takes longer than this, frames are also swapped between its visits

@@ -1,10 +1,11 @@
 """The refresh of on/off chips: grey levels by binary-coded modulation of EN, and scanned rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import cached_property, partial
-from itertools import count, pairwise, takewhile
+from itertools import accumulate, count, pairwise, takewhile
 from math import ceil
+from operator import add, sub
 from typing import Self
 
 from ..assembler.planes import (
@@ -26,7 +27,7 @@ EmitEnable = Callable[[Do], None]
 _JOB_BEATS = 64 + NOISE_PIECE_BITS  # the length of a monitor's pass, without its shift
 _LOOP_BEATS = 2  # from the end of one refresh to the first shift of the next
 _DIMMING_STEPS = 256
-_LONGEST_TICKS = 1 << 24
+_LONGEST_COUNT = 1 << 24
 
 
 class Greyscale(Sequences):
@@ -80,23 +81,27 @@ class Greyscale(Sequences):
             if self.dimmable:
                 self.s.label("pulses")
                 self.s.clear(Mode.ENABLE)
-                self.swap_beats = self._emit_refresh(self._best_schedule()).refresh_beats
+                self._emit_refresh(self._best_schedule())
             elif self.setup.refresh_hz:
                 require_refresh(self.setup.refresh_hz, self.rate_hz(self.frame_beats), "shorten the chains")
         else:
             self.swap()
-            schedule = self._emit_refresh(self._best_schedule())
+            self._emit_refresh(schedule := self._best_schedule())
             self.frame_beats = self.chain_bits + sum(self._overheads[True, False])
-            self.refresh_beats = self.swap_beats = schedule.refresh_beats
+            self.refresh_beats = schedule.refresh_beats
             self.flash_beats, self.lit_share = schedule.flash_beats, schedule.lit_share
             self.unit_ns, self.light_error = schedule.unit_ns, schedule.error
 
     # Emitting a refresh.
 
-    def _emit_refresh(self, schedule: Schedule) -> Schedule:
+    def _emit_refresh(self, schedule: Schedule) -> None:
+        too_slow = schedule.refresh_beats * self.setup.beat_ns > self.setup.swap_ns
+        swaps_early = too_slow and self.scanned and schedule.visit_beats < schedule.refresh_beats
+        self.swap_beats = schedule.visit_beats if swaps_early else schedule.refresh_beats
+        self.fine_timer = schedule.count_cycles < self.setup.divider
         merge = Do.NOTHING
         for number, visit in enumerate(schedule.visits):
-            with self.each_row():
+            with self.each_row(Do.EARLY_SWAP if swaps_early else Do.NOTHING):
                 for n, slot in enumerate(visit):
                     tested = (number, n) in schedule.tested
                     self._emit_slot(slot, first=n == 0, last=n == len(visit) - 1, tested=tested, merge=merge)
@@ -105,9 +110,12 @@ class Greyscale(Sequences):
             self._emit_gap()
         self.again()
         if self.dimmable:
-            self.dim_shift = (schedule.visits[0][0].ticks // _DIMMING_STEPS).bit_length() - 1
+            step_ticks = schedule.visits[0][0].cycles // self.setup.divider // _DIMMING_STEPS
+            self.dim_shift = step_ticks.bit_length() - 1
             self.floor_dimming = 1 << (self._test_ticks >> self.dim_shift).bit_length()
-        return schedule
+
+    def _shine_operand(self, cycles: int) -> int:
+        return (cycles if self.fine_timer else cycles // self.setup.divider) - 1
 
     def _emit_slot(self, slot: Slot, *, first: bool, last: bool, tested: bool, merge: Do = Do.NOTHING) -> int:
         """Emit one slot. Returns the beats from the end of its shift to its SHINE, if it need not wait."""
@@ -118,7 +126,7 @@ class Greyscale(Sequences):
         def light(pins: Do) -> None:
             nonlocal lead
             lead = s.elapsed - shifted
-            s.step(Do.SHINE | arm | onward | pins, slot.ticks - self._lag_ticks - 1)
+            s.step(Do.SHINE | arm | onward | pins, self._shine_operand(slot.cycles - self._lag_cycles))
 
         self.shift(SEND_FRAME | note | (Do.READ_ARMED if self.monitored else Do.NOTHING), slot.plane)
         shifted = s.elapsed
@@ -133,91 +141,114 @@ class Greyscale(Sequences):
         return lead
 
     def _needs_gap(self, visits: Visits) -> bool:
-        return self.monitored and visits[-1][-1].ticks - self._lag_ticks < self._gap_ticks
+        return self.monitored and visits[-1][-1].cycles - self._lag_cycles < self._gap_cycles
 
     def _emit_gap(self) -> None:
         """Emit a dark gap of fixed length, in which a monitor's pass can run without changing the light."""
         self.s.wait_while(Is.SHINING)
         self.row_off()
-        self.s.step(Do.SHINE | Do.DARK, self._gap_ticks - 1)
+        self.s.step(Do.SHINE | Do.DARK, self._shine_operand(self._gap_cycles))
 
     # Evaluating schedules.
 
     def _best_schedule(self) -> Schedule:
+        """Choose a schedule. Counting cycles takes a wider timer, so it counts ticks wherever those do."""
+        min_hz, schedules = self.setup.refresh_hz, self._candidates(self.setup.divider)
+        # A chip's own SHINE steps are written in ticks, and so is dimming.
+        may_count_cycles = self.setup.divider > 1 and not self.dimmable and not self.s.uses(Do.SHINE)
+        if may_count_cycles and not any(schedule.is_adequate(min_hz) for schedule in schedules):
+            finer = self._candidates(1)
+            out_of_reach = min_hz and all(schedule.refresh_hz < min_hz for schedule in schedules)
+            if out_of_reach or any(schedule.is_adequate(min_hz) for schedule in finer):
+                schedules += finer
+        return best_schedule(schedules, min_hz)
+
+    def _candidates(self, count_cycles: int) -> list[Schedule]:
+        """List the schedules that are worth comparing, for a timer whose counts last `count_cycles`."""
         # The monitor cannot test the last slot, and dimming needs slots whose length is a power of two.
         counts = (
             (2,)
             if self.dimmable
             else [n for n in VISIT_COUNTS[self.monitored :] if n <= self.setup.most_visits]
         )
-        schedules = (schedule for visits in counts for schedule in until_targets_met(self._schedules(visits)))
-        return best_schedule(schedules, self.setup.refresh_hz)
+        return [schedule for n in counts for schedule in until_targets_met(self._schedules(n, count_cycles))]
 
-    def _schedules(self, visit_count: int) -> Iterator[Schedule]:
+    def _schedules(self, visit_count: int, count_cycles: int) -> Iterator[Schedule]:
         """Yield the valid schedules with this many visits, in order of growing unit."""
-        settled_ns = self.test_settle_ns + self.longest_test_ns
+        setup, settled_ns = self.setup, self.test_settle_ns + self.longest_test_ns
         min_row_beats = self.s.beats(settled_ns) if self.scanned and self.methods else 0
-        gap_ticks = self._gap_ticks // self.setup.rows if self.monitored else 0
-        for unit in takewhile(_LONGEST_TICKS.__gt__, self._units(visit_count)):
-            visits = arrange_slots(self.setup.depth, unit, visit_count, 2 * self.chain_bits, gap_ticks)
-            if visits and min(slot.ticks for _, slot in enumerate_slots(visits)) >= self._shortest_ticks:
-                schedule = self._evaluate(visits, unit)
+        shift_cycles = 2 * self.chain_bits * setup.divider
+        gap_cycles = self._gap_cycles // setup.rows if self.monitored else 0
+        # The timer cannot make an EN pulse of one count.
+        shortest = max(2 * count_cycles, ceil(self.pulse_ns / self._cycle_ns)) + self._lag_cycles
+        for counts in takewhile(_LONGEST_COUNT.__gt__, self._units(visit_count)):
+            visits = arrange_slots(setup.depth, counts * count_cycles, visit_count, shift_cycles, gap_cycles)
+            if visits and min(slot.cycles for _, slot in enumerate_slots(visits)) >= shortest:
+                schedule = self._evaluate(visits, count_cycles)
                 # No row may stay on for longer than its share of a refresh, in a test either.
-                if schedule.refresh_beats >= min_row_beats * self.setup.rows:
+                if schedule.refresh_beats >= min_row_beats * setup.rows:
                     yield schedule
 
     def _units(self, visit_count: int) -> Iterator[int]:
-        """Yield the units to try, in ticks, in increasing order."""
+        """Yield the units to try, in counts of the timer, in increasing order."""
         if self.dimmable:
             # Four ticks a step keep the gap between slots from skewing the duty.
             pieces = (_DIMMING_STEPS << shift for shift in count(2))
-            yield from (visit_count * ticks for ticks in pieces if ticks >= self._gap_ticks * self.monitored)
+            gap_ticks = self._gap_cycles // self.setup.divider if self.monitored else 0
+            yield from (visit_count * ticks for ticks in pieces if ticks >= gap_ticks)
         unit = granularity = max(1, visit_count >> (self.setup.depth - 1))
         while True:
             yield unit
             unit += granularity * (1 + unit // granularity // 32)
 
-    def _evaluate(self, visits: Visits, unit: int) -> Schedule:
+    def _evaluate(self, visits: Visits, count_cycles: int) -> Schedule:
         """Work out the timing of a refresh with these visits."""
-        setup, rows, tick_ns = self.setup, self.setup.rows, self.setup.beat_ns / 2
+        setup, rows = self.setup, self.setup.rows
         tested = choose_tested_slots(visits, self._testable, scanned=self.scanned)
 
         # A slot lasts from its SHINE until the light is over and the next slot has been shifted.
-        lengths, flashes, after, shine = [0] * len(visits), [0] * len(visits), 0, 0
+        lengths, flashes, tails = ([0] * len(visits) for _ in range(3))
+        after = shine = 0
         for (number, n), slot in enumerate_slots(visits):
             lead, after = self._overheads[n == 0, (number, n) in tested]
             after += self.scanned and n == len(visits[number]) - 1  # the jump to the next row
-            shine = self.shine_beats(slot.ticks - self._lag_ticks)
+            shine = self._timer_beats(slot.cycles - self._lag_cycles)
             flashes[number] = lengths[number] + lead
             lengths[number] += lead + max(after + self.chain_bits, shine)
+            tails[number] = lengths[number] - flashes[number] - after  # what follows the visit's last step
 
         loop_beats = _LOOP_BEATS + self.chain_bits
         if self._needs_gap(visits):
             dry = self._dry_run()
             dry._emit_gap()
-            ending = (
-                max(after, shine) + dry.s.elapsed - 1 + max(1 + loop_beats, self.shine_beats(self._gap_ticks))
-            )
+            gap_beats = max(1 + loop_beats, self._timer_beats(self._gap_cycles))
+            ending = max(after, shine) + dry.s.elapsed - 1 + gap_beats
         else:
             ending = max(after + loop_beats, shine)
         ending -= max(after + self.chain_bits, shine)
         refresh_beats = rows * sum(lengths) + ending
 
-        def gaps(row: int) -> list[int]:
-            times = [rows * sum(lengths[:n]) + row * lengths[n] + flashes[n] for n in range(len(visits))]
-            return [later - earlier for earlier, later in pairwise([*times, times[0] + refresh_beats])]
+        def longest_gap(offsets: Iterable[int]) -> int:
+            """The longest time between events, of which each visit has one at this offset from its start."""
+            times = list(map(add, accumulate((rows * length for length in lengths), initial=0), offsets))
+            return max(later - earlier for earlier, later in pairwise([*times, times[0] + refresh_beats]))
+
+        def row_starts(row: int) -> list[int]:
+            return [row * length for length in lengths]
 
         slots = [slot for _, slot in enumerate_slots(visits)]
-        gain_ticks = setup.en_lag_ns / tick_ns - self._lag_ticks
+        gain_cycles = setup.en_lag_ns / self._cycle_ns - self._lag_cycles
         return Schedule(
             visits=visits,
             tested=tested,
+            count_cycles=count_cycles,
             refresh_beats=refresh_beats,
-            flash_beats=max(*gaps(0), *gaps(rows - 1)),
+            visit_beats=longest_gap(map(sub, row_starts(rows), tails)),
+            flash_beats=max(longest_gap(map(add, row_starts(row), flashes)) for row in (0, rows - 1)),
             beat_ns=setup.beat_ns,
-            lit_share=sum(slot.ticks for slot in slots) * rows / (2 * refresh_beats),
-            unit_ns=(unit + gain_ticks * sum(slot.plane == 0 for slot in slots)) * tick_ns,
-            error=round(worst_error_lsb(slots, gain_ticks), 6),
+            lit_share=sum(slot.cycles for slot in slots) * rows / (2 * setup.divider * refresh_beats),
+            unit_ns=sum(slot.cycles + gain_cycles for slot in slots if slot.plane == 0) * self._cycle_ns,
+            error=round(worst_error_lsb(slots, gain_cycles), 6),
         )
 
     def _dry_run(self) -> Self:
@@ -229,27 +260,27 @@ class Greyscale(Sequences):
     @cached_property
     def _overheads(self) -> dict[tuple[bool, bool], tuple[int, int]]:
         """A slot's beats before SHINE and from SHINE on, keyed by (first of its visit, tested)."""
-        overheads = {}
+        overheads, any_slot = {}, Slot(0, self._lag_cycles + self.setup.divider)
         for first, tested in (False, False), (False, True), (True, False), (True, True):
             dry = self._dry_run()
-            lead = dry._emit_slot(Slot(0, self._shortest_ticks), first=first, last=False, tested=tested)
+            lead = dry._emit_slot(any_slot, first=first, last=False, tested=tested)
             overheads[first, tested] = lead, dry.s.elapsed - self.chain_bits - lead
         return overheads
 
-    @cached_property
-    def _lag_ticks(self) -> int:
-        """How much each EN pulse is shortened to make up for the light's lag. Depth 1 needs none."""
-        return round(2 * self.setup.en_lag_ns / self.setup.beat_ns) if self.setup.depth > 1 else 0
+    @property
+    def _cycle_ns(self) -> float:
+        return self.setup.beat_ns / (2 * self.setup.divider)
 
     @cached_property
-    def _shortest_ticks(self) -> int:
-        """The shortest possible slot. The timer cannot make an EN pulse of one tick."""
-        return max(1, max(2, ceil(2 * self.pulse_ns / self.setup.beat_ns)) + self._lag_ticks)
+    def _lag_cycles(self) -> int:
+        """The whole ticks by which an EN pulse is cut, to make up for the light's lag. Depth 1 has none."""
+        ticks = round(2 * self.setup.en_lag_ns / self.setup.beat_ns) if self.setup.depth > 1 else 0
+        return ticks * self.setup.divider
 
     @property
-    def _gap_ticks(self) -> int:
+    def _gap_cycles(self) -> int:
         """The time needed between refreshes, for a monitor's pass and the next refresh's first shift."""
-        return 2 * (2 * self.chain_bits + _JOB_BEATS)
+        return 2 * self.setup.divider * (2 * self.chain_bits + _JOB_BEATS)
 
     @cached_property
     def _test_ticks(self) -> int:
@@ -259,4 +290,4 @@ class Greyscale(Sequences):
         return 2 * (dry.s.elapsed + 2)
 
     def _testable(self, slot: Slot) -> bool:
-        return self.monitored and slot.ticks - self._lag_ticks >= self._test_ticks
+        return self.monitored and slot.cycles - self._lag_cycles >= self._test_ticks * self.setup.divider

@@ -69,6 +69,7 @@ class Sequences(ABC):
         self.dim_shift: int | None = None
         self.shared_tests: set[Test] = set()
         self.dark_settings_length: int | None = None
+        self.fine_timer = False
 
     @abstractmethod
     def restart(self) -> None:
@@ -129,6 +130,7 @@ class Sequences(ABC):
             probe_stride=self.probe_stride,
             shared_tests=frozenset(self.shared_tests),
             dark_settings_length=self.dark_settings_length,
+            fine_timer=self.fine_timer,
         )
 
     def _check_timer(self, step: Step) -> None:
@@ -179,8 +181,10 @@ class Sequences(ABC):
 
     def shine_beats(self, ticks: int) -> int:
         """Return the beats from a SHINE of `ticks` to the first step that finds the timer stopped."""
-        divider = self.setup.divider
-        return ceil((ticks * divider + 2) / (2 * divider))
+        return self._timer_beats(ticks * self.setup.divider)
+
+    def _timer_beats(self, cycles: int) -> int:
+        return ceil((cycles + 2) / (2 * self.setup.divider))
 
     def pause(self) -> None:
         """Let the current light end, then turn the outputs and the row off."""
@@ -238,9 +242,12 @@ class Sequences(ABC):
             self.s.hold(self.s.beats(self.test_settle_ns if settle else self.setup.row_settle_ns) - spent)
 
     @contextmanager
-    def each_row(self) -> Iterator[None]:
-        """Repeat the block for each scanned row. The block must advance to the next row exactly once."""
-        with self.s.until(Is.FIRST_ROW) if self.scanned else nullcontext():
+    def each_row(self, do: Do = Do.NOTHING) -> Iterator[None]:
+        """Repeat the block, and a closing step of `do`, for each scanned row.
+
+        The block must advance to the next row exactly once.
+        """
+        with self.s.until(Is.FIRST_ROW, do) if self.scanned else nullcontext():
             yield
 
     @contextmanager

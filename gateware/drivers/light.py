@@ -17,7 +17,8 @@ class LightDriver(PinDriver):
     """A pulse generator for EN or GCK.
 
     Ports, besides those of PinDriver:
-        operand (in): Do.SHINE starts an EN pulse of this many ticks plus one, or as many periods of GCK.
+        operand (in): Do.SHINE starts an EN pulse or a burst of GCK, of this many counts plus one. A count
+            of EN is a tick, or one cycle if the program has `fine_timer`. A count of GCK is its period.
         dimming (in): EN is low for only this many 256ths of each pulse, where the program dims.
         busy (out): The pulse runs. It rises in the cycle after `advance`, and the pin follows a cycle later.
         new_period (out): GCK has just finished a PWM period.
@@ -56,9 +57,8 @@ class LightDriver(PinDriver):
     def _timed(self, m: Module) -> Any:
         """Add the timer. Returns a value that is high while a SHINE gives light."""
         beat, pwm, dim_shift = self.beat, self._display.chip.pwm, self._timing.program.dim_shift
-        timer = m.submodules.timer = Timer(
-            len(self.operand), every_cycle=not pwm and self._timing.divider == 1
-        )
+        counts_cycles = not pwm and (self._timing.divider == 1 or self._timing.program.fine_timer)
+        timer = m.submodules.timer = Timer(len(self.operand), every_cycle=counts_cycles)
         m.d.comb += [
             timer.start.eq(self.do.SHINE & beat.advance),
             timer.duration.eq(self.operand),

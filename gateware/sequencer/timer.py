@@ -1,4 +1,4 @@
-"""The timer that measures an EN pulse in ticks, or a burst of GCK in beats."""
+"""The timer that measures an EN pulse in ticks or cycles, or a burst of GCK in beats."""
 
 from typing import Any
 

@@ -114,7 +114,7 @@ def test_files_as_people_save_them(from_files, variant):
         (toml(rest="[board]\nbaud = 12000001"), "from 115200 to 12000000"),
         (toml(display="colors = 'RGG'"), "each at most once"),
         (toml(display="depth = 8"), "own 16-bit PWM.*DM133, DM137, DM13A and DM13H"),
-        (toml("DM137", display="depth = 13"), "from 1 to 12"),
+        (toml("DM137", display="depth = 17"), "from 1 to 16"),
         (toml("DM137", display="depth = 0"), "depth = 0"),
         (toml("DM137", display="scan_rows = 33"), "from 1 to 32"),
         (toml(display="scan_rows = 2"), "pwm_clock = 'external'"),

@@ -95,25 +95,36 @@ class ControllerProof(Harness):
         self.track(walk.Framed, framed)
 
     def shown_bank_is_left_alone(self):
-        """Writes at any address go to the back bank, and stop at its commit. Swaps are between refreshes."""
+        """Writes at any address go to the back bank, and stop at its commit.
+
+        A refresh reads every plane. A swap is between two refreshes, or between two visits to the rows.
+        """
         m, core, memory = self.m, self.core, self.core.store.memory
         bank = memory.read_addr[-1]
-        swapped, swapping = bank != self.past(bank), self.late(core.refresh)
+        swapped = bank != self.past(bank)
+        swapping, refreshing = self.late(core.store.swap), self.late(core.refresh)
         row, plane = self.late(core.store.row), self.late(core.store.plane)
         unsent = Signal(self.display.depth // self.display.chip.bits)
-        with m.If(swapping):
+        with m.If(refreshing):
             m.d.sync += unsent.eq(-1)
         with m.Elif(self.begins & self.reads_frame):
             m.d.sync += unsent.bit_select(plane if len(unsent) > 1 else 0, 1).eq(0)
 
         self.properties["bank"] += [
             implies(memory.write, (memory.write_addr[-1] != bank) & ~core.frames.waiting),
-            implies(swapped, self.past(core.refresh)),
-            implies(swapping, (self.sent == 0) & (self.offset == 0) & (row == 0) & (unsent == 0)),
+            implies(swapped, self.past(core.store.swap)),
+            implies(swapping, (self.sent == 0) & (self.offset == 0) & (row == 0)),
+            implies(refreshing, swapping & (unsent == 0)),
         ]
         self.covers["bank"] += [swapped, memory.write & core.showing]
         self.track(walk.Row, row)
         self.track(walk.Unsent, unsent)
+
+        row_begun, row_ends = Signal(), self.late(core.sequencer.do.NEXT_ROW)
+        with m.If(self.begins):
+            m.d.sync += row_begun.eq((row_begun | self.reads_frame) & ~row_ends)
+        self.properties["bank"].append(implies(swapping & ~refreshing, ~row_begun))
+        self.track(walk.RowBegun, row_begun)
 
     def dai_is_still_at_the_rise(self):
         """DAI has been still for half a period when the clock rises, and stays so for another half."""

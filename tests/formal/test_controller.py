@@ -24,6 +24,7 @@ DESIGNS = {
     "DM631-scanned": chain("DM631", 2, pwm_clock="external", scan_rows=3),
     "DM634": chain("DM634", 4),
     "DM13H-slow": chain("DM13H", clock_mhz=12.5),
+    "DM137-deep": chain("DM137", readback=False, scan_rows=3, depth=16),  # swaps between visits
     "DM13H-shift": chain(
         "DM13H", readback=False, scan_rows=3, row_select="shift", invert=("dai", "en", "row_clk")
     ),
@@ -77,6 +78,10 @@ def swap_in_mid_frame():
     return with_a_wrong_step(0, also(Do.SWAP))
 
 
+def swap_within_a_row():
+    return with_a_wrong_step(1, also(Do.EARLY_SWAP))
+
+
 def write_to_the_shown_bank():
     proof = ControllerProof(SMALL, Timing(SMALL))
     frames = proof.core.store
@@ -96,6 +101,7 @@ def clock_half_a_period_early():
     [
         ("bank", write_to_the_shown_bank),
         ("bank", swap_in_mid_frame),
+        ("bank", swap_within_a_row),
         ("count", a_bit_short),
         ("count", a_clock_after_the_frame),
         ("dai", clock_half_a_period_early),

@@ -88,6 +88,14 @@ class Unsent(Tracker):
         return {value & ~((Do.FRAME in step.do) << step.plane)}
 
 
+class RowBegun(Tracker):
+    """Whether a bit of the frame has been read since the row last advanced."""
+
+    def after(self, pc, value):
+        do = self.steps[pc].do
+        return {0 if Do.NEXT_ROW in do else value | (Do.FRAME in do)}
+
+
 class Framed(Tracker):
     """Whether the latest clock brought a bit of the frame."""
 

@@ -25,6 +25,7 @@ SPECIAL = {
     "dm133-scan": {"short_sense": True, "scan_rows": 4, "depth": 3},
     "dm137-scan": {"count": 2, "scan_rows": 3, "depth": 6, "row_active": "low"},
     "dm137-rows": {"length": 1, "scan_rows": 32, "blank_ns": 2000},
+    "dm137-deep": {"length": 1, "scan_rows": 5, "depth": 14, "clock_mhz": 6, "baud": 115_200},
     "dm13h-scan": {"count": 2, "scan_rows": 4, "depth": 9, "row_select": "one-hot"},
     "dm631-scan": {"count": 2, "scan_rows": 3, **EXTERNAL},
     "dm631-wide": {"length": 24, "scan_rows": 2, **EXTERNAL},  # a shift outlasts a period

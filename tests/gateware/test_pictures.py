@@ -19,7 +19,7 @@ def rises(edges):
     return edges.times[edges.values == 1]
 
 
-@pytest.mark.parametrize("name", [*STEADY, *SCANNED])
+@pytest.mark.parametrize("name", [*STEADY, *SCANNED, "dm137-deep"])
 def test_pictures_come_out_exactly_at_the_predicted_rate(bench, name):
     rig = bench(name)
     for _ in range(2):
@@ -156,6 +156,49 @@ def test_frames_sent_back_to_back_are_all_shown_and_never_torn(bench, name):
     refreshes = round(lit_s[0] / full_s)
     assert refreshes >= 2
     assert lit_s == pytest.approx(refreshes * full_s, rel=1e-9)
+
+
+def level_at(edges, times):
+    return edges.values[np.searchsorted(edges.times, times) - 1]
+
+
+def test_a_deep_display_takes_up_frames_between_two_visits_and_never_within_one(bench):
+    rig = bench("dm137-deep", record=True)
+    timing = rig.sim.timing
+    for level in rig.top, 0, rig.top, 0:
+        rig.client.send_levels(np.full(rig.display.outputs, level), wait=False)
+    assert rig.shows(0)
+    pins = rig.sim.pin_changes()
+    clocks, latches = rises(pins["clk"]), rises(pins["lat"])
+    latches = latches[latches > pins["row"].times[0]]
+    lit = level_at(pins["dai"], clocks[np.searchsorted(clocks, latches) - 1])
+    starts = np.flatnonzero(np.diff(level_at(pins["row"], latches).astype(int)) < 0) + 1
+    changes = np.flatnonzero(np.diff(lit)) + 1
+    assert len(changes) == 3 and set(changes) <= set(starts)
+    visits_ns = np.diff(latches[starts - 1])
+    assert visits_ns.max() == pytest.approx(timing.swap_s * 1e9, abs=2)
+    refreshes = np.diff(latches[changes]) * 1e-9 * timing.refresh_hz
+    assert np.abs(refreshes - refreshes.round()).max() > 0.1
+
+
+def test_the_monitor_is_not_misled_by_frames_that_change_in_mid_refresh(bench):
+    rig = bench("dm137-deep")
+    sim = rig.sim
+    pictures, start_s = [rig.show()], sim.seconds
+    sim.inject("open:0:0:5:2")
+
+    def stream():
+        if sim.seconds > start_s + 0.02 * len(pictures):
+            pictures.append(rig.picture())
+            sim.port.queue(frame_packet(rig.display, pictures[-1], tag=15))
+
+    sim.between_runs, sim.stride = stream, 20_000
+    result = rig.client.diagnose("monitor")
+    assert [(fault.kind, fault.output, fault.row) for fault in result.faults] == [("open", 5, 2)]
+    assert result.tested["open"].mean() > 0.9
+    sim.between_runs = lambda: None
+    sim.run(0.02)
+    assert len(pictures) > 3 and rig.shows(pictures[-1])
 
 
 def test_a_frame_that_comes_too_soon_is_refused_whole(bench):
