@@ -1,10 +1,13 @@
 """Design rule checks: warnings about a display that can still be built."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from ..chips import CHIPS
+from ..errors import InputError
 from . import power
-from .description import Display
+from .description import MAX_COUNT, Display
 from .rules import either
 from .tables import Power
 from .timing import Timing
@@ -19,7 +22,7 @@ def warnings(timing: Timing) -> list[str]:
     display = timing.display
     return [
         *timing.warnings,
-        *_wires(display),
+        *_wires(timing),
         *_light(timing),
         *_current(display),
         *_voltage(display),
@@ -27,9 +30,20 @@ def warnings(timing: Timing) -> list[str]:
     ]
 
 
-def _wires(display: Display) -> Iterator[str]:
+def allows(timing: Timing, **keys: Any) -> bool:
+    """Whether the display is still accepted on the same system clock, with other values for some keys."""
+    try:
+        Timing(replace(timing.display, **keys), timing.system_hz, compact=timing.compact).check_baud()
+    except InputError:
+        return False
+    return True
+
+
+def _wires(timing: Timing) -> Iterator[str]:
+    display = timing.display
     if display.baud in _FTDI_UNSTABLE_BAUD:
-        yield f"FTDI bridges are reported unstable at baud = {display.baud}; use at most 6000000, or 12000000"
+        faster = ", or 12000000" * allows(timing, baud=12_000_000)
+        yield f"FTDI bridges are reported unstable at baud = {display.baud}; use at most 6000000{faster}"
     if display.dao_edge == "falling" and display.pwm_clock == "external":
         yield (
             f"with pwm_clock = 'external', {display.chip.edge_pin} carries GCK and DAO changes on the rising"
@@ -64,6 +78,8 @@ def _light(timing: Timing) -> Iterator[str]:
 
 def _flicker_cures(timing: Timing) -> Iterator[str]:
     display, chip = timing.display, timing.display.chip
+    can_split = display.count < MAX_COUNT and display.length > 1
+    shorter_chains = "use more and shorter chains" if can_split else "share it among several controllers"
     if display.clock_mhz and display.clock_mhz < chip.cascade_mhz(display.vcc):
         yield "raise clock_mhz"
     if display.scan_rows > 1:
@@ -76,12 +92,13 @@ def _flicker_cures(timing: Timing) -> Iterator[str]:
         if period_is_the_limit and quicker:
             yield f"take a chip with a shorter PWM period ({', '.join(quicker)})"
         elif not period_is_the_limit:
-            yield "use more and shorter chains"
+            yield shorter_chains
         return
     if display.depth > 1:
-        yield f"ask for refresh_hz = {_VISIBLE_BELOW_HZ}"
+        if allows(timing, refresh_hz=_VISIBLE_BELOW_HZ):
+            yield f"ask for refresh_hz = {_VISIBLE_BELOW_HZ}"
         yield "lower depth"
-    yield "use more and shorter chains"
+    yield shorter_chains
 
 
 def _current(display: Display) -> Iterator[str]:

@@ -13,7 +13,7 @@ from amaranth_boards.icesugar import ICESugarPlatform
 from amaranth_boards.tinyfpga_bx import TinyFPGABXPlatform
 from amaranth_boards.upduino_v3 import UpduinoV3Platform
 
-from ..display import Display
+from ..display import Display, Timing, review
 from ..display.description import OWN_BOARD
 from ..display.rules import quoted
 from ..errors import InputError
@@ -238,10 +238,11 @@ def _with_oscillator(board: Board, pin: str, hz: float) -> Board:
     return replace(board, platform=platform, clock=OSCILLATOR, reserved={**board.reserved, **fitted})
 
 
-def baud_warnings(display: Display) -> list[str]:
+def baud_warnings(display: Display, timing: Timing | None = None) -> list[str]:
     """The warnings about the display's baud rate on its board."""
     bridge = link_bridge(display)
-    return bridge.warnings(display.baud) if bridge else []
+    timing = timing or Timing(display)
+    return bridge.warnings(display.baud, lambda baud: review.allows(timing, baud=baud)) if bridge else []
 
 
 def board_notes(display: Display) -> list[str]:

@@ -1,5 +1,6 @@
 """The baud rates that a board's USB bridge can make."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 MACOS_BAUD = 3_000_000  # where macOS's own FTDI driver is reported to stop (pyserial issue 644)
@@ -24,11 +25,12 @@ class Bridge:
             return baud
         return round(max(rate for rate in self.rates if rate < baud))
 
-    def warnings(self, baud: int) -> list[str]:
+    def warnings(self, baud: int, is_readable: Callable[[int], bool]) -> list[str]:
+        """The warning about a rate it cannot make. A faster one is suggested only if it `is_readable`."""
         if (below := self.at_most(baud)) == baud:
             return []
         above = min((rate for rate in self.rates if rate > baud), default=None)
-        cure = f"use {below} or {round(above)}" if above else f"use {below}"
+        cure = f"use {below} or {round(above)}" if above and is_readable(round(above)) else f"use {below}"
         return [f"baud = {baud} is a rate that {self.limitation}; {cure}"]
 
 

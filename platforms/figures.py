@@ -44,7 +44,7 @@ def figures_of(display: Display) -> Figures:
         "warnings": show_warnings
         + review.warnings(timing)
         + timeout_warnings(display)
-        + baud_warnings(display)
+        + baud_warnings(display, timing)
         + (cell_warnings(display, board) + flash_warnings(display, board) if board else []),
     }
 

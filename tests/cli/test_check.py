@@ -212,6 +212,15 @@ def test_the_figures_of_the_light(figures):
     assert (steady["flicker_hz"], steady["unit_ns"], steady["warnings"]) == (None, None, [])
 
 
+def test_a_warning_names_no_cure_that_would_be_refused(figures):
+    # A system clock of 30 MHz reads 8.5 Mbaud at most.
+    warnings = figures("DM634", "clock_mhz=15", "[board]\nname='icebreaker'\nbaud=7000000")["warnings"]
+    assert [words.split("; ")[1] for words in warnings] == ["use at most 6000000", "use 6000000"]
+    # 32 rows of 12 planes of 48 bits take 18 ms at 1 MHz, so 100 Hz is out of reach.
+    [flicker] = figures("DM137", "clock_mhz=1", "depth=12\nscan_rows=32")["warnings"]
+    assert "refresh_hz" not in flicker
+
+
 def test_a_light_error_and_a_shortened_program_are_warned_of(run):
     timing = Timing(load(write("DM137", rest="depth=4")), compact=True)
     timing.program = replace(timing.program, light_error=0.75)
