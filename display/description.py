@@ -36,6 +36,7 @@ MIN_BAUD = 115_200
 OWN_BOARD = "own"
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
+MAX_SPI_MHZ = 30
 MAX_MODULATED_DEPTH = 16
 
 
@@ -93,6 +94,8 @@ class Display:
     #: At depth 1, the least 8-bit value that lights an output. None is where gamma gives half the light.
     threshold: Annotated[int | None, whole(1, 255)] = None
     depth: Annotated[int, whole(1, 16, "bits")] = cast(int, None)  # left out, it becomes the chip's own
+    #: The frame store keeps 8-bit values, which become levels as they are shifted. None keeps levels.
+    frame_bits: Annotated[int | None, whole(1, 16, "bits")] = None
     scan_rows: Annotated[int, whole(1, 32)] = 1
     row_select: Annotated[Literal["binary", "one-hot", "shift"], choice("binary", "one-hot", "shift")] = (
         "binary"
@@ -124,6 +127,9 @@ class Display:
     #: The oscillator of a board of one's own, or one in place of a named board's.
     oscillator_pin: Annotated[str | None, pin_name] = None
     oscillator_mhz: Annotated[float | None, number(1, 133, "MHz")] = None
+    link: Annotated[Literal["uart", "spi"], choice("uart", "spi")] = "uart"
+    #: The fastest SCK. None is 30, or less where the controller cannot take that.
+    spi_mhz: Annotated[float | None, number(0.1, MAX_SPI_MHZ, "MHz")] = None
     baud: Annotated[int, whole(MIN_BAUD, 12_000_000, "baud")] = 3_000_000
     boot: Annotated[Literal["dark", "test", "show"], choice("dark", "test", "show")] = "dark"
     #: Darken when the host has been silent for this long.
@@ -146,11 +152,17 @@ class Display:
         self._check_wires()
         self._check_size()
         self._check_color()
+        self._check_store_and_link()
 
     @property
     def outputs(self) -> int:
         """The number of levels in a frame."""
         return self.scan_rows * self.count * self.length * 16
+
+    @property
+    def stored_bits(self) -> int:
+        """The width of a word in the frame store."""
+        return self.frame_bits or self.depth
 
     @property
     def max_level(self) -> int:
@@ -298,6 +310,22 @@ class Display:
         if self.layout.map and self.width * self.height > MAX_PIXELS:
             raise InputError(f"{self.width}x{self.height} pixels are over the limit of {MAX_PIXELS}")
         _ = self.pixel_map  # working it out checks the layout
+
+    def _check_store_and_link(self) -> None:
+        if self.frame_bits == self.depth:
+            object.__setattr__(self, "frame_bits", None)
+        if self.frame_bits and (self.frame_bits != 8 or self.depth < 8):
+            raise InputError(
+                f"frame_bits = {self.frame_bits} does not suit depth = {self.depth}; it can only be 8, with a"
+                " greater depth, so change it or leave it out"
+            )
+        if self.frame_bits and self.dither:
+            raise InputError(
+                "dither needs a level for each LED, and with frame_bits = 8 all LEDs share a table of 256;"
+                " leave one of the two keys out"
+            )
+        if self.spi_mhz and self.link != "spi":
+            raise InputError("spi_mhz has no effect on a UART; set link = 'spi' in [board], or leave it out")
 
     def _check_color(self) -> None:
         power = self.power

@@ -37,3 +37,25 @@ def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
     if display.depth == 1 and display.threshold:
         return (values >= display.threshold).astype(float)
     return to_light(values, display.gamma) * display.max_level
+
+
+def chain_gains(display: Display) -> NDArray[np.float64] | None:
+    """The white balance of each chain; or None if some chain has LEDs whose balance differs."""
+    balance = dict(display.white_balance)
+    places = display.pixel_map.reshape(display.scan_rows, display.count, -1).swapaxes(0, 1)
+    of_channel = np.array([balance.get(color, 1.0) for color in display.channels])
+    gains = [set(of_channel[chain[chain >= 0] % len(of_channel)].tolist()) or {1.0} for chain in places]
+    return None if max(map(len, gains)) > 1 else np.array([gain for (gain,) in gains])
+
+
+def chain_tables(display: Display) -> NDArray[np.float64]:
+    """The gamma tables of `frame_bits = 8` as [chain, value], not rounded. They have any `chain_gains`."""
+    gains = chain_gains(display)
+    return np.outer(
+        np.ones(display.count) if gains is None else gains, unrounded_levels(display, np.arange(256))
+    )
+
+
+def nearest_values(display: Display, levels: NDArray) -> NDArray[np.uint8]:
+    """The 8-bit value that gives about each of these levels. This applies a gain that no table can."""
+    return np.rint(to_values(levels / display.max_level, display.gamma)).astype(np.uint8)

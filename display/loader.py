@@ -22,11 +22,11 @@ KEYS = {
     "chain": "chip length count vcc clock_mhz pwm_clock readback dao_edge rext_ohms short_sense gbc"
     " thermal_bits short_threshold current_at en_lag_ns gck_start invert".split(),
     "display": "width height colors gamma depth scan_rows row_select row_active blank_ns fit white_balance"
-    " dither calibration threshold row_settle_ns row_enable refresh_hz".split(),
+    " dither frame_bits calibration threshold row_settle_ns row_enable refresh_hz".split(),
     "layout": [*validators_of(Layout), "map"],
     "panels": list(validators_of(Panels)),
     "power": list(validators_of(Power)),
-    "board": "name baud boot timeout_s pins tie_low"
+    "board": "name link spi_mhz baud boot timeout_s pins tie_low"
     " fpga package oscillator_pin oscillator_mhz flash_mib".split(),
     "show": list(validators_of(Show)),
 }

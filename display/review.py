@@ -33,7 +33,7 @@ def warnings(timing: Timing) -> list[str]:
 def allows(timing: Timing, **keys: Any) -> bool:
     """Whether the display is still accepted on the same system clock, with other values for some keys."""
     try:
-        Timing(replace(timing.display, **keys), timing.system_hz, compact=timing.compact).check_baud()
+        Timing(replace(timing.display, **keys), timing.system_hz, compact=timing.compact).check_link()
     except InputError:
         return False
     return True

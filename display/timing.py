@@ -1,14 +1,15 @@
 """The clocks of a display, its program, and the rates that follow from them."""
 
+from dataclasses import replace
 from functools import cached_property
-from math import floor, inf
+from math import ceil, floor, inf
 
 from ..chips.assembler.program import Program
 from ..chips.assembler.schedule import COMPACT_VISITS, VISIT_COUNTS
 from ..chips.assembler.setup import Setup
 from ..chips.families.sequences import assemble
 from ..errors import InputError
-from .description import Display
+from .description import MAX_SPI_MHZ, Display
 
 __all__ = ["Timing"]
 
@@ -21,6 +22,8 @@ _CYCLES_PER_BIT_AT_DEPTH_1 = 3.9
 
 _WANTED_FRAME_HZ = 60
 _SHALLOW_DEPTH = 8
+_PARSER_CYCLES = 10  # for a byte from SPI
+_PLL_SHARE = 0.95  # a board's PLL mostly comes this near to the ideal clock
 
 
 class Timing:
@@ -28,7 +31,7 @@ class Timing:
 
     `system_hz` is the controller's clock. Without it, the ideal one for this display is taken. `compact`
     keeps the program short, for an FPGA with little memory to spare, at the price of more flicker. `link` is
-    accepted for older programs, and has no effect: see `check_baud`.
+    accepted for older programs, and has no effect: see `check_link`.
     """
 
     def __init__(
@@ -39,7 +42,7 @@ class Timing:
         self.warnings: list[str] = []
         self._check_clock()
         wanted_hz, self.limit = self.wanted_clock(display)
-        self.divider = max(1, floor(_SYSTEM_HZ / (2 * wanted_hz)))
+        self.divider = _ideal_divider(wanted_hz)
         self.system_hz = 2 * self.divider * wanted_hz
         if system_hz is not None and system_hz != self.system_hz:
             self.system_hz = system_hz
@@ -66,8 +69,28 @@ class Timing:
             raise InputError(f"{above} {_rating(display)}; lower it or leave it out")
         self.warnings.append(f"{above} {limit}: a typical chip's DAO comes too late for the next chip")
 
-    def check_baud(self) -> None:
-        """Refuse a `baud` that is too fast for the system clock. Only a design with a UART asks this."""
+    @property
+    def spi_hz(self) -> float:
+        """The fastest SCK that a host may use. It does not depend on the board, so the host knows it too."""
+        if self.display.spi_mhz:
+            return self.display.spi_mhz * 1e6
+        ideal_hz = 2 * (wanted_hz := self.wanted_clock(self.display)[0]) * _ideal_divider(wanted_hz)
+        return min(MAX_SPI_MHZ, floor(_fastest_spi_hz(self.display, _PLL_SHARE * ideal_hz) / 1e6)) * 1e6
+
+    @property
+    def pin_latency(self) -> int:
+        """The cycles by which every pin is delayed, while `frame_bits` looks a value up."""
+        return 3 if self.display.frame_bits else 0
+
+    def check_link(self) -> None:
+        """Refuse a `baud` or `spi_mhz` that is too fast for the system clock. Only the link asks this."""
+        if self.display.link == "spi":
+            if self.spi_hz > (fastest := _fastest_spi_hz(self.display, self.system_hz)):
+                raise InputError(
+                    f"SPI at {self.spi_hz / 1e6:g} MHz is too fast for a {self.system_hz / 1e6:.4g} MHz"
+                    f" system clock at this depth; set spi_mhz = {floor(fastest / 1e5) / 10:g} or less"
+                )
+            return
         fastest = self.system_hz / (_CYCLES_PER_BIT if self.display.depth > 1 else _CYCLES_PER_BIT_AT_DEPTH_1)
         if self.display.baud > fastest:
             raise InputError(
@@ -98,7 +121,10 @@ class Timing:
             divider=self.divider,
             swap_ns=1e9 * _affordable_swap_s(display),
         )
-        return assemble(display.chip, setup)
+        chip = display.chip
+        if chip.alarm and self.pin_latency:  # ALARM answers as much later as the pins are
+            chip = replace(chip, detect_ns=chip.detect_ns + 1e9 * self.pin_latency / self.system_hz)
+        return assemble(chip, setup)
 
     @property
     def refresh_hz(self) -> float:
@@ -176,3 +202,15 @@ def _clock_limit(display: Display) -> tuple[float, str]:
     if display.length > 1 and cascade_mhz < chip.rated_mhz:
         return cascade_mhz, f"the cascade limit of {cascade_mhz:.4g} MHz at {display.vcc:g} V"
     return chip.rated_mhz, _rating(display)
+
+
+def _ideal_divider(clock_hz: float) -> int:
+    return max(1, floor(_SYSTEM_HZ / (2 * clock_hz)))
+
+
+def _fastest_spi_hz(display: Display, system_hz: float) -> float:
+    """SPI cannot be stalled, so a byte's words must all be stored before the next byte is whole."""
+    bits = display.stored_bits
+    pieces = 1 if display.frame_bits else ceil(bits / 4)
+    word_cycles = 2 * pieces + (4 if display.depth > 8 else 2)  # the gamma table takes two more
+    return 8 * system_hz / (1 + max(_PARSER_CYCLES, ceil(8 / bits) * word_cycles))

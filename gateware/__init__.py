@@ -7,6 +7,7 @@ from .pixel_controller import PixelController
 from .readback.fault_map import Finding
 from .serial import SerialController
 from .sizes import frame_geometry, memories
+from .spi import SpiController
 from .store.memory import BlockMemory, MemorySignature
 from .store.ports import LoadSignature
 from .wishbone import WishboneController
@@ -21,6 +22,7 @@ __all__ = [
     "PinSignature",
     "PixelController",
     "SerialController",
+    "SpiController",
     "WishboneController",
     "frame_geometry",
     "memories",

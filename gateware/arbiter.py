@@ -54,7 +54,7 @@ class Arbiter(wiring.Component):
 
     def __init__(self, display: Display) -> None:
         self._boot = display.boot
-        frames, wire = LoadSignature(display.depth), stream.Signature(WIRE_BYTE)
+        frames, wire = LoadSignature(display.stored_bits), stream.Signature(WIRE_BYTE)
         members = {
             "host": In(wire),
             "bytes": Out(wire),

@@ -22,7 +22,9 @@ class Controller(CorePorts):
 
     Ports:
         levels (in): A LoadSignature for a frame's levels, in output order. A committed frame is shown from
-            the next refresh.
+            the next refresh. With `frame_bits = 8` it takes 8-bit values.
+        gamma (in), has_gamma (out): With `frame_bits = 8`, a LoadSignature that replaces the display's gamma
+            tables, 256 levels for each chain; and whether that has been done since reset.
         settings (in): A LoadSignature for a command word (`chip.gbc.word`) for each chip, chain by chain.
             A committed set is written at once. Only on chips with GBC.
         dimming (in): EN is low for this many 256ths of the time; 255 is all of it. Only on on/off chips
@@ -43,7 +45,7 @@ class Controller(CorePorts):
         self._core = core = Core(display, timing, memory)
         self.display, self.timing, self.job = display, core.timing, core.job
         shared = {name: member for name, member in core.signature.members.items() if name != "frames"}
-        super().__init__({"levels": In(LoadSignature(display.depth)), **shared})
+        super().__init__({"levels": In(LoadSignature(display.stored_bits)), **shared})
 
     levels: Any
 

@@ -10,10 +10,12 @@ from amaranth.lib.wiring import In, Out
 
 from ..chips.assembler.program import Do, Job, Mode
 from ..display import Display, Timing
+from .delay import delayed
 from .drivers.driver import PinDriver
 from .drivers.light import UNDIMMED, LightDriver
 from .drivers.rows import RowDriver
 from .drivers.shift import ShiftDriver
+from .output_gamma import OutputGamma
 from .pins import PinSignature
 from .readback.fault_map import Finding
 from .readback.readback import Readback
@@ -25,12 +27,15 @@ from .store.double_buffer import DoubleBuffer
 from .store.memory import BlockMemory, MemoryFactory
 from .store.ports import LoadSignature, WriteSignature
 from .store.settings import SettingsStore
+from .store.value_buffer import ValueBuffer
 
 
 class CorePorts(wiring.Component):
     """The names of the ports that `Core` and `Controller` share, for the type checker."""
 
     settings: Any
+    gamma: Any
+    has_gamma: Signal
     dimming: Signal
     jobs: Any
     findings: Any
@@ -59,7 +64,7 @@ class Core(CorePorts):
     Ports:
         frames (in): A WriteSignature for the levels of the next frame, at any address and in any order.
         copy (in): As on `DoubleBuffer`. Only with `copies`.
-        settings, dimming, jobs, working, findings, blank, showing, refresh, pins: As on `Controller`.
+        All others: As on `Controller`.
     """
 
     def __init__(
@@ -74,7 +79,8 @@ class Core(CorePorts):
         self.timing = timing = timing or Timing(display)
         self.sequencer = Sequencer(timing.program)
         self.job = self.sequencer.job
-        self.store = DoubleBuffer(frame_shape(display), memory or BlockMemory, copies=copies)
+        store = ValueBuffer if display.frame_bits else DoubleBuffer
+        self.store: Any = store(frame_shape(display), memory or BlockMemory, copies=copies)
         members = {
             "frames": In(WriteSignature(frame_shape(display))),
             "jobs": In(stream.Signature(Job)),
@@ -85,6 +91,8 @@ class Core(CorePorts):
             "refresh": Out(1),
             "pins": Out(PinSignature(display)),
         }
+        if display.frame_bits:
+            members |= {"gamma": In(LoadSignature(display.depth)), "has_gamma": Out(1)}
         if copies:
             members["copy"] = In(1)
         if display.chip.gbc:
@@ -110,9 +118,11 @@ class Core(CorePorts):
             sequencer.conditions.LAST_CHAIN.eq(cursor.at.last_chain),
         ]
         mode = self._modes(m)
-        bits = self._frames(m, cursor.at) | self._jobs(m, mode)
-        pattern = self._readback(m, mode, cursor.at) if Do.REPORT in self.timing.program.uses else 0
-        self._drivers(m, mode, cursor.at, bits, pattern)
+        frame_bits, settings_bits = self._frames(m, cursor.at), self._jobs(m, mode)
+        pattern = (
+            self._readback(m, mode, cursor.at, frame_bits) if Do.REPORT in self.timing.program.uses else 0
+        )
+        self._drivers(m, mode, cursor.at, frame_bits, settings_bits, pattern)
         return m
 
     def _now(self, action: str) -> Any:
@@ -137,6 +147,7 @@ class Core(CorePorts):
         """Add the frame store. Returns its bit for each chain."""
         sequencer, waiting = self.sequencer, self.frames.waiting
         store = m.submodules.store = self.store
+        new_gamma = self.gamma.waiting if self.display.frame_bits else 0
         wiring.connect(m, wiring.flipped(self.frames), store.write)
         m.d.comb += [
             store.beat.eq(sequencer.beat),
@@ -145,15 +156,30 @@ class Core(CorePorts):
             store.read.eq(sequencer.do.FRAME),
             store.row.eq(cursor.row),
             store.position.eq(cursor.position),
-            store.plane.eq(cursor.bit if self.display.chip.pwm else sequencer.plane),
             sequencer.conditions.FRAME.eq(store.valid | waiting),
-            sequencer.wake.eq(waiting | self.blank & store.valid | sequencer.conditions.DIMMED),
+            sequencer.wake.eq(waiting | new_gamma | self.blank & store.valid | sequencer.conditions.DIMMED),
             self.showing.eq(store.valid),
             self.refresh.eq(self._now("SWAP")),
         ]
         if "copy" in self.signature.members:
             m.d.comb += store.copy.eq(self.copy)
-        return store.bits
+        plane = cursor.bit if self.display.chip.pwm else sequencer.plane
+        if not self.display.frame_bits:
+            m.d.comb += store.plane.eq(plane)
+            return store.bits
+
+        m.submodules.gamma = gamma = OutputGamma(self.display)
+        wiring.connect(m, wiring.flipped(self.gamma), gamma.table)
+        m.d.comb += [
+            store.new_word.eq(cursor.first_bit),
+            gamma.swap.eq(store.swap | ~store.valid),
+            gamma.beat.eq(sequencer.beat),
+            gamma.read.eq(store.read & store.valid),
+            gamma.plane.eq(plane),
+            gamma.values.eq(store.values),
+            self.has_gamma.eq(gamma.loaded),
+        ]
+        return gamma.bits
 
     def _jobs(self, m: Module, mode: Any) -> Any:
         """Feed the sequencer its jobs. Committed settings start one, with priority. Returns their bits."""
@@ -178,8 +204,10 @@ class Core(CorePorts):
         ]
         return settings.bits
 
-    def _drivers(self, m: Module, mode: Any, cursor: Any, bits: Any, pattern: Any) -> None:
-        sequencer = self.sequencer
+    def _drivers(
+        self, m: Module, mode: Any, cursor: Any, frame_bits: Any, settings_bits: Any, pattern: Any
+    ) -> None:
+        sequencer, latency = self.sequencer, self.timing.pin_latency
         shift, light = ShiftDriver(self.display), LightDriver(self.display, self.timing)
         drivers: dict[str, PinDriver] = {"shift": shift, "light": light}
         if self.display.scan_rows > 1:
@@ -193,9 +221,12 @@ class Core(CorePorts):
                 driver.cursor.eq(cursor),
             ]
             for pin in driver.pins.signature.members:
-                m.d.comb += getattr(self.pins, pin).eq(self._inverted(pin, getattr(driver.pins, pin)))
+                level = delayed(m, getattr(driver.pins, pin), latency)
+                if latency and pin == "dai":  # the frame's bits are that late already
+                    level |= delayed(m, frame_bits, 1)
+                m.d.comb += getattr(self.pins, pin).eq(self._inverted(pin, level))
         m.d.comb += [
-            shift.bits.eq(bits),
+            shift.bits.eq(settings_bits if latency else settings_bits | frame_bits),
             shift.pattern.eq(pattern),
             light.operand.eq(sequencer.operand),
             sequencer.conditions.SHINING.eq(light.busy),
@@ -205,7 +236,7 @@ class Core(CorePorts):
         if self.timing.program.dim_shift is not None:
             m.d.comb += light.dimming.eq(self.dimming)
 
-    def _readback(self, m: Module, mode: Any, cursor: Any) -> Any:
+    def _readback(self, m: Module, mode: Any, cursor: Any, frame_bits: Any) -> Any:
         """Add the readback. Returns the bit of the pattern that tests a chain for noise."""
         sequencer, program = self.sequencer, self.timing.program
         readback = m.submodules.readback = Readback(self.display, self.timing)
@@ -217,7 +248,7 @@ class Core(CorePorts):
             readback.test_id.eq(sequencer.operand),
             readback.mode.eq(mode),
             readback.cursor.eq(cursor),
-            readback.sent.eq(self.store.bits),
+            readback.sent.eq(frame_bits),
             readback.steady.eq(
                 self.dimming >= program.floor_dimming if dims else cursor.bit >= program.floor_bits
             ),

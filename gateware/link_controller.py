@@ -12,7 +12,7 @@ from .controller import Controller
 from .core import pass_through
 from .gamma import GammaTable
 from .link.parser import RequestParser
-from .link.payloads import WIRE_BYTE
+from .link.payloads import FLAGS, WIRE_BYTE
 from .link.replies import ReplyEncoder
 from .link.watchdog import Watchdog
 from .pattern import PatternGenerator
@@ -29,6 +29,7 @@ class LinkController(wiring.Component):
     Ports:
         received (in): The host's bytes. The stream stalls while a word is being stored.
         reply (out): The bytes for the host.
+        flags (out): The present state, as a status would give it.
         refresh (out): Pulses as each refresh begins.
         pins (out): A PinSignature, the wires to the chains.
         flash (out): The SPI flash's wires. Only with `boot = "show"`.
@@ -39,16 +40,16 @@ class LinkController(wiring.Component):
     ) -> None:
         self._controller = Controller(display, timing, memory)
         self.display, self.timing, self.job = display, self._controller.timing, self._controller.job
-        members = {
-            "received": In(stream.Signature(WIRE_BYTE)),
-            "reply": Out(stream.Signature(8)),
-            "refresh": Out(1),
-            "pins": Out(PinSignature(display)),
-        }
-        super().__init__(members | ({"flash": Out(FLASH_PINS)} if display.boot == "show" else {}))
+        self.outer_ports = {"refresh": Out(1), "pins": Out(PinSignature(display))}
+        """The ports that a transport passes through."""
+        if display.boot == "show":
+            self.outer_ports["flash"] = Out(FLASH_PINS)
+        streams = {"received": In(stream.Signature(WIRE_BYTE)), "reply": Out(stream.Signature(8))}
+        super().__init__(streams | {"flags": Out(FLAGS)} | self.outer_ports)
 
     received: Any
     reply: Any
+    flags: Any
     refresh: Signal
     pins: Any
     flash: Any
@@ -63,9 +64,7 @@ class LinkController(wiring.Component):
 
         wiring.connect(m, wiring.flipped(self.received), arbiter.host)
         wiring.connect(m, arbiter.bytes, parser.bytes)
-        wiring.connect(
-            m, self._through_gamma(m, parser, self._dimmed(m, parser, parser.levels)), arbiter.parsed
-        )
+        wiring.connect(m, self._frames(m, parser), arbiter.parsed)
         wiring.connect(m, arbiter.levels, controller.levels)
         wiring.connect(m, parser.jobs, controller.jobs)
         wiring.connect(m, parser.answers, replies.answers)
@@ -78,6 +77,7 @@ class LinkController(wiring.Component):
             parser.from_flash.eq(arbiter.writer == Writer.SHOW),
             parser.drop.eq(arbiter.drop),
             controller.blank.eq(arbiter.blank),
+            self.flags.eq(replies.flags),
             replies.damaged.eq(parser.damaged),
             replies.flags.working.eq(controller.working),
             replies.flags.waiting.eq(controller.levels.waiting),
@@ -95,7 +95,7 @@ class LinkController(wiring.Component):
             m.submodules.watchdog = watchdog = Watchdog(display.timeout_s * system_hz)
             m.d.comb += [watchdog.kick.eq(parser.answers.valid), arbiter.timed_out.eq(watchdog.expired)]
         if display.boot == "test":
-            m.submodules.pattern = pattern = PatternGenerator(display.depth, system_hz)
+            m.submodules.pattern = pattern = PatternGenerator(display.stored_bits, system_hz)
             wiring.connect(m, pattern.levels, arbiter.pattern)
         if display.boot == "show":
             m.submodules.player = player = Player(display, system_hz)
@@ -114,8 +114,13 @@ class LinkController(wiring.Component):
         m.d.comb += [dimmer.from_flash.eq(parser.from_flash), dimmer.dimming.eq(parser.dimming)]
         return dimmer.output
 
-    def _through_gamma(self, m: Module, parser: RequestParser, frames: Any) -> Any:
-        """These frames, after the gamma table if the design has one."""
+    def _frames(self, m: Module, parser: RequestParser) -> Any:
+        """Connect the parser's gamma table. Returns its frames, as the store takes them."""
+        if self.display.frame_bits:  # the core looks the values up, so a show is dimmed in its table
+            wiring.connect(m, self._dimmed(m, parser, parser.gamma), self._controller.gamma)
+            m.d.comb += parser.has_gamma.eq(self._controller.has_gamma)
+            return parser.levels
+        frames = self._dimmed(m, parser, parser.levels)
         if "gamma" not in parser.signature.members:
             return frames
         m.submodules.gamma = gamma = GammaTable(self.display.depth)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from amaranth import Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -10,6 +11,11 @@ FACTOR_BITS = 8
 
 HALF = 1 << FACTOR_BITS - 1
 """The offset that rounds to the nearest whole number."""
+
+
+def prescaled(levels: np.ndarray) -> np.ndarray:
+    """A table's entries for these levels. A Scaler divides by 256, so this makes a factor of 255 exact."""
+    return np.rint(levels * 256 / 255).astype(int)
 
 
 class Scaler(wiring.Component):

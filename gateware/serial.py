@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from ..display import Display, Timing
+from ..errors import InputError
 from .core import pass_through
 from .link_controller import LinkController
 from .store.memory import MemoryFactory
@@ -27,16 +28,15 @@ class SerialController(wiring.Component):
     def __init__(
         self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
     ) -> None:
+        if display.link != "uart":
+            raise InputError(f"SerialController has a UART, but link = '{display.link}'; use SpiController")
         timing = timing or Timing(display)
-        timing.check_baud()
+        timing.check_link()
         self._cycles_per_bit = timing.system_hz / display.baud
         self._link = link = LinkController(display, timing, memory)
         self.job = link.job
         line = Out(1, init=1)  # pyright: ignore[reportCallIssue]
-        shared = {
-            name: port for name, port in link.signature.members.items() if name not in ("received", "reply")
-        }
-        super().__init__({"rx": line.flip(), "tx": line, **shared})
+        super().__init__({"rx": line.flip(), "tx": line, **link.outer_ports})
 
     rx: Signal
     tx: Signal

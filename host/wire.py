@@ -36,7 +36,7 @@ def longest_delay_ns(timing: Timing) -> int:
 
 def _delay_ns(half_ticks: int, timing: Timing) -> float:
     # The edge arrived within the half tick before the sample that saw it. The registers add their latency.
-    registers = 2 if timing.divider == 1 else 3
+    registers = (2 if timing.divider == 1 else 3) + timing.pin_latency
     return 1e9 * ((half_ticks - 1.5) / (4 * timing.clock_hz) - registers / timing.system_hz)
 
 

@@ -27,7 +27,7 @@ def verify(display: Display, board: Board) -> None:
     """Refuse what `dmchain check` refuses, but quickly, because the error names no cure."""
     assign_pins(display, board)
     place_memories(display, board)
-    board_timing(display, board).check_baud()
+    board_timing(display, board).check_link()
     if display.boot == "show":
         fitting_image(display, board, board_frames(display, board))
 

@@ -22,7 +22,7 @@ Figures = dict[str, Any]
 def figures_of(display: Display) -> Figures:
     """The figures that `dmchain check --json` prints. One that does not apply, or is unknown, is None."""
     timing = board_timing(display)
-    timing.check_baud()
+    timing.check_link()
     depth, lanes, lane_bits = frame_geometry(display)
     board = find_board(display) if display.board else None
     show, show_warnings = show_figures(display, timing)

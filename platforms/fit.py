@@ -37,7 +37,7 @@ def with_possible_baud(display: Display) -> Display:
     for baud in (display.baud, *(rate for rate in _USUAL_BAUDS if rate < display.baud)):
         slower = replace(display, baud=bridge.at_most(baud) if bridge else baud)
         with suppress(InputError):
-            Timing(slower, system_hz(slower)).check_baud()
+            Timing(slower, system_hz(slower)).check_link()
             return slower
     return display
 

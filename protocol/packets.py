@@ -39,12 +39,14 @@ def packet(request: int, payload: bytes = b"", tag: int = 0) -> bytes:
 
 
 def frame_packet(display: Display, levels: ArrayLike, tag: int = 0) -> bytes:
-    return packet(Request.FRAME, pack_words(levels, display.depth), tag)
+    """A frame of levels; with `frame_bits = 8`, of values."""
+    request = Request.FRAME_8 if display.frame_bits else Request.FRAME
+    return packet(request, pack_words(levels, display.stored_bits), tag)
 
 
 def frame_bytes(display: Display, narrow: bool = False) -> int:
     """The most bytes that a frame's packet can take."""
-    body = 1 + display.outputs * (VALUE_BITS if narrow else display.depth) // 8 + CRC_BYTES
+    body = 1 + display.outputs * (VALUE_BITS if narrow else display.stored_bits) // 8 + CRC_BYTES
     return cobs.max_encoded_length(body) + 2
 
 

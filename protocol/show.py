@@ -5,9 +5,12 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from math import ceil
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..display import Display, Timing
+from ..display.light import chain_tables
+from .messages import VALUE_BITS, Request
 from .packets import frame_bytes, frame_packet, pack_words, packet
 
 FORMAT = 1
@@ -41,12 +44,15 @@ class Cue(IntEnum):
 def label(display: Display) -> int:
     """The display's label: the format's version in the top four bits, and a hash of the frame's shape."""
     shape = display.chip.code, display.length, display.count, display.scan_rows, display.depth
+    shape += (display.frame_bits,) if display.frame_bits else ()
     return FORMAT << 12 | zlib.crc32(pack_words(shape, 16)) & 0xFFF
 
 
 def show_packets(display: Display, frames: Iterable[tuple[ArrayLike, float]]) -> Iterator[bytes]:
     """The pieces of a stored show, from each frame's levels and seconds."""
     yield _cue(Cue.LABEL, label(display)) * 2  # since nothing would play after losing the only one
+    if display.frame_bits:  # the frames are values, and a host may have left other tables
+        yield packet(Request.CURVE, pack_words(np.rint(chain_tables(display)), display.depth))
     end_s, elapsed = 0.0, 0
     for levels, seconds in frames:
         yield frame_packet(display, levels)
@@ -68,7 +74,9 @@ def shortest_frame_s(display: Display, timing: Timing) -> float:
     """The shortest hold that is always on time: the frame is swapped in, and the next one is loaded."""
     others = len(END) + 5 * len(_cue(Cue.HOLD, 0))  # read between the last frame and the first
     cycles = wake_cycles(timing.system_hz) + (frame_bytes(display) + others) * _CYCLES_PER_BYTE
-    if timing.program.dim_shift is None:
+    if display.frame_bits:
+        cycles += (display.count << VALUE_BITS) * (2 * _CYCLES_PER_BYTE + _CYCLES_TO_DIM)
+    elif timing.program.dim_shift is None:
         cycles += display.outputs * _CYCLES_TO_DIM
     return timing.swap_s + cycles / timing.system_hz
 

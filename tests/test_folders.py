@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = ["errors", "files", "registry", "toolchain"]
+SHARED = ["errors", "files", "cache", "registry", "toolchain"]
 FOLDERS = ["chips", "display", "protocol", "gateware", "host", "sim", "platforms", "cli"]
 
 

@@ -8,9 +8,8 @@ from dmchain.sim import Bench, Panel
 
 def test_the_bar_follows_the_value():
     design, timing = BarGraph(), Timing(DISPLAY)
-    pins = {name: getattr(design.pins, name) for name in ("clk", "lat", "dai", "en_n")}
     with Bench(
-        design, Panel.of(DISPLAY), clock_hz=timing.system_hz, pins=pins, trace="traces", seed=1
+        design, Panel.of(DISPLAY), clock_hz=timing.system_hz, pins=design.pins, trace="traces", seed=1
     ) as bench:
         for value, levels in (0x37, [15, 15, 15, 7]), (0x12, [15, 2, 0, 0]):
             bench.set(design.value, value)

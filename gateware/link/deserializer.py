@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...protocol.messages import Request
 from .payloads import HEADER
 
 
@@ -70,11 +69,44 @@ class Deserializer(wiring.Component):
             m.d.sync += gathered.eq(0)
         with m.Elif(taken):
             m.d.sync += gathered.eq(gathered + 1)
+        usual = next(iter(self._widths.values()))
         with m.Switch(self.request):
             for request, width in self._widths.items():
-                if width != self._widths[Request.FRAME]:
+                if width != usual:
                     with m.Case(request):
                         m.d.sync += last.eq(gathered == width - 1)
             with m.Default():
-                m.d.sync += last.eq(gathered == self._widths[Request.FRAME] - 1)
+                m.d.sync += last.eq(gathered == usual - 1)
         return last
+
+
+class PipelinedDeserializer(Deserializer):
+    """A Deserializer with an output register, for a fast transport. It has the same ports.
+
+    It takes a bit in every cycle, and stalls only at a word's last bit while the word before is on offer. So
+    it may take bits beyond those that its sink wants. A word stays in the payload until the next is whole.
+    """
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        bits, words = self.bits, self.words
+        width = Signal(range(len(words.payload) + 1), reset_less=True)
+        with m.Switch(self.request):
+            for request, word_bits in self._widths.items():
+                with m.Case(request):
+                    m.d.sync += width.eq(word_bits)
+
+        shift, word = (Signal(len(words.payload), name=name, reset_less=True) for name in ("shift", "word"))
+        remaining, last = Signal.like(width), Signal(reset_less=True)
+        taken, gathered = bits.valid & bits.ready, Cat(shift[1:], bits.payload)
+        m.d.comb += [bits.ready.eq(~(last & words.valid)), words.payload.eq(word)]
+        m.d.sync += words.valid.eq(~self.restart & Mux(words.valid, ~words.ready, bits.valid & last))
+        with m.If(taken):
+            m.d.sync += shift.eq(gathered)
+        with m.If(taken & last):
+            m.d.sync += word.eq(gathered)
+        with m.If(self.restart | taken & last):
+            m.d.sync += [remaining.eq(width), last.eq(width == 1)]
+        with m.Elif(taken):
+            m.d.sync += [remaining.eq(remaining - 1), last.eq(remaining == 2)]
+        return m

@@ -86,7 +86,7 @@ class RequestDecoder(wiring.Component):
     kind: Out(data.StructLayout(dict.fromkeys(_KINDS, 1)))
     job: Out(Job)
 
-    def __init__(self, known: Collection[Request]) -> None:
+    def __init__(self, known: Collection[int]) -> None:
         self._known = known
         super().__init__()
 

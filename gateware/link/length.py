@@ -1,5 +1,6 @@
 """The check of a packet's length."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from amaranth import Module, Signal
@@ -7,7 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...protocol.packets import CRC_BYTES
-from .payloads import PACKET_BIT
+from .payloads import HEADER, PACKET_BIT
 
 
 class LengthCheck(wiring.Component):
@@ -49,5 +50,46 @@ class LengthCheck(wiring.Component):
             self.bits.ready.eq(self.payload.ready),
             self.exact.eq(extra_bytes == CRC_BYTES),
             self.overlong.eq(extra_bytes == too_many),
+        ]
+        return m
+
+
+class CountingLengthCheck(LengthCheck):
+    """A LengthCheck that counts a packet's bytes, so that it need not wait to hear that the sink is full.
+
+    `sizes` gives the payload's bytes for each request that has one.
+
+    Ports, besides those of LengthCheck:
+        request (in): The packet's request code.
+    """
+
+    request: In(HEADER["request"].shape)
+
+    def __init__(self, sizes: Mapping[int, int]) -> None:
+        self._sizes = sizes
+        super().__init__()
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        bits, count = self.bits, Signal(range(max(self._sizes.values()) + CRC_BYTES + 1), reset_less=True)
+        passing, byte_begins, complete = (
+            Signal(name=n, reset_less=True) for n in ("passing", "begins", "complete")
+        )
+        m.d.sync += [passing.eq(self.wanted), byte_begins.eq(bits.valid & bits.ready & bits.payload.first)]
+        with m.Switch(self.request):
+            for request, size in self._sizes.items():
+                with m.Case(request):
+                    m.d.sync += complete.eq(count == size + CRC_BYTES)
+            with m.Default():
+                m.d.sync += complete.eq(count == CRC_BYTES)
+        with m.If(self.restart):
+            m.d.sync += [count.eq(0), self.overlong.eq(0)]
+        with m.Elif(byte_begins):
+            m.d.sync += [count.eq(count + 1), self.overlong.eq(self.overlong | complete)]
+        m.d.comb += [
+            self.payload.payload.eq(bits.payload.bit),
+            self.payload.valid.eq(bits.valid & passing),
+            bits.ready.eq(self.payload.ready | ~passing),
+            self.exact.eq(complete & ~self.overlong),
         ]
         return m

@@ -14,25 +14,28 @@ from ..drivers.light import UNDIMMED
 from ..store.ports import LoadSignature
 from .cues import CUES
 from .deframer import Deframer
-from .deserializer import Deserializer
+from .deserializer import Deserializer, PipelinedDeserializer
 from .header import HeaderReader, RequestDecoder
-from .length import LengthCheck
+from .length import CountingLengthCheck, LengthCheck
 from .payloads import ANSWER, WIRE_BYTE
 
 Sink = tuple[Any, Any]
 """A destination for a payload: whether this packet is for it, and its LoadSignature port."""
 
 
-def _word_bits(display: Display, program: Program) -> dict[Request, int]:
-    """The word width of each request that has a payload in this design."""
-    widths = {Request.FRAME: display.depth}
+def _payloads(display: Display, program: Program) -> dict[int, tuple[int, int]]:
+    """The number of words and their width, for each request and cue that has a payload in this design."""
+    payloads: dict[int, tuple[int, int]] = {}
+    if not display.frame_bits:
+        payloads[Request.FRAME] = display.outputs, display.depth
     if display.depth > VALUE_BITS:
-        widths |= {Request.FRAME_8: VALUE_BITS, Request.CURVE: display.depth}
+        payloads[Request.FRAME_8] = display.outputs, VALUE_BITS
+        payloads[Request.CURVE] = (display.count if display.frame_bits else 1) << VALUE_BITS, display.depth
     if display.chip.gbc:
-        widths[Request.SETTINGS] = display.chip.gbc.word_bits
+        payloads[Request.SETTINGS] = display.count * display.length, display.chip.gbc.word_bits
     if program.dim_shift is not None or display.boot == "show":
-        widths[Request.DIMMING] = VALUE_BITS
-    return widths
+        payloads[Request.DIMMING] = 1, VALUE_BITS
+    return payloads | dict.fromkeys(Cue if display.boot == "show" else (), (1, CUE_BITS))
 
 
 class RequestParser(wiring.Component):
@@ -43,6 +46,8 @@ class RequestParser(wiring.Component):
     There is no packet buffer. Words go straight to their sink's back bank, and are committed only if the
     packet's CRC and length are right. A request whose sink is busy is read to its end, and answered BUSY.
     A packet's commit, job, answer or `damaged` comes in the cycle after its delimiter is taken.
+
+    A byte takes at least 18 cycles. For SPI, a larger length check and deserializer make that 10.
 
     Ports:
         bytes (in): The bytes, at any pace. The stream stalls while a word is being stored.
@@ -63,23 +68,27 @@ class RequestParser(wiring.Component):
     """
 
     def __init__(self, display: Display, program: Program) -> None:
-        self._widths = widths = _word_bits(display, program)
+        payloads = _payloads(display, program)
+        self._widths = widths = {code: width for code, (_, width) in payloads.items()}
         self._has_show = display.boot == "show"
         jobs = map(request_for, (Job.RESTART, *(method.job for method in program.methods)))
         self.deframer = Deframer()
         self._reader = HeaderReader()
         self._decoder = RequestDecoder({Request.IDENTIFY, Request.BUILD, *widths, *jobs})
-        self._length = LengthCheck()
-        self._deserializer = Deserializer(
-            {**widths, **dict.fromkeys(Cue if self._has_show else (), CUE_BITS)}
-        )
+        if display.link == "spi":
+            self._length = CountingLengthCheck(
+                {code: -(-n * width // 8) for code, (n, width) in payloads.items()}
+            )
+            self._deserializer = PipelinedDeserializer(widths)
+        else:
+            self._length, self._deserializer = LengthCheck(), Deserializer(widths)
         super().__init__(
             {
                 "bytes": In(stream.Signature(WIRE_BYTE)),
                 "from_flash": In(1),
                 "drop": In(1),
                 "packet_end": Out(1),
-                "levels": Out(LoadSignature(display.depth)),
+                "levels": Out(LoadSignature(display.stored_bits)),
                 "is_8bit": Out(1),
                 "has_gamma": In(1),
                 "settings": Out(LoadSignature(widths.get(Request.SETTINGS, 0))),
@@ -129,6 +138,9 @@ class RequestParser(wiring.Component):
             deserializer.restart.eq(~reader.in_body),
             deserializer.request.eq(reader.header.request),
         ]
+
+        if isinstance(length, CountingLengthCheck):
+            m.d.comb += length.request.eq(reader.header.request)
 
         sinks, known, locked = self._sinks(m), decoder.kind.known, Const(0)
         if self._has_show:

@@ -10,6 +10,9 @@ WIRE_BYTE = data.StructLayout({"data": 8, "framing_error": 1})
 PACKET_BIT = data.StructLayout({"bit": 1, "first": 1, "last": 1})
 """One bit of a decoded packet, and whether it is the `first` or the `last` of its byte."""
 
+FLAGS = data.StructLayout(dict.fromkeys(("working", "waiting", "showing", "curve"), 1))
+"""The bits of a status that tell the controller's present state."""
+
 HEADER = data.StructLayout({name: Status.layout()[name] for name in ("request", "tag")})
 """A packet's first byte."""
 

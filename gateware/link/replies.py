@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...display import Timing
@@ -12,7 +12,7 @@ from ...protocol.build import BUILD_OFFSET, Build
 from ...protocol.messages import REPLY_BITS, REVISION, Findings, Request, Status, identity
 from ..readback.fault_map import Finding
 from .framer import Framer
-from .payloads import ANSWER
+from .payloads import ANSWER, FLAGS
 
 
 class ReplyEncoder(wiring.Component):
@@ -37,7 +37,7 @@ class ReplyEncoder(wiring.Component):
                 "answers": In(stream.Signature(ANSWER, always_ready=True)),
                 "damaged": In(1),
                 "adjusting": In(1),
-                "flags": In(data.StructLayout({"working": 1, "waiting": 1, "showing": 1, "curve": 1})),
+                "flags": In(FLAGS),
                 "findings": In(stream.Signature(Finding(timing.display))),
                 "bytes": Out(stream.Signature(8)),
             }

@@ -8,7 +8,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...display import Display
-from ...display.light import LUMA_BITS, LUMA_WEIGHTS, unrounded_levels
+from ...display.light import LUMA_BITS, LUMA_WEIGHTS, chain_gains, nearest_values, unrounded_levels
+from ..scaler import prescaled
 from ..store.rom import Rom
 
 _FRACTION_BITS = 4
@@ -60,29 +61,24 @@ class ColorConverter(wiring.Component):
         start (in): Pulses in the first cycle of new inputs.
         color (in): The pixel.
         channel (in): Which of `display.channels` the LED has. Both must stay for `latency` cycles.
-        light (out): Valid from then on. It is the level times 256/255, so that a `Scaler` with a factor of
-            255 makes the level of it. With `dither` it has `fraction_bits` more bits.
+        light (out): Valid from then on. It is the `prescaled` level, with `fraction_bits` more bits for
+            dither. With `frame_bits = 8` it is the value to store.
     """
 
     def __init__(self, display: Display) -> None:
         self._channels = channels = display.channels
         self._mixes_white = "W" in channels and len(channels) > 1
-        balance = dict(display.white_balance)
-        gains = [balance.get(color, 1.0) for color in channels]
-        levels = np.outer(
-            gains if len(set(gains)) > 1 else gains[:1], unrounded_levels(display, np.arange(256))
-        )
-        if not (self._mixes_white or display.dither):
-            levels = np.rint(levels)  # which makes full brightness equal the host's exactly
         self.fraction_bits = _FRACTION_BITS * display.dither
-        self._tables = np.rint(levels * (256 << self.fraction_bits) / 255).astype(int)
+        self._tables = prescaled(
+            _tables(display, rounded=not (self._mixes_white or display.dither)) * 2**self.fraction_bits
+        )
         self.latency = Luma.LATENCY + 3 if len(channels) == 1 else 5 if self._mixes_white else 2
         super().__init__(
             {
                 "start": In(1),
                 "color": In(RGB),
                 "channel": In(range(len(channels))),
-                "light": Out(display.depth + 1 + self.fraction_bits),
+                "light": Out(display.stored_bits + 1 + self.fraction_bits),
             }
         )
 
@@ -122,3 +118,15 @@ def _registered(m: Module, value: Any, name: str) -> Signal:
     register = Signal(len(value), name=name, reset_less=True)
     m.d.sync += register.eq(value)
     return register
+
+
+def _tables(display: Display, *, rounded: bool) -> np.ndarray:
+    """What the frame store is to hold for each value, by channel; or one table, if all channels are alike."""
+    balance = dict(display.white_balance)
+    if display.frame_bits and chain_gains(display) is not None:  # the core's tables have the white balance
+        return np.arange(256)
+    gains = [balance.get(color, 1.0) for color in display.channels]
+    levels = np.outer(gains if len(set(gains)) > 1 else gains[:1], unrounded_levels(display, np.arange(256)))
+    if display.frame_bits:
+        return nearest_values(display, levels).astype(int)
+    return np.rint(levels) if rounded else levels  # rounding here makes full brightness equal the host's

@@ -19,6 +19,7 @@ from ..sizes import frame_shape
 from ..store.initializer import BankInitializer
 from ..store.memory import MemoryFactory
 from .gbc import GbcWriter
+from .table_writer import TableWriter
 from .writer import PixelWriter, command_layout
 
 
@@ -31,6 +32,9 @@ def check_keys(display: Display) -> None:
         f"max_amps needs each frame's sum, which only the host has; lower the LEDs' current until full white"
         f" ({white_amps:.3g} A) is within it, or leave it out": max_amps and white_amps > max_amps,
         f"boot = '{display.boot}' waits for a host on the link; leave it out": display.boot != "dark",
+        "frame_bits = 8 leaves it no way to share light between white and coloured LEDs; leave it out": (
+            display.frame_bits and "W" in display.channels and len(display.channels) > 1
+        ),
         "timeout_s waits for a host on the link; leave it out": display.timeout_s,
     }
     for reason, applies in refusals.items():
@@ -46,7 +50,8 @@ def jobs_of(timing: Timing) -> list[Job]:
 class PixelCore(wiring.Component):
     """A Core that is drawn on by pixel, and that reports real faults.
 
-    The brightness scales each pixel's levels as it is drawn. At depth 1 it acts through EN or GBC, at once.
+    The brightness scales each pixel's levels as it is drawn. It acts at once at depth 1, through EN or
+    GBC, and with `frame_bits = 8`, through the gamma tables.
 
     Ports:
         commands (in): As on PixelWriter. With `retain`, each frame starts as a copy of the one before.
@@ -124,12 +129,12 @@ class PixelCore(wiring.Component):
                 m.d.comb += core.copy.eq(initializer.copy)
         else:
             wiring.connect(m, writer.frames, core.frames)
-        self._feed_writer(m, self._dim_by_chips(m))
+        self._feed_writer(m, self._dim_at_once(m))
         self._run_jobs(m)
         return m
 
-    def _dim_by_chips(self, m: Module) -> Any:
-        """Connect the brightness to EN or GBC at depth 1. Returns the factor that is left for the levels."""
+    def _dim_at_once(self, m: Module) -> Any:
+        """Connect the brightness to EN, GBC or the tables. Returns the factor that is left for the levels."""
         display, core = self.display, self._core
         by_gbc, sets_gbc = display.depth == 1 and bool(display.chip.gbc), "gbc" in self.signature.members
         if by_gbc or sets_gbc:
@@ -139,6 +144,11 @@ class PixelCore(wiring.Component):
                 gbc.code.eq(self.gbc if sets_gbc else display.start_gbc),
                 gbc.brightness.eq(self.brightness),
             ]
+        if display.frame_bits:
+            m.submodules.tables = tables = TableWriter(display)
+            wiring.connect(m, tables.table, core.gamma)
+            m.d.comb += tables.brightness.eq(self.brightness)
+            return UNDIMMED
         if by_gbc:  # the lowest code still shines
             return Mux(self.brightness == 0, 0, UNDIMMED)
         if "dimming" in core.signature.members:
@@ -160,7 +170,7 @@ class PixelCore(wiring.Component):
             m.d.sync += writer.brightness.eq(factor)
         m.d.comb += [
             writer.commands.payload.eq(commands.payload),
-            writer.commands.valid.eq(admitted),
+            writer.commands.valid.eq(admitted & (self._core.has_gamma if self.display.frame_bits else 1)),
             commands.ready.eq(writer.commands.ready),
         ]
 

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...chips.assembler.program import REPORT_INVERTED, Do
 from ...display import Display, Timing
+from ..delay import delayed
 from ..sequencer.clock_divider import BEAT, held
 from ..sequencer.cursor import cursor_layout
 from ..sequencer.sequencer import ACTIONS, MODES
@@ -23,7 +24,7 @@ class Readback(wiring.Component):
     Ports:
         beat, do, mode, cursor (in): As on PinDriver.
         test_id (in): The operand of Do.REPORT.
-        sent (in): The frame's bits of the previous beat.
+        sent (in): The frame's bits of the previous beat, `timing.pin_latency` cycles late.
         steady (in): An output that this step lights stays on for long enough to be tested.
         dao, dao_early, alarm_n (in): The pins, at the chips' own levels.
         high (out): The level of DAO, or with Do.ALARM that of ALARM.
@@ -124,14 +125,14 @@ class Readback(wiring.Component):
     def _record_lit(self, m: Module, fault_map: FaultMap) -> None:
         """Record which outputs are lit. A word's first bit overwrites the entry, and any later 1 sets it."""
         beat, do, cursor, chip = self.beat, self.do, self.cursor, self._display.chip
-        recording = Signal()
-        replaces = held(m, beat, cursor.first_bit & ~do.MERGE, "replaces")
-        lit = held(m, beat, self.steady, "was_steady") & self.sent.bit_select(cursor.chain, 1)
-        m.d.sync += [
-            recording.eq(beat.advance & do.NOTE & self.mode.WATCH),
-            fault_map.lit_en.eq(recording & (lit | replaces)),
-            fault_map.lit.eq(lit),
-        ]
         # A PWM chip's word outlasts this pipeline. After a single bit, the cursor has moved on.
         position = cursor.position if chip.pwm else held(m, beat, cursor.position, "lit_position")
-        m.d.comb += fault_map.lit_addr.eq(Cat(position, cursor.row))
+
+        def late(value: Any) -> Any:
+            return delayed(m, value, self._timing.pin_latency)  # as `sent` is
+
+        recording = late(delayed(m, beat.advance & do.NOTE & self.mode.WATCH, 1))
+        replaces = late(held(m, beat, cursor.first_bit & ~do.MERGE, "replaces"))
+        lit = late(held(m, beat, self.steady, "was_steady")) & self.sent.bit_select(cursor.chain, 1)
+        m.d.sync += [fault_map.lit_en.eq(recording & (lit | replaces)), fault_map.lit.eq(lit)]
+        m.d.comb += fault_map.lit_addr.eq(late(Cat(position, cursor.row)))

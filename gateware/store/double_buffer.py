@@ -1,5 +1,6 @@
 """The double buffer that holds frames, and the chips' settings."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal
@@ -8,13 +9,14 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ..counter import Counter
+from ..delay import delayed
 from ..sequencer.clock_divider import BEAT
 from .memory import MemoryFactory
 from .ports import Geometry, WriteSignature
 
 
-class DoubleBuffer(wiring.Component):
-    """Two banks of words in one memory. The front bank is read while the back bank is written.
+class Banks(wiring.Component, ABC):
+    """Two banks of words in one memory. The back bank is written while a subclass reads the front bank.
 
     Reads take the even cycles and writes the odd ones, so a word takes two cycles for each of its pieces.
 
@@ -27,18 +29,14 @@ class DoubleBuffer(wiring.Component):
         blank (in): Makes a `swap` with no committed bank clear `valid`.
         valid (out): The front bank holds a committed set. It is low after reset.
         read (in): Read enable for this beat.
-        row, position, plane (in): The word to read from every lane, and its bit. Valid from `beat.decide`.
-        use_default (in): Makes every word read as `default`, as it also does while `valid` is low.
-        bits (out): A bit for each lane, or zeros without `read`. It changes after `beat.advance`.
+        row, position (in): The word to read from every lane. Valid from `beat.decide`.
     """
 
     def __init__(
-        self, geometry: Geometry, memory: MemoryFactory, default: int = 0, *, copies: bool = False
+        self, geometry: Geometry, memory: MemoryFactory, members: dict[str, wiring.Member], *, copies: bool
     ) -> None:
-        self._copies = copies
-        self._geometry = geometry
-        self._default = default
-        self.memory = memory(geometry.depth, geometry.lanes, geometry.lane_bits)
+        self._geometry, self._copies = geometry, copies
+        self.memory = memory(geometry.depth, geometry.memory_lanes, geometry.lane_bits)
         self.front = Signal()
         """The number of the front bank."""
         super().__init__(
@@ -52,9 +50,7 @@ class DoubleBuffer(wiring.Component):
                 "read": In(1),
                 "row": In(range(geometry.rows)),
                 "position": In(range(geometry.words)),
-                "plane": In(range(geometry.word_bits)),
-                "use_default": In(1),
-                "bits": Out(geometry.lanes),
+                **members,
             }
         )
 
@@ -67,15 +63,20 @@ class DoubleBuffer(wiring.Component):
     read: Signal
     row: Signal
     position: Signal
-    plane: Signal
-    use_default: Signal
-    bits: Signal
+
+    @abstractmethod
+    def _read_front_bank(self, m: Module) -> tuple[Any, Any]:
+        """Returns the address to read in the front bank, and whether the next odd cycle is read too."""
+
+    def _locate(self, address: Any) -> tuple[Any, Any]:
+        """A word's location in its bank, and its lane."""
+        return Cat(address.position, address.row), address.chain
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.memory = self.memory
-        fetching, fetch_addr = self._write_back_bank(m)
-        read_addr = self._read_front_bank(m)
+        read_addr, claimed = self._read_front_bank(m)
+        fetching, fetch_addr = self._write_back_bank(m, is_free=self.beat.even & ~claimed)
         m.d.comb += self.memory.read_addr.eq(Cat(Mux(fetching, fetch_addr, read_addr), self.front))
 
         waiting = self.write.waiting
@@ -87,22 +88,23 @@ class DoubleBuffer(wiring.Component):
             ]
         return m
 
-    def _write_back_bank(self, m: Module) -> tuple[Any, Any]:
+    def _write_back_bank(self, m: Module, is_free: Any) -> tuple[Any, Any]:
         """Returns whether a copy reads the front bank in this cycle, and its address there."""
         shape, memory, write, words = self._geometry, self.memory, self.write, self.write.words
-        address = words.payload.address
         m.submodules.piece = piece = Counter(shape.pieces)
-        in_bank = Cat(piece.value, address.position, address.row)
-        goes = words.valid & self.beat.even & ~write.commit & ~write.waiting
+        location, lane = self._locate(words.payload.address)
+        in_bank = Cat(piece.value, location)
+        goes = words.valid & is_free & ~write.commit & ~write.waiting
         new_piece, fetching = words.payload.data.word_select(piece.value, shape.lane_bits), Const(0)
         if self._copies:
-            # A copy takes two odd cycles: one to fetch the piece, and the next to write it.
+            # A copy takes two odd cycles: one to fetch the piece, and a later one to write it.
             fetching, fetched, old_piece = Signal(), Signal(), Signal(shape.lane_bits, reset_less=True)
             m.d.sync += [
                 fetching.eq(goes & self.copy & ~fetched),
-                fetched.eq(fetching),
-                old_piece.eq(memory.read_data.word_select(address.chain, shape.lane_bits)),
+                fetched.eq(fetching | fetched & ~memory.write),
             ]
+            with m.If(delayed(m, fetching, 1)):
+                m.d.sync += old_piece.eq(memory.read_data.word_select(lane, shape.lane_bits))
             goes, new_piece = goes & (fetched | ~self.copy), Mux(self.copy, old_piece, new_piece)
         m.d.sync += memory.write.eq(goes)
         m.d.comb += [
@@ -110,13 +112,33 @@ class DoubleBuffer(wiring.Component):
             piece.clear.eq(~words.valid),
             words.ready.eq(memory.write & piece.last),
             memory.write_addr.eq(Cat(in_bank, ~self.front)),
-            memory.write_lanes.eq(Cat(address.chain == n for n in range(shape.lanes))),
+            memory.write_lanes.eq(Cat(lane == n for n in range(shape.memory_lanes))),
             memory.write_data.eq(new_piece),
         ]
         return fetching, in_bank
 
-    def _read_front_bank(self, m: Module) -> Any:
-        """Returns the address to read in the front bank."""
+
+class DoubleBuffer(Banks):
+    """A double buffer that is read one bit of every lane at a time.
+
+    Ports, besides those of Banks:
+        plane (in): The bit to read. Valid from `beat.decide`.
+        use_default (in): Makes every word read as `default`, as it also does while `valid` is low.
+        bits (out): A bit for each lane, or zeros without `read`. It changes after `beat.advance`.
+    """
+
+    def __init__(
+        self, geometry: Geometry, memory: MemoryFactory, default: int = 0, *, copies: bool = False
+    ) -> None:
+        self._default = default
+        members = {"plane": In(range(geometry.word_bits)), "use_default": In(1), "bits": Out(geometry.lanes)}
+        super().__init__(geometry, memory, members, copies=copies)
+
+    plane: Signal
+    use_default: Signal
+    bits: Signal
+
+    def _read_front_bank(self, m: Module) -> tuple[Any, Any]:
         shape, memory = self._geometry, self.memory
         split = ceil_log2(shape.lane_bits)
         # The data arrive on `advance`. Selecting their bit from a register keeps the ROM off that path.
@@ -128,4 +150,4 @@ class DoubleBuffer(wiring.Component):
         default = Const(self._default, shape.word_bits).bit_select(self.plane, 1).replicate(shape.lanes)
         with m.If(self.beat.advance):
             m.d.sync += self.bits.eq(Mux(self.read, Mux(self.valid & ~self.use_default, stored, default), 0))
-        return Cat(self.plane[split:], self.position, self.row)
+        return Cat(self.plane[split:], self.position, self.row), Const(0)

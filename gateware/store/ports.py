@@ -6,6 +6,9 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+PACKED_LANES = 8
+"""The lanes of 8 bits that the four SPRAMs of an iCE40 UP5K have together."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
@@ -21,6 +24,11 @@ class Geometry:
     rows: int
     word_bits: int
     lane_bits: int
+    is_packed: bool = False  # up to twelve chains share PACKED_LANES; see ValueBuffer
+
+    @property
+    def memory_lanes(self) -> int:
+        return PACKED_LANES if self.is_packed else self.lanes
 
     @property
     def pieces(self) -> int:
@@ -28,7 +36,7 @@ class Geometry:
 
     @property
     def depth(self) -> int:
-        return 2 << sum(map(ceil_log2, (self.pieces, self.words, self.rows)))
+        return 2 << self.is_packed + sum(map(ceil_log2, (self.pieces, self.words, self.rows)))
 
     @property
     def address(self) -> data.StructLayout:

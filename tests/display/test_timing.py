@@ -45,4 +45,4 @@ def test_a_clock_above_the_cascade_limit_is_warned_of_and_above_the_rating_refus
 
 def test_a_baud_rate_that_the_clock_cannot_sample_is_refused():
     with pytest.raises(InputError, match="use at most 8571428"):
-        timing(clock_mhz=15, baud=12_000_000).check_baud()
+        timing(clock_mhz=15, baud=12_000_000).check_link()

@@ -1,0 +1,145 @@
+"""The SPI transport, and the link controller behind it."""
+
+from typing import Any
+
+from amaranth import Cat, ClockDomain, ClockSignal, Const, Module, Mux, ResetSignal, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from ..display import Display, Timing
+from ..errors import InputError
+from ..protocol.spi import POLL_BYTES, SpiStatus
+from .core import pass_through
+from .link.payloads import FLAGS, WIRE_BYTE
+from .link_controller import LinkController
+from .store.memory import MemoryFactory
+
+_WIRES = {"sck": In(1), "cs_n": In(1, init=1), "copi": In(1), "cipo": Out(1)}  # pyright: ignore[reportCallIssue]
+
+
+class SpiSlave(wiring.Component):
+    """An SPI slave for mode 0, highest bit first. SCK is a clock domain of its own.
+
+    Each direction crosses the domains in a register that stays still, with a toggle through a synchroniser.
+    That needs no edge of SCK after a byte's last. A high `cs_n` discards a partial byte.
+
+    Ports:
+        sck, cs_n, copi (in): The wires, with no register in their I/O cells.
+        cipo (out): It changes after SCK rises, which leaves a whole period for the way to the host.
+        received (out): Each byte. One that is not taken within a byte's time is overwritten by the next.
+        reply (in): Bytes below 0x80. They are sent only once a select has brought POLL_BYTES zeros in a row.
+        flags (in): For the SpiStatus that is sent in every other byte's time.
+    """
+
+    def __init__(self) -> None:
+        streams = {"received": Out(stream.Signature(WIRE_BYTE)), "reply": In(stream.Signature(8))}
+        super().__init__(_WIRES | streams | {"flags": In(FLAGS)})
+
+    sck: Signal
+    cs_n: Signal
+    copi: Signal
+    cipo: Signal
+    received: Any
+    reply: Any
+    flags: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.domains.sck = ClockDomain(reset_less=True, local=True)
+        m.domains.select = ClockDomain(async_reset=True, local=True)  # SCK too, and reset by `cs_n`
+        m.d.comb += [
+            ClockSignal("sck").eq(self.sck),
+            ClockSignal("select").eq(self.sck),
+            ResetSignal("select").eq(self.cs_n),
+        ]
+
+        bit, shift, zeros = Signal(range(8)), Signal(7), Signal(range(POLL_BYTES + 1))
+        byte = Cat(self.copi, shift)
+        m.d.select += bit.eq(bit + 1)
+        m.d.sck += shift.eq(byte)
+        with m.If(bit == 7):
+            m.d.select += zeros.eq(Mux(byte == 0, zeros + (zeros != POLL_BYTES), 0))
+        self._receive(m, byte, is_whole=bit == 7)
+        self._send(m, begins=bit == 0, is_read=zeros == POLL_BYTES)
+        return m
+
+    def _receive(self, m: Module, byte: Any, is_whole: Any) -> None:
+        held, toggle = Signal(8), Signal()
+        with m.If(is_whole):
+            m.d.sck += [held.eq(byte), toggle.eq(~toggle)]
+
+        arrived, seen = Signal(), Signal(reset_less=True)
+        m.submodules.arrived = FFSynchronizer(toggle, arrived)
+        m.d.sync += seen.eq(arrived)
+        with m.If(arrived != seen):
+            m.d.sync += [self.received.payload.data.eq(held), self.received.valid.eq(1)]
+        with m.Elif(self.received.ready):
+            m.d.sync += self.received.valid.eq(0)
+
+    def _send(self, m: Module, begins: Any, is_read: Any) -> None:
+        held, offered, taken = Signal(7, reset_less=True), Signal(reset_less=True), Signal()
+        offered_at_sck, taken_at_sync = Signal(), Signal()
+        m.submodules.offered = FFSynchronizer(offered, offered_at_sck, o_domain="sck")
+        m.submodules.taken = FFSynchronizer(taken, taken_at_sync)
+        m.d.comb += self.reply.ready.eq(offered == taken_at_sync)
+        with m.If(self.reply.valid & self.reply.ready):
+            m.d.sync += [held.eq(self.reply.payload), offered.eq(~offered)]
+
+        # The flags do not depend on each other, so each can cross by itself.
+        steady, flags = Signal(FLAGS), Signal(FLAGS)
+        m.d.sync += steady.eq(self.flags)
+        m.submodules.flags = FFSynchronizer(steady.as_value(), flags.as_value(), o_domain="sck")
+        pending = offered_at_sck != taken
+        fields = {name: flags[name] for name, _ in FLAGS} | {
+            "has_reply": pending,
+            "mark": Const(SpiStatus.MARK, 3),
+        }
+        status = Cat(fields[name] for name in SpiStatus.layout())
+
+        # A byte's first bit is on the wire before any clock, and is always 0.
+        shift = Signal(7)
+        m.d.comb += self.cipo.eq(shift[-1])
+        m.d.select += shift.eq(Mux(begins, Mux(is_read & pending, held, status), shift << 1))
+        with m.If(begins & is_read & pending):
+            m.d.sck += taken.eq(~taken)
+
+
+class SpiController(wiring.Component):
+    """A controller that takes its requests over SPI: a whole design, but for the clock and the I/O cells.
+
+    Ports:
+        sck, cs_n, copi (in): Straight from their pins. `sck` is a clock, and needs a timing constraint.
+        cipo (out): Straight to its pin. On a shared bus, drive that pin only while `cs_n` is low.
+        refresh, pins, flash (out): As on SerialController.
+    """
+
+    def __init__(
+        self, display: Display, timing: Timing | None = None, memory: MemoryFactory | None = None
+    ) -> None:
+        if display.link != "spi":
+            raise InputError("SpiController needs link = 'spi' in [board]; set it, or use SerialController")
+        timing = timing or Timing(display)
+        timing.check_link()
+        self._link = link = LinkController(display, timing, memory)
+        self.job = link.job
+        super().__init__(_WIRES | link.outer_ports)
+
+    sck: Signal
+    cs_n: Signal
+    copi: Signal
+    cipo: Signal
+    refresh: Signal
+    pins: Any
+    flash: Any
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.slave = slave = SpiSlave()
+        m.submodules.link = link = self._link
+        wiring.connect(m, slave.received, link.received)
+        wiring.connect(m, link.reply, slave.reply)
+        m.d.comb += slave.flags.eq(link.flags)
+        pass_through(m, self, slave)
+        pass_through(m, self, link)
+        return m
