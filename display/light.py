@@ -39,6 +39,11 @@ def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
     return to_light(values, display.gamma) * display.max_level
 
 
+def count_greys(display: Display, gain: float = 1, pixels: int = 1) -> int:
+    """How many of the 256 values differ in light, on one LED or over so many dithered ones."""
+    return len(np.unique(np.rint(unrounded_levels(display, np.arange(256)) * gain * pixels)))
+
+
 def chain_gains(display: Display) -> NDArray[np.float64] | None:
     """The white balance of each chain; or None if some chain has LEDs whose balance differs."""
     balance = dict(display.white_balance)

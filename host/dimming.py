@@ -6,8 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..display import Display
+from ..display.light import DITHER_MATRIX, count_greys
 from ..display.power import highest_gbc
 from .link.state import State
+
+NIGHT_PERCENT = 5
 
 
 def dims_by(display: Display) -> str:
@@ -18,6 +21,13 @@ def dims_by(display: Display) -> str:
 def level_gain(display: Display, state: State) -> float:
     # The lowest GBC code still gives light, so 0% is sent as a dark frame on every chip.
     return state.percent / 100 if dims_by(display) == "levels" or not state.percent else 1
+
+
+def greys_left(display: Display, percent: float) -> tuple[int, int]:
+    """How many of a ramp's 256 greys remain at this brightness: on one LED, and over 4x4 pixels."""
+    gain = level_gain(display, State(percent=percent))
+    pixels = DITHER_MATRIX.size if display.dither else 1
+    return count_greys(display, gain), count_greys(display, gain, pixels)
 
 
 def en_dimming(state: State) -> int:

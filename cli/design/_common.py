@@ -1,11 +1,15 @@
 """Helpers that format the lines of a commented display.toml."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ...display import Display
+from ...display.description import MAX_MODULATED_DEPTH
+from ...host.dimming import NIGHT_PERCENT, greys_left
 
 HALF_SCALE = 128
+_ENOUGH_GREYS = 235
+_LEAST_DITHERED_SIDE = 8
 
 
 def line(key: str, value: object, comment: str, *, active: object = True) -> str:
@@ -14,10 +18,20 @@ def line(key: str, value: object, comment: str, *, active: object = True) -> str
     return f"{assignment:25} # {comment}"
 
 
-def threshold_line(display: Display) -> str | None:
-    if display.depth > 1:
-        return None
-    return line("threshold", HALF_SCALE, "the least value, of 255, that lights an LED")
+def grey_lines(display: Display) -> Iterator[str]:
+    """The lines for `depth`, and for the `threshold` or `dither` that suits it."""
+    if not display.chip.pwm:
+        yield line("depth", display.depth, f"bits of grey, 1 to {MAX_MODULATED_DEPTH}")
+    if display.depth == 1:
+        yield line("threshold", HALF_SCALE, "the least value, of 255, that lights an LED")
+    elif _dither_helps(display):
+        yield line("dither", True, "neighbouring pixels make up the greys that dimming takes")
+
+
+def _dither_helps(display: Display) -> bool:
+    has_areas = min(display.width, display.height) >= _LEAST_DITHERED_SIDE
+    on_one_led, _ = greys_left(display, NIGHT_PERCENT)
+    return has_areas and not display.frame_bits and on_one_led < _ENOUGH_GREYS
 
 
 def joined(lines: Iterable[object]) -> str:

@@ -24,7 +24,7 @@ from ...platforms.fit import with_possible_baud
 from ...platforms.usage import TooLarge
 from .._common import Quantity, note, warn
 from . import panels
-from ._common import joined, line, threshold_line
+from ._common import grey_lines, joined, line
 
 _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first")
 _SIZE_OPTIONS = ("length", "count", "width", "height", "depth", "board")
@@ -226,8 +226,7 @@ def _commented(display: Display) -> str:
         line("height", display.height, "pixels"),
         line("colors", display.colors, 'the order of a pixel\'s outputs; "W" if it has one'),
         line("gamma", display.gamma, 'or "cie"'),
-        not chip.pwm and line("depth", display.depth, "bits of grey, 1 to 12"),
-        threshold_line(display),
+        *grey_lines(display),
         line("scan_rows", display.scan_rows, "multiplexed rows, up to 32", active=display.scan_rows > 1),
         "",
         "[layout]",

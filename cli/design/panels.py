@@ -5,7 +5,7 @@ from typing import Any
 
 from ...chips import CHIPS, PLAIN_REGISTER
 from ...display import Display, Layout, Panels
-from ...display.description import MAX_LENGTH
+from ...display.description import MAX_LENGTH, MAX_MODULATED_DEPTH
 from ...display.rules import apply, either, whole
 from ...display.tables import MAX_SIDE
 from ...errors import InputError
@@ -14,9 +14,13 @@ from ...platforms.boards import Hub75Adapter, find_board
 from ...platforms.cures import verify
 from ...platforms.figures import figures_of
 from ...platforms.fit import with_possible_baud
-from ._common import joined, line, threshold_line
+from ._common import grey_lines, joined, line
 
 WHOLE_LINES = "line"
+
+# Eleven bits keep 100 greys at 5%. A further bit is taken only if it leaves a margin against flicker.
+_AMPLE_DEPTH = 11
+_AMPLE_REFRESH_HZ = 120
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,7 @@ class PanelKind:
     folded_lines: int
     fold: str | None = None
     clock_mhz: float
+    #: The most bits that a sign gets by default.
     depth: int
     invert: tuple[str, ...] = ()
     has_adapter: bool = False
@@ -49,7 +54,7 @@ KINDS = {
         lines=1,
         folded_lines=2,
         clock_mhz=12,
-        depth=8,
+        depth=MAX_MODULATED_DEPTH,
         has_adapter=True,
     ),
     "hub12": PanelKind(
@@ -187,14 +192,18 @@ def _deepest_that_works(display: Display) -> Display:
 
 
 def objection(display: Display, depth: int) -> str | None:
-    """Why the sign should not have this depth: the cause of a refusal or a warning."""
+    """Why the sign should not have this depth: the cause of a refusal or a warning, or a slow refresh."""
     deeper = replace(display, depth=depth)
     try:
         verify(deeper, find_board(deeper))
-        problems = figures_of(deeper)["warnings"]
+        figures = figures_of(deeper)
     except InputError as error:
-        problems = [str(error)]
-    return problems[0].partition(";")[0] if problems else None
+        return str(error).partition(";")[0]
+    if figures["warnings"]:
+        return figures["warnings"][0].partition(";")[0]
+    if depth > _AMPLE_DEPTH and figures["refresh_hz"] < _AMPLE_REFRESH_HZ:
+        return f"the light repeats at only {figures['refresh_hz']:.0f} Hz"
+    return None
 
 
 def _adapter(kind: PanelKind, display: Display) -> Hub75Adapter | None:
@@ -240,8 +249,7 @@ def commented(kind: PanelKind, display: Display) -> str:
         line("height", display.height, "pixels"),
         line("colors", display.colors, '"BGR" if red and blue are swapped' if is_rgb else "R, G, B or W"),
         line("gamma", display.gamma, 'or "cie"'),
-        line("depth", display.depth, "bits of grey, 1 to 12"),
-        threshold_line(display),
+        *grey_lines(display),
         line("scan_rows", display.scan_rows, f"sold as 1/{display.scan_rows} scan"),
         not display.row_enable and line("row_enable", False, "the addressed row is always powered"),
         line("blank_ns", 2000, "if lit pixels leave ghosts in other lines", active=False),

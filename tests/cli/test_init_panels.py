@@ -60,6 +60,19 @@ def test_every_fold_over_two_panels(init, fold, group, first, lines):
     assert sent(sign, 1, 3) == [(left + x, y, "R") for left in lefts for y in lines for x in range(group)]
 
 
+@pytest.mark.parametrize(("width", "least_hz"), [(64, 120), (128, 100)])
+def test_a_panel_gets_eleven_bits_and_dither_and_is_told_so(init, capsys, width, least_hz):
+    sign = load(init(f"--panel hub75 --width {width} --height 64"))
+    assert (sign.depth, sign.dither) == (11, True)
+    assert "depth = 11, because at 12 bits the light repeats at only" in capsys.readouterr().err
+    assert figures_of(sign)["refresh_hz"] >= least_hz
+
+
+@pytest.mark.parametrize(("chip", "dither"), [("DM631", True), ("DM634", False), ("DM13A", False)])
+def test_chains_get_dither_if_they_have_greys_and_lose_them_at_night(init, chip, dither):
+    assert load(init(f"--chip {chip} --width 8 --height 8")).dither == dither
+
+
 def test_a_small_board_gets_a_depth_that_it_holds_and_is_told_why(init, capsys):
     sign = load(init("--panel hub75 --width 48 --height 32 --board icestick"))
     assert 1 <= sign.depth < 8
