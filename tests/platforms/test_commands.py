@@ -114,8 +114,25 @@ def test_export_is_plain_verilog_that_names_no_path(run, link, port):
 
 
 @pytest.mark.parametrize(
+    ("interface", "port", "name"),
+    [("wishbone", "wb__cyc", "DMCHAIN_COMMIT"), ("link", "rx", "dmchain_show")],
+)
+@pytest.mark.sample("wishbone-*")
+def test_export_writes_an_interface_with_its_header(run, interface, port, name):
+    assert run("export", "--interface", interface, "--out", "core.v", "--header", "core.h")[0] == 0
+    assert f"input {port};" in Path("core.v").read_text()
+    assert name in Path("core.h").read_text()
+
+
+@pytest.mark.parametrize(
     "options",
-    [["--name=a(); endmodule"], ["--system-mhz=nan"], ["--system-mhz=0"], ["--models", "--no-link"]],
+    [
+        ["--name=a(); endmodule"],
+        ["--system-mhz=nan"],
+        ["--system-mhz=0"],
+        ["--models", "--no-link"],
+        ["--interface=pixels", "--header=core.h"],
+    ],
 )
 def test_export_refuses_a_bad_option_and_keeps_the_earlier_file(run, options):
     Path("core.v").write_text("earlier")
