@@ -72,10 +72,7 @@ class Timing:
     @property
     def spi_hz(self) -> float:
         """The fastest SCK that a host may use. It does not depend on the board, so the host knows it too."""
-        if self.display.spi_mhz:
-            return self.display.spi_mhz * 1e6
-        ideal_hz = 2 * (wanted_hz := self.wanted_clock(self.display)[0]) * _ideal_divider(wanted_hz)
-        return min(MAX_SPI_MHZ, floor(_fastest_spi_hz(self.display, _PLL_SHARE * ideal_hz) / 1e6)) * 1e6
+        return spi_hz(self.display)
 
     @property
     def pin_latency(self) -> int:
@@ -183,11 +180,29 @@ class Timing:
         return self.program.lit_share
 
 
+def spi_hz(display: Display) -> float:
+    """`Timing.spi_hz`, for which no program need be assembled."""
+    if display.spi_mhz:
+        return display.spi_mhz * 1e6
+    ideal_hz = 2 * (wanted_hz := Timing.wanted_clock(display)[0]) * _ideal_divider(wanted_hz)
+    return min(MAX_SPI_MHZ, floor(_fastest_spi_hz(display, _PLL_SHARE * ideal_hz) / 1e6)) * 1e6
+
+
+def link_s(display: Display, size: float = 1) -> float:
+    """The time that `size` bytes take on the link. A UART adds a start bit and a stop bit to each."""
+    return 8 * size / spi_hz(display) if display.link == "spi" else 10 * size / display.baud
+
+
+def link_speed(display: Display) -> str:
+    """The link's speed in words, such as "115200 baud"."""
+    return f"{spi_hz(display) / 1e6:g} MHz over SPI" if display.link == "spi" else f"{display.baud} baud"
+
+
 def _affordable_swap_s(display: Display) -> float:
     """How long a new frame may wait: what the wanted frame rate leaves, or a quarter of its own transfer."""
     if display.depth <= _SHALLOW_DEPTH:
         return inf
-    transfer_s = display.outputs * display.depth / 8 * 10 / display.baud
+    transfer_s = link_s(display, display.outputs * display.stored_bits / 8)
     return max(1 / _WANTED_FRAME_HZ - transfer_s, transfer_s / 4)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..chips.assembler.program import REPEAT_HZ
 from ..display import Display, Timing, power, review, wiring
+from ..display.timing import link_s
 from ..gateware import frame_geometry
 from ..host.wire import longest_delay_ns
 from ..protocol import frame_bytes, link_frame_hz
@@ -68,12 +69,13 @@ def _rates(display: Display, timing: Timing) -> Figures:
 
 
 def _pacing(display: Display, timing: Timing) -> Figures:
-    """What a sender that reads no replies must keep to. A byte on the link is 10 bits."""
+    """What a sender that reads no replies must keep to. A byte is 10 bits on a UART, and 8 on SPI."""
     return {
-        "baud": display.baud,
+        "baud": display.baud if display.link == "uart" else None,
+        "spi_hz": timing.spi_hz if display.link == "spi" else None,
         "frame_bytes": frame_bytes(display),
         "gap_s": timing.swap_s,
-        "gap_bytes": math.ceil(timing.swap_s * display.baud / 10),
+        "gap_bytes": math.ceil(timing.swap_s / link_s(display)),
         "timeout_s": display.timeout_s,
     }
 

@@ -7,7 +7,7 @@ from cobs import cobs
 from numpy.typing import ArrayLike
 
 from ..display import Display
-from ..display.timing import Timing
+from ..display.timing import Timing, link_s
 from .messages import REPLY_BITS, VALUE_BITS, Findings, Request, Status
 
 DELIMITER = b"\0"
@@ -51,8 +51,8 @@ def frame_bytes(display: Display, narrow: bool = False) -> int:
 
 
 def link_frame_hz(display: Display, timing: Timing, narrow: bool = False) -> float:
-    """New frames a second over the UART, with the longest wait for a swap after each."""
-    return 1 / (10 * frame_bytes(display, narrow) / display.baud + timing.swap_s)
+    """New frames a second over the link, with the longest wait for a swap after each."""
+    return 1 / (link_s(display, frame_bytes(display, narrow)) + timing.swap_s)
 
 
 def parse_reply(encoded: bytes) -> Status | Findings | None:

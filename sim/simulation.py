@@ -1,4 +1,4 @@
-"""A simulation of dmchain's controller and its chips, behind a serial port."""
+"""A simulation of dmchain's controller and its chips, behind its link."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -17,6 +17,7 @@ from ..protocol.timeouts import check_timeout, reply_s
 from .circuit.design import JOB, Design
 from .circuit.flash import FLASH_BYTES, FlashModel, fill_flash
 from .circuit.fpga import Fpga
+from .circuit.spi import SPI, SpiWires
 from .controls import Controls
 from .engines import choose_engine
 from .instruments.instruments import Instruments
@@ -27,8 +28,9 @@ from .running.batch import Batch
 from .running.oscillator import Datasheet, Frequencies
 from .running.running import RunningCircuit, Stimulus
 from .running.serial import SimulatedPort
+from .running.spi import SimulatedSpi
 
-_RX_LOW, _RESET = 0, 1  # bits of the stimulus
+_RESET = 63  # a bit of the stimulus; the lowest are the link's
 
 
 class Simulation(Controls):
@@ -44,11 +46,11 @@ class Simulation(Controls):
       chip's typical one. None spreads them over the datasheet's range, by `seed`.
     - `row_on_ns`, `row_off_ns`: how long a row's switch takes. They change the real light, and no level.
     - `readings`: of the points that the datasheets leave open.
-    - `baud_error`: of the host, as a fraction.
+    - `baud_error`: of the host's baud rate or SPI clock, as a fraction.
     - `fitted`: chips in each chain, if not as many as `display` says.
     - `record`: keep the edges for :meth:`pin_changes`.
     - `flash`: with ``boot = "show"``, what the flash holds, such as a top.bin. By default, the show.
-    - `controller`: a substitute for ``SerialController``.
+    - `controller`: a substitute for ``SerialController`` or ``SpiController``.
     - `fpga`: makes a substitute for the whole :class:`Fpga`, from the display and its timing.
 
     Only the display, its timing, `fitted` and the substitutes are compiled in.
@@ -95,20 +97,24 @@ class Simulation(Controls):
                 name: getattr(device, name.split(".")[-1], None) for name in ("rx", "tx", "refresh", JOB)
             }
             design = Design(
-                device,
+                top := Module(),
                 device.pins,
                 watch={name: signal for name, signal in watch.items() if signal is not None},
-                inputs=[(device.rx, ~stimulus[_RX_LOW])],
                 reset=stimulus[_RESET],
                 sources=getattr(device, "sources", {}),
             )
+            top.submodules.fpga = device
+            if display.link == "spi":
+                top.submodules.spi = wires = SpiWires(device, stimulus)
+                design = replace(design, watch={**design.watch, SPI: wires.logged})
+            else:
+                design = replace(design, inputs=[(device.rx, ~stimulus[0])])
             if not getattr(device, "flash", None):
                 return design
             # An image that was compiled in would make a new library of every show.
             model = FlashModel(device.flash, timing.system_hz, flash if engine == "amaranth" else None)
-            both = Module()
-            both.submodules.fpga, both.submodules.flash = device, model
-            return replace(design, top=both, sources={**design.sources, **model.sources}, write=model.write)
+            top.submodules.flash = model
+            return replace(design, sources={**design.sources, **model.sources}, write=model.write)
 
         circuit = RunningCircuit(
             panel,
@@ -130,7 +136,8 @@ class Simulation(Controls):
             circuit, Instruments(circuit, trace=trace, trace_chips=trace_chips, record=record, **rows)
         )
 
-        self.port = SimulatedPort(circuit, timing.system_hz, display.baud * (1 + baud_error))
+        kind, rate = (SimulatedSpi, timing.spi_hz) if display.link == "spi" else (SimulatedPort, display.baud)
+        self.port: Any = kind(circuit, timing.system_hz, rate * (1 + baud_error))
         self.between_runs: Callable[[], None] = lambda: None
         """Called whenever the engine has run a chunk of at most `stride` cycles."""
         self._resetting = False
@@ -142,10 +149,10 @@ class Simulation(Controls):
         if self.port.silent_s > self._longest_silence_s:
             self.port.queue(packet(Request.IDENTIFY))
         levels, durations = self.port.transmit(cycles)
-        return (levels ^ 1) << _RX_LOW | self._resetting << _RESET, durations
+        return levels | self._resetting << _RESET, durations
 
     def _receive(self, chunk: Batch) -> None:
-        self.port.receive(chunk.wire("tx").times.tolist())
+        self.port.receive(chunk)
         times, values = chunk.wire("refresh")
         self._starts = [*self._starts, *times[values == 1][-2:].tolist()][-2:]
         self.between_runs()

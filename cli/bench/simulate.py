@@ -10,6 +10,7 @@ import numpy as np
 
 from ...chips import Method
 from ...display import Display, Timing, load
+from ...display.timing import link_s
 from ...errors import DmchainError, InputError
 from ...files import make_folder, together
 from ...host.content import clips
@@ -286,9 +287,9 @@ def _number(word: str) -> int:
 
 def _cycles(display: Display, timing: Timing, diagnose: bool) -> float:
     """An estimate of the run's cycles: one frame and a few replies on the link, plus a few refreshes."""
-    link_s = (display.outputs * display.depth / 8 + 130) * 10 / display.baud
+    sending_s = link_s(display, display.outputs * display.stored_bits / 8 + 130)
     return (
-        (link_s + (2.5 if display.chip.pwm else 4) / timing.refresh_hz)
+        (sending_s + (2.5 if display.chip.pwm else 4) / timing.refresh_hz)
         * timing.system_hz
         * (3 if diagnose else 1)
     )

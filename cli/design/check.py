@@ -9,6 +9,7 @@ import click
 
 from ... import platforms
 from ...display import Display, load, wiring
+from ...display.timing import link_speed
 from ...errors import InputError, InputWarning
 from ...files import replacing
 from ...host.content.drawing import draw_wiring
@@ -79,7 +80,7 @@ def _rows(display: Display, figures: Figures) -> Rows:
     wire = "{wire_frame_hz:,.1f} frames a second"
     wire += " when they are new; an unchanged one {repeat_hz:.0f} times" * bool(figures["repeat_hz"])
     yield "On the wire", wire.format_map(figures)
-    link = f"{figures['link_frame_hz']:,.1f} frames a second at {display.baud} baud"
+    link = f"{figures['link_frame_hz']:,.1f} frames a second at {link_speed(display)}"
     if narrow_hz := figures["link_8bit_frame_hz"]:
         link += f"; {narrow_hz:,.1f} as 8-bit frames"
     yield "Over the link", link

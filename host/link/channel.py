@@ -5,14 +5,15 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Protocol
 
 from ...chips import Test
 from ...chips.assembler.program import OUTPUTS
 from ...display import Timing
+from ...display.timing import link_s
 from ...errors import DmchainError
 from ...protocol import Findings, Request, Status, packet, parse_reply
 from ...protocol.packets import DELIMITER, REPLY_BYTES
+from .transport import Port, SpiPort, make_transport
 
 _TAGS = 16
 # A tag is free only after a later request is answered, because the end of a job repeats the last reply.
@@ -24,18 +25,6 @@ _TIMING_WIRE_S = 0.005  # a request this long on the wire tells a slow device fr
 _EXCHANGE_BYTES = len(packet(Request.IDENTIFY)) + REPLY_BYTES
 _MAX_NOISE_BYTES = 200  # after this many bytes with no valid reply, the port counts as silent
 _LOAD_SLACK = 4  # an emulator slows down when its computer gets busy
-
-
-class Port(Protocol):
-    """A byte stream with pyserial's interface, whose `read` times out after a short while.
-
-    If the port has a `monotonic` method, the host uses it as the clock.
-    """
-
-    @property
-    def in_waiting(self) -> int: ...
-    def read(self, size: int, /) -> bytes: ...
-    def write(self, data: bytes, /) -> Any: ...
 
 
 class SilentDevice(DmchainError):
@@ -65,13 +54,13 @@ class Channel:
     A tag is not reused while a reply could still carry it. `on_status` is called with every status.
     """
 
-    def __init__(self, timing: Timing, port: Port, on_status: Callable[[Status], None]) -> None:
+    def __init__(self, timing: Timing, port: Port | SpiPort, on_status: Callable[[Status], None]) -> None:
         self.latest: Status | None = None
         self.findings: list[Findings] = []
-        self._display = display = timing.display
-        self._port, self._on_status = port, on_status
+        display = timing.display
+        self.transport, self._on_status = make_transport(display, port), on_status
         self._now = getattr(port, "monotonic", time.monotonic)
-        self._byte_s = 10 / display.baud
+        self._byte_s = link_s(display)
         self._step_s = _longest_step_s(timing)
         self._max_findings = len(Test) * display.scan_rows * display.count * display.length
         self._slowdown = 1.0  # how many times slower than a board the device is; large for an emulator
@@ -95,6 +84,11 @@ class Channel:
         """Wait until there are tags for this many requests."""
         self.wait(lambda: len(self._open) + requests <= _MAX_OPEN - _RESERVED_TAGS, timeout_s)
 
+    def wait_for_swap(self, timeout_s: float) -> None:
+        """Wait until the controller can take a frame, if the transport can tell that."""
+        if self.transport.frame_may_wait:
+            self.wait(lambda: not self.transport.frame_may_wait, timeout_s)
+
     def send(
         self,
         request: Request,
@@ -107,7 +101,7 @@ class Channel:
         data = packet(request, payload, self._tag) + DELIMITER * gap
         due = self._now() + 2 * _LATENCY_S + len(data) * self._byte_s
         self._open.append(sent := Sent(request, self._tag, len(data), due, on_reply))
-        self._port.write(data)
+        self.transport.write(data)
         return sent
 
     def read_status(self, timeout_s: float) -> Status:
@@ -127,7 +121,7 @@ class Channel:
         """Send this many zeros and an IDENTIFY. Return the seconds until it is answered."""
         start = self._now()
         if zeros:
-            self._port.write(bytes(zeros))
+            self.transport.write_zeros(zeros)
         query = self.send_identify()
         self.wait(lambda: query.settled, timeout_s)
         return self._now() - start
@@ -153,8 +147,7 @@ class Channel:
 
     def poll(self) -> None:
         """Read the replies that have arrived, without waiting."""
-        if self._port.in_waiting:
-            self._read()
+        self._read(wait=False)
 
     def wait(
         self, is_over: Callable[[], bool], timeout_s: float, when_idle: Callable[[], None] | None = None
@@ -177,15 +170,13 @@ class Channel:
             if when_idle and self.is_idle:
                 when_idle()
                 self._received_at = self._now()
-            replies, now = self._read(), self._now()
+            replies, now = self._read(wait=True), self._now()
             if len(self.findings) != findings:
                 progress_at, findings = now, len(self.findings)
             if replies:
                 pause = shortest
             if (quiet := now - self._received_at) > silence_s:
-                raise SilentDevice(
-                    f"the device does not answer; check that it is flashed, with baud = {self._display.baud}"
-                )
+                raise SilentDevice(f"the device does not answer; {self.transport.silence_cure}")
             if now - progress_at > stall_s and not is_over():
                 raise DmchainError(
                     "the device answers but never finishes; switch the board off and on, or flash it again"
@@ -198,11 +189,11 @@ class Channel:
         """Send an IDENTIFY without waiting. Tags are reserved for it, so this needs no `wait_for_tags`."""
         if len(self._open) < _MAX_OPEN:
             return self.send(Request.IDENTIFY)
-        self._port.write(packet(Request.IDENTIFY, tag=self._tag))  # the last tags went to IDENTIFY too
+        self.transport.write(packet(Request.IDENTIFY, tag=self._tag))  # the last tags went to IDENTIFY too
         return self._open[-1]
 
-    def _read(self) -> list[Status | Findings]:
-        data = self._port.read(max(1, self._port.in_waiting))
+    def _read(self, *, wait: bool) -> list[Status | Findings]:
+        data = self.transport.read(wait=wait)
         self._unparsed += len(data)
         if data and self._unparsed < _MAX_NOISE_BYTES:
             self._received_at = self._now()  # an emulator's reply can arrive a byte at a time

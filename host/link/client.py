@@ -1,4 +1,4 @@
-"""`Client`, which speaks the link protocol to a controller over any byte stream."""
+"""`Client`, which speaks the link protocol to a controller over a serial port or SPI."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,11 +15,12 @@ from ...protocol import Request, Result, Status, pack_words
 from ...protocol.build import Build
 from ...protocol.messages import ADJUSTED_SINCE, BUILD_SINCE, JOBS, VALUE_BITS, identity, request_for
 from ..diagnosis import Diagnosis, choose_method, interpret
-from .channel import Channel, Port, Sent, SilentDevice
+from .channel import Channel, Sent, SilentDevice
 from .flow_control import FlowControl
 from .identity import check_identity
+from .transport import Port, SpiPort
 
-__all__ = ["Client", "Port", "SilentDevice"]
+__all__ = ["Client", "Port", "SilentDevice", "SpiPort"]
 
 _TRIES = 5
 _MAX_REFUSALS = 50
@@ -37,7 +38,7 @@ class Client:
     Every request is idempotent. The client repeats a request when the request or its reply is lost.
     """
 
-    def __init__(self, display: Display, port: Port, timeout_s: float = 3.0) -> None:
+    def __init__(self, display: Display, port: Port | SpiPort, timeout_s: float = 3.0) -> None:
         self.display = display
         self.port = port
         self.timeout_s = timeout_s
@@ -47,7 +48,7 @@ class Client:
         self._timing = Timing(display)  # at the ideal clock, until `read_build` gives the true one
         self._build: Build | None = None
         self._channel = Channel(self._timing, port, self._on_status)
-        self._flow = FlowControl(self._timing)
+        self._flow = FlowControl(self._timing) if display.link == "uart" else None  # SPI is polled
         self._gamma_table = np.empty(0, np.uint16)
         self._gamma_index = np.empty(0, np.int16)
         self._gamma_loaded = False
@@ -166,7 +167,7 @@ class Client:
                 return interpret(self.display, timing, chosen, self._channel.findings, lacking)
             except KeyError:
                 continue
-        raise DmchainError("the test results keep arriving corrupted; check the serial cable, or lower baud")
+        raise self._corrupted("the test results")
 
     def _encode(self, frame: NDArray[np.uint16]) -> tuple[Request, bytes]:
         if not self._gamma_table.size or (values := self._gamma_index[frame]).min() < 0:
@@ -193,11 +194,15 @@ class Client:
             channel.read_status(self.timeout_s)
         self._resend_if_lost()
         request, payload = self._encode(frame)
-        if channel.is_idle:
+        if flow and channel.is_idle:
             self._wait_while("waiting")
+        channel.wait_for_swap(self.timeout_s)
         channel.wait_for_tags(3, self.timeout_s)
         if self._drops_frames:
             self._streamed = None
+            return
+        if not flow:
+            self._streamed = channel.send(request, payload), frame
             return
         self._check_for_reset()
         self._streamed = channel.send(request, payload, flow.gap, flow.on_frame_reply), frame
@@ -205,7 +210,7 @@ class Client:
         channel.poll()
         if flow.is_calibrating and not query.settled:
             channel.wait(lambda: query.settled, self.timeout_s)
-            self.port.write(bytes(flow.stagger()))
+            channel.transport.write_zeros(flow.stagger())
         self._resend_if_lost()
 
     @property
@@ -255,7 +260,10 @@ class Client:
                 raise DmchainError(
                     f"the device refused {request.name}; flash it again from this display.toml"
                 )
-        raise DmchainError("requests keep arriving corrupted; check the serial cable, or lower baud")
+        raise self._corrupted("requests")
+
+    def _corrupted(self, what: str) -> DmchainError:
+        return DmchainError(f"{what} keep arriving corrupted; {self._channel.transport.corruption_cure}")
 
     def _exchange(self, request: Request, payload: bytes) -> Status | None:
         channel = self._channel
@@ -263,6 +271,7 @@ class Client:
             channel.read_status(self.timeout_s)
         channel.wait_for_tags(2, self.timeout_s)
         if request in _FRAMES:
+            channel.wait_for_swap(self.timeout_s)
             if self._drops_frames:
                 raise _FrameDropped
             self._check_for_reset()

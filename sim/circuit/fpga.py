@@ -6,7 +6,8 @@ from amaranth import Elaboratable, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
 from ...display import Display, Timing
-from ...gateware import BlockMemory, SerialController
+from ...gateware import BlockMemory, SerialController, SpiController
+from .spi import WIRES
 
 
 class UninitialisedMemory(wiring.Component):
@@ -60,27 +61,28 @@ def add_io_cells(m: Module, pins: Any, pads: dict[str, Signal]) -> None:
 
 
 class Fpga(Elaboratable):
-    """The controller behind its I/O cells. Every pad but ``rx`` has one register.
+    """The controller behind its I/O cells. Every pad but ``rx`` and those of SPI has one register.
 
     Ports:
 
-    - ``rx`` (in), ``tx`` (out): the UART.
+    - ``rx`` (in), ``tx`` (out): the UART. With SPI, ``sck``, ``cs_n``, ``copi`` and ``cipo`` instead.
     - ``pins``: a signal for each pad to the panel, by name. DAO is sampled on both edges of the clock.
     - ``flash``: the same for the flash, if the design plays a show.
     - ``refresh`` (out): high as a refresh begins.
     - ``job`` (out): the controller's number for the running job.
 
-    Another FPGA, such as a netlist, can take its place if it has ``rx``, ``tx`` and ``pins``. The other
+    Another FPGA, such as a netlist, can take its place if it has the link's pads and ``pins``. The other
     ports are optional, and so is ``sources``: the Verilog of its instances, by file name.
     """
 
     def __init__(self, display: Display, timing: Timing, seed: Value, controller: Any = None) -> None:
-        self._core: Any = (controller or SerialController)(
-            display, timing, lambda *size: UninitialisedMemory(seed, *size)
-        )
-        self.rx, self.refresh = self._core.rx, self._core.refresh
-        self.job = getattr(self._core, "job", None)
-        self.tx = Signal(init=1, reset_less=True)
+        controller = controller or (SpiController if display.link == "spi" else SerialController)
+        self._core: Any = controller(display, timing, lambda *size: UninitialisedMemory(seed, *size))
+        self.refresh, self.job = self._core.refresh, getattr(self._core, "job", None)
+        if display.link == "spi":
+            self.sck, self.cs_n, self.copi, self.cipo = (getattr(self._core, name) for name in WIRES)
+        else:
+            self.rx, self.tx = self._core.rx, Signal(init=1, reset_less=True)
         self.pins = make_pads(self._core.pins)
         flash = self._core.flash.signature.members if hasattr(self._core, "flash") else ()
         self.flash = {
@@ -91,7 +93,8 @@ class Fpga(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = self._core
-        m.d.board += self.tx.eq(core.tx)
+        if hasattr(self, "tx"):
+            m.d.board += self.tx.eq(core.tx)
         add_io_cells(m, core.pins, self.pins)
         for name, pad in self.flash.items():
             inner = getattr(core.flash, name)

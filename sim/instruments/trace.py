@@ -14,6 +14,7 @@ from ...chips import Job
 from ...errors import InputError
 from ...files import replacing, together, writing
 from ..circuit.design import JOB
+from ..circuit.spi import SPI, WIRES
 from ..panel import Panel
 from ..running.batch import Batch
 from ..running.running import RunningCircuit
@@ -75,6 +76,27 @@ class _Wire:
         return times, np.array([self._line(value) for value in distinct.tolist()], object)[which]
 
 
+class _SpiWire:
+    """One of the SPI link's wires in a trace. It can change in the middle of a cycle too."""
+
+    def __init__(self, circuit: RunningCircuit, name: str) -> None:
+        self.variable = Variable("design", name)
+        self._bits = np.array([0, len(WIRES)]) + WIRES.index(name)  # of the logged word, for each half
+        self._level = circuit.levels[SPI] >> int(self._bits[1]) & 1
+        # A viewer's SPI decoder must see CIPO change after the edge that causes it.
+        self._delays = np.array([0, 0.5]) + 0.25 * (name == "cipo")
+
+    def first_line(self) -> str:
+        return self.variable.line(self._level)
+
+    def changes(self, batch: Batch) -> Changes:
+        cycles, words = batch.wire(SPI)
+        levels = np.append(self._level, words.astype(np.int64)[:, None] >> self._bits & 1)
+        changed, self._level = np.flatnonzero(np.diff(levels)), int(levels[-1])
+        lines = np.array([self.variable.line(0), self.variable.line(1)], object)
+        return (cycles[:, None] + self._delays).ravel()[changed], lines[levels[1:][changed]]
+
+
 class _Outputs:
     """The outputs of some chips in a trace, each as a wire of its own."""
 
@@ -115,7 +137,10 @@ class Trace:
     ) -> None:
         self._path, self._narrator = path, Narrator(circuit, checker)
         self._command, self._rule = (Variable("decoded", name, kind="text") for name in ("command", "rule"))
-        self._wires = [_Wire(circuit, name) for name in circuit.widths if name != "rows"]
+        self._wires = [
+            *(_SpiWire(circuit, name) for name in WIRES if SPI in circuit.widths),
+            *(_Wire(circuit, name) for name in circuit.widths if name not in ("rows", SPI)),
+        ]
         self._outputs = _Outputs(circuit, chips)
         self.variables = [self._command, self._rule, *(wire.variable for wire in self._wires)]
         self.variables.sort(key=lambda variable: _SCOPES.index(variable.scope))

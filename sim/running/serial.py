@@ -6,6 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from .batch import Batch
+
 _LONGEST_STEP = 1 << 15  # cycles
 
 
@@ -86,18 +88,19 @@ class SimulatedPort:
         """The simulation outlives its port."""
 
     def transmit(self, cycles: int) -> tuple[np.ndarray, np.ndarray]:
-        """The levels of the controller's RX through the next `cycles`, and for how long each holds."""
+        """Whether the controller's RX is low through the next `cycles`, and for how long each value holds."""
         now = self._clock.cycles
         if now >= self._bit_starts[-1]:
-            return self._bits[-1:], np.array([cycles])
+            return self._bits[-1:] ^ 1, np.array([cycles])
         first = np.searchsorted(self._bit_starts, now, "right") - 1
         self._bit_starts, self._bits = self._bit_starts[first:], self._bits[first:]
         last = np.searchsorted(self._bit_starts, now + cycles)
-        return self._bits[:last], np.diff(np.concatenate([[now], self._bit_starts[1:last], [now + cycles]]))
+        changes = np.concatenate([[now], self._bit_starts[1:last], [now + cycles]])
+        return self._bits[:last] ^ 1, np.diff(changes)
 
-    def receive(self, edges: list[int]) -> None:
+    def receive(self, chunk: Batch) -> None:
         """Take the cycles at which the controller's TX changed, and sample each bit in its middle."""
-        self._edges += edges
+        self._edges += chunk.wire("tx").times.tolist()
         middles = [(n + 0.5) * self._bit for n in range(10)] if self._edges else []
         while self._edges and self._edges[0] + middles[-1] < self._clock.cycles:
             passed = [bisect_right(self._edges, self._edges[0] + middle) for middle in middles]
