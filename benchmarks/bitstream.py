@@ -14,12 +14,13 @@ from dmchain.display import Display, load
 from dmchain.errors import DmchainError
 
 SEEDS = range(1, 6)
-WALL = load(Path(__file__).parent.parent / "examples" / "wall.toml")
+EXAMPLES = Path(__file__).parent.parent / "examples"
+WALL, LARGE_WALL = load(EXAMPLES / "wall.toml"), load(EXAMPLES / "large-wall.toml")
 STRIP = Display(chip="DM634", length=4, width=21, height=1, board="icebreaker")
 
 
 def measure(name: str, display: Display, seed: int = 1) -> tuple[int, float, float]:
-    """Logic cells, Fmax over the system clock, and seconds."""
+    """Logic cells, the least of the clocks' Fmax over its need, and seconds."""
     start_s = time.monotonic()
     with tempfile.TemporaryDirectory() as out:
         try:
@@ -28,9 +29,12 @@ def measure(name: str, display: Display, seed: int = 1) -> tuple[int, float, flo
             print(f"{name:12} {display.board:17} {seed:4}  {error}", flush=True)
             return 0, 0, 0
     seconds, margin = time.monotonic() - start_s, report.fmax_hz / report.system_hz
+    spi = ""
+    if report.spi_hz and report.spi_fmax_hz:
+        spi, margin = f" {report.spi_fmax_hz / 1e6:12.1f}", min(margin, report.spi_fmax_hz / report.spi_hz)
     print(
         f"{name:12} {report.board:17} {seed:4} {report.logic_cells:6} {report.block_rams:5} {report.sprams:6}"
-        f" {report.fmax_hz / 1e6:9.1f} {margin:7.2f} {seconds:8.1f}",
+        f" {report.fmax_hz / 1e6:9.1f} {margin:7.2f} {seconds:8.1f}{spi}",
         flush=True,
     )
     return report.logic_cells, margin, seconds
@@ -39,8 +43,9 @@ def measure(name: str, display: Display, seed: int = 1) -> tuple[int, float, flo
 def main() -> int:
     for tool in ("yosys", "nextpnr-ice40", "icepack"):
         toolchain.warm_up(tool)
-    print("design       board             seed  cells  BRAM  SPRAM  Fmax/MHz  margin  seconds")
+    print("design       board             seed  cells  BRAM  SPRAM  Fmax/MHz  margin  seconds  SCK Fmax/MHz")
     wall_cells, wall_margins, wall_s = zip(*(measure("wall", WALL, seed) for seed in SEEDS), strict=True)
+    large = [measure("large wall", LARGE_WALL, seed) for seed in SEEDS]
     cells, margins, _ = zip(*(measure("four DM634s", STRIP, seed) for seed in SEEDS), strict=True)
     others = [
         measure("four DM634s", replace(STRIP, board=board))[1]
@@ -53,9 +58,11 @@ def main() -> int:
         "16 chains with no readback: timing met at the full clock": sixteen >= 1,
         "wall: at most 1000 logic cells": 0 < max(wall_cells) <= 1000,
         "wall: built in under 60 s": 0 < max(wall_s) < 60,
+        "large wall: at most 2200 logic cells": 0 < max(each[0] for each in large) <= 2200,
+        "large wall: each clock's Fmax at least 1.05 times its need": min(each[1] for each in large) >= 1.05,
         "four DM634s: at most 830 logic cells": 0 < max(cells) <= 830,
         "four DM634s: timing met on all six boards": min(margins[0], *others) >= 1,
-        "both: Fmax at least 1.05 times the system clock, on every seed": min(wall_margins + margins) >= 1.05,
+        "wall, four DM634s: Fmax at least 1.05 times the system clock": min(wall_margins + margins) >= 1.05,
     }
     for target, met in targets.items():
         print("met   " if met else "MISSED", target)

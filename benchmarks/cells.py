@@ -27,17 +27,20 @@ def random_display(rng: random.Random, *, large: bool) -> Display:
     """A display whose memories and pins fit. A `large` one is near the limit of the logic cells."""
     while True:
         chip, rows = rng.choice(list(CHIPS.values())), rng.choice([1, 1, 4, 8])
+        depth = chip.bits if chip.pwm else rng.choice([1, 4, 8, 12, 12])
         try:
             display = Display(
                 chip=chip,
                 length=rng.choice([1, 2, 3, 6, 12, 24]),
                 count=rng.choice([1, 2, 4, 7, 9, 16]),
                 scan_rows=rows,
-                depth=chip.bits if chip.pwm else rng.choice([1, 4, 8, 12]),
+                depth=depth,
+                frame_bits=rng.choice([None, 8]) if depth > 8 else None,
                 pwm_clock="external" if chip.pwm and rows > 1 else "internal",
                 readback=rng.random() < 0.7,
                 boot=rng.choice(["dark", "test", "show"]),
                 timeout_s=rng.choice([None, None, 1, 3600]),
+                link=rng.choice(["uart", "uart", "spi"]),
                 baud=rng.choice([115_200, 3_000_000]),
                 width=2,
                 height=2,
@@ -63,7 +66,7 @@ def measure(display: Display) -> tuple[int, bool]:
 
 def main(designs: int = 40, seed: int = 1) -> int:
     rng, terms, results, unwarned = random.Random(seed), [], [], 0
-    print("chip   chains  boot  estimate  cells  warned  placed")
+    print("chip   chains  boot  link  stored  estimate  cells  warned  placed")
     for number in range(designs):
         display = random_display(rng, large=number % 2 == 1)
         (cells, placed), estimate, warned = measure(display), logic_cells(display), is_crowded(display, BOARD)
@@ -71,8 +74,8 @@ def main(designs: int = 40, seed: int = 1) -> int:
         results.append((cells, estimate))
         unwarned += not (placed or warned)
         print(
-            f"{display.chip.name}  {display.count:2}x{display.length:<3}  {display.boot}"
-            f"  {estimate:8} {cells:6}  {warned!s:6}  {placed}",
+            f"{display.chip.name}  {display.count:2}x{display.length:<3}  {display.boot}  {display.link:4}"
+            f"  {display.stored_bits:6}  {estimate:8} {cells:6}  {warned!s:6}  {placed}",
             flush=True,
         )
     cells, estimates = np.array(results).T

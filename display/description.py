@@ -36,7 +36,7 @@ MIN_BAUD = 115_200
 OWN_BOARD = "own"
 MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
-MAX_SPI_MHZ = 30
+MIN_SPI_MHZ, MAX_SPI_MHZ = 0.1, 30
 MAX_MODULATED_DEPTH = 16
 
 
@@ -129,7 +129,7 @@ class Display:
     oscillator_mhz: Annotated[float | None, number(1, 133, "MHz")] = None
     link: Annotated[Literal["uart", "spi"], choice("uart", "spi")] = "uart"
     #: The fastest SCK. None is 30, or less where the controller cannot take that.
-    spi_mhz: Annotated[float | None, number(0.1, MAX_SPI_MHZ, "MHz")] = None
+    spi_mhz: Annotated[float | None, number(MIN_SPI_MHZ, MAX_SPI_MHZ, "MHz")] = None
     baud: Annotated[int, whole(MIN_BAUD, 12_000_000, "baud")] = 3_000_000
     boot: Annotated[Literal["dark", "test", "show"], choice("dark", "test", "show")] = "dark"
     #: Darken when the host has been silent for this long.

@@ -75,6 +75,11 @@ class Timing:
         return spi_hz(self.display)
 
     @property
+    def fastest_spi_hz(self) -> float:
+        """The most that `spi_mhz` may be, with this system clock."""
+        return _fastest_spi_hz(self.display, self.system_hz)
+
+    @property
     def pin_latency(self) -> int:
         """The cycles by which every pin is delayed, while `frame_bits` looks a value up."""
         return 3 if self.display.frame_bits else 0
@@ -82,7 +87,7 @@ class Timing:
     def check_link(self) -> None:
         """Refuse a `baud` or `spi_mhz` that is too fast for the system clock. Only the link asks this."""
         if self.display.link == "spi":
-            if self.spi_hz > (fastest := _fastest_spi_hz(self.display, self.system_hz)):
+            if self.spi_hz > (fastest := self.fastest_spi_hz):
                 raise InputError(
                     f"SPI at {self.spi_hz / 1e6:g} MHz is too fast for a {self.system_hz / 1e6:.4g} MHz"
                     f" system clock at this depth; set spi_mhz = {floor(fastest / 1e5) / 10:g} or less"

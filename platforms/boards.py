@@ -29,6 +29,16 @@ class Hub75Adapter:
     controls: Mapping[str, str]  # wire -> pin
     data: tuple[str, ...]  # R1, G1, B1, R2, G2, B2
     address: tuple[str, ...]  # A to E
+    second_data: tuple[str, ...]  # for a second port, which shares the other wires
+
+
+@dataclass(frozen=True, kw_only=True)
+class UsbSpi:
+    """The channel of a board's own FTDI that can be the SPI master."""
+
+    pins: tuple[str, str, str, str]  # the FPGA's, for sck, cs_n, copi and cipo
+    port: str  # pyftdi's name for the channel
+    needs: str = ""  # what a user must see to first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +54,7 @@ class Board:
     shared: tuple[str, ...] = ()  # FPGA pins with another use on the board, never assigned by default
     programmer: str = "the board's programmer"  # what to install
     bridge: Bridge | None = None  # the USB serial bridge; default: unknown, so any baud rate passes
+    spi: UsbSpi | None = None  # default: an SPI link takes header pins
     flash_bytes: int = 0  # the flash's size, if top.bin goes to its address 0 and so can hold a show
     no_show: str = "its Board gives no flash_bytes"  # the reason why flash_bytes is 0
     hub75: Hub75Adapter | None = None
@@ -105,11 +116,17 @@ BOARDS: Mapping[str, Board] = {
             flash_bytes=16 << 20,
             platform=ICEBreakerPlatform,
             bridge=FT2232H,
+            spi=UsbSpi(
+                pins=("15", "11", "14", "17"),
+                port="ftdi://ftdi:2232h/1",
+                needs="jumper J29 closed, as it is from v1.0d on",
+            ),
             headers={"pmod_0": "PMOD1A", "pmod_1": "PMOD1B", "pmod_2": "PMOD2"},
             hub75=Hub75Adapter(
                 controls={"clk": "PMOD1B:9", "lat": "PMOD1B:8", "en_n": "PMOD1B:7"},
                 data=tuple(f"PMOD1A:{pin}" for pin in (1, 2, 3, 7, 8, 9)),
                 address=tuple(f"PMOD1B:{pin}" for pin in (1, 2, 3, 4, 10)),
+                second_data=tuple(f"PMOD2:{pin}" for pin in (1, 2, 3, 7, 8, 9)),
             ),
             programmer=_ICEPROG,
         ),
@@ -118,6 +135,7 @@ BOARDS: Mapping[str, Board] = {
             flash_bytes=4 << 20,
             platform=ICEStickPlatform,
             bridge=FT2232H,
+            spi=UsbSpi(pins=("9", "4", "8", "7"), port="ftdi://ftdi:2232h/2"),
             headers={"pmod_0": "J2", "j_1": "J1", "j_3": "J3"},
             programmer=_ICEPROG,
         ),
@@ -126,6 +144,7 @@ BOARDS: Mapping[str, Board] = {
             no_show="it is programmed into SRAM, and not into its flash",
             platform=ICE40HX8KBEVNPlatform,
             bridge=FT2232H,
+            spi=UsbSpi(pins=("B10", "A15", "B12", "B13"), port="ftdi://ftdi:2232h/2"),
             headers={"j_2": "J2", "j_4": "J4", "j_3": "J3", "j_1": "J1"},
             # The FTDI bridge's handshake lines, then the LEDs.
             shared=("B13", "A15", "A16", "B14", "B15", "C3", "B3", "C4", "C5", "A1", "A2", "B4", "B5"),
@@ -249,8 +268,11 @@ def board_notes(display: Display) -> list[str]:
     """What a user must know of the display's board, though nothing is wrong with display.toml."""
     if not display.board:
         return []
-    notes = [find_board(display).boot_note]
-    if display.baud > MACOS_BAUD:
+    board = find_board(display)
+    notes = [board.boot_note]
+    if display.link == "spi" and (spi := board.spi) and "sck" not in dict(display.pins):
+        notes.append(f"the link is --port {spi.port}" + f"; it needs {spi.needs}" * bool(spi.needs))
+    if display.link == "uart" and display.baud > MACOS_BAUD:
         notes.append(
             f"macOS's own FTDI driver is reported to stop at 3 Mbaud; on a Mac, set baud = {MACOS_BAUD}"
             " before you build"
@@ -259,6 +281,6 @@ def board_notes(display: Display) -> list[str]:
 
 
 def link_bridge(display: Display) -> Bridge | None:
-    """The USB bridge that carries the link, if it is known."""
-    bridge = find_board(display).bridge if display.board else None
+    """The USB serial bridge that carries the link, if there is one and it is known."""
+    bridge = find_board(display).bridge if display.board and display.link == "uart" else None
     return ADAPTER if bridge and "rx" in dict(display.pins) else bridge

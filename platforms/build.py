@@ -9,7 +9,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -21,13 +21,12 @@ from amaranth.hdl import DomainError
 from .. import toolchain
 from ..display import Display
 from ..errors import DmchainError, InputError
-from ..files import make_folder, replacing
-from ..host.show import show_frames
+from ..files import make_folder, replacing, together, writing
 from ..protocol.show import ADDRESS
 from .boards import Board, Target, find_board
-from .cures import cell_cures, slower_clock_mhz, without_link
+from .cures import cell_cures, speed_cure, without_link
 from .pins import format_pins
-from .show import fitting_image
+from .show import board_frames, fitting_image
 from .top import Design, Top
 
 MAX_SEED = 2**31 - 1
@@ -37,15 +36,14 @@ _SAFE_SHARE = 0.95  # of a measured Fmax, for a design that is placed anew
 
 Step = Callable[[str], AbstractContextManager[object]]
 
-# Amaranth's name -> ours. The report is last, so that it never describes files that are not there yet.
-PRODUCTS = {
+# Amaranth's name -> ours
+_COPIED = {
     "top.rpt": "yosys.log",
     "top.tim": "nextpnr.log",
     "top.json": "netlist.json",
     "pins.txt": "pins.txt",
-    "top.bin": "top.bin",
-    "report.json": "report.json",
 }
+PRODUCTS = (*_COPIED.values(), "top.bin", "report.json")
 
 
 @dataclass(frozen=True)
@@ -62,19 +60,34 @@ class Report:
     sprams: int
     design_digest: str  # of everything that went into the tools
     bitstream_sha256: str  # of top.bin, with any show
+    spi_hz: float | None = None  # SCK, with an SPI link
+    spi_fmax_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """One clock's need, and the Fmax that a placement gives it."""
+
+    is_spi: bool
+    hz: float
+    fmax_hz: float
+
+    @property
+    def margin(self) -> float:
+        return self.fmax_hz / self.hz
 
 
 class _TooSlow(DmchainError):
     """No seed met timing."""
 
-    def __init__(self, fmax_hz: float, system_hz: float, seeds: list[int]) -> None:
+    def __init__(self, clock: _Clock, seeds: list[int]) -> None:
         tried = f"seed {seeds[0]}" if len(seeds) == 1 else f"the best of seeds {seeds[0]} to {seeds[-1]}"
         super().__init__(
-            f"timing is not met: with {tried} the design reaches {fmax_hz / 1e6:.2f} MHz"
-            f" and its clock is {system_hz / 1e6:.2f} MHz"
+            f"timing is not met: with {tried} the design reaches {clock.fmax_hz / 1e6:.2f} MHz"
+            f" and its {'SPI clock' if clock.is_spi else 'clock'} is {clock.hz / 1e6:.2f} MHz"
         )
-        self.fmax_hz = fmax_hz
-        self.next_seed = seeds[-1] % MAX_SEED + 1 if fmax_hz >= _RETRY_ABOVE * system_hz else None
+        self.clock = clock
+        self.next_seed = seeds[-1] % MAX_SEED + 1 if clock.margin >= _RETRY_ABOVE else None
 
 
 def build(
@@ -93,7 +106,7 @@ def build(
 
     `design(timing, memory)` returns your own component, in place of the SerialController. It needs `pins`, a
     PinSignature. It gets the `sync` domain with its reset, and the I/O cells. `memory` is a factory of SPRAM
-    for the frames, or None for block RAM. It has no UART and no show, so their keys do not matter.
+    for the frames, or None for block RAM. It has no link and no show, so their keys do not matter.
 
     Where `seed` misses timing narrowly, the next ones are tried on the same netlist, up to `tries` in all.
     `step` is entered around each long step, with its name. The tools do not run again where `out` already
@@ -105,7 +118,7 @@ def build(
     seeds = [seed, *((seed + n) % MAX_SEED + 1 for n in range(tries - 1))]
     board = find_board(display, platform)
     has_show = display.boot == "show" and design is None
-    image = fitting_image(display, board, show_frames(display)) if has_show else b""
+    image = fitting_image(display, board, board_frames(display, board)) if has_show else b""
     top = Top(display, board, design)
     try:
         plan = board.platform().prepare(
@@ -125,9 +138,10 @@ def build(
         return _replace_show(out, report, image) if image else report
 
     with tempfile.TemporaryDirectory(prefix="dmchain-") as folder:
-        work = plan.extract(folder)
+        with writing(Path(folder)):
+            work = plan.extract(folder)
         try:
-            seed, fmax_hz, used = _run_tools(work, seeds, top.timing.system_hz, step)
+            seed, (system, *spi), used = _run_tools(work, seeds, top, step)
         except DmchainError as error:
             log = _keep_log(error, work, out / "failed.log")
             cause = _explain(
@@ -135,23 +149,26 @@ def build(
             )
             raise DmchainError(f"{cause} (log: {out / 'failed.log'})") from None
         bitstream = (work / "top.bin").read_bytes()
-        (work / "top.bin").write_bytes(bitstream + image[len(bitstream) :])
+        bitstream += image[len(bitstream) :]
         report = Report(
             board=board.name,
             seed=seed,
             clock_hz=top.timing.clock_hz,
             system_hz=top.timing.system_hz,
-            fmax_hz=fmax_hz,
+            fmax_hz=system.fmax_hz,
             logic_cells=used["ICESTORM_LC"],
             block_rams=used["ICESTORM_RAM"],
             sprams=used.get("ICESTORM_SPRAM", 0),
             design_digest=digest,
-            bitstream_sha256=_sha256(work / "top.bin"),
+            bitstream_sha256=_sha256(bitstream),
+            spi_hz=top.spi_hz,
+            spi_fmax_hz=spi[0].fmax_hz if spi else None,
         )
-        (work / "report.json").write_text(_as_json(report))
-        with ExitStack() as stack:  # copies all, then renames all
-            for source, name in reversed(PRODUCTS.items()):
-                shutil.copyfile(work / source, stack.enter_context(replacing(out / name)))
+        with together():
+            for source, name in _COPIED.items():
+                with replacing(out / name) as scratch:
+                    shutil.copyfile(work / source, scratch)
+            _write_bitstream(out, bitstream, report)
     (out / "failed.log").unlink(missing_ok=True)
     return report
 
@@ -159,16 +176,19 @@ def build(
 def _replace_show(out: Path, report: Report, image: bytes) -> Report:
     """Replace the show that follows the bitstream in `out` with the one in `image`."""
     whole = (out / "top.bin").read_bytes()[:ADDRESS] + image[ADDRESS:]
-    renewed = replace(report, bitstream_sha256=hashlib.sha256(whole).hexdigest())
+    renewed = replace(report, bitstream_sha256=_sha256(whole))
     if renewed != report:
-        with replacing(out / "report.json") as report_file, replacing(out / "top.bin") as bitstream_file:
-            bitstream_file.write_bytes(whole)
-            report_file.write_text(_as_json(renewed))
+        _write_bitstream(out, whole, renewed)
     return renewed
 
 
-def _as_json(report: Report) -> str:
-    return json.dumps(asdict(report), indent=2) + "\n"
+def _write_bitstream(out: Path, bitstream: bytes, report: Report) -> None:
+    """The report comes last, so that it never describes files that are not there yet."""
+    with together():
+        with replacing(out / "top.bin") as scratch:
+            scratch.write_bytes(bitstream)
+        with replacing(out / "report.json") as scratch:
+            scratch.write_text(json.dumps(asdict(report), indent=2) + "\n")
 
 
 def _family(device: str) -> str:
@@ -180,9 +200,9 @@ def _family(device: str) -> str:
 
 
 def _run_tools(
-    work: Path, seeds: list[int], system_hz: float, step: Step
-) -> tuple[int, float, dict[str, int]]:
-    """Run the tools. Return the first seed that meets timing, its Fmax, and the cells used."""
+    work: Path, seeds: list[int], top: Top, step: Step
+) -> tuple[int, list[_Clock], dict[str, int]]:
+    """Run the tools. Return the first seed that meets timing, its clocks, and the cells used."""
     commands = {tool: args for tool, *args in json.loads((work / "build_top.json").read_text())["commands"]}
 
     def run(tool: str, words: str, *more: str) -> None:
@@ -191,43 +211,45 @@ def _run_tools(
             toolchain.run(tool, [*commands[tool], *more], work)
 
     run("yosys", "Synthesising")
-    placer, words, missed_hz = commands["nextpnr-ice40"], "Placing and routing", []
+    placer, words, misses = commands["nextpnr-ice40"], "Placing and routing", list[_Clock]()
     for seed in seeds:
         placer[placer.index("--seed") + 1] = str(seed)
         # Timing is checked here, from the report, so that a miss is not confused with a failure of the tool.
-        run("nextpnr-ice40", words + f" with seed {seed}" * bool(missed_hz), "--timing-allow-fail")
-        fmax_hz, used = _read_timing(work / "timing.json", system_hz)
-        if fmax_hz >= system_hz:
+        run("nextpnr-ice40", words + f" with seed {seed}" * bool(misses), "--timing-allow-fail")
+        clocks, used = _read_timing(work / "timing.json", top.timing.system_hz, top.spi_hz)
+        worst = min(clocks, key=lambda clock: clock.margin)
+        if worst.margin >= 1:
             run("icepack", "Packing the bitstream")
-            return seed, fmax_hz, used
-        missed_hz.append(fmax_hz)
-        if max(missed_hz) < _RETRY_ABOVE * system_hz:
+            return seed, clocks, used
+        misses.append(worst)
+        if all(miss.margin < _RETRY_ABOVE for miss in misses):
             break
-        words = (
-            f"Seed {seed} reached {fmax_hz / 1e6:.2f} of {system_hz / 1e6:.2f} MHz; placing and routing again"
-        )
-    raise _TooSlow(max(missed_hz), system_hz, seeds[: len(missed_hz)])
+        reached = f"{worst.fmax_hz / 1e6:.2f} of {worst.hz / 1e6:.2f} MHz"
+        words = f"Seed {seed} reached {reached}; placing and routing again"
+    raise _TooSlow(max(misses, key=lambda miss: miss.margin), seeds[: len(misses)])
 
 
-def _read_timing(path: Path, system_hz: float) -> tuple[float, dict[str, int]]:
-    """Read Fmax and the cells used from nextpnr's report, and check the clock's constraint.
+def _read_timing(
+    path: Path, system_hz: float, spi_hz: float | None = None
+) -> tuple[list[_Clock], dict[str, int]]:
+    """Read the system clock, any SPI clock and the cells used from nextpnr's report. Check the constraints.
 
     Without that check an unconstrained clock could pass, because nextpnr times it at 12 MHz.
     """
     timing = json.loads(path.read_text())
-    system_mhz = []
-    for name, clock in timing["fmax"].items():
-        if math.isclose(clock["constraint"] * 1e6, system_hz, rel_tol=2e-3):
-            system_mhz.append(clock["achieved"])
-        elif clock["achieved"] < clock["constraint"]:  # a further clock of a user's design
+    others, clocks = dict(timing["fmax"]), []
+    for hz in filter(None, (system_hz, spi_hz)):  # the two always differ: SCK is the slower
+        names = [name for name in others if math.isclose(others[name]["constraint"] * 1e6, hz, rel_tol=2e-3)]
+        if not names:
+            raise DmchainError(f"nextpnr did not time the design at its {hz / 1e6:g} MHz")
+        clocks.append(_Clock(hz == spi_hz, hz, min(others.pop(name)["achieved"] for name in names) * 1e6))
+    for name, clock in others.items():  # the further clocks of a user's design
+        if clock["achieved"] < clock["constraint"]:
             raise DmchainError(
                 f"timing is not met: the clock {name} reaches {clock['achieved']:.2f} of its"
                 f" {clock['constraint']:.2f} MHz; shorten its paths, or try another seed"
             )
-    if not system_mhz:
-        raise DmchainError(f"nextpnr did not time the design at its {system_hz / 1e6:g} MHz")
-    fmax_hz = min(system_mhz) * 1e6
-    return fmax_hz, {cell: count["used"] for cell, count in timing["utilization"].items()}
+    return clocks, {cell: count["used"] for cell, count in timing["utilization"].items()}
 
 
 def _keep_log(error: DmchainError, work: Path, path: Path) -> str:
@@ -242,8 +264,7 @@ def _keep_log(error: DmchainError, work: Path, path: Path) -> str:
 def _explain(error: DmchainError, log: str, display: Display, board: Board, *, own: bool) -> str:
     """The usual failures in plain words, with their cures. `own` says that the design is the user's."""
     if isinstance(error, _TooSlow):
-        mhz = slower_clock_mhz(display, board, _SAFE_SHARE * error.fmax_hz)
-        cure = f"set clock_mhz = {mhz:g}" if mhz else "use a faster FPGA"
+        cure = speed_cure(display, board, _SAFE_SHARE * error.clock.fmax_hz, is_spi=error.clock.is_spi)
         if error.next_seed:
             return f"{error}; go on with --seed {error.next_seed}, or {cure}"
         return f"{error}; that is too far for another seed, so {cure}"
@@ -267,15 +288,17 @@ def _digest(plan: BuildPlan, board_name: str) -> str:
     return hashlib.sha256(plan.digest() + repr(rest).encode()).hexdigest()
 
 
-def _sha256(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _earlier_report(out: Path) -> Report | None:
     """The report in `out`, if all the files of that build are still intact."""
     try:
         report = Report(**json.loads((out / "report.json").read_bytes()))
-        whole = all((out / name).exists() for name in PRODUCTS.values())
-        return report if whole and report.bitstream_sha256 == _sha256(out / "top.bin") else None
+        whole = all((out / name).exists() for name in PRODUCTS)
+        return (
+            report if whole and report.bitstream_sha256 == _sha256((out / "top.bin").read_bytes()) else None
+        )
     except (OSError, ValueError, TypeError):
         return None

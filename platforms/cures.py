@@ -4,23 +4,29 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import reduce
 from itertools import combinations
+from operator import or_
 from typing import Any
 
-from ..display import Display, Layout, Power
-from ..display.description import MAX_COUNT, MAX_LENGTH, MIN_BAUD
+from ..display import Display, Layout, Power, Timing
+from ..display.description import MAX_COUNT, MAX_LENGTH, MIN_BAUD, MIN_SPI_MHZ
 from ..display.rules import quoted
 from ..errors import InputError
+from ..protocol.messages import VALUE_BITS
 from .boards import BOARDS, Board
 from .clock import system_hz
 from .pins import assign_pins
 from .show import board_frames, fitting_image
-from .usage import TooLarge, board_timing, frames_fit, is_crowded, memory_need, place_memories
+from .usage import TooLarge, board_timing, frames_fit, is_crowded, memory_fits, place_memories
 
 Cure = dict[str, Any]
 """New values for some fields of a Display. None removes a key."""
 
 _NEAR = 16  # how many values below a limit are tried, to find one that the layout accepts
+_FRAME_BITS_COST = (
+    "frame_bits = 8 keeps every bit of light, but rules out dither and makes calibration coarser"
+)
 
 
 def verify(display: Display, board: Board) -> None:
@@ -44,7 +50,8 @@ def accepts(display: Display, board: Board) -> bool:
 
 def without_link(display: Display) -> Display:
     """The display with the link's keys made harmless, for the cures of a design that has no link."""
-    return replace(display, baud=MIN_BAUD, boot="dark", timeout_s=None)
+    slowest = {"spi_mhz": MIN_SPI_MHZ} if display.link == "spi" else {"baud": MIN_BAUD}
+    return replace(display, boot="dark", timeout_s=None, **slowest)
 
 
 @contextmanager
@@ -53,7 +60,9 @@ def naming_cures(display: Display, board: Board) -> Iterator[None]:
     try:
         yield
     except TooLarge as error:
-        raise InputError(f"{error}; {advice(size_cures(display, board), other_boards(display))}") from None
+        cures = size_cures(display, board)
+        cost = f"{_FRAME_BITS_COST}; " * any(cure.get("frame_bits") for cure in cures)
+        raise InputError(f"{error}; {cost}{advice(cures, other_boards(display))}") from None
 
 
 def advice(cures: Iterable[Cure], boards: list[str], spell: Callable[[str, Any], str] | None = None) -> str:
@@ -78,9 +87,11 @@ def other_boards(display: Display) -> list[str]:
 
 def size_cures(display: Display, board: Board) -> list[Cure]:
     """The cures for too little memory or too few pins. They cut the picture only if nothing else works."""
-    savers: Cure = {"readback": False} if display.readback else {}
+    savers = _changes(display, {"readback": False})
     if "row_lines" in display.wires:
-        savers["row_select"] = "binary"
+        savers.append({"row_select": "binary"})
+    if display.stored_bits > VALUE_BITS and not memory_fits(display, board):
+        savers[:0] = _changes(display, {"frame_bits": VALUE_BITS, "dither": False})
     if cures := [saver for saver in _subsets(savers, 1) if _works(display, board, saver)]:
         return cures + _smaller(display, board, {}, cut=False)
     for cut in False, True:
@@ -95,8 +106,10 @@ def size_cures(display: Display, board: Board) -> list[Cure]:
 
 def cell_cures(display: Display, board: Board) -> str:
     """Advice for too few logic cells: the fewest features to give up, or another board."""
-    features = {"boot": "dark", "readback": False, "timeout_s": None}
-    features = {key: value for key, value in features.items() if getattr(display, key) != value}
+    uart = {"link": "uart", "spi_mhz": None}
+    features = _changes(
+        display, {"boot": "dark"}, {"readback": False}, {"timeout_s": None}, uart, {"frame_bits": None}
+    )
     cures: list[Cure] = []
     for size in range(1, len(features) + 1):
         cures = cures or [
@@ -107,21 +120,39 @@ def cell_cures(display: Display, board: Board) -> str:
     return advice(cures, [name for name in other_boards(display) if name != board.name])
 
 
-def slower_clock_mhz(display: Display, board: Board, limit_hz: float) -> float | None:
-    """The highest `clock_mhz`, in tenths, that brings the system clock down to `limit_hz`.
+def speed_cure(display: Display, board: Board, limit_hz: float, *, is_spi: bool) -> str:
+    """Advice for a clock that must come down to `limit_hz`: SCK, or else the system clock.
 
-    Not every lower one does, because the system clock is an even multiple of the shift clock.
+    Not every lower `clock_mhz` will do, because the system clock is an even multiple of the shift clock.
     """
+    if is_spi:
+        return f"set spi_mhz = {limit_hz // 1e5 / 10:g}"
     for tenths in range(int(board_timing(display, board).clock_hz / 1e5), 0, -1):
-        slower = {"clock_mhz": tenths / 10}
-        hz = system_hz(_bare(display, **slower), board)
-        if hz and hz <= limit_hz and _works(display, board, slower):
-            return tenths / 10
-    return None
+        cure: Cure = {"clock_mhz": tenths / 10}
+        bare = _bare(display, **cure)
+        if (hz := system_hz(bare, board)) and hz <= limit_hz:
+            cure |= slower_spi(Timing(bare, hz))
+            if _works(display, board, cure):
+                return "set " + " and ".join(_as_toml(*change) for change in cure.items())
+    return "use a faster FPGA"
 
 
-def _subsets(changes: Cure, size: int) -> list[Cure]:
-    return [dict(subset) for subset in combinations(changes.items(), size)]
+def slower_spi(timing: Timing) -> Cure:
+    """The `spi_mhz` that an SPI link needs, if its own is too fast for the system clock."""
+    if timing.display.link != "spi" or timing.spi_hz <= timing.fastest_spi_hz:
+        return {}
+    return {"spi_mhz": timing.fastest_spi_hz // 1e5 / 10}
+
+
+def _changes(display: Display, *cures: Cure) -> list[Cure]:
+    """These cures, without the keys that already have their value."""
+    new = ({key: value for key, value in cure.items() if getattr(display, key) != value} for cure in cures)
+    return [cure for cure in new if cure]
+
+
+def _subsets(cures: list[Cure], size: int) -> list[Cure]:
+    """Each way to join so many of these cures."""
+    return [reduce(or_, subset, {}) for subset in combinations(cures, size)]
 
 
 def _works(display: Display, board: Board, cure: Cure) -> bool:
@@ -139,7 +170,9 @@ def _smaller(display: Display, board: Board, also: Cure, *, cut: bool) -> list[C
     if cut:
         searches = [(whole for cure in search for whole in _cut(display, cure)) for search in searches]
     else:
-        searches += [] if display.chip.pwm else [_lowered(display, board, also, "depth")]
+        searches += (
+            [] if display.chip.pwm or "frame_bits" in also else [_lowered(display, board, also, "depth")]
+        )
         searches += [] if is_fixed else [_rewired(display, also)]
     found = [next((cure for cure in search if _works(display, board, cure)), None) for search in searches]
     cures = [cure for cure in found if cure]
@@ -150,12 +183,15 @@ def _smaller(display: Display, board: Board, also: Cure, *, cut: bool) -> list[C
 def _lowered(display: Display, board: Board, also: Cure, key: str) -> Iterator[Cure]:
     """Lower values of a key, downwards from the largest whose memories fit."""
 
+    def cure(value: int) -> Cure:
+        drops_frame_bits = key == "depth" and value < VALUE_BITS and display.frame_bits
+        return {**also, key: value} | ({"frame_bits": None} if drops_frame_bits else {})
+
     def too_large(value: int) -> bool:
-        bare = _bare(display, **also, **{key: value})
-        return not (frames_fit(bare, board) and memory_need(bare, board).fits)
+        return not memory_fits(_bare(display, **cure(value)), board)
 
     largest = bisect_left(range(1, getattr(display, key)), True, key=too_large)
-    yield from ({**also, key: value} for value in range(largest, 0, -1)[:_NEAR])
+    yield from map(cure, range(largest, 0, -1)[:_NEAR])
 
 
 def _rewired(display: Display, also: Cure) -> Iterator[Cure]:

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The controller as Verilog, for any FPGA and any toolchain; and the C header that goes with it."""
 
 import re

@@ -7,7 +7,7 @@ from ..display import Display, Timing
 from ..errors import InputError
 from .boards import Board, Target, find_board, link_bridge
 from .clock import system_hz
-from .cures import cell_cures, naming_cures
+from .cures import cell_cures, naming_cures, slower_spi
 from .pins import Pin, assign_pins
 from .usage import Fit, is_crowded, logic_cells, place_memories
 
@@ -32,7 +32,9 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
 
 
 def with_possible_baud(display: Display) -> Display:
-    """The display, slowed to a baud rate that its board's bridge can make and its system clock can read."""
+    """The display, with its link slowed to what its board's bridge can make and its system clock can read."""
+    if display.link == "spi":
+        return replace(display, **slower_spi(Timing(display, system_hz(display))))
     bridge = link_bridge(display)
     for baud in (display.baud, *(rate for rate in _USUAL_BAUDS if rate < display.baud)):
         slower = replace(display, baud=bridge.at_most(baud) if bridge else baud)

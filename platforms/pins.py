@@ -18,10 +18,17 @@ from .usage import TooLarge
 Direction = Literal["in", "out"]
 
 _BUSES = ("dai", "dao", "row", "row_lines")  # numbered even where they are one wire wide
-_ON_BOARD = "USB serial"
 _NO_HEADER = "-"
-_LINK = ("rx", "tx")
 _TIED = "tie_low"
+
+_LINK_WIRES: dict[str, dict[str, Direction]] = {
+    "uart": {"rx": "in", "tx": "out"},
+    "spi": {"sck": "in", "cs_n": "in", "copi": "in", "cipo": "out"},
+}
+USB = {"uart": "USB serial", "spi": "USB SPI"}  # in place of a header, for the board's own bridge
+
+FLASH_SELECT = "flash_cs_n"
+"""The wire that is held high while an SPI link borrows the flash's other pins."""
 
 
 @dataclass(frozen=True)
@@ -52,45 +59,54 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
 
     Without the `link`, the other wires keep their pins, and take the link's only when no other is free.
     """
-    wires, uart, headers = dict(_wires(display)), _uart(board), _headers(board)
+    link_wires, usb = _LINK_WIRES[display.link], USB[display.link]
+    wires, bridge, headers = dict(_wires(display)) | link_wires, _bridge(board, display.link), _headers(board)
     # With no headers, any pin of the package may be chosen, and none is a default.
-    places = dict.fromkeys(uart.values(), _ON_BOARD) | (
-        headers or dict.fromkeys(board.package.pins, _NO_HEADER)
-    )
+    places = dict.fromkeys(bridge.values(), usb) | (headers or dict.fromkeys(board.package.pins, _NO_HEADER))
     chosen = _reassigned(display, board, wires, places)
     tied = [pin for name, pin in chosen.items() if name not in wires]
+    owners = {pin: wire for wire, pin in bridge.items() if wire not in chosen}
     for wire, pin in chosen.items():
-        if pin in uart.values() and (owner := "rx" if uart["rx"] == pin else "tx") not in chosen:
-            raise InputError(f"{_key(wire)}: pin {pin} is the board's serial port; move {owner} too")
+        if pin in owners:
+            port = usb.removeprefix("USB ")
+            raise InputError(f"{_key(wire)}: pin {pin} is the board's {port} port; move {owners[pin]} too")
 
     spare = _spare_pins(board)
     # A link on header pins is assigned first, so that it does not move when the display grows.
-    on_headers = sorted((wire for wire in wires if wire not in uart), key=lambda wire: wire not in _LINK)
-    defaults = uart | dict(zip(on_headers, spare, strict=False))
+    on_headers = sorted(
+        (wire for wire in wires if wire not in bridge), key=lambda wire: wire not in link_wires
+    )
+    defaults = bridge | dict(zip(on_headers, spare, strict=False))
     taken = {wire: pin for wire, pin in defaults.items() if pin not in chosen.values()} | chosen
     free = [pin for pin in spare if pin not in taken.values()]
     if not link:
-        free += [pin for wire in _LINK if (pin := taken.get(wire)) in spare]
-        for wire in _LINK:
+        free += [pin for wire in link_wires if (pin := taken.get(wire)) in spare]
+        for wire in link_wires:
             del wires[wire]
     unassigned = [wire for wire in wires if wire not in taken]
     if unassigned and not headers:
         raise InputError(f"[board.pins] gives no pin to {either(unassigned, 'and')}; add each, as in clk = 4")
     if len(unassigned) > len(free):
-        needed = len(wires.keys() - uart.keys()) + len(tied)
+        needed = len(wires.keys() - bridge.keys()) + len(tied)
         raise TooLarge(f"the display needs {needed} pins and {board.name} has {len(spare)}")
     taken |= zip(unassigned, free, strict=False)
 
     pins = [
-        Pin(wire, direction, _ON_BOARD if uart.get(wire) == taken[wire] else places[taken[wire]], taken[wire])
+        Pin(wire, direction, usb if bridge.get(wire) == taken[wire] else places[taken[wire]], taken[wire])
         for wire, direction in wires.items()
     ]
     _check_pll_pads(board, pins)
+    pins += _flash_select(board, pins)
     tied += [pin for pin in _unused_address_pins(board, pins) if pin not in tied]
     return pins + [Pin(f"{_TIED}{number}", "out", places[pin], pin) for number, pin in enumerate(tied)]
 
 
-pin_table = assign_pins  # as show.py calls it
+def _flash_select(board: Board, pins: list[Pin]) -> list[Pin]:
+    """The flash's select, if an SPI link is on its other pins. The flash must not answer the host."""
+    select, *bus = board.package.flash
+    is_shared = any(pin.wire in _LINK_WIRES["spi"] and pin.fpga in bus for pin in pins)
+    is_free = all(pin.fpga != select for pin in pins)
+    return [Pin(FLASH_SELECT, "out", "held high", select)] if is_shared and is_free else []
 
 
 def _spare_pins(board: Board) -> list[str]:
@@ -99,7 +115,8 @@ def _spare_pins(board: Board) -> list[str]:
     avoided = {
         *board.unusable,
         *board.shared,
-        *_uart(board).values(),
+        *_bridge(board, "uart").values(),
+        *_bridge(board, "spi").values(),
         *package.flash,
         *free_pll_pads(board)[-1:],
     }
@@ -122,7 +139,7 @@ def flash_warnings(display: Display, board: Board) -> list[str]:
         f"{pin.wire} is on pin {pin.fpga}, which the FPGA and its flash drive during configuration;"
         " choose another"
         for pin in assign_pins(display, board)
-        if pin.fpga in board.package.flash
+        if pin.fpga in board.package.flash and pin.header != USB["spi"] and pin.wire != FLASH_SELECT
     ]
 
 
@@ -160,20 +177,20 @@ def format_pins(pins: Iterable[Pin]) -> str:
 
 
 def _wires(display: Display) -> Iterator[tuple[str, Direction]]:
-    """Yield the wires, outputs first, since a level shifter drives eight adjacent wires in one direction."""
+    """The chains' wires, outputs first, as a level shifter drives eight adjacent wires in one direction."""
     members = {name: member for name, member in PinSignature(display).members.items() if name != "dao_early"}
     for name in sorted(members, key=lambda name: (members[name].flow != Out, name in ("dai", "dao"))):
         for wire in wire_names(name, Shape.cast(members[name].shape).width):
             yield wire, "out" if members[name].flow == Out else "in"
-    yield "rx", "in"
-    yield "tx", "out"
 
 
-def _uart(board: Board) -> dict[str, str]:
-    """The FPGA pins of the board's own serial port, if it has one."""
+def _bridge(board: Board, link: str) -> dict[str, str]:
+    """Wire -> FPGA pin, if the board has its own USB bridge for this kind of link."""
+    if link == "spi":
+        return dict(zip(_LINK_WIRES[link], board.spi.pins, strict=True)) if board.spi else {}
     resource = board.platform().resources.get(("uart", 0))
     signals = resource.ios if resource else ()
-    return {signal.name: board.pins_of(signal)[0] for signal in signals if signal.name in _LINK}
+    return {signal.name: board.pins_of(signal)[0] for signal in signals if signal.name in _LINK_WIRES[link]}
 
 
 def _headers(board: Board) -> dict[str, str]:
@@ -195,7 +212,7 @@ def _reassigned(
         text.upper(): pin
         for pin, place in places.items()
         for text in (pin, place)
-        if text not in (_ON_BOARD, _NO_HEADER)
+        if text not in (*USB.values(), _NO_HEADER)
     }
     reserved = board.unusable
     chosen: dict[str, str] = {}
@@ -232,7 +249,7 @@ def _key(wire: str) -> str:
 
 def _choices(text: str, places: dict[str, str]) -> str:
     numbers: dict[str, list[str]] = {}
-    for header, _, number in (place.rpartition(":") for place in places.values() if place != _ON_BOARD):
+    for header, _, number in (place.rpartition(":") for place in places.values() if ":" in place):
         numbers.setdefault(header, []).append(number)
     for header in numbers:
         if text.upper().startswith(f"{header.upper()}:"):

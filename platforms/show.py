@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..host.show import ShowFrame, flash_image, show_frames
 from ..protocol.show import ADDRESS, shortest_frame_s
 from .boards import BOARDS, Board, find_board
-from .pins import pin_table
+from .pins import USB, assign_pins
 
 _SUBSIGNALS = {"cs": "cs_n", "clk": "clk", "copi": "copi", "cipo": "cipo"}
 
@@ -22,11 +22,18 @@ def flash_pins(display: Display, board: Board) -> dict[str, str]:
         why = board.no_show if resource else "it has no resource spi_flash_1x"
         raise InputError(f"{board.name} cannot play a show: {why}; leave boot = 'show' out, or use {able}")
     pins = {_SUBSIGNALS[io.name]: board.pins_of(io)[0] for io in resource.ios if io.name in _SUBSIGNALS}
-    for pin in pin_table(display, board):
-        if pin.fpga in pins.values():
+    for pin in assign_pins(display, board):
+        if pin.fpga not in pins.values():
+            continue
+        if pin.header == USB["spi"]:
             raise InputError(
-                f"{pin.wire} is on pin {pin.fpga}, which leads to the flash; move it in [board.pins]"
+                f"a show cannot play with SPI on the flash's own pins, because {board.name}'s FTDI drives"
+                " them all the time; move sck, cs_n, copi and cipo to header pins in [board.pins], or use"
+                " the UART"
             )
+        raise InputError(
+            f"{pin.wire} is on pin {pin.fpga}, which leads to the flash; move it in [board.pins]"
+        )
     return pins
 
 

@@ -16,18 +16,18 @@ from amaranth import (
     Signal,
     Value,
 )
-from amaranth.build import Pins, Platform, Resource, Subsignal
+from amaranth.build import Clock, Pins, Platform, Resource, Subsignal
 from amaranth.lib.wiring import Signature
 
 from ..display import Display, Timing
 from ..display.rules import either, quoted
 from ..errors import InputError
-from ..gateware import PinSignature, SerialController
+from ..gateware import PinSignature, SerialController, SpiController
 from ..gateware.store.memory import MemoryFactory
 from .boards import Board
 from .clock import ClockAndReset, choose_pll, system_hz
 from .cures import naming_cures, without_link
-from .pins import assign_pins, wire_names
+from .pins import FLASH_SELECT, assign_pins, wire_names
 from .show import flash_pins
 from .spram import Spram
 from .usage import place_memories, place_with_spare
@@ -36,6 +36,7 @@ from .usage import place_memories, place_with_spare
 _IN = 0b0000_01
 _IN_REGISTERED = 0b0000_00  # on both edges
 _OUT = 0b0110_01
+_OUT_TRISTATE = 0b1010_01
 _OUT_REGISTERED = 0b0101_01
 _OUT_REGISTERED_INVERTED = 0b0111_01
 
@@ -47,7 +48,7 @@ Design = Callable[[Timing, MemoryFactory | None], Any]
 class Top(Elaboratable):
     """The top-level design for a board. It has no ports, because it requests its pins from the platform.
 
-    It holds a SerialController, or else what `design` makes, which gets no UART and no flash.
+    It holds the controller for the display's link, or else what `design` makes, which gets no link or flash.
 
     It instantiates SB_IO cells directly. Amaranth's own buffers would float an output until the first clock,
     and add flip-flops.
@@ -56,15 +57,18 @@ class Top(Elaboratable):
     def __init__(self, display: Display, board: Board, design: Design | None = None) -> None:
         self._board = board
         self._pll = choose_pll(display, board)
-        self._has_link = design is None
-        with naming_cures(display if self._has_link else without_link(display), board):
-            self.pins = assign_pins(display, board, link=self._has_link)
-            need = (place_memories if self._has_link else place_with_spare)(display, board)
+        self._link = link = None if design else display.link
+        with naming_cures(display if link else without_link(display), board):
+            self.pins = assign_pins(display, board, link=bool(link))
+            need = (place_memories if link else place_with_spare)(display, board)
         self.timing = Timing(display, system_hz(display, board), compact=need.compact)
-        self._flash = flash_pins(display, board) if self._has_link and display.boot == "show" else {}
+        self._flash = flash_pins(display, board) if link and display.boot == "show" else {}
         memory = Spram if need.sprams else None
+        self.spi_hz = self.timing.spi_hz if link == "spi" else None
+        self._controller: Any
         if design is None:
-            self._controller = SerialController(display, self.timing, memory)
+            controller = SpiController if link == "spi" else SerialController
+            self._controller = controller(display, self.timing, memory)
         else:
             self._controller = _make(design, self.timing, memory)
 
@@ -74,7 +78,11 @@ class Top(Elaboratable):
         m.submodules.clock = ClockAndReset(self._board, self._pll)
         m.submodules.controller = controller = self._controller
 
-        signals = [Subsignal(pin.wire, Pins(pin.fpga, dir=pin.direction[0])) for pin in self.pins]
+        clocks = {"sck": [Clock(self.spi_hz)]} if self.spi_hz else {}
+        signals = [
+            Subsignal(pin.wire, Pins(pin.fpga, dir=pin.direction[0]), *clocks.get(pin.wire, ()))
+            for pin in self.pins
+        ]
         # The board's own resource would also claim WP and HOLD, which are pulled up, or have other jobs.
         signals += [
             Subsignal(f"flash_{name}", Pins(pin, dir="i" if name == "cipo" else "o"))
@@ -84,13 +92,15 @@ class Top(Elaboratable):
         ports = platform.request("dmchain", dir="-")
         pads = {pin.wire: getattr(ports, pin.wire).io for pin in self.pins}
 
-        if self._has_link:
+        if self._link == "uart":
             m.submodules.rx = _input(pads["rx"], _IN, o_D_IN_0=controller.rx)
             m.submodules.tx = _output(pads["tx"], controller.tx, idle=1)
-        for wire in (pin.wire for pin in self.pins if pin.is_tied):
-            m.submodules[wire] = Instance(
-                "SB_IO", p_PIN_TYPE=Const(_OUT, 6), io_PACKAGE_PIN=pads[wire], i_D_OUT_0=0
-            )
+        if self._link == "spi":
+            for wire in "sck", "cs_n", "copi":
+                m.submodules[wire] = _input(pads[wire], _IN, o_D_IN_0=getattr(controller, wire))
+            m.submodules.cipo = _tristate(pads["cipo"], controller.cipo, enable=~controller.cs_n)
+        for wire in (pin.wire for pin in self.pins if pin.is_tied or pin.wire == FLASH_SELECT):
+            m.submodules[wire] = _constant(pads[wire], wire == FLASH_SELECT)
         for name in self._flash:
             pad, value = getattr(ports, f"flash_{name}").io, getattr(controller.flash, name)
             cell = _input(pad, o_D_IN_0=value) if name == "cipo" else _output(pad, value, idle=value.init)
@@ -149,6 +159,21 @@ def _input(pad: IOValue, pin_type: int = _IN_REGISTERED, **samples: Value) -> In
     clock = {"i_INPUT_CLK": ClockSignal()} if pin_type == _IN_REGISTERED else {}
     return Instance(
         "SB_IO", p_PIN_TYPE=Const(pin_type, 6), p_PULLUP=1, io_PACKAGE_PIN=pad, **clock, **samples
+    )
+
+
+def _constant(pad: IOValue, level: int) -> Instance:
+    return Instance("SB_IO", p_PIN_TYPE=Const(_OUT, 6), io_PACKAGE_PIN=pad, i_D_OUT_0=Const(level, 1))
+
+
+def _tristate(pad: IOValue, value: Value, *, enable: Value) -> Instance:
+    """An output cell with no register, for a shared bus."""
+    return Instance(
+        "SB_IO",
+        p_PIN_TYPE=Const(_OUT_TRISTATE, 6),
+        io_PACKAGE_PIN=pad,
+        i_D_OUT_0=value,
+        i_OUTPUT_ENABLE=enable,
     )
 
 

@@ -18,6 +18,9 @@ _CELLS = {
     "length bit": 15.5,
     "row bit": 14.8,
     "gamma table": 98.5,
+    "frame_bits": 120,
+    "frame_bits chain": 10,
+    "spi": 100,
     "baud bit": 2.6,
     "pwm": -12.4,
     "gbc": -107.0,
@@ -98,6 +101,10 @@ def memory_need(display: Display, board: Board) -> Fit:
     return replace(compact, compact=True) if compact.fits else full
 
 
+def memory_fits(display: Display, board: Board) -> bool:
+    return frames_fit(display, board) and memory_need(display, board).fits
+
+
 def frames_fit(display: Display, board: Board) -> bool:
     """Whether the frames alone fit. This is quick, as it needs no program."""
     return _with_frames(display, board, 0).fits
@@ -138,8 +145,11 @@ def cell_terms(display: Display) -> dict[str, float]:
         "chain": display.count,
         "length bit": math.log2(display.length),
         "row bit": math.log2(display.scan_rows),
-        "gamma table": display.depth > 8,
-        "baud bit": math.log2(12e6 / display.baud),
+        "gamma table": display.stored_bits > 8,
+        "frame_bits": bool(display.frame_bits),
+        "frame_bits chain": bool(display.frame_bits) * display.count,
+        "spi": display.link == "spi",
+        "baud bit": math.log2(12e6 / display.baud) if display.link == "uart" else 0,
         "pwm": bool(display.chip.pwm),
         "gbc": bool(display.chip.gbc),
         "gbc bit": display.chip.gbc.bits if display.chip.gbc else 0,

@@ -97,6 +97,7 @@ def built():
         folder.mkdir(exist_ok=True)
         name = f"{display.board}-{display.chip.name}-{display.count}x{display.length}x{display.scan_rows}"
         name += f"-{display.baud}" + "-show" * (display.boot == "show")
+        name += "-spi" * (display.link == "spi") + "-values" * bool(display.frame_bits)
         with FileLock(folder / f"{name}.lock"):
             return platforms.build(display, folder / name), folder / name
 

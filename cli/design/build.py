@@ -9,7 +9,7 @@ from ...display import Display, load, wiring
 from ...platforms.build import MAX_SEED, PRODUCTS
 from .._common import config_argument, out_option, step, warn
 
-WRITTEN = (*PRODUCTS.values(), "failed.log")
+WRITTEN = (*PRODUCTS, "failed.log")
 
 seed_option = click.option(
     "--seed",
@@ -39,9 +39,12 @@ def build_and_report(display: Display, out: Path, seed: int) -> None:
     click.echo((out / "pins.txt").read_text(), nl=False)
     for pin, rail in wiring.ties(display).items():
         click.echo(f"Tie {pin} of every chip to {rail}.")
+    spi = ""
+    if report.spi_hz and report.spi_fmax_hz:
+        spi = f"SPI clock {report.spi_hz / 1e6:g} MHz, timing met up to {report.spi_fmax_hz / 1e6:.1f} MHz\n"
     click.echo(
         f"\n{out / 'top.bin'}: {report.board}, shift clock {report.clock_hz / 1e6:g} MHz\n"
         f"system clock {report.system_hz / 1e6:g} MHz, timing met up to {report.fmax_hz / 1e6:.1f} MHz"
-        f" with seed {report.seed}\n"
+        f" with seed {report.seed}\n{spi}"
         f"logic cells {report.logic_cells}, block RAMs {report.block_rams}, SPRAMs {report.sprams}"
     )

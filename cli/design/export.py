@@ -1,6 +1,5 @@
 """`dmchain export`: write the controller or the chip models as Verilog."""
 
-from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -9,7 +8,7 @@ from click.core import ParameterSource
 from ... import platforms
 from ...display import load
 from ...errors import InputError
-from ...files import replacing
+from ...files import replacing, together
 from ...platforms.export import INTERFACES, choose_interface, export_warnings
 from .._common import Quantity, config_argument, warn
 
@@ -20,7 +19,7 @@ from .._common import Quantity, config_argument, warn
 @click.option(
     "--interface",
     type=click.Choice(list(INTERFACES), case_sensitive=False),
-    help="Where frames come from: the UART (default), a stream of levels, AXI4-Stream video, or a bus.",
+    help="Where frames come from: the link (default), a stream of levels, AXI4-Stream video, or a bus.",
 )
 @click.option("--link/--no-link", default=True, help="--no-link is short for --interface levels.")
 @click.option(
@@ -80,7 +79,8 @@ def command(
             texts[out] = platforms.export(display, interface=interface, name=name, system_hz=system_hz)
         for warning in export_warnings(display, interface):
             warn(warning)
-    with ExitStack() as stack:  # writes all, then renames all
+    with together():
         for path, text in texts.items():
-            stack.enter_context(replacing(path)).write_text(text, encoding="utf-8")
+            with replacing(path) as scratch:
+                scratch.write_text(text, encoding="utf-8")
     click.echo("\n".join(map(str, texts)))

@@ -91,7 +91,7 @@ def test_equal_frames_merge_and_a_long_still_is_held_in_parts():
 
 def test_a_show_too_large_is_refused_before_synthesis(tmp_path):
     board = replace(platforms.BOARDS["icebreaker"], flash_bytes=0x22000 + 315)
-    with pytest.raises(InputError, match=r"enough for 1\.6 s"):
+    with pytest.raises(InputError, match=r"enough for 2\.4 s, and is full in .*arrows"):
         platforms.build(load(EXAMPLE / "display.toml"), tmp_path, platform=board, step=pytest.fail)
 
 
