@@ -91,6 +91,11 @@ def _refuse_overwrite(source: Path, output: Path) -> None:
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """Read a user's text file in any common encoding. Every line ending becomes a line feed."""
+    return decode_text(read_bytes(path, limit_bytes), path)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """Read a user's file, and refuse one that is larger than the limit."""
     note_input(path)
     try:
         with path.open("rb") as file:
@@ -101,6 +106,11 @@ def read_text(path: Path, limit_bytes: int) -> str:
         raise InputError(f"cannot read {str(path)!r}: no file can have that name") from None
     if len(data) > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes >> 20} MiB for such a file")
+    return data
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """The text in the bytes of the file `path`, as `read_text` gives it."""
     text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")

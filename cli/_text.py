@@ -1,4 +1,4 @@
-"""The options for a line of text, which `play` and `simulate` share."""
+"""The options for text, which `play` and `simulate` share."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -7,17 +7,25 @@ import click
 from PIL import ImageColor
 
 from ..errors import InputError
+from ..host.content.text.banner import ALIGNMENTS
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def text_options(command: _Command) -> _Command:
-    text = click.option("--text", help="Show a line of text.")
+    text = click.option("--text", help="Show text, of one line or several.")
     color = click.option(
         "--color", default="white", help="The text's colour: a name, or #rrggbb.", show_default=True
     )
-    font = click.option("--font", metavar="FILE", help="The text's BDF, TrueType or OpenType font.")
-    return text(color(font(command)))
+    font = click.option("--font", metavar="FILE", help="The text's BDF, PCF, TrueType or OpenType font.")
+    align = click.option(
+        "--align",
+        type=click.Choice(list(ALIGNMENTS), case_sensitive=False),
+        default="center",
+        help="Where each line of the text stands.",
+        show_default=True,
+    )
+    return text(color(font(align(command))))
 
 
 def parse_color(color: str) -> tuple[int, ...]:

@@ -94,6 +94,7 @@ def command(
     text: str | None,
     color: str,
     font: str | None,
+    align: str,
     engine: str,
     gbc: str | None,
     faults: tuple[str, ...],
@@ -138,8 +139,10 @@ def command(
         clip = (
             clips.from_pattern(pattern or "rainbow", display)
             if text is None
-            else clips.from_text(text, display, parse_color(color), font)
+            else clips.from_text(text, display, parse_color(color), font, align=align)
         )
+        for warning in clip.warnings:
+            warn(warning)
         sent = maker(clip.frame(clip.poster))
     make_folder(out)
     show_cycles = preview.seconds * timing.system_hz if preview else 0

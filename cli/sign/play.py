@@ -54,6 +54,7 @@ def command(
     text: str | None,
     color: str,
     font: str | None,
+    align: str,
     scroll: bool,
     speed: float,
     size: str | None,
@@ -80,9 +81,11 @@ def command(
     else:
         if text is not None:
             speed = apply(number(0.1, 1000), "--speed", speed)
-            clip = clips.from_text(text, display, parse_color(color), font, speed, scroll)
+            clip = clips.from_text(text, display, parse_color(color), font, speed, scroll, align)
         else:
             clip = clips.from_pattern(pattern, display) if pattern else clips.from_file(str(picture), display)
+        for warning in clip.warnings:
+            warn(warning)
         frames = clip.play(loop=loop, longest_s=min(display.timeout_s or math.inf, HOLD_S) / 2)
 
     # Only pictures get the warning. Text and patterns can rightly light nothing, as in a gap in the map.

@@ -1,4 +1,4 @@
-"""Clips: a file, a test pattern or a line of text, as frames with durations."""
+"""Clips: a file, a test pattern or text, as frames with durations."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from .levels import Picture
 from .patterns import pattern_steps, test_pattern
 from .pictures import load_frames
 from .playback import on_time
-from .text import banner
+from .text.banner import ALIGNMENTS, banner
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Clip:
     frame: Callable[[int], Picture]
     #: The frame to use where only one can be shown.
     poster: int = 0
+    #: What is not drawn as it was asked for.
+    warnings: Sequence[str] = ()
 
     def play(self, *, loop: bool = False, longest_s: float = math.inf) -> Iterator[Picture]:
         """Yield each frame when it is due. A frame that lasts longer than `longest_s` is repeated."""
@@ -58,14 +60,16 @@ def from_text(
     font: str | None = None,
     speed: float = 20,
     scroll: bool = False,
+    align: str = "center",
 ) -> Clip:
-    """A clip of text. It is centred if it fits, and otherwise scrolls left at `speed` pixels a second."""
-    line, color = banner(words, display, font, scroll), visible(color, display)
-    if line.width <= display.width and not scroll:
-        still = line.picture(display, (display.width - line.width) // 2, color)
-        return Clip([1], lambda step: still)
+    """A clip of text. It stands still if it fits, and otherwise scrolls left at `speed` pixels a second."""
+    text, color = banner(words, display, font, scroll, align), visible(color, display)
+    if text.width <= display.width and not scroll:
+        still = text.picture(display, int((display.width - text.width) * ALIGNMENTS[align]), color)
+        return Clip([1], lambda step: still, warnings=text.warnings)
     return Clip(
-        [1 / speed] * (line.width + display.width),
-        lambda step: line.picture(display, display.width - 1 - step, color),
+        [1 / speed] * (text.width + display.width),
+        lambda step: text.picture(display, display.width - 1 - step, color),
         poster=display.width - 1,
+        warnings=text.warnings,
     )

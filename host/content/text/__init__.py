@@ -1,0 +1,1 @@
+"""Text for a display: its characters, its fonts and its layout."""
