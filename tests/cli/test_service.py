@@ -20,7 +20,8 @@ import pytest
 from PIL import Image
 
 from dmchain.cli import main
-from dmchain.host.service.faults import forget_faults
+from dmchain.display import load
+from dmchain.host.service.faults import KnownFaults, forget_faults
 from dmchain.host.service.relay import Inbox
 
 from ..host.service.browser import open_page, until
@@ -55,8 +56,8 @@ def run(command, *args, config="display.toml", port="port"):
 class Program:
     """A command in a process of its own, with a page."""
 
-    def __init__(self, stack, command, *args, stderr=PIPE):
-        line = [sys.executable, "-m", "dmchain", command, "display.toml", *args]
+    def __init__(self, stack, command, *args, config="display.toml", stderr=PIPE):
+        line = [sys.executable, "-m", "dmchain", command, config, *args]
         self.process = stack.enter_context(subprocess.Popen(line, stdout=PIPE, stderr=stderr, text=True))
         stack.callback(self.process.terminate)
         self.first = self.process.stdout.readline().strip()
@@ -150,6 +151,18 @@ def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulato
     assert not list(Path("state/dmchain/serving").iterdir())
     with serving() as serve:
         assert serve.get("faults")["faults"] == known
+
+
+def test_a_fault_names_its_panel_in_the_log_the_api_and_diagnose_and_after_a_restart():
+    Path("panels.toml").write_text(CONFIG + "[panels]\nwidth = 5\nheight = 1\n")
+    with serving("--monitor", "60", config="panels.toml") as serve:
+        _, out, _ = run("diagnose", "--json", config="panels.toml")
+        assert json.loads(out)["faults"] == [FAULT | {"panel": 0}]
+        (fault,) = serve.get("faults")["faults"]
+        assert fault["panel"] == 0 and fault["words"].startswith("panel 0, chain 0, chip 0, OUT4")
+        serve.process.terminate()
+        assert re.search(r"color +panel\nopen .* R +0\n", serve.process.stdout.read())
+    assert KnownFaults(load("panels.toml"), "port").to_json()["faults"] == [fault]
 
 
 def test_commands_say_the_same_through_serve_as_without_and_a_killed_serve_misleads_nobody():

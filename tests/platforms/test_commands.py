@@ -13,6 +13,7 @@ import pytest
 from dmchain import platforms, toolchain
 from dmchain.display import Display, load
 from dmchain.errors import InputError
+from dmchain.platforms.export import export_warnings
 
 CONFIG = """
 [chain]
@@ -122,6 +123,13 @@ def test_export_writes_an_interface_with_its_header(run, interface, port, name):
     assert run("export", "--interface", interface, "--out", "core.v", "--header", "core.h")[0] == 0
     assert f"input {port};" in Path("core.v").read_text()
     assert name in Path("core.h").read_text()
+
+
+def test_export_without_the_link_warns_of_each_key_that_needs_it(run):
+    Path("display.toml").write_text(CONFIG + 'boot = "test"\ntimeout_s = 5\n')
+    status, _, error = run("export", "--no-link", "--out", "core.v")
+    assert (status, re.findall(r"warning: (\w+).* needs the link", error)) == (0, ["boot", "timeout_s"])
+    assert export_warnings(load("display.toml"), "link") == []
 
 
 @pytest.mark.parametrize(
