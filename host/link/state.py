@@ -19,6 +19,8 @@ from ...protocol.messages import identity
 from ..content.levels import Levels
 from .client import gbc_words
 
+_RENAME_S = 2  # a file's ctime is that of its rename, which follows its last write within this time
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -111,7 +113,11 @@ class StateFile:
                 saved = json.loads(path.read_bytes())
                 nodes = [_node(os.fspath(link)) for link in dict(saved).get("links", ())]
                 if node in (nodes or [node]) and all(saved["stamp"][k] == v for k, v in self._stamp.items()):
-                    copies.append((path.stat().st_mtime_ns, saved))
+                    status = path.stat()
+                    # If its permissions have changed since, a later picture may have failed to replace it.
+                    if "links" in saved and status.st_ctime > status.st_mtime + _RENAME_S:
+                        saved["levels"] = None
+                    copies.append((status.st_mtime_ns, saved))
             except (FileNotFoundError, NotADirectoryError):
                 pass
             except (OSError, ValueError, KeyError, TypeError, RecursionError):

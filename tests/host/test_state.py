@@ -1,7 +1,9 @@
 """The saved state, and calls that fail, against the gateware behind a named port."""
 
 import json
+import os
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -130,6 +132,29 @@ def test_a_folder_that_cannot_be_written_stops_nothing_and_keeps_no_old_picture(
     assert len(sign.warnings) == 1 and "cannot save" in sign.warnings[0]
     assert sign.sim.measure().levels.tolist() == [2048] + [0] * 31
     assert sign.open().levels is None
+
+
+def test_a_picture_that_was_read_only_for_a_time_does_not_come_back(start, monkeypatch):
+    (sign := start()).play(WHITE, 60)
+    with monkeypatch.context() as patch:
+        patch.setattr(state.StateFile, "write", lambda *_: None)
+        sign.play(ONE, 60)
+    for path in sign.files:  # as after a chmod, a minute after the last write
+        os.utime(path, (0, path.stat().st_mtime - 60))
+    with sign.open() as device:
+        assert device.brightness == 60
+        device.set_brightness(40)
+    assert np.count_nonzero(sign.sim.measure().levels) == 1
+
+
+@pytest.mark.sample
+def test_gbc_codes_at_which_a_returning_show_would_pass_max_amps_are_refused(start):
+    sim = start("GBC", "show").sim
+    device = Device(replace(sim.display, timeout_s=60), sim.port, warn=print)
+    with pytest.raises(InputError, match="max_amps only up to GBC code 64"):
+        device.set_gbc([[10, 65]])
+    device.set_gbc([[10, 64]])
+    assert sim.gbc == [[10, 64]]
 
 
 @pytest.mark.parametrize("same_host", [True, False])
