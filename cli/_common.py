@@ -107,7 +107,10 @@ def out_option(*names: str) -> Callable[[Command], Command]:
 
 
 port_option = click.option(
-    "--port", required=True, metavar="PORT", help="The board's serial port, or the one that `emulate` prints."
+    "--port",
+    required=True,
+    metavar="PORT",
+    help="A serial port, an SPI one (/dev/spidev0.0, ftdi://...), or the one that `emulate` prints.",
 )
 
 

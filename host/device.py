@@ -19,7 +19,8 @@ from ..protocol.messages import ADJUSTED_SINCE
 from . import dimming
 from .content.levels import LevelMaker, Levels, Picture
 from .diagnosis import Diagnosis
-from .link.client import Client, Port, gbc_words
+from .link.adapters import open_spi
+from .link.client import Client, Port, SpiPort, gbc_words
 from .link.port import SerialPort, Unplugged, is_pseudo_terminal
 from .link.state import StateFile
 from .tracker import PictureKnowledge, StateTracker
@@ -28,10 +29,10 @@ _MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, th
 
 
 class Device:
-    """A display on a serial port. Opening or closing it changes neither its picture nor its brightness.
+    """A display on a port. Opening or closing it changes neither its picture nor its brightness.
 
-    `config` is the path of a display.toml, or a loaded Display. `port` is the name of a serial port, or an
-    open port such as a simulation's. Only one thread at a time may use a Device.
+    `config` is the path of a display.toml, or a loaded Display. `port` is the name of a serial or SPI port,
+    or an open port such as a simulation's. Only one thread at a time may use a Device.
 
     `warn` is called once for each warning: a bitstream that is out of date, a state that cannot be read or
     saved, a picture that is not black but lights no LED. Without it, all but the last are InputWarnings.
@@ -43,7 +44,7 @@ class Device:
     def __init__(
         self,
         config: Display | str | os.PathLike[str],
-        port: str | os.PathLike[str] | Port,
+        port: str | os.PathLike[str] | Port | SpiPort,
         *,
         warn: Callable[[str], None] | None = None,
     ) -> None:
@@ -180,7 +181,8 @@ class Device:
         with ExitStack() as opened:
             port = self._port
             if isinstance(port, str | os.PathLike):
-                port = SerialPort(os.fspath(port), self.display.baud)
+                name, display = os.fspath(port), self.display
+                port = open_spi(display, name) if display.link == "spi" else SerialPort(name, display.baud)
                 opened.callback(port.close)
             self._client = Client(self.display, port)
             status = self._client.identify()

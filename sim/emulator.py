@@ -16,10 +16,10 @@ from ..host.service.faults import forget_faults
 from .instruments.levels import Measurement
 from .running.faults import LED_KINDS, Injection
 from .simulation import Simulation
+from .terminals import SerialRelay, SpiRelay
 
 _SLICE_S = 0.005  # of wall time, between polls of the terminal
 _SHORTEST_STRIDE = 16
-_BUFFER = 1024  # bytes taken ahead of the simulated wire; the rest hold the sender back, as a real port does
 _LONGEST_UNWATCHED_S = 0.1
 _LAST_LOOK_S = 2
 
@@ -29,7 +29,7 @@ class _Stopped(Exception):
 
 
 class Emulator:
-    """A `Simulation` behind a pseudo-terminal. Programs open `path` as a serial port.
+    """A `Simulation` behind a pseudo-terminal. Programs open `path` as the board's port.
 
     `injected` holds the faults that are in force, starting with `faults`.
     """
@@ -47,6 +47,9 @@ class Emulator:
         StateFile(simulation.display, self.path).forget()
         forget_faults(self.path)
         self._simulation, self._longest_stride = simulation, simulation.stride
+        self._relay = (SpiRelay if simulation.display.link == "spi" else SerialRelay)(
+            self._near, simulation.port
+        )
         self._deadline, self._quiet_looks = inf, 0
         self.injected = tuple(faults)
         self._applied: tuple[Injection, ...] = ()
@@ -117,15 +120,8 @@ class Emulator:
         self._applied, self._quiet_looks = wanted, 0
 
     def _poll(self) -> None:
-        port = self._simulation.port
         self._apply_faults()
         if time.monotonic() > self._deadline:
             raise _Stopped
-        if port.in_waiting:
-            with suppress(BlockingIOError):  # as from a real port, what nobody reads is lost
-                os.write(self._near, port.read(port.in_waiting))
-        if port.out_waiting < _BUFFER:
-            with suppress(BlockingIOError):
-                port.queue(os.read(self._near, _BUFFER))
-        if port.out_waiting:
+        if self._relay.poll():
             self._quiet_looks = 0

@@ -1,4 +1,4 @@
-"""`dmchain emulate`: the gateware and the models, behind a serial port."""
+"""`dmchain emulate`: the gateware and the models, behind a port."""
 
 import signal
 from contextlib import ExitStack
@@ -47,7 +47,7 @@ def command(
     http_port: int | None,
     http_listen: str,
 ) -> None:
-    """Emulate a board until Ctrl-C. The first line printed is the serial port.
+    """Emulate a board until Ctrl-C. The first line printed is its port.
 
     It rewrites report.json and display.png whenever the picture changes.
     """

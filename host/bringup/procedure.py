@@ -25,7 +25,7 @@ from .device_under_test import DeviceUnderTest, WrongBitstream
 from .methods import MethodSteps
 
 _LINK_CAUSES = (
-    "The board is not flashed, or was flashed with another baud.",
+    "The board is not flashed, or was flashed with another link or baud.",
     "The port is another device's, or the other of the board's two.",
     "The cable is loose, or the board resets when the LEDs draw current.",
 )

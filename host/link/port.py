@@ -1,4 +1,4 @@
-"""The serial port, with a clear message for each way in which it can fail."""
+"""The kinds of port, and the serial one, with a clear message for each way in which it can fail."""
 
 import errno
 import os
@@ -27,6 +27,11 @@ class SerialPort:
 
     def __init__(self, name: str, baud: int) -> None:
         self.name = name
+        if is_ftdi(name) or is_spidev(name):
+            raise InputError(
+                f"{name} is an SPI port, but the display has link = 'uart'; give the board's serial port, or"
+                " set link = 'spi' in [board] and flash again"
+            )
         # The baud rate is set after opening. Only then can a refused rate be recognised on every system.
         try:
             self._serial = serial.Serial(
@@ -46,27 +51,37 @@ class SerialPort:
 
     @property
     def in_waiting(self) -> int:
-        with self._connected():
+        with connected(self.name):
             return self._serial.in_waiting
 
     def read(self, size: int = 1) -> bytes:
-        with self._connected():
+        with connected(self.name):
             return self._serial.read(size)
 
     def write(self, data: bytes) -> None:
-        with self._connected():
+        with connected(self.name):
             for start in range(0, len(data), _PIECE_BYTES):
                 self._serial.write(data[start : start + _PIECE_BYTES])
 
     def close(self) -> None:
         self._serial.close()
 
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError:
-            raise Unplugged(f"lost the connection to {self.name}; was it unplugged?") from None
+
+@contextmanager
+def connected(name: str) -> Iterator[None]:
+    """Turn the failure of an open port into Unplugged."""
+    try:
+        yield
+    except OSError:
+        raise Unplugged(f"lost the connection to {name}; was it unplugged?") from None
+
+
+def is_ftdi(name: str) -> bool:
+    return name.lower().startswith("ftdi:")
+
+
+def is_spidev(name: str) -> bool:
+    return bool(re.fullmatch(r"spidev[\d.]+", os.path.basename(os.path.realpath(name))))
 
 
 def is_pseudo_terminal(name: str) -> bool:
@@ -74,11 +89,15 @@ def is_pseudo_terminal(name: str) -> bool:
     return bool(re.fullmatch(r"/dev/(pts/|ttys)\d+", os.path.realpath(name)))
 
 
+def busy_error(name: str) -> str:
+    return f"{name} is busy; stop the program that has it open, such as `dmchain serve` or a terminal"
+
+
 def _open_error(name: str, error: OSError) -> str:
     """The message for a port that cannot be opened."""
     # On Windows pyserial keeps the cause only in its message, and a busy port is a PermissionError.
     if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
-        return f"{name} is busy; stop the program that has it open, such as `dmchain serve` or a terminal"
+        return busy_error(name)
     if error.errno in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "FileNotFoundError" in str(error):
         others = ", ".join(sorted(port.device for port in comports()))
         return f"there is no port {name}; plug the board in" + (f", or use one of {others}" if others else "")

@@ -18,6 +18,8 @@ from ...files import replacing
 from ...protocol.messages import identity
 from ..content.levels import Levels
 from .client import gbc_words
+from .ftdi import device_url
+from .port import is_ftdi
 
 _RENAME_S = 2  # a file's ctime is that of its rename, which follows its last write within this time
 
@@ -149,4 +151,6 @@ def _percent(saved: Any) -> float:
 
 
 def _node(name: str) -> str:
+    if is_ftdi(name):
+        return device_url(name)
     return os.path.realpath(name) if os.path.exists(name) else name

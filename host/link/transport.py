@@ -10,7 +10,7 @@ from ...protocol.packets import REPLY_BYTES
 from ...protocol.spi import POLL_BYTES, SpiStatus, split_read
 
 _REPLY_ROOM = 3 * REPLY_BYTES  # at the fastest clock, a reply's bytes have states between them
-_LONGEST_READ = 2048  # half of what an FTDI can buffer
+_LONGEST_READ = 900  # the smallest FTDI buffers 1 KiB
 _FRESH_S = 0.0005  # a read costs half of this on an FTDI, so a state this young is not read again
 _PAUSE_SHARE = 1 / 16  # of the time waited so far
 _LONGEST_PAUSE_S = 0.005
@@ -29,7 +29,7 @@ class Port(Protocol):
 
 
 class SpiPort(Protocol):
-    """An SPI master in mode 0. `write` may take several selects. `exchange` takes one, of 2052 bytes at most.
+    """An SPI master in mode 0. `write` may take several selects. `exchange` takes one, of under 1,000 bytes.
 
     If the port has `monotonic` and `sleep` methods, the host uses them as the clock. If it has a `wiring`
     text, that says what to check when nothing answers.
@@ -42,8 +42,10 @@ class SpiPort(Protocol):
 class Transport(Protocol):
     """What a `Channel` needs of the wire."""
 
-    silence_cure: str
     corruption_cure: str
+
+    @property
+    def silence_cure(self) -> str: ...
 
     @property
     def frame_may_wait(self) -> bool:
@@ -74,7 +76,7 @@ class UartTransport:
 
     def __init__(self, port: Port, baud: int) -> None:
         self._port = port
-        self.silence_cure = f"check that it is flashed, with baud = {baud}"
+        self.silence_cure = f"check that it is flashed, with baud = {baud} and link = 'uart'"
         self.corruption_cure = "check the serial cable, or lower baud"
 
     def write(self, data: bytes) -> None:
@@ -98,13 +100,18 @@ class SpiTransport:
         self._port = port
         self._now = getattr(port, "monotonic", time.monotonic)
         self._sleep = getattr(port, "sleep", time.sleep)
-        wiring = getattr(port, "wiring", "check the four wires")
-        self.silence_cure = f"check that it is flashed, with link = 'spi'; {wiring}"
         self.corruption_cure = "shorten the SPI wires, or lower spi_mhz"
         self._state: SpiStatus | None = None  # as read since the last write
         self._replies = b""
         self._room = 2 * _REPLY_ROOM  # an earlier program can have left two replies unread
         self._read_at, self._active_at = -inf, self._now()
+
+    @property
+    def silence_cure(self) -> str:
+        if self._state:
+            return f"it gives its state but takes no request, so check copi, {self.corruption_cure}"
+        wiring = getattr(self._port, "wiring", "check the four wires")
+        return f"check that it is flashed, with link = 'spi'; {wiring}"
 
     @property
     def frame_may_wait(self) -> bool:

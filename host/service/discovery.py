@@ -13,6 +13,8 @@ from pathlib import Path
 import platformdirs
 
 from ...files import replacing
+from ..link.ftdi import device_url
+from ..link.port import is_ftdi
 
 
 @contextmanager
@@ -30,7 +32,7 @@ def advertising(port: str, http_port: int) -> Generator[None]:
             with replacing(record) as scratch:
                 scratch.chmod(0o600)
                 # Symbolic links are not resolved, because one may point to another device after an unplug.
-                name = os.path.abspath(port) if os.name == "posix" else port
+                name = os.path.abspath(port) if os.name == "posix" and not is_ftdi(port) else port
                 scratch.write_text(json.dumps({"port": name, "http_port": http_port}))
             yield
     finally:
@@ -52,6 +54,8 @@ def _folder() -> Path:
 
 
 def _canonical_name(port: str) -> str:
+    if is_ftdi(port):
+        return device_url(port)
     return os.path.realpath(port) if os.name == "posix" else port.upper().removeprefix("\\\\.\\")
 
 

@@ -19,6 +19,7 @@ from ...files import replacing
 from ...protocol.messages import identity
 from ..content.render import fault_pixels
 from ..diagnosis import Diagnosis, Fault, detectable
+from ..link.port import is_ftdi
 
 #: What a method reports in place of a kind of fault that it cannot detect.
 _READS_AS = {"gnd": "open", "shutdown": "hot", "length": "cut"}
@@ -160,7 +161,7 @@ def forget_faults(port: str) -> None:
 
 def _path(port: str) -> Path:
     # A link is not resolved: a by-id name stays with the board, and the device that it points to may not.
-    name = os.path.abspath(port) if os.name == "posix" else port.upper()
+    name = os.path.abspath(port) if os.name == "posix" and not is_ftdi(port) else port.upper()
     digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
     return Path(platformdirs.user_state_dir("dmchain"), "faults", f"{digest}.json")
 

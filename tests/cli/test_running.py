@@ -56,8 +56,8 @@ class Bench:
         self.stack.callback(process.terminate)
         return process
 
-    def emulate(self, *options, chip="DM631"):
-        Path("display.toml").write_text(CONFIG.format(chip=chip, length=1))
+    def emulate(self, *options, chip="DM631", link="uart"):
+        Path("display.toml").write_text(CONFIG.format(chip=chip, length=1) + f"[board]\nlink = '{link}'\n")
         Path("live/report.json").unlink(missing_ok=True)
         emulator = self.spawn("emulate", "display.toml", "--out", "live", *options)
         Path("port").unlink(missing_ok=True)
@@ -144,6 +144,23 @@ def test_diagnose_locates_a_fault_and_leaves_the_picture(bench):
     assert (report["method"], report["faults"], watcher.wait()) == ("monitor", [fault], 1)
 
 
+def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench, every_case):
+    bench.emulate("--fault", "open:0:0:4", link="spi")
+    Path("port").write_bytes(b"00" * 900 + b"\n0006011b")  # a read that nobody takes, and half of a packet
+    bench.run("play", "still.png")
+    assert [fault["output"] for fault in json.loads(bench.run("diagnose", "--json", status=1))["faults"]] == [
+        4
+    ]
+    bench.expect(levels=levels_of(PICTURES[0]))
+    if every_case:
+        assert "passed  length" in bench.run("bringup", "--out", "out", "--yes")
+        Path("uart.toml").write_text(CONFIG.format(chip="DM631", length=1))
+        assert "link = 'uart'" in bench.run("play", "still.png", config="uart.toml", status=1)
+        bench.emulate()
+        Path("spi.toml").write_text(Path("uart.toml").read_text() + "[board]\nlink = 'spi'")
+        assert "link = 'spi'" in bench.run("play", "still.png", config="spi.toml", status=1)
+
+
 def test_a_sound_display_exits_0_and_a_busy_or_mismatched_one_says_so(bench):
     bench.emulate()
     assert bench.run("diagnose").startswith("No faults")
@@ -182,16 +199,16 @@ def test_a_silent_device_says_so(bench):
     assert "does not answer" in bench.run("play", "still.png", status=1)
 
 
-@pytest.mark.parametrize("chip", ["DM631", "DM634"])
-@pytest.mark.sample("DM631")
-def test_serve_shows_frames_counts_junk_and_survives_an_unplug(bench, chip):
+@pytest.mark.parametrize(("chip", "link"), [("DM631", "uart"), ("DM634", "uart"), ("DM631", "spi")])
+@pytest.mark.sample("DM631-uart")
+def test_serve_shows_frames_counts_junk_and_survives_an_unplug(bench, chip, link):
     def expect(picture):
         if chip == "DM631":
             bench.expect(levels=levels_of(picture, 50))
         else:
             bench.expect(levels=levels_of(picture, top=65535), gbc=[[47]])
 
-    emulator = bench.emulate(chip=chip)
+    emulator = bench.emulate(chip=chip, link=link)
     bench.run("brightness", "50")
     server = bench.spawn(
         "serve", "display.toml", "--port", "port", "--ddp-port=0", "--sacn-port=0", "--artnet-port=0"
@@ -207,7 +224,7 @@ def test_serve_shows_frames_counts_junk_and_survives_an_unplug(bench, chip):
     emulator.terminate()
     assert "lost the connection" in server.stderr.readline()
     emulator.wait()
-    bench.emulate(chip=chip)
+    bench.emulate(chip=chip, link=link)
     expect(PICTURES[0])
     sender.send(PICTURES[1][0])
     expect(PICTURES[1])

@@ -78,5 +78,5 @@ def test_a_new_emulator_inherits_no_brightness(monkeypatch):
     ends = os.openpty()
     monkeypatch.setattr(os, "openpty", lambda: ends)
     (file := StateFile(DISPLAY, os.ttyname(ends[1]))).write(State(20))
-    with Emulator(SimpleNamespace(display=DISPLAY, stride=16, cycles=0)):
+    with Emulator(SimpleNamespace(display=DISPLAY, stride=16, port=None)):
         assert file.read().percent == 100

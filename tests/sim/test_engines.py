@@ -10,6 +10,7 @@ from dmchain.chips import CHIPS
 from dmchain.display import Display
 from dmchain.errors import InputError
 from dmchain.host.client import Client
+from dmchain.protocol import frame_packet
 from dmchain.sim import MODELS, Readings, Simulation, engines
 from dmchain.sim.engines import choose_engine, verilator
 from dmchain.sim.engines.plain import plain_requested
@@ -123,6 +124,28 @@ def test_the_models_agree_on_pins_that_break_every_rule(hand, chip, reading):
 def test_a_picture_a_reset_and_a_diagnosis_are_the_same_on_both(chip):
     on_amaranth, on_verilator = (show_reset_and_diagnose(chip, engine) for engine in BOTH)
     assert on_amaranth == on_verilator
+
+
+@pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.parametrize("plain", ["0", "1"])
+@pytest.mark.sample("0")
+def test_a_frame_over_spi_gives_the_same_trace_on_each_path(tmp_path, monkeypatch, plain):
+    display = Display(chip="DM631", length=1, width=5, height=1, gamma=1, link="spi")
+    levels = np.random.default_rng(1).integers(0, 4096, 16)
+
+    def trace(engine):
+        with Simulation(display, engine=engine, trace=tmp_path / "trace.vcd") as sim:
+            assert sim.circuit.engine.plain == plain_requested()
+            sim.port.hz, sim.port.phase = 28.7e6, 0.3
+            sim.run_cycles(500)
+            sim.port.write(frame_packet(display, levels))
+            sim.port.exchange(bytes(60))
+            assert sim.latched.ravel().tolist() == levels.tolist()
+        return sim.trace.read_text()
+
+    expected = trace("verilator")
+    monkeypatch.setenv("DMCHAIN_PLAIN", plain)
+    assert [trace(engine) for engine in BOTH] == [expected, expected]
 
 
 @pytest.mark.parametrize("chip", MODELS)

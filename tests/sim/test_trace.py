@@ -147,3 +147,23 @@ def test_sigrok_reads_past_texts_and_your_own_vectors(vcd):
     command = ["sigrok-cli", "-I", "vcd", "-i", vcd, "-P", decoder, "-A", "spi=mosi-data"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     assert [int(line.split()[1], 16) for line in lines] == [0x0F0F] * 2
+
+
+@pytest.mark.skipif(not shutil.which("sigrok-cli"), reason="needs sigrok-cli")
+@pytest.mark.parametrize("mhz", [30, 36.5])  # at the second, a cycle can be the same as the one before
+def test_sigrok_decodes_the_spi_wires(vcd, mhz):
+    display, sent = (
+        Display(chip="DM631", length=1, width=5, height=1, gamma=1, link="spi"),
+        b"\xa5Z" + bytes(9),
+    )
+    with Simulation(display, trace=vcd) as sim:
+        sim.run(20e-6)
+        sim.port.hz = 1e6 * mhz
+        received = sim.port.exchange(sent)
+    rises = [time for time, level in read(vcd)["design.sck"] if level == "1"]
+    assert (rises[-1] - rises[0]) / (len(rises) - 1) == pytest.approx(1000 / mhz, rel=0.005)
+    decoder = "spi:clk=sck:cs=cs_n:mosi=copi:miso=cipo"
+    for wire, data in ("mosi", sent), ("miso", received):
+        command = ["sigrok-cli", "-I", "vcd", "-i", vcd, "-P", decoder, "-B", f"spi={wire}"]
+        assert subprocess.run(command, capture_output=True, check=True).stdout == data
+    assert b"\x19" in received
