@@ -13,7 +13,7 @@ from typing import NoReturn
 import click
 
 from ..errors import DmchainError, InputError, InputWarning
-from ._common import warn
+from ._common import refuse_repeated_options, warn
 from ._log import lossy_output
 
 __all__ = ["main"]
@@ -39,6 +39,14 @@ class _LazyGroup(click.Group):
         if cmd_name not in _COMMANDS:
             raise click.UsageError(f"No command {cmd_name!r}; choose from {', '.join(_COMMANDS)}.", ctx)
         return importlib.import_module(f".{_COMMANDS[cmd_name]}.{cmd_name}", __name__).command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, own_args = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            refuse_repeated_options(click.Context(command, ctx, name, **command.context_settings), own_args)
+        return name, command, own_args
 
     def invoke(self, ctx: click.Context) -> object:
         try:

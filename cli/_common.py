@@ -63,20 +63,6 @@ def refuse_repeated_options(ctx: click.Context, args: Sequence[str]) -> None:
             )
 
 
-class _ConfigArgument(click.Argument):
-    """The CONFIG argument. It makes its command's parser refuse repeated options."""
-
-    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
-        super().add_to_parser(parser, ctx)
-        parse = parser.parse_args
-
-        def parse_strictly(args: list[str]) -> Any:
-            refuse_repeated_options(ctx, args)
-            return parse(args=args)
-
-        parser.parse_args = parse_strictly
-
-
 def config_argument(command: Command) -> Command:
     """Add the CONFIG argument to a command, and stop the command from overwriting any of its inputs."""
 
@@ -96,7 +82,7 @@ def config_argument(command: Command) -> Command:
         with guarding(inputs, outputs):
             return command(**given)
 
-    return click.argument("config", cls=_ConfigArgument, type=click.Path(path_type=Path))(guarded)
+    return click.argument("config", type=click.Path(path_type=Path))(guarded)
 
 
 def out_option(*names: str) -> Callable[[Command], Command]:

@@ -11,6 +11,7 @@ LUMA_WEIGHTS = 19_595, 38_470, 7_471
 
 DITHER_MATRIX = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
 """Bayer's matrix, by [y % 4, x % 4]. A dithered level is `floor(light + (entry + 0.5) / 16)`."""
+DITHER_BITS = 4
 
 # CIE 1976 L* is a cube root, with a straight piece below L* = 8.
 _KNEE, _SLOPE = 8, (3 / 29) ** 3
@@ -39,6 +40,12 @@ def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
     return to_light(values, display.gamma) * display.max_level
 
 
+def dither_entries(display: Display) -> NDArray[np.int_]:
+    """Each output's entry of DITHER_MATRIX. A pixel's LEDs share one, which keeps a grey neutral."""
+    y, x = np.divmod(np.maximum(display.pixel_map, 0) // len(display.channels), display.width)
+    return DITHER_MATRIX[y % len(DITHER_MATRIX), x % len(DITHER_MATRIX)]
+
+
 def count_greys(display: Display, gain: float = 1, pixels: int = 1) -> int:
     """How many of the 256 values differ in light, on one LED or over so many dithered ones."""
     return len(np.unique(np.rint(unrounded_levels(display, np.arange(256)) * gain * pixels)))
@@ -64,3 +71,13 @@ def chain_tables(display: Display) -> NDArray[np.float64]:
 def nearest_values(display: Display, levels: NDArray) -> NDArray[np.uint8]:
     """The 8-bit value that gives about each of these levels. This applies a gain that no table can."""
     return np.rint(to_values(levels / display.max_level, display.gamma)).astype(np.uint8)
+
+
+def look_up_values(display: Display, tables: NDArray, levels: NDArray) -> NDArray[np.uint8]:
+    """The value that gives each output its level in its chain's table, or else the next lower level."""
+    by_chain = levels.reshape(display.scan_rows, display.count, -1)
+    values = np.empty(by_chain.shape, np.uint8)
+    for chain, table in enumerate(tables):
+        entries, their_values = np.unique(table, return_index=True)
+        values[:, chain] = their_values[np.searchsorted(entries[1:], by_chain[:, chain], "right")]
+    return values.ravel()

@@ -17,13 +17,20 @@ from ..protocol import Status
 from ..protocol.build import digest
 from ..protocol.messages import ADJUSTED_SINCE
 from . import dimming
-from .content.levels import LevelMaker, Levels, Picture
+from .content.levels import LevelMaker, Picture
+from .content.quantizer import Levels
 from .diagnosis import Diagnosis
 from .link.adapters import open_spi
 from .link.client import Client, Port, SpiPort, gbc_words
 from .link.port import SerialPort, Unplugged, is_pseudo_terminal
 from .link.state import StateFile
 from .tracker import PictureKnowledge, StateTracker
+
+OUTDATED = (
+    "display.toml has changed since the board was flashed, in a key such as invert or a pin;"
+    " build and flash again for the change to take effect"
+)
+_BRIGHT_SHOW = "this bitstream cannot dim its show, which comes back after timeout_s; build and flash again"
 
 _MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, the next call tries again
 
@@ -50,13 +57,17 @@ class Device:
     ) -> None:
         self.display = config if isinstance(config, Display) else load(config)
         self._port = port
-        self._to_levels = LevelMaker(self.display, warn)
+        self._maker = LevelMaker(self.display, warn)
         self._on_warning = warn or (lambda words: warnings.warn(words, InputWarning, stacklevel=2))
         self._warned: set[str] = set()
         self._opened = ExitStack()
+        #: Whether display.toml differs from the one that the board's bitstream was built from.
+        self.is_outdated = False
+        self._build_in_doubt = False
 
         status = self._connect()
         self._state = StateTracker(self.display, status, self._state_file(status))
+        self._saved_light = self._state.wanted.levels  # it may predate a lower max_amps
 
     def __enter__(self) -> Self:
         return self
@@ -85,9 +96,15 @@ class Device:
         return self._state.wanted.percent
 
     @property
+    def reached(self) -> float:
+        """The light of a white picture in percent. It is the step nearest to `brightness`."""
+        return dimming.reached_percent(self.display, self._state.wanted, self._maker)
+
+    @property
     def levels(self) -> Levels | None:
         """The level of each output for the current picture, at 100% brightness. None if it is not known."""
-        return self._state.wanted.levels
+        light = self._state.wanted.levels
+        return None if light is None else self._maker.quantizer.levels(light)
 
     @property
     def pending(self) -> bool:
@@ -107,12 +124,13 @@ class Device:
         """Show a Pillow image or an array, of any size, until the next one.
 
         An array holds integers from 0 to 255 or floats from 0 to 1, as [y, x] for grey, [y, x, 3] for RGB, or
-        [y, x, 4]: RGBW on a display with white and coloured LEDs, RGBA on any other.
+        [y, x, 4]: RGBW on a display with white and coloured LEDs, RGBA on any other. Floats keep their
+        precision as far as the display's depth goes.
 
         With `wait` the call returns when the controller has confirmed the frame. A USB bridge can hold that
         answer for 16 ms, so video does better without.
         """
-        self._change(wait, levels=self._to_levels(picture))
+        self._change(wait, levels=self._maker.light(picture))
 
     def set_brightness(self, percent: float) -> None:
         """Set the brightness of this picture and later ones, from 0 to 100% of what display.toml gives."""
@@ -161,6 +179,7 @@ class Device:
         """Reset the controller's timeout, and restore the picture and brightness if it has lost them."""
         with self._sending():
             self._state.observe(self._client.wait_idle())
+            self._build_in_doubt |= self.is_outdated  # an idle board shows no sign of having been flashed
             self._send_due()
 
     def reconnect(self) -> None:
@@ -186,15 +205,19 @@ class Device:
                 opened.callback(port.close)
             self._client = Client(self.display, port)
             status = self._client.identify()
-            if (build := self._client.read_build()) and build.digest != digest(self.display):
-                self._warn(
-                    "display.toml has changed since the board was flashed, in a key such as invert or a pin;"
-                    " build and flash again for the change to take effect"
-                )
+            self._check_build()
             self._is_open = True
             opened.callback(setattr, self, "_is_open", False)
             self._opened = opened.pop_all()
         return status
+
+    def _check_build(self) -> None:
+        build, self._build_in_doubt = self._client.read_build(again=True), False
+        self.is_outdated = bool(build and build.digest != digest(self.display))
+        if self.is_outdated:
+            self._warn(OUTDATED)
+        else:
+            self._warned.discard(OUTDATED)
 
     def _warn(self, words: str) -> None:
         if words not in self._warned:
@@ -245,6 +268,7 @@ class Device:
 
     def _check_for_loss(self) -> bool:
         if lost := self._client.has_forgotten():
+            self._build_in_doubt = True
             self._state.lost(self._client.status)
         return lost
 
@@ -258,34 +282,43 @@ class Device:
                 self._send_brightness()
             if picture and state.picture_due:
                 self._send_picture(wait)
+            if self._build_in_doubt:
+                self._check_build()
             if not self._check_for_loss():
                 return
             wait = True
 
     def _send_brightness(self) -> None:
-        state, client = self._state, self._client
+        display, state, client = self.display, self._state, self._client
         if self.dims_by == "EN":
             client.set_dimming(dimming.en_dimming(state.wanted))
-        elif self.dims_by == "GBC":
+        elif display.boot == "show":
+            value = dimming.show_dimming(display, state.wanted)
+            if not client.dim_show(value) and value != dimming.UNDIMMED and display.timeout_s:
+                self._warn(_BRIGHT_SHOW)
+        if self.dims_by == "GBC":
             unlimited = state.picture_due or state.picture != "known"
-            if unlimited and dimming.raised_codes(self.display, state.wanted) is not None:
+            if unlimited and dimming.raised_codes(display, state.wanted) is not None:
                 # The picture on the sign could pass max_amps at these codes.
                 state.want_black_if_unknown()
-                client.send_levels(np.zeros(self.display.outputs, np.uint16))
+                client.send_levels(np.zeros(display.outputs, np.uint16))
                 client.wait_idle()
-            client.set_gbc(**dimming.gbc_arguments(self.display, state.wanted))
+            client.set_gbc(**dimming.gbc_arguments(display, state.wanted))
+        if display.frame_bits:  # this dims even a picture that the host does not know
+            client.set_curve(self._maker.quantizer.curve(dimming.level_gain(display, state.wanted)))
+            client.load_curve()
         state.brightness_sent()
 
     def _send_picture(self, wait: bool) -> None:
         self._state.want_black_if_unknown()
-        wanted = self._state.wanted
-        assert wanted.levels is not None
-        levels = self._to_levels.limited(wanted.levels, dimming.raised_codes(self.display, wanted))
-        gain = dimming.level_gain(self.display, wanted)
-        self._client.set_curve(_scaled(self._to_levels.curve, gain))
-        self._client.send_levels(_scaled(levels, gain), wait)
+        wanted, quantizer = self._state.wanted, self._maker.quantizer
+        light, gain = wanted.levels, dimming.level_gain(self.display, wanted)
+        assert light is not None
+        if (codes := dimming.raised_codes(self.display, wanted)) is not None or light is self._saved_light:
+            light = self._maker.limited(light, codes)
+        self._client.set_curve(quantizer.curve(gain))
+        if self.display.frame_bits:
+            self._client.send_values(quantizer.values(light), wait)
+        else:
+            self._client.send_levels(quantizer.levels(light, gain), wait)
         self._state.picture_sent()
-
-
-def _scaled(levels: Levels, gain: float) -> Levels:
-    return levels if gain == 1 else np.rint(levels * gain).astype(np.uint16)

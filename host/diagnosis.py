@@ -92,12 +92,15 @@ class Diagnosis:
     raw: dict[str, list[str]] = field(default_factory=dict)
     bit_errors: list[int | None] = field(default_factory=list)
     return_delay_ns: list[float | None] = field(default_factory=list)
+    #: The number of LEDs that had at least one test.
+    leds_tested: int | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {
             "method": self.method and self.method.value,
             "faults": [fault.to_json() for fault in self.faults],
             "untested": self.untested,
+            "leds_tested": self.leds_tested,
             "counted": self.counted,
             "bit_errors": self.bit_errors,
             "return_delay_ns": self.return_delay_ns,
@@ -219,7 +222,8 @@ def interpret(
         result.untested.append(
             "This bitstream does not count wrong bits; flash it again to find noisy chains."
         )
-    return result
+    reached = np.any([*result.tested.values(), np.zeros(display.outputs, bool)], axis=0)
+    return replace(result, leds_tested=int(reached[display.pixel_map >= 0].sum()))
 
 
 def _at(display: Display, kind: str, chain: int, row: int, position: int) -> Fault:

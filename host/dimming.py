@@ -6,11 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..display import Display
+from ..display.description import MAX_MODULATED_DEPTH
 from ..display.light import DITHER_MATRIX, count_greys
 from ..display.power import highest_gbc
+from ..display.rules import either
+from .content.levels import LevelMaker
 from .link.state import State
 
 NIGHT_PERCENT = 5
+UNDIMMED = 255
+
+_FEW_GREYS = 64
 
 
 def dims_by(display: Display) -> str:
@@ -18,30 +24,39 @@ def dims_by(display: Display) -> str:
     return "GBC" if chip.gbc else "EN" if chip.dims and display.depth == 1 else "levels"
 
 
+def board_keeps_brightness(display: Display) -> bool:
+    """Whether the controller holds a part of the brightness, which a reset takes from it."""
+    return dims_by(display) != "levels" or display.boot == "show"
+
+
 def level_gain(display: Display, state: State) -> float:
-    # The lowest GBC code still gives light, so 0% is sent as a dark frame on every chip.
-    return state.percent / 100 if dims_by(display) == "levels" or not state.percent else 1
-
-
-def greys_left(display: Display, percent: float) -> tuple[int, int]:
-    """How many of a ramp's 256 greys remain at this brightness: on one LED, and over 4x4 pixels."""
-    gain = level_gain(display, State(percent=percent))
-    pixels = DITHER_MATRIX.size if display.dither else 1
-    return count_greys(display, gain), count_greys(display, gain, pixels)
+    """The part of the brightness that the levels must make."""
+    share = state.percent / 100
+    if dims_by(display) == "levels" or not share:  # only a black frame is wholly dark
+        return share
+    if not display.chip.gbc or share == 1:
+        return 1
+    # `highest_gbc` is too slow to ask for every frame, and it never lowers the start-up code.
+    codes = _full_codes(display, state) if state.gbc else display.start_gbc
+    steps = int(np.max(codes)) + display.chip.gbc.offset or 1
+    return min(1, max(share * steps, 1 / display.max_level))  # white stays lit
 
 
 def en_dimming(state: State) -> int:
     """The argument of `Client.set_dimming`."""
-    return min(255, max(1, round(2.56 * state.percent)))
+    return min(UNDIMMED, max(1, round(2.56 * state.percent))) if state.percent else 0
+
+
+def show_dimming(display: Display, state: State) -> int:
+    """The argument of `Client.dim_show`. It is rounded down, so that a show is never the brighter."""
+    gain = level_gain(display, state)
+    return UNDIMMED if gain == 1 else min(UNDIMMED - 1, int(256 * gain))
 
 
 def gbc_arguments(display: Display, state: State) -> dict[str, Any]:
     """The arguments of `Client.set_gbc`."""
     assert display.chip.gbc
-    offset = display.chip.gbc.offset
-    steps = _full_codes(display, state) + offset  # the current is proportional to these
-    dimmed = np.maximum(np.rint(steps * state.percent / 100).astype(int), np.minimum(steps, 1))
-    return (state.gbc or {}) | {"codes": dimmed - offset}
+    return (state.gbc or {}) | {"codes": _dimmed_steps(display, state) - display.chip.gbc.offset}
 
 
 def raised_codes(display: Display, state: State) -> NDArray[np.int_] | None:
@@ -52,8 +67,55 @@ def raised_codes(display: Display, state: State) -> NDArray[np.int_] | None:
     return codes if codes.max() > display.start_gbc else None
 
 
+def reached_percent(display: Display, state: State, maker: LevelMaker) -> float:
+    """The light of a white picture, in percent of its light at 100%."""
+    white = maker.limited(maker.white, raised_codes(display, state))
+    full, dimmed = (
+        maker.quantizer.levels(white, gain)[display.output_numbers].sum(axis=(0, 3), dtype=float)
+        for gain in (1, level_gain(display, state))
+    )
+    if dims_by(display) == "GBC":
+        full, dimmed = full * _full_steps(display, state), dimmed * _dimmed_steps(display, state)
+    elif dims_by(display) == "EN" and en_dimming(state) != UNDIMMED:
+        dimmed *= en_dimming(state) / 256
+    return float(100 * dimmed.sum() / full.sum()) if full.any() else 0.0
+
+
+def greys_left(display: Display, percent: float) -> tuple[int, int]:
+    """How many of a ramp's 256 greys remain at this brightness: on one LED, and over 4x4 pixels."""
+    gain = level_gain(display, State(percent=percent))
+    pixels = DITHER_MATRIX.size if display.dither else 1
+    return count_greys(display, gain), count_greys(display, gain, pixels)
+
+
+def few_greys_warning(display: Display, percent: float) -> str | None:
+    """The warning for a brightness that takes half of the greys or more, and leaves few."""
+    (_, full), (_, left) = greys_left(display, 100), greys_left(display, percent)
+    if not percent or left >= _FEW_GREYS or 2 * left > full:
+        return None
+    cures = {
+        "set dither = true in [display]": not (display.dither or display.frame_bits),
+        "raise depth and flash the board again": not display.chip.pwm and display.depth < MAX_MODULATED_DEPTH,
+        "lower the LEDs' current so that a higher brightness will do": True,
+    }
+    remain = "1 is" if left == 1 else f"{left} are"
+    possible = [cure for cure, applies in cures.items() if applies]
+    return f"of this display's {full} greys only {remain} left at {percent:g}%; {either(possible[:2])}"
+
+
 def _full_codes(display: Display, state: State) -> NDArray[np.int_]:
     # Saved codes may predate a lower current limit in display.toml.
     highest = highest_gbc(display)
     codes = state.gbc["codes"] if state.gbc else display.start_gbc
     return np.minimum(np.resize(codes, highest.shape).astype(int), highest)
+
+
+def _full_steps(display: Display, state: State) -> NDArray[np.int_]:
+    """Each chip's current at 100%, in steps of its GBC."""
+    assert display.chip.gbc
+    return _full_codes(display, state) + display.chip.gbc.offset
+
+
+def _dimmed_steps(display: Display, state: State) -> NDArray[np.int_]:
+    steps = _full_steps(display, state)
+    return np.maximum(np.rint(steps * state.percent / 100).astype(int), np.minimum(steps, 1))

@@ -4,17 +4,21 @@ import itertools
 import math
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..display import Display
+from ..display.light import chain_tables, look_up_values
 from ..errors import InputError
 from ..protocol.packets import frame_packet, packet
 from ..protocol.show import ADDRESS, ADDRESS_BITS, CUE_BITS, ERASED, TIMEBASE_S, Cue, show_packets
-from .content.levels import LevelMaker, Levels
+from .content.levels import LevelMaker
 from .content.pictures import read_frames
+from .content.quantizer import Levels
 
 _MAX_FLASH_BYTES = 1 << ADDRESS_BITS
 _HOLD_BYTES = len(packet(Cue.HOLD, bytes(CUE_BITS // 8)))
@@ -38,14 +42,14 @@ def show_frames(
     used = sum(map(len, show_packets(display, [])))
     frames: list[ShowFrame] = []
     distinct: dict[bytes, Levels] = {}  # by their packet, so that equal frames share their levels
-    fitting_s = 0.0
+    fitting_s, to_stored = 0.0, _storing(display)
     with closing(_decoded(display, warn)) as decoded:
         for path, (levels, seconds) in decoded:
             if frames and np.array_equal(frames[-1].levels, levels):
                 levels, before_s = frames.pop()
                 used -= _hold_bytes(before_s)
             else:
-                stored = frame_packet(display, levels)
+                stored = frame_packet(display, to_stored(levels))
                 levels, before_s = distinct.setdefault(stored, levels), 0
                 used += len(stored)
             frames.append(ShowFrame(levels, before_s + seconds))
@@ -63,7 +67,16 @@ def show_frames(
 
 def flash_image(display: Display, frames: Iterable[ShowFrame]) -> bytes:
     """The contents of the flash from address 0, with the bitstream's area left erased."""
-    return ERASED * ADDRESS + b"".join(show_packets(display, frames))
+    to_stored = _storing(display)
+    stored = ((to_stored(levels), seconds) for levels, seconds in frames)
+    return ERASED * ADDRESS + b"".join(show_packets(display, stored))
+
+
+def _storing(display: Display) -> Callable[[Levels], NDArray]:
+    """A function from a frame's levels to what the display stores: the same, or values."""
+    if not display.frame_bits:
+        return lambda levels: levels
+    return partial(look_up_values, display, np.rint(chain_tables(display)))
 
 
 def _decoded(display: Display, warn: Callable[[str], None] | None) -> Generator[tuple[Path, ShowFrame]]:

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..display import Display
 from ..protocol import Status
-from ..protocol.messages import ADJUSTED_SINCE
-from .dimming import dims_by, level_gain
+from ..protocol.messages import ADJUSTED_SINCE, SHOW_DIMMING_SINCE
+from .dimming import board_keeps_brightness, dims_by, level_gain
 from .link.state import State, StateFile
 
 PictureKnowledge = Literal["known", "unknown", "own"]
@@ -118,7 +118,9 @@ class StateTracker:
             adjusted = status.adjusted
         else:  # an older bitstream does not say, so it is inferred from the picture
             adjusted = status.showing and self._display.boot == "dark"
-        return self.wanted.is_adjusted and dims_by(self._display) != "levels" and not adjusted
+        if dims_by(self._display) == "levels" and status.revision < SHOW_DIMMING_SINCE:
+            return False
+        return self.wanted.is_adjusted and board_keeps_brightness(self._display) and not adjusted
 
     def _seen(self, status: Status, was_reset: bool) -> PictureKnowledge:
         """What a status alone tells of the picture. A dark sign's picture is known."""

@@ -11,12 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..chips.assembler.program import OUTPUTS
 from ..display import Display, Timing
+from ..display.light import (
+    DITHER_BITS,
+    DITHER_MATRIX,
+    chain_gains,
+    chain_tables,
+    nearest_values,
+    unrounded_levels,
+)
 from ..errors import InputError
-from ..host.content.colors import unrounded_levels
 from ..host.dimming import dims_by
-from ..protocol import Request, frame_bytes
+from ..protocol import Request, frame_bytes, packet
 
 _FAST_SENDER = 1.02  # the link allows a baud rate that is 2% off, and a fast sender's zeros pass sooner
+_WORD_BITS = 32
+_PERCENT_BITS = 7  # the room that a level needs to be multiplied by 100
 _COMMAND_BEATS = 64  # for the pulses on LAT and CLK around the chips' settings
 
 
@@ -29,13 +38,17 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         raise InputError(
             f"{name!r} cannot begin a C name; use up to 64 letters, digits and _, a letter first"
         )
-    _refuse_unsupported_keys(display)
     mixes_white = "W" in display.channels and len(display.channels) > 1
-    # White is subtracted from the other colours before they are rounded, so their tables keep a fraction.
-    fraction_bits = 32 - display.depth if mixes_white else 0
+    _refuse_unsupported_keys(display, mixes_white)
+    # A table keeps a fraction if its levels are dimmed, or white is subtracted, before they are rounded.
+    dims_fractions = display.dither or display.frame_bits
+    fraction_bits = _WORD_BITS - display.depth - _PERCENT_BITS * bool(dims_fractions)
+    fraction_bits *= bool(dims_fractions or mixes_white)
+    curves, chain_curves = _curves(display, fraction_bits) if display.frame_bits else ((), ())
     map_bits = 16 if display.pixel_map.max() < 0xFFFF else 32
     frame_gap = _zeros(timing, timing.program.swap_beats)
     setup_gap = _zeros(timing, _setup_beats(timing))
+    curve_bytes = len(packet(Request.CURVE, b"x" * (len(chain_curves) * 256 * display.depth // 8)))
 
     jinja = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
     jinja.filters["numbers"] = _numbers
@@ -49,28 +62,42 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         mixes_white=mixes_white,
         fraction_bits=fraction_bits,
         gamma_tables=_gamma_tables(display, fraction_bits),
+        curves=curves,
+        chain_curves=chain_curves,
+        dither_bits=DITHER_BITS,
+        dither_matrix=DITHER_MATRIX,
         map_bits=map_bits,
         map=display.pixel_map % 2**map_bits,
         frame_gap=frame_gap,
         setup_gap=setup_gap,
-        keep_alive_ms=_keep_alive_ms(display, frame_bytes(display) + frame_gap + setup_gap),
+        keep_alive_ms=_keep_alive_ms(display, max(frame_bytes(display), curve_bytes) + frame_gap + setup_gap),
     )
     return re.sub(r"\b(dmchain|DMCHAIN)(?=_)", lambda old: name if old[0].islower() else name.upper(), header)
 
 
-def _refuse_unsupported_keys(display: Display) -> None:
+def _refuse_unsupported_keys(display: Display, mixes_white: bool) -> None:
+    if display.frame_bits and mixes_white:
+        raise InputError("the C sender cannot mix white with frame_bits = 8; leave the key out")
     for key, value in {"calibration": display.calibration, "max_amps": display.power.max_amps}.items():
         if value:
             raise InputError(f"the C sender cannot apply {key}; leave the key out, or use dmchain's own host")
 
 
-def _gamma_tables(display: Display, fraction_bits: int) -> dict[str, NDArray[np.int64]]:
-    """For each colour of LED, the level of each 8-bit value, after the white balance."""
-    levels, balance = (
-        unrounded_levels(display, np.arange(256)) * 2**fraction_bits,
-        dict(display.white_balance),
-    )
-    return {color: np.rint(levels * balance.get(color, 1)).astype(np.int64) for color in display.channels}
+def _gamma_tables(display: Display, fraction_bits: int) -> dict[str, NDArray]:
+    """For each colour of LED, what the display is to store for each 8-bit value, at full brightness."""
+    levels, balance = unrounded_levels(display, np.arange(256)), dict(display.white_balance)
+    if display.frame_bits and chain_gains(display) is not None:  # the chains' tables have the white balance
+        return dict.fromkeys(display.channels, np.arange(256))
+    tables = {color: levels * balance.get(color, 1) for color in display.channels}
+    if display.frame_bits:
+        return {color: nearest_values(display, table) for color, table in tables.items()}
+    return {color: np.rint(table * 2**fraction_bits).astype(np.int64) for color, table in tables.items()}
+
+
+def _curves(display: Display, fraction_bits: int) -> tuple[NDArray, NDArray]:
+    """The distinct gamma tables of `frame_bits = 8`, and the number of each chain's."""
+    tables = np.rint(chain_tables(display) * 2**fraction_bits).astype(np.int64)
+    return np.unique(tables, axis=0, return_inverse=True)
 
 
 def _setup_beats(timing: Timing) -> int:

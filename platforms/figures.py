@@ -8,6 +8,7 @@ from ..chips.assembler.program import REPEAT_HZ
 from ..display import Display, Timing, power, review, wiring
 from ..display.timing import link_s
 from ..gateware import frame_geometry
+from ..host.dimming import NIGHT_PERCENT, greys_left
 from ..host.wire import longest_delay_ns
 from ..protocol import frame_bytes, link_frame_hz
 from ..protocol.timeouts import timeout_warnings
@@ -33,6 +34,7 @@ def figures_of(display: Display) -> Figures:
         "outputs": display.outputs,
         "leds": int((display.pixel_map >= 0).sum()),
         **_rates(display, timing),
+        "greys": [_greys(display, percent) for percent in (100, NIGHT_PERCENT)],
         "pacing": _pacing(display, timing),
         "memory": asdict(fit(display)) if board else {"frame_bits": depth * lanes * lane_bits},
         "logic_cells": board and {"estimate": logic_cells(display), "board": board.fpga.logic_cells},
@@ -66,6 +68,11 @@ def _rates(display: Display, timing: Timing) -> Figures:
         "link_8bit_frame_hz": link_frame_hz(display, timing, narrow=True) if display.depth > 8 else None,
         "dark_gbc_length": timing.program.dark_settings_length,
     }
+
+
+def _greys(display: Display, percent: int) -> Figures:
+    one_led, area = greys_left(display, percent)
+    return {"percent": percent, "one_led": one_led, "four_by_four": area}
 
 
 def _pacing(display: Display, timing: Timing) -> Figures:

@@ -18,6 +18,9 @@ ADJUSTED_SINCE = 2
 BUILD_SINCE = 3
 """The first revision that answers Request.BUILD."""
 
+SHOW_DIMMING_SINCE = 3
+"""The first revision in which Request.DIMMING scales a show's levels."""
+
 VALUE_BITS = 8
 """The width of a FRAME_8's values, and of the dimming value."""
 

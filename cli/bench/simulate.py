@@ -177,8 +177,8 @@ def command(
                 if codes is not None:
                     client.set_gbc(codes)
                 # On a small display, sending the gamma table takes longer than it saves.
-                if display.outputs > 4 * len(maker.curve):
-                    client.set_curve(maker.curve)
+                if display.outputs > 4 * (curve := maker.quantizer.curve()).size:
+                    client.set_curve(curve)
                 client.send_levels(sent)
                 client.wait_idle()
             sim.keep_alive()

@@ -16,6 +16,7 @@ from ...display import Display
 from ...errors import InputError
 from ...host.network import Addressing, ArtnetReceiver, DdpReceiver, Listener, Receiver, SacnReceiver
 
+_DEEP_PIXEL_BYTES = 2, 6, 8  # 16-bit grey, RGB and RGBW; no 8-bit pixel has these sizes
 _UDP_PORT = click.IntRange(0, 65_535)
 _OPTIONS = (
     click.option(
@@ -39,13 +40,13 @@ _OPTIONS = (
         "--universe-size",
         type=click.IntRange(1, 512),
         default=510,
-        help="Channels used in each universe; 512 with --channels rgbw.",
+        help="Channels used in each universe; 512 with --channels rgbw or rgbw16.",
     ),
     click.option(
         "--channels",
-        type=click.Choice(["rgb", "rgbw", "w"], False),
+        type=click.Choice(["rgb", "rgbw", "w", "rgb16", "rgbw16", "w16"], False),
         default="rgb",
-        help="The channels that are sent for each pixel.",
+        help="The channels that are sent for each pixel. With 16, two make a value, the high byte first.",
     ),
 )
 
@@ -75,8 +76,8 @@ def sender_options(command: Callable[..., None]) -> Callable[..., None]:
     def gathering(**arguments: Any) -> None:
         own = {field.name: arguments.pop(field.name) for field in fields(SenderOptions)}
         size_source = click.get_current_context().get_parameter_source("universe_size")
-        if own["channels"] == "rgbw" and size_source == ParameterSource.DEFAULT:
-            own["universe_size"] = 512  # 128 whole pixels, as 510 channels are 170 of RGB
+        if own["channels"].startswith("rgbw") and size_source == ParameterSource.DEFAULT:
+            own["universe_size"] = 512  # whole pixels, as 510 channels are of RGB
         command(senders=SenderOptions(**own), **arguments)
 
     return functools.reduce(lambda wrapped, option: option(wrapped), reversed(_OPTIONS), gathering)
@@ -86,7 +87,7 @@ def sender_options(command: Callable[..., None]) -> Callable[..., None]:
 def receiving(
     options: SenderOptions,
     display: Display,
-    show: Callable[[NDArray[np.uint8]], None],
+    show: Callable[[NDArray], None],
     say: Callable[[str], None],
 ) -> Generator[Listener]:
     """Listen until the block ends or Ctrl-C ends it, then print each protocol's counts.
@@ -94,24 +95,29 @@ def receiving(
     `show` gets each picture and `say` each hint for the user, both on the listener's thread.
     """
     takes_rgbw = "W" in display.colors and display.colors != "W"
-    if options.channels == "rgbw" and not takes_rgbw:
-        raise InputError(f"--channels rgbw needs white and coloured LEDs, but colors = '{display.colors}'")
+    colors, value_bytes = options.channels.removesuffix("16"), 1 + options.channels.endswith("16")
+    if colors == "rgbw" and not takes_rgbw:
+        raise InputError(
+            f"--channels {options.channels} needs white and coloured LEDs, but colors = '{display.colors}'"
+        )
     if not options.listen.strip():
         raise InputError("--listen is empty; give an address, or 0.0.0.0 for all of them")
-    shape = (display.height, display.width, len(options.channels))
+    shape = (display.height, display.width, len(colors) * value_bytes)
     addressing = Addressing(
         ddp_offset=options.ddp_offset,
         sacn_universe=options.sacn_universe,
         artnet_universe=options.artnet_universe,
         universe_size=options.universe_size,
-        pixel_bytes=len(options.channels),
+        pixel_bytes=shape[2],
+        value_bytes=value_bytes,
     )
 
     def show_frame(frame: bytes) -> None:
-        picture = np.frombuffer(frame, np.uint8).reshape(display.height, display.width, -1)
+        picture, white = np.frombuffer(frame, np.uint8).reshape(display.height, display.width, -1), 255
+        if picture.shape[2] in _DEEP_PIXEL_BYTES:
+            picture, white = picture.view(">u2") / 65_535, 1
         if picture.shape[2] == 4 and not takes_rgbw:
-            colors, white = picture[..., :3], picture[..., 3:]
-            picture = colors + np.minimum(white, 255 - colors)
+            picture = picture[..., :3] + np.minimum(picture[..., 3:], white - picture[..., :3])
         show(picture)
 
     kinds = (

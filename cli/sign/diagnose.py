@@ -62,12 +62,13 @@ def command(
     choose_method(display, method)  # refuses before the port is touched
 
     faults: list[Fault] | None = None
+    has_tested = False
     with open_device(display, port) as device:
         try:
             while True:
                 diagnosis = device.diagnose(method)
-                if diagnosis.faults != faults:
-                    faults = diagnosis.faults
+                if diagnosis.faults != faults or (diagnosis.leds_tested and not has_tested):
+                    faults, has_tested = diagnosis.faults, has_tested or bool(diagnosis.leds_tested)
                     if picture:
                         levels = np.zeros(display.outputs) if (known := device.levels) is None else known
                         with replacing(picture) as scratch:
@@ -89,6 +90,8 @@ def describe(diagnosis: Diagnosis, as_json: bool, watch: bool) -> str:
         return json.dumps({"time": now} | diagnosis.to_json(), indent=None if watch else 2)
     count = len(diagnosis.faults)
     found = f"{count or 'No'} fault{'s' * (count != 1)} found by the {diagnosis.method} method."
+    if diagnosis.method and diagnosis.method.live and diagnosis.leds_tested == 0 and not count:
+        found = f"Nothing was tested: no LED is bright enough for the {diagnosis.method} method."
     lines = [f"{now} " * watch + (found if diagnosis.method else "Nothing could be tested.")]
     if count:
         rows = [fault.to_json() for fault in diagnosis.faults]

@@ -8,11 +8,16 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...display import Display
-from ...display.light import LUMA_BITS, LUMA_WEIGHTS, chain_gains, nearest_values, unrounded_levels
+from ...display.light import (
+    DITHER_BITS,
+    LUMA_BITS,
+    LUMA_WEIGHTS,
+    chain_gains,
+    nearest_values,
+    unrounded_levels,
+)
 from ..scaler import prescaled
 from ..store.rom import Rom
-
-_FRACTION_BITS = 4
 
 RGB = data.StructLayout({"b": 8, "g": 8, "r": 8})
 """A colour, as 0xRRGGBB."""
@@ -68,10 +73,10 @@ class ColorConverter(wiring.Component):
     def __init__(self, display: Display) -> None:
         self._channels = channels = display.channels
         self._mixes_white = "W" in channels and len(channels) > 1
-        self.fraction_bits = _FRACTION_BITS * display.dither
-        self._tables = prescaled(
-            _tables(display, rounded=not (self._mixes_white or display.dither)) * 2**self.fraction_bits
-        )
+        self.fraction_bits = DITHER_BITS * display.dither
+        tables = _tables(display) * 2**self.fraction_bits
+        # Rounding here makes full brightness equal the host's. White is subtracted first, so it cannot be.
+        self._tables = prescaled(tables if self._mixes_white else np.rint(tables))
         self.latency = Luma.LATENCY + 3 if len(channels) == 1 else 5 if self._mixes_white else 2
         super().__init__(
             {
@@ -120,13 +125,11 @@ def _registered(m: Module, value: Any, name: str) -> Signal:
     return register
 
 
-def _tables(display: Display, *, rounded: bool) -> np.ndarray:
+def _tables(display: Display) -> np.ndarray:
     """What the frame store is to hold for each value, by channel; or one table, if all channels are alike."""
     balance = dict(display.white_balance)
     if display.frame_bits and chain_gains(display) is not None:  # the core's tables have the white balance
         return np.arange(256)
     gains = [balance.get(color, 1.0) for color in display.channels]
     levels = np.outer(gains if len(set(gains)) > 1 else gains[:1], unrounded_levels(display, np.arange(256)))
-    if display.frame_bits:
-        return nearest_values(display, levels).astype(int)
-    return np.rint(levels) if rounded else levels  # rounding here makes full brightness equal the host's
+    return nearest_values(display, levels).astype(int) if display.frame_bits else levels

@@ -33,6 +33,8 @@ class DeviceUnderTest(Device):
     def prepare(self) -> None:
         """Blank the display, initialise the chips again, and set the brightness that display.toml gives."""
         self._state.want(percent=self.brightness)  # it stays due until `leave`, even if this run is killed
+        if self.display.frame_bits:  # the levels of `light_fully` have the white balance already
+            self._client.set_curve(np.rint(np.linspace(0, self.display.max_level, 256)).astype(int))
         self._darken()
         if self.display.chip.gbc:
             self.write_gbc(self.display.start_gbc)
@@ -51,10 +53,7 @@ class DeviceUnderTest(Device):
 
     def light_fully(self, outputs: ArrayLike) -> None:
         """Light the LEDs in this mask at their level in white, as limited by the gains and `max_amps`."""
-        display = self.display
-        planes = 4 if "W" in display.colors and display.colors != "W" else 3
-        white = self._to_levels(np.full((display.height, display.width, planes), 255, np.uint8))
-        self.light(white * np.asarray(outputs))
+        self.light(self._maker.quantizer.levels(self._maker.white) * np.asarray(outputs))
 
     def write_gbc(self, code: int) -> None:
         self._client.set_gbc(code)

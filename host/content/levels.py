@@ -1,6 +1,7 @@
 """The conversion of a picture to output levels: scaling, gamma, layout, gains and the current limit."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,10 +11,13 @@ from ...display import Display
 from ...display.power import led_currents_ma, output_currents_ma
 from ...errors import InputError
 from .colors import single_color, unrounded_levels, why_dark
-from .scaling import Fitted, fit, fit_rgbw
+from .quantizer import Levels, Light, Quantizer
+from .scaling import Fitted, fit, fit_planes
+from .srgb import rgb_over_black
 
-Levels = NDArray[np.uint16]
 Picture = Image.Image | ArrayLike | Fitted
+
+_LEAST_CUT = 0.995  # of each try at the current limit
 
 
 def to_levels(display: Display, picture: Picture) -> Levels:
@@ -24,16 +28,16 @@ def to_levels(display: Display, picture: Picture) -> Levels:
 class LevelMaker:
     """A converter from pictures to levels. It precomputes everything that depends only on the display.
 
-    A picture is a Pillow image or an array of 8-bit values: [y, x] for grey, [y, x, 3] for RGB, or [y, x, 4],
-    which is RGBW on a display with white and coloured LEDs, and RGBA on any other. `warn` is called for the
-    first picture that is not black but lights no LED.
+    A picture is a Pillow image or an array: [y, x] for grey, [y, x, 3] for RGB, or [y, x, 4], which is RGBW
+    on a display with white and coloured LEDs, and RGBA on any other. `warn` is called for the first picture
+    that is not black but lights no LED.
     """
 
     def __init__(self, display: Display, warn: Callable[[str], None] | None = None) -> None:
         self._display, self._warn = display, warn
         self._light = unrounded_levels(display, np.arange(256))
-        #: The gamma table: the level for each 8-bit value, before any gain.
-        self.curve: Levels = np.rint(self._light).astype(np.uint16)
+        self.quantizer = Quantizer(display)
+        self._keeps_fractions = bool(display.dither or display.frame_bits)
 
         channels = display.channels
         self._mixes_white = "W" in channels and len(channels) > 1
@@ -53,33 +57,49 @@ class LevelMaker:
             self._amps_per_level = full_amps / (display.max_level * display.scan_rows)
 
     def __call__(self, picture: Picture) -> Levels:
-        values = self._fitted(picture).values
-        levels = self.limited(np.rint(self._output_light(values) * self._gains).astype(np.uint16))
-        if self._warn and not levels.any() and values.any():
+        """The picture's levels at full brightness."""
+        return self.quantizer.levels(self.light(picture))
+
+    def light(self, picture: Picture) -> Light:
+        """The picture's light, which `quantizer` makes into levels at any brightness."""
+        values = fitted(picture, self._display, rgbw=self._mixes_white).values
+        light = self._limited_light(values)
+        if self._warn and self._is_dark(light) and values.any():
             self._warn(self._why_dark(values))
             self._warn = None
-        return levels
+        return light
 
-    def limited(self, levels: Levels, gbc: NDArray[np.int_] | None = None) -> Levels:
-        """The levels, scaled down to `max_amps`. `gbc` replaces the start-up code, by [chain, chip]."""
+    @cached_property
+    def white(self) -> Light:
+        """The light of a picture that has every LED on."""
+        display = self._display
+        return self._limited_light(
+            np.broadcast_to(np.uint8(255), (display.height, display.width, 3 + self._mixes_white))
+        )
+
+    def limited(self, light: Light, gbc: NDArray[np.int_] | None = None) -> Light:
+        """The light, scaled down to `max_amps`. `gbc` replaces the start-up code, by [chain, chip]."""
         max_amps, amps_per_level = self._display.power.max_amps, self._amps_per_level
         if not max_amps or amps_per_level is None:
-            return levels
+            return light
         if gbc is not None:
             amps_per_level = output_currents_ma(self._display, gbc) * self._level_share
-        if (amps := (levels * amps_per_level).sum()) <= max_amps:
-            return levels
-        return np.floor(levels * (max_amps / amps)).astype(np.uint16)
+        if not self._keeps_fractions:
+            amps = (light * amps_per_level).sum()
+            return light if amps <= max_amps else np.floor(light * (max_amps / amps)).astype(np.uint16)
+        if (amps := (light * amps_per_level).sum()) > max_amps:
+            light = light * (max_amps / amps * _LEAST_CUT)
+        while (amps := (self.quantizer.levels(light) * amps_per_level).sum()) > max_amps:  # by rounding up
+            light = light * min(max_amps / amps, _LEAST_CUT)
+        return light
 
-    def _fitted(self, picture: Picture) -> Fitted:
-        if isinstance(picture, Fitted):
-            return picture
-        if not isinstance(picture, Image.Image):
-            array = _eight_bit(picture)
-            if self._mixes_white and array.shape[2:] == (4,):
-                return fit_rgbw(array, self._display)
-            picture = Image.fromarray(array)
-        return fit(picture, self._display)
+    def _limited_light(self, values: NDArray) -> Light:
+        light = self._output_light(values) * self._gains
+        return self.limited(light if self._keeps_fractions else np.rint(light).astype(np.uint16))
+
+    def _is_dark(self, light: Light) -> bool:
+        may_be = light.max() <= max(1, self._light[1])  # which spares most pictures the quantizer
+        return bool(may_be) and not self.quantizer.levels(light).any()
 
     def _output_values(self, values: NDArray) -> tuple[NDArray, NDArray | None]:
         """The value of each output, and the part of it that the pixel's white LED takes over, if any."""
@@ -112,7 +132,21 @@ class LevelMaker:
         return why_dark(self._display, float(at_leds), float(asked))
 
 
-def _eight_bit(picture: ArrayLike) -> NDArray[np.uint8]:
+def fitted(picture: Picture, display: Display, *, rgbw: bool = False) -> Fitted:
+    """Any picture, at the display's size. With `rgbw`, an array's fourth plane is white and not alpha."""
+    if isinstance(picture, Fitted):
+        return picture
+    if isinstance(picture, Image.Image):
+        return fit(picture, display)
+    values = _values(picture)
+    has_white = rgbw and values.shape[2:] == (4,)
+    if values.dtype == np.uint8 and not has_white:
+        return fit(Image.fromarray(values), display)
+    return fit_planes(values if has_white else rgb_over_black(values), display)
+
+
+def _values(picture: ArrayLike) -> NDArray[np.uint8] | NDArray[np.float32]:
+    """An array's values, from 0 to 255. Floats keep their fractions."""
     array = np.asarray(picture)
     if array.ndim < 2 or array.shape[2:] not in ((), (1,), (3,), (4,)) or not array.size:
         raise InputError(
@@ -124,5 +158,10 @@ def _eight_bit(picture: ArrayLike) -> NDArray[np.uint8]:
         return array
     white = {"b": 1, "f": 1, "i": 255, "u": 255}.get(array.dtype.kind)
     if white is None or not (array.min() >= 0 and array.max() <= white):
-        raise InputError("a picture's values must be integers from 0 to 255, or floats from 0 to 1")
-    return np.rint(array * (255 / white)).astype(np.uint8)
+        raise InputError(
+            "a picture's values must be integers from 0 to 255, or floats from 0 to 1;"
+            " divide 16-bit values by 65535"
+        )
+    if array.dtype.kind == "f":
+        return np.multiply(array, 255, dtype=float).astype(np.float32)
+    return array.astype(np.uint8) * np.uint8(255 // white)

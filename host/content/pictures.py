@@ -3,12 +3,14 @@
 import hashlib
 import io
 import os
+import sys
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 
-from PIL import Image, ImageSequence, UnidentifiedImageError
+from PIL import Image, ImageFile, ImageSequence, UnidentifiedImageError
 
 from ...display import Display
 from ...errors import InputError
@@ -21,6 +23,7 @@ MAX_PIXELS = 80_000_000
 # Many GIFs give a delay of 0 or 10 ms, and rely on browsers showing each frame for this long instead.
 _UNTIMED_S = 0.1
 _RECENT_FRAMES = 32
+_OTHER_BYTE_ORDER = {"B": "L", "L": "B", "N": "B" if sys.byteorder == "little" else "L"}
 
 
 def load_picture(path: str | os.PathLike[str]) -> Image.Image:
@@ -34,7 +37,7 @@ def load_picture(path: str | os.PathLike[str]) -> Image.Image:
 def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:
     """Load a picture at the display's size, without holding a second copy of a large one in memory."""
     with _opened(Path(path)) as picture:
-        return fit(picture, display)
+        return fit(picture, display, _low_bytes(picture, Path(path)))
 
 
 def load_frames(path: str | os.PathLike[str], display: Display) -> list[tuple[Fitted, float]]:
@@ -54,12 +57,36 @@ def read_frames(path: str | os.PathLike[str], display: Display) -> Generator[tup
     with _opened(Path(path)) as picture:
         untimed_s = 0.01 if picture.format == "GIF" else 0
         recent: dict[object, Fitted] = {}  # scaling takes many times as long as decoding
+        low_bytes = _low_bytes(picture, Path(path))
         for number, (frame, duration_s) in enumerate(_frames(picture, Path(path))):
             key = _identity(frame) if number else None  # a still picture may be too large to copy
-            recent[key] = fitted = recent.pop(key, None) or fit(frame, display)
+            recent[key] = fitted = recent.pop(key, None) or fit(frame, display, low_bytes)
             if len(recent) > _RECENT_FRAMES:
                 del recent[next(iter(recent))]
             yield fitted, _UNTIMED_S if duration_s <= untimed_s else duration_s
+
+
+def _low_bytes(picture: Image.Image, path: Path) -> Image.Image | None:
+    """The low byte of each value of a still 16-bit colour PNG or TIFF, which must not be loaded yet.
+
+    Pillow keeps only the high bytes. Decoding the file again in the other byte order gives the rest.
+    """
+    if picture.format not in ("PNG", "TIFF") or getattr(picture, "is_animated", False):
+        return None
+    tiles = []
+    for tile in cast(ImageFile.ImageFile, picture).tile:
+        raw_mode, *others = tile.args if isinstance(tile.args, tuple) else [tile.args]
+        colors, _, order = str(raw_mode).partition(";16")
+        if colors not in ("RGB", "RGBA") or order not in _OTHER_BYTE_ORDER:
+            return None
+        swapped = f"{colors};16{_OTHER_BYTE_ORDER[order]}"
+        tiles.append(tile._replace(args=(swapped, *others) if others else swapped))
+    if not tiles:
+        return None
+    with Image.open(path) as again:
+        again.tile = tiles
+        again.load()
+        return again
 
 
 def _identity(frame: Image.Image) -> object:

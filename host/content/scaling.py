@@ -1,5 +1,6 @@
 """Scaling a picture to the display. Each LED shows the mean light of the pixels that it covers."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from PIL import ExifTags, Image
 
 from ...display import Display
 from ...display.light import to_light, to_values
-from .srgb import Conversion, bands, over_black, srgb_conversion
+from .srgb import bands, srgb_values
 
 #: For each EXIF orientation, the turn that puts the picture upright.
 TURNS = {
@@ -24,12 +25,15 @@ TURNS = {
 # A mean this close to a whole number is a flat colour with floating-point error.
 _FLAT = 5e-4
 
+_Reader = Callable[[int, int], NDArray]
+"""A function from the top and the bottom of a band of lines to its values, as [y, x, plane]."""
+
 
 @dataclass(frozen=True)
 class Fitted:
     """A picture at the display's size, as [y, x, plane] values from 0 to 255.
 
-    They are floats where scaling has mixed colours, since 8 bits would lose light.
+    They are floats where 8 bits would lose light: the picture is deeper, or scaling has mixed colours.
     """
 
     values: NDArray[np.uint8] | NDArray[np.float32]
@@ -44,23 +48,29 @@ def orientation(picture: Image.Image) -> int:
     return 1
 
 
-def fit(picture: Image.Image, display: Display) -> Fitted:
-    """Return the picture upright, in sRGB, over black, and scaled as the display's `fit` key says."""
-    turn, to_srgb = orientation(picture), srgb_conversion(picture)
-    return _fit(picture, display, lambda part: over_black(to_srgb(part)), 3, turn)
+def fit(picture: Image.Image, display: Display, low_bytes: Image.Image | None = None) -> Fitted:
+    """Return the picture upright, in sRGB, over black, and scaled as the display's `fit` key says.
+
+    `low_bytes` is the other half of a 16-bit colour picture.
+    """
+    turn = orientation(picture)
+    return _fit(srgb_values(picture, low_bytes), picture.size, 3, display, turn)
 
 
-def fit_rgbw(planes: NDArray[np.uint8], display: Display) -> Fitted:
-    # CMYK is Pillow's one mode of four planes in which none is taken for transparency.
-    picture = Image.frombytes("CMYK", planes.shape[1::-1], planes.tobytes())
-    return _fit(picture, display, lambda part: part, 4, 1)
+def fit_planes(values: NDArray, display: Display) -> Fitted:
+    """Scale RGB or RGBW values from 0 to 255, as [y, x, plane]."""
+    height, width, planes = values.shape
+    return _fit(lambda top, bottom: values[top:bottom], (width, height), planes, display, 1)
 
 
-def _fit(picture: Image.Image, display: Display, convert: Conversion, planes: int, turn: int) -> Fitted:
-    if turn == 1 and picture.size == (display.width, display.height):
-        return Fitted(np.asarray(convert(picture)))
+def _fit(read: _Reader, own_size: tuple[int, int], planes: int, display: Display, turn: int) -> Fitted:
+    if turn == 1 and own_size == (display.width, display.height):
+        values = read(0, display.height)
+        if display.depth == 1 and values.dtype != np.uint8:  # `threshold` is an 8-bit value
+            values = np.rint(values)
+        return Fitted(values) if values.dtype == np.uint8 else _narrowest(_snapped(values))
 
-    width, height = picture.size if turn < 5 else picture.size[::-1]
+    width, height = own_size if turn < 5 else own_size[::-1]
     ratios = display.width / width, display.height / height
     shown, size = (width, height), (display.width, display.height)
     if display.fit == "cover":
@@ -75,17 +85,26 @@ def _fit(picture: Image.Image, display: Display, convert: Conversion, planes: in
     window = window[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
     if turn >= 5:
         window, shown = window.swapaxes(0, 1), (shown[1], shown[0])
-    _scale(picture, shown, convert, display.gamma, window)
+    _scale(read, own_size, shown, display.gamma, window)
+    return _narrowest(values)
+
+
+def _narrowest(values: NDArray[np.float32]) -> Fitted:
     whole = values.astype(np.uint8)
     return Fitted(whole if np.array_equal(whole, values) else values)
 
 
+def _snapped(values: NDArray) -> NDArray:
+    whole = np.rint(values)
+    return np.where(np.abs(values - whole) < _FLAT, whole, values)
+
+
 def _scale(
-    picture: Image.Image, shown: tuple[float, float], convert: Conversion, gamma: float | str, window: NDArray
+    read: _Reader, size: tuple[int, int], shown: tuple[float, float], gamma: float | str, window: NDArray
 ) -> None:
-    """Fill `window` from the middle of the picture, `shown` pixels wide and high, a band at a time."""
-    height, width, planes = window.shape
-    left, top = (picture.width - shown[0]) / 2, (picture.height - shown[1]) / 2
+    """Fill `window` from the middle of a picture, `shown` pixels wide and high, a band at a time."""
+    (height, width, planes), (own_width, own_height) = window.shape, size
+    left, top = (own_width - shown[0]) / 2, (own_height - shown[1]) / 2
     lines_each = shown[1] / height
     # The picture's lines from one edge to the next make one mean. `rows` has the mean for each row of LEDs.
     if lines_each > 1:
@@ -94,16 +113,16 @@ def _scale(
         lines = (top + (np.arange(height) + 0.5) * lines_each).astype(int)
         edges, rows = np.arange(lines[0], lines[-1] + 2), lines - lines[0]
 
-    gamma_table = to_light(np.arange(256), gamma).tolist()
+    gamma_table = to_light(np.arange(256), gamma).astype(np.float32)
     light = np.zeros((len(edges) - 1, width, planes), np.float32)
-    for y, end in bands(int(edges[0]), int(edges[-1]), max(picture.width, width)):
+    for y, end in bands(int(edges[0]), int(edges[-1]), max(own_width, width)):
         means, starts = np.unique(np.searchsorted(edges, np.arange(y, end), "right") - 1, return_index=True)
-        box = (left, 0, picture.width - left, end - y)
-        for number, plane in enumerate(convert(picture.crop((0, y, picture.width, end))).split()):
-            narrow = plane.point(gamma_table, "F").resize((width, end - y), Image.Resampling.BOX, box)
+        box = (left, 0, own_width - left, end - y)
+        for number, plane in enumerate(np.moveaxis(read(y, end), 2, 0)):
+            own = gamma_table.take(plane) if plane.dtype == np.uint8 else to_light(plane, gamma).astype("f4")
+            narrow = Image.fromarray(own).resize((width, end - y), Image.Resampling.BOX, box)
             light[means, :, number] += np.add.reduceat(np.asarray(narrow), starts, dtype=float)
     light /= np.diff(edges)[:, None, None]
 
     for y, end in bands(0, height, width):
-        values = to_values(light[rows[y:end]].clip(0, 1), gamma)
-        window[y:end] = np.where(np.abs(values - np.rint(values)) < _FLAT, np.rint(values), values)
+        window[y:end] = _snapped(to_values(light[rows[y:end]].clip(0, 1), gamma))

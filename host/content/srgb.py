@@ -1,9 +1,10 @@
-"""The conversion of pixels of any mode, bit depth and colour profile to 8-bit sRGB."""
+"""The conversion of pixels of any mode, bit depth and colour profile to sRGB."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms
 
 _BAND_PIXELS = 1 << 18
@@ -19,14 +20,44 @@ def bands(top: int, bottom: int, width: int) -> Iterator[tuple[int, int]]:
     return ((y, min(y + step, bottom)) for y in range(top, bottom, step))
 
 
-def srgb_conversion(picture: Image.Image) -> Conversion:
-    """A function that converts this picture, or any part of it, to RGB, or to RGBA if it has transparency."""
-    white = _white(picture) if picture.mode == "F" or picture.mode.startswith("I") else None
-    profile = picture.info.get("icc_profile")
-    space = "L" if white or picture.mode in ("1", "L", "LA") else "CMYK" if picture.mode == "CMYK" else "RGB"
-    usable = isinstance(profile, bytes) and picture.mode != "LAB"
-    transform = _transform(profile, space) if usable else None
+def srgb_values(picture: Image.Image, low_bytes: Image.Image | None = None) -> Callable[[int, int], NDArray]:
+    """A function that gives a band of this picture's lines as RGB over black, from 0 to 255.
 
+    The values are floats if the picture has more than 8 bits and needs no conversion of its profile.
+    """
+    white, transform = _white(picture), _profile_transform(picture)
+    to_srgb = _conversion(white, transform)
+
+    def read(top: int, bottom: int) -> NDArray:
+        box = 0, top, picture.width, bottom
+        part = picture.crop(box)
+        if transform or not (white or low_bytes):
+            return np.asarray(over_black(to_srgb(part)))
+        if low_bytes:
+            numbers = np.asarray(part, float) * 256 + np.asarray(low_bytes.crop(box))
+        else:
+            numbers = np.atleast_3d(_numbers(part, white or 1))
+        if (clear := picture.info.get("transparency")) is not None:
+            numbers[(numbers == clear).all(axis=2)] = 0
+        return rgb_over_black(np.clip(numbers * (255 / (white or 65_535)), 0, 255).astype(np.float32))
+
+    return read
+
+
+def rgb_over_black(values: NDArray) -> NDArray:
+    """Float grey, RGB or RGBA values as RGB, blended like `over_black`."""
+    values = np.atleast_3d(values)
+    if values.shape[2] == 4:
+        return values[..., :3] * (values[..., 3:] / 255)
+    return np.broadcast_to(values, (*values.shape[:2], 3))
+
+
+def srgb_conversion(picture: Image.Image) -> Conversion:
+    """A function that converts this picture, or any part of it, to 8-bit RGB, or to RGBA if it has alpha."""
+    return _conversion(_white(picture), _profile_transform(picture))
+
+
+def _conversion(white: float | None, transform: ImageCms.ImageCmsTransform | None) -> Conversion:
     def convert(part: Image.Image) -> Image.Image:
         part = _narrowed(part, white) if white else part
         clear = part.has_transparency_data
@@ -47,6 +78,16 @@ def over_black(picture: Image.Image) -> Image.Image:
     if picture.mode != "RGBA":
         return picture
     return Image.alpha_composite(Image.new("RGBA", picture.size, "black"), picture).convert("RGB")
+
+
+def _is_deep_grey(picture: Image.Image) -> bool:
+    return picture.mode == "F" or picture.mode.startswith("I")
+
+
+def _profile_transform(picture: Image.Image) -> ImageCms.ImageCmsTransform | None:
+    profile, mode = picture.info.get("icc_profile"), picture.mode
+    space = "L" if _is_deep_grey(picture) or mode in ("1", "L", "LA") else "CMYK" if mode == "CMYK" else "RGB"
+    return _transform(profile, space) if isinstance(profile, bytes) and mode != "LAB" else None
 
 
 @lru_cache(maxsize=4)
@@ -75,11 +116,13 @@ def _transform(profile: bytes, space: str) -> ImageCms.ImageCmsTransform | None:
     return transform
 
 
-def _white(picture: Image.Image) -> float:
-    """The value of white in a grey picture of more than 8 bits.
+def _white(picture: Image.Image) -> float | None:
+    """The value of white in a grey picture of more than 8 bits. None for any other picture.
 
     Floats and 32-bit integers often hold the values of a picture with fewer bits.
     """
+    if not _is_deep_grey(picture):
+        return None
     tags = getattr(picture, "tag_v2", {})
     bits = tags.get(ExifTags.Base.BitsPerSample, (16 if picture.mode.startswith("I;16") else 32,))[0]
     signed = tags.get(ExifTags.Base.SampleFormat, (_UNSIGNED,))[0] != _UNSIGNED if tags else bits == 32

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from math import ceil
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...chips import Test
 from ...display import Display
+from ...display.light import chain_tables, look_up_values
 from ...display.power import check_gbc
-from ...display.timing import Timing
+from ...display.timing import Timing, link_s
 from ...errors import DmchainError, InputError
 from ...protocol import Request, Result, Status, pack_words
 from ...protocol.build import Build
@@ -55,6 +57,8 @@ class Client:
         self._streamed: tuple[Sent, NDArray[np.uint16]] | None = None  # the latest frame, if not waited for
         self._asleep = False
         self._state_lost = False
+        if display.frame_bits:
+            self.set_curve(np.rint(chain_tables(display)).astype(np.uint16))
 
     @property
     def status(self) -> Status | None:
@@ -72,8 +76,13 @@ class Client:
         check_identity(self.display, {key: getattr(status, key) for key in identity(self.display)})
         return status
 
-    def read_build(self) -> Build | None:
-        """The bitstream's system clock and digest. None if it is too old to tell them."""
+    def read_build(self, *, again: bool = False) -> Build | None:
+        """The bitstream's system clock and digest. None if it is too old to tell them.
+
+        The answer is kept. Ask `again` if the board may have been flashed since.
+        """
+        if again:
+            self._build = None
         if (
             not self._build
             and (self.status or self._channel.read_status(self.timeout_s)).revision >= BUILD_SINCE
@@ -99,23 +108,44 @@ class Client:
         return lost
 
     def set_curve(self, levels: ArrayLike) -> None:
-        """Set the gamma table, which holds 256 levels.
+        """Set the gamma table, which holds 256 levels. It is loaded with the first frame that needs it.
 
         If the depth is above 8 bits, a frame that uses only these levels is sent as one byte for each output.
+        With `frame_bits = 8` each chain has a table: give one for all, or one for each as [chain][value].
         """
-        curve = _checked(levels, 1 << VALUE_BITS, self.display.depth, "curve level")
-        if self.display.depth > VALUE_BITS and not np.array_equal(curve, self._gamma_table):
+        display, size = self.display, 1 << VALUE_BITS
+        tables = display.count if display.frame_bits else 1
+        levels = np.tile(np.ravel(levels), tables) if np.size(levels) == size else levels
+        curve = _checked(levels, tables * size, display.depth, "curve level")
+        if display.depth > VALUE_BITS and not np.array_equal(curve, self._gamma_table):
             self._gamma_table, self._gamma_loaded = curve, False
-            self._gamma_index = np.full(1 << self.display.depth, -1, np.int16)
-            self._gamma_index[curve] = np.arange(len(curve))
+            if not display.frame_bits:
+                self._gamma_index = np.full(1 << display.depth, -1, np.int16)
+                self._gamma_index[curve] = np.arange(size)
+
+    def load_curve(self) -> None:
+        """Load the gamma table now. With `frame_bits = 8` it acts on the frame that is showing."""
+        if self._gamma_table.size and not self._gamma_loaded:
+            self._request(Request.CURVE, pack_words(self._gamma_table, self.display.depth))
+            self._gamma_loaded = True
 
     def send_levels(self, levels: ArrayLike, wait: bool = True) -> None:
-        """Send a frame, in output order. Without `wait` it may be lost, unless `wait_idle` follows."""
-        frame = _checked(levels, self.display.outputs, self.display.depth, "level")
-        if wait:
-            self._deliver(frame)
-        else:
-            self._stream(frame)
+        """Send a frame, in output order. Without `wait` it may be lost, unless `wait_idle` follows.
+
+        With `frame_bits = 8`, a level that its chain's table lacks becomes the next lower one.
+        """
+        display = self.display
+        frame = _checked(levels, display.outputs, display.depth, "level")
+        if display.frame_bits:
+            tables = self._gamma_table.reshape(display.count, -1)
+            frame = look_up_values(display, tables, frame).astype(np.uint16)
+        (self._deliver if wait else self._stream)(frame)
+
+    def send_values(self, values: ArrayLike, wait: bool = True) -> None:
+        """Send a frame of 8-bit values to a display with `frame_bits = 8`, as `send_levels` does."""
+        if not self.display.frame_bits:
+            raise InputError("this display stores levels, not values; use send_levels, or set frame_bits = 8")
+        (self._deliver if wait else self._stream)(_checked(values, self.display.outputs, VALUE_BITS, "value"))
 
     def set_gbc(self, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False) -> None:
         """Set one code for all chips, or one for each as [chain][chip].
@@ -137,6 +167,11 @@ class Client:
                 f"at depth = {self.display.depth}, EN makes the grey levels; scale the levels instead"
             )
         self._request(Request.DIMMING, pack_words(_checked([value], 1, VALUE_BITS, "dimming value"), 8))
+
+    def dim_show(self, value: int) -> bool:
+        """Scale the show's levels by so many 256ths; 255 is all. Returns whether the bitstream can."""
+        payload = pack_words(_checked([value], 1, VALUE_BITS, "dimming value"), 8)
+        return self._request(Request.DIMMING, payload, optional=True).result == Result.DONE
 
     def restart(self) -> None:
         """Initialise the chips again after they have lost power. The picture and brightness are restored."""
@@ -170,11 +205,12 @@ class Client:
         raise self._corrupted("the test results")
 
     def _encode(self, frame: NDArray[np.uint16]) -> tuple[Request, bytes]:
-        if not self._gamma_table.size or (values := self._gamma_index[frame]).min() < 0:
-            return Request.FRAME, pack_words(frame, self.display.depth)
-        if not self._gamma_loaded:
-            self._request(Request.CURVE, pack_words(self._gamma_table, self.display.depth))
-            self._gamma_loaded = True
+        """The request for a frame, which holds what the display stores: levels, or else values."""
+        values = frame
+        if not self.display.frame_bits:
+            if not self._gamma_table.size or (values := self._gamma_index[frame]).min() < 0:
+                return Request.FRAME, pack_words(frame, self.display.depth)
+        self.load_curve()
         return Request.FRAME_8, pack_words(values, VALUE_BITS)
 
     def _deliver(self, frame: NDArray[np.uint16]) -> None:
@@ -201,10 +237,10 @@ class Client:
         if self._drops_frames:
             self._streamed = None
             return
+        self._check_for_reset()
         if not flow:
             self._streamed = channel.send(request, payload), frame
             return
-        self._check_for_reset()
         self._streamed = channel.send(request, payload, flow.gap, flow.on_frame_reply), frame
         query = channel.send(Request.IDENTIFY, gap=flow.margin, on_reply=flow.on_status_reply)
         channel.poll()
@@ -217,6 +253,10 @@ class Client:
     def _drops_frames(self) -> bool:
         return self.drops_frames_after_loss and self._state_lost
 
+    @property
+    def _show_loads_tables(self) -> bool:
+        return bool(self.display.frame_bits and self.display.boot == "show" and self.display.timeout_s)
+
     def _resend_if_lost(self) -> None:
         """Resend the latest streamed frame if the controller is known not to have accepted it."""
         if self._streamed:
@@ -228,19 +268,23 @@ class Client:
         """Request a status just before a frame, to detect a reset of an older bitstream.
 
         Such a bitstream has no `adjusted` flag, so its status shows a reset only until the next frame.
+        The same goes for a show that has come back, and has replaced the gamma tables.
         """
 
         def on_reply(answer: Status | None) -> None:
             self._state_lost |= not (answer and _has_picture(answer))
 
         latest, chip = self._channel.latest, self.display.chip
-        if latest and latest.revision < ADJUSTED_SINCE and (chip.gbc or chip.dims):
+        if self._show_loads_tables and latest and latest.showing:
+            self._channel.send(Request.IDENTIFY)
+        elif latest and latest.revision < ADJUSTED_SINCE and (chip.gbc or chip.dims):
             self._channel.send(Request.IDENTIFY, on_reply=on_reply)
 
-    def _request(self, request: Request, payload: bytes = b"") -> Status:
+    def _request(self, request: Request, payload: bytes = b"", *, optional: bool = False) -> Status:
         """Send a request until it is accepted, and return the reply.
 
-        The result is DONE, or UNSUPPORTED for a FRAME_8 after the controller has lost its gamma table.
+        The result is DONE. It can also be UNSUPPORTED: for an `optional` request, and for a FRAME_8 after the
+        controller has lost its gamma table.
         """
         lost = refused = 0
         while lost < _TRIES:
@@ -252,8 +296,12 @@ class Client:
                     raise DmchainError(
                         f"the device is always too busy for {request.name}; switch the board off and on"
                     )
-                self._wait_while("waiting" if request in _FRAMES else "working")
-            elif status.result == Result.DONE or (request is Request.FRAME_8 and not status.curve):
+                self._wait_while("working" if request in JOBS else "waiting")
+                if request is Request.CURVE:  # the status does not tell that a table waits for the swap
+                    self._channel.transport.write_zeros(ceil(self._timing.swap_s / link_s(self.display, 1)))
+            elif (
+                status.result == Result.DONE or optional or (request is Request.FRAME_8 and not status.curve)
+            ):
                 return status
             else:
                 self.identify()  # raises an error that names any mismatch
@@ -307,6 +355,7 @@ class Client:
             or status.adjusted < before.adjusted
             or status.curve < before.curve
             or _has_picture(status) < _has_picture(before)
+            or (self._show_loads_tables and status.showing < before.showing)
         )
         self._state_lost |= lost
         self._gamma_loaded &= bool(status.curve) and not lost

@@ -16,7 +16,7 @@ from ...display import Display
 from ...errors import InputError
 from ...files import replacing
 from ...protocol.messages import identity
-from ..content.levels import Levels
+from ..content.quantizer import Light
 from .client import gbc_words
 from .ftdi import device_url
 from .port import is_ftdi
@@ -30,7 +30,7 @@ class State:
 
     percent: float = 100.0
     #: The picture, at 100%.
-    levels: Levels | None = None
+    levels: Light | None = None
     #: The arguments of `Client.set_gbc` at 100%, where they are not those of display.toml.
     gbc: dict[str, Any] | None = None
     #: In a saved state: the controller had not confirmed all of it.
@@ -128,13 +128,15 @@ class StateFile:
                 )
         return max(copies, key=lambda copy: copy[0])[1] if copies else None
 
-    def _levels(self, saved: Any) -> Levels | None:
+    def _levels(self, saved: Any) -> Light | None:
         if saved is None:
             return None
         levels, display = np.array(saved), self._display
-        if levels.shape != (display.outputs,) or levels.dtype.kind != "i" or np.any(levels >> display.depth):
+        if levels.shape != (display.outputs,) or levels.dtype.kind not in "if":
             raise ValueError
-        return levels.astype(np.uint16)
+        if not 0 <= levels.min() <= levels.max() <= display.max_level:
+            raise ValueError
+        return levels.astype(np.uint16) if levels.dtype.kind == "i" else levels
 
     def _gbc(self, saved: Any) -> dict[str, Any] | None:
         if saved is not None:

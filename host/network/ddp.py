@@ -16,13 +16,13 @@ _LONGEST_HOLD_S = 0.25  # so that a stream of small changes is not taken for one
 # A data type has its kind in bits 5 to 3, and the size of a value in bits 2 to 0. Either may be 0, unstated.
 _KINDS = {1: "RGB", 2: "HSL", 3: "RGBW", 4: "grey"}
 _VALUE_BITS = {1: 1, 2: 4, 3: 8, 4: 16, 5: 24, 6: 32}
-_PLAIN = (0x00, 0x01, 0x03, 0x08, 0x0B)  # 0x01 is RGB in an earlier version of the protocol
-_RGBW = (0x18, 0x1B)
-_GREY = (0x20, 0x23)
+_UNSTATED, _RGB, _RGBW, _GREY = 0, 1, 3, 4
+_OLD_RGB = 0x01  # in an earlier version of the protocol
+_VALUE_BYTES = {3: 1, 4: 2}
 
 
 class DdpReceiver(Receiver):
-    """A DDP receiver, for values of 8 bits.
+    """A DDP receiver, for values of 8 or 16 bits. The high byte comes first.
 
     It ignores the sequence number, because senders disagree on it.
 
@@ -69,12 +69,20 @@ class DdpReceiver(Receiver):
 
     def _frame_bytes(self, data_type: int) -> int | None:
         """The size of a frame of this data type, or None if the type cannot be read."""
-        pixel_bytes = self._addressing.pixel_bytes
-        if data_type in _RGBW:
-            return 4 * self._pixels if pixel_bytes else self._plain_bytes
-        if data_type in _PLAIN or (data_type in _GREY and pixel_bytes == 1):
-            return self._plain_bytes
-        return None
+        kind, size = divmod(0 if data_type == _OLD_RGB else data_type, 8)
+        pixel_bytes, usual_bytes = self._addressing.pixel_bytes, self._addressing.value_bytes or 1
+        value_bytes = _VALUE_BYTES.get(size) if size else usual_bytes
+        if not value_bytes or (
+            value_bytes != usual_bytes and not (pixel_bytes and self._addressing.value_bytes)
+        ):
+            return None
+        if not pixel_bytes:
+            return self._plain_bytes if kind in (_UNSTATED, _RGB, _RGBW) else None
+        usual = pixel_bytes // usual_bytes
+        # Many senders call any 8-bit data RGB, so that label does not overrule the display's channels.
+        channels = {_UNSTATED: usual, _RGB: 3 if size and value_bytes == 2 else usual, _RGBW: 4}
+        channels |= {_GREY: 1} if usual == 1 else {}
+        return self._pixels * channels[kind] * value_bytes if kind in channels else None
 
     def _parse_data(self, offset: int, data: bytes, frame_bytes: int, push: bool) -> None:
         now_s, stop = self._now_s, offset + len(data)
@@ -140,5 +148,5 @@ def _unreadable(data_type: int) -> str:
     """The hint for a data type that cannot be read."""
     kind, bits = _KINDS.get(data_type >> 3), _VALUE_BITS.get(data_type & 7)
     name = f" ({bits}-bit {kind})" if kind and bits else ""
-    cure = "set the sender to 8-bit RGB" + ", or give --channels w" * (data_type in _GREY)
+    cure = "set the sender to 8-bit RGB" + ", or give --channels w" * (data_type in (0x20, 0x23, 0x24))
     return f"data of type 0x{data_type:02X}{name} cannot be read, and is ignored; {cure}"

@@ -32,8 +32,10 @@ class Addressing:
     sacn_universe: int = 1
     artnet_universe: int = 0
     universe_size: int = 510
-    #: Bytes for each pixel. If this is set, DDP data marked as RGBW is passed on at four bytes a pixel.
+    #: Bytes for each pixel. If this is set, DDP data marked as RGBW is passed on with four values a pixel.
     pixel_bytes: int | None = None
+    #: Bytes for each value: 1 or 2. If this is set too, DDP data is passed on at the size that it states.
+    value_bytes: int | None = None
 
 
 class Receiver:

@@ -174,7 +174,7 @@ class _Handlers:
 
         def dim(device: Device | RemoteDevice) -> dict[str, Any]:
             device.set_brightness(percent)
-            return {"percent": device.brightness, "dims_by": device.dims_by}
+            return {"percent": device.brightness, "reached": device.reached, "dims_by": device.dims_by}
 
         return self._backend.use(dim)
 

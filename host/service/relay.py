@@ -16,7 +16,7 @@ from ...chips import Method
 from ...errors import DmchainError, InputError
 from ..content.levels import Picture
 from ..content.playback import Latest
-from ..device import Device
+from ..device import OUTDATED, Device
 from ..diagnosis import Diagnosis, Fault
 from .backend import Outcome
 from .faults import KnownFaults
@@ -95,7 +95,7 @@ class Relay:
             "trouble": str(trouble) if (trouble := self._error) else None,
             "pending": self._device.pending,
             "picture": self._device.picture,
-            "warnings": [*self._warnings],
+            "warnings": self._standing_warnings(),
             "playing": time.monotonic() < self._held_until_s,
             "senders": self._senders(),
             "diagnosis": self._known.summary(),
@@ -147,6 +147,10 @@ class Relay:
             for queue in self._frames, self._calls:  # these have not begun, and so have no effect
                 while queue:
                     queue.popleft()[1].set_exception(error)
+
+    def _standing_warnings(self) -> list[dict[str, str]]:
+        latest = {warning["words"]: warning for warning in [*self._warnings]}
+        return [warning for words, warning in latest.items() if words != OUTDATED or self._device.is_outdated]
 
     def _submit(self, queue: _CallQueue, work: Callable[[Device], Outcome]) -> Outcome:
         future: Future[Outcome] = Future()

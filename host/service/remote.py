@@ -7,13 +7,13 @@ from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
-from PIL import Image
 
 from ...chips import Method
 from ...display import Display
 from ...errors import DmchainError, InputError
-from ..content.levels import LevelMaker, Levels, Picture
-from ..content.scaling import Fitted, fit
+from ..content.levels import LevelMaker, Picture, fitted
+from ..content.quantizer import Levels
+from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import Diagnosis, Fault
 from ..link.identity import check_identity
@@ -50,7 +50,8 @@ class RemoteDevice:
         #: /api/state, as it was at the start.
         self.state: dict[str, Any] = self.call("GET", "state", timeout_s=_CONNECT_TIMEOUT_S)
         self.brightness: float = self.state["brightness"]
-        self.dims_by = ""
+        #: These two are known after `set_brightness`.
+        self.dims_by, self.reached = "", self.brightness
         check_identity(display, self.state["identity"])
 
     @classmethod
@@ -82,11 +83,9 @@ class RemoteDevice:
             raise InputError(
                 f"`dmchain serve` has this port, for a display of {width}x{height}; use its display.toml"
             )
-        if not isinstance(picture, Fitted):
-            image = picture if isinstance(picture, Image.Image) else Image.fromarray(np.asarray(picture))
-            picture = fit(image, self.display)
+        picture = fitted(picture, self.display)
         if self._check_light:
-            self._check_light(picture)
+            self._check_light.light(picture)
         values = picture.values if picture.values.dtype == np.uint8 else picture.values.astype("<f4")
         self.call("PUT", f"frame?wait={wait:d}", values.tobytes())
         self._unconfirmed = None if wait else picture
@@ -94,6 +93,7 @@ class RemoteDevice:
     def set_brightness(self, percent: float) -> None:
         answer = self.call("PUT", "brightness", {"percent": percent})
         self.brightness, self.dims_by = answer["percent"], answer["dims_by"]
+        self.reached = answer.get("reached", self.brightness)  # an older `serve` does not tell
 
     def diagnose(self, method: str | None = None) -> Diagnosis:
         found = self.call("POST", "diagnose", {"method": method})

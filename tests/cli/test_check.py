@@ -337,3 +337,11 @@ def test_check_draws_the_wiring(run):
     assert Path("new/w.png").read_bytes().startswith(b"\x89PNG")
     status, _, err = run("check", write(), "--picture", "w.txt")
     assert (status, "end the name with .png" in err) == (2, True)
+
+
+def test_check_counts_the_greys_that_are_left(run):
+    write("DM13A", rest="depth = 8\ngamma = 1\ndither = true")
+    # 5% of 255 levels is 12.75, which is 204 sixteenths.
+    assert re.search(r"Greys at 5% +14 of 256 on one LED, 205 over 4x4", run("check", "d.toml")[1])
+    full, _ = json.loads(run("check", "d.toml", "--json")[1])["greys"]
+    assert full == {"percent": 100, "one_led": 256, "four_by_four": 256}

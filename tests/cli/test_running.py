@@ -164,6 +164,7 @@ def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench
 def test_a_sound_display_exits_0_and_a_busy_or_mismatched_one_says_so(bench):
     bench.emulate()
     assert bench.run("diagnose").startswith("No faults")
+    assert bench.run("diagnose", "--method", "monitor").startswith("Nothing was tested")
     with Device("display.toml", "port"):
         assert "port is busy" in bench.run("diagnose", status=2)
     Path("other.toml").write_text(CONFIG.format(chip="DM631", length=2))
@@ -177,6 +178,7 @@ def test_a_sound_display_exits_0_and_a_busy_or_mismatched_one_says_so(bench):
         ("play --text a display.toml --port absent --text b", "--text"),
         ("brightness display.toml 5 --port a --port b", "--port"),
         ("simulate display.toml --out a --fault open:0:0:0 --fault open:0:0:1 --out b", "--out"),
+        ("init --chip DM13A --width 8 --width 16", "--width"),
     ],
 )
 def test_an_option_with_two_values_is_refused(line, option):

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from unittest.mock import Mock
 
 import click
+import numpy as np
 import pytest
 import sacn
 
@@ -59,6 +60,29 @@ def test_ddp_marked_as_rgbw_needs_no_option(colors, pixel):
     packet = packets.ddp(bytes(1020) + bytes([1, 2, 250, 10]), flags=0x41)
     picture, _ = served(colors, "--no-sacn", "--no-artnet", send=[packet[:2] + b"\x1b" + packet[3:]])
     assert picture[15, 15].tolist() == pixel
+
+
+@pytest.mark.parametrize(
+    ("colors", "channels", "data_type", "data", "pixel"),
+    [
+        ("RGB", "rgb", 0x0C, "FFFF 0000 0000", [65_535, 0, 0]),
+        ("RGB", "rgb", 0x1C, "0102 0304 FFFE 0002", [260, 774, 65_535]),
+        ("RGBW", "rgbw16", 0x01, "0001 0002 0003 0400", [1, 2, 3, 1024]),
+        ("W", "w", 0x24, "03E8", [1000]),
+    ],
+)
+def test_ddp_of_16_bits_keeps_them(colors, channels, data_type, data, pixel):
+    packet = packets.ddp(bytes.fromhex(data) * 2, flags=0x41)
+    send = [packet[:2] + bytes([data_type]) + packet[3:]]
+    picture, _ = served(colors, "--no-sacn", "--no-artnet", f"--channels={channels}", send=send)
+    assert np.rint(picture[0, :3] * 65_535).tolist() == [pixel, pixel, [0] * len(pixel)]
+
+
+@pytest.mark.parametrize(("channels", "y", "x"), [("rgb16", 5, 5), ("rgbw16", 4, 0), ("w16", 15, 15)])
+def test_a_universe_holds_whole_pixels_of_16_bit_channels(channels, y, x):
+    send = [packets.sacn(2, b"\x03\xe8", sync=7), packets.sacn_sync(7)]
+    picture, _ = served("RGBW", f"--channels={channels}", "--no-ddp", "--no-artnet", send=send)
+    assert picture[y, x, 0] == picture.sum() == 1000 / 65_535
 
 
 def test_every_protocol_can_be_off():

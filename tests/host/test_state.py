@@ -107,7 +107,7 @@ def test_a_killed_host_leaves_no_older_picture_behind(start):
     ("key", "value"),
     [
         *(("percent", value) for value in (float("nan"), -1, 250, "40", None)),
-        *(("levels", value) for value in ([70000] * 32, [2] * 32, [-1] * 32, [1], [0.5] * 32, [[1], 1])),
+        *(("levels", value) for value in ([70000] * 32, [2] * 32, [-1] * 32, [1], [1.5] * 32, [[1], 1])),
         *(("gbc", value) for value in ({"codes": 128}, {"codes": [1, 2, 3]}, {}, {"codes": 1, "x": 1}, 5)),
         ("links", 5),
     ],

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cobs import cobs
 
-from dmchain.display import Display, Power, Timing
+from dmchain.display import Display, Layout, Power, Timing
 from dmchain.errors import InputError
 from dmchain.host import Device
-from dmchain.host.content.levels import to_levels
+from dmchain.host.content.levels import LevelMaker, to_levels
 from dmchain.platforms.c_sender import link_header
-from dmchain.protocol import Request, Result, frame_packet, parse_reply
+from dmchain.protocol import Request, Result, frame_packet, pack_words, parse_reply
 from dmchain.sim import Simulation
 
 from ..gateware.displays import DISPLAYS, chip_of
@@ -113,6 +114,8 @@ def test_a_picture_and_its_brightness_give_the_light_that_the_host_gives(compile
         {"colors": "W", "chip": "DM631"},
         {"colors": "G", "chip": "DM13A", "depth": 5},
         {"colors": "R", "chip": "DM137", "threshold": 200},
+        {"colors": "RGB", "chip": "DM13A", "depth": 5, "dither": True, "white_balance": {"G": 0.8}},
+        {"colors": "RGBW", "chip": "DM631", "dither": True},
     ],
     ids=lambda keys: keys["colors"],
 )
@@ -121,6 +124,36 @@ def test_each_kind_of_colour_gives_the_frame_that_the_host_sends(compiled, keys)
     send, (noise,) = compiled(display), pictures(display, 1)
     for picture in noise, noise * 0, noise | 0xF0:  # with some zeros, only zeros, and none for COBS
         assert frame_packet(display, to_levels(display, picture)) in send((100, picture))
+
+
+def requests_in(data):
+    """The payload of the last request of each kind."""
+    bodies = (cobs.decode(packet) for packet in data.split(b"\0") if packet)
+    return {body[0] & 15: body[1:-4] for body in bodies}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"chip": "DM13A", "depth": 11, "dither": True},
+        {"chip": "DM133", "depth": 10, "frame_bits": 8, "layout": Layout(color_by="chain")},
+        {"chip": "DM631", "frame_bits": 8},
+    ],
+    ids=["dither", "tables", "values"],
+)
+def test_dither_tables_and_a_show_are_dimmed_as_by_the_host(compiled, animated, keys):
+    shape = {"length": 2, "count": 3, "width": 6, "height": 5, "white_balance": {"G": 0.8, "B": 0.6}}
+    display = Display(**shape, **keys, boot="show", show=animated[0].show)
+    send, (picture,), maker = compiled(display), pictures(display, 1), LevelMaker(display)
+    for percent in 100, 37, 3, 0:
+        gain = min(1, percent / 100 * (31 if display.chip.gbc else 1))
+        light, quantizer, sent = maker.light(picture), maker.quantizer, requests_in(send((percent, picture)))
+        assert sent[Request.DIMMING] == bytes([min(255, int(256 * gain))])
+        if display.frame_bits:
+            assert sent[Request.CURVE] == pack_words(quantizer.curve(gain), display.depth)
+            assert sent[Request.FRAME_8] == quantizer.values(light).tobytes()
+        else:
+            assert sent[Request.FRAME] == pack_words(quantizer.levels(light, gain), display.depth)
 
 
 def test_a_map_that_outgrows_16_bits_is_whole(compiled):

@@ -181,6 +181,27 @@ def test_pixels_on_the_bus_start_black_and_stay_from_commit_to_commit():
         assert (rig.access(STATUS), rig.access(BRIGHTNESS), rig.bench.violations) == (SHOWING, 51, [])
 
 
+@pytest.mark.parametrize("balance", [{}, {"G": 0.6}], ids=["plain", "balanced"])
+@pytest.mark.parametrize("controller", [PixelController, WishboneController])
+@pytest.mark.sample("PixelController-balanced")
+def test_stored_values_give_the_hosts_light_and_are_dimmed_at_once(controller, balance):
+    display = replace(SIGN, depth=9, frame_bits=8, white_balance=balance, readback=False)
+    rig, picture = Rig(controller, display), random_picture(display)
+    on_bus, full = controller is WishboneController, to_levels(display, picture)
+    with rig.bench as bench:
+        bench.run_cycles(3000)  # the tables are loaded after reset
+        if on_bus:
+            for y, x in np.ndindex(2, 5):
+                rig.access(PIXELS + y * STRIDE + 4 * x, int.from_bytes(picture[y, x].astype(np.uint8)))
+            rig.access(COMMIT, 1)
+        else:
+            rig.send(rig.dut.pixels, raster(picture))
+        assert rig.levels() == full.tolist()
+        rig.access(BRIGHTNESS, 51) if on_bus else bench.set(rig.dut.brightness, 51)
+        bench.run_cycles(3000)
+        assert abs(rig.levels() - full / 5).max() < 1 and not bench.violations
+
+
 def test_a_write_that_cannot_be_obeyed_is_acknowledged_and_flagged():
     display = replace(SIGN, power=replace(SIGN.power, led_ma=dict.fromkeys("RGB", 60)))  # 90 mA at code 96
     rig = Rig(WishboneController, display)

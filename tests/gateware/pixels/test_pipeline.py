@@ -88,6 +88,12 @@ def test_dither_keeps_the_light_and_hue_of_four_by_four_pixels(brightness):
     assert (np.ptp(levels, axis=0) <= (brightness < 255, 1, 0)).all()
 
 
+def test_dither_at_full_brightness_is_the_hosts():
+    display = Display(chip="DM13H", length=12, width=9, height=7, depth=5, dither=True)
+    picture = random_picture(display)
+    assert written(display, picture).tolist() == to_levels(display, picture).tolist()
+
+
 def test_the_scaler_rounds_by_its_offset_and_keeps_each_tag():
     scaler, random, results = Scaler(10, tag=4), Random(1), []
     operands = [

@@ -3,6 +3,7 @@
 import itertools
 import struct
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from PIL import Image, ImageCms
 from dmchain.chips import DM634
 from dmchain.display import Display
 from dmchain.errors import InputError
+from dmchain.host.content.levels import to_levels
 from dmchain.host.content.pictures import load_frames, load_picture, load_still
 
 SIGN = Display(chip=DM634, length=1, width=2, height=1)
@@ -141,3 +143,57 @@ def test_an_apng_frame_outside_the_picture_is_refused(tmp_path):
     (tmp_path / "a.png").write_bytes(apng((0, [9] * 8, 0, 0), (2, [9] * 4, 0, 0)))
     with pytest.raises(InputError, match="outside"):
         load_frames(tmp_path / "a.png", SIGN)
+
+
+DEEP = Display(chip=DM634, length=1, width=3, height=1, gamma=1)
+DEEP_VALUES = np.array([[1000, 1100, 1150], [1, 65_534, 0], [65_535, 256, 255]])
+
+
+def deep_png(color_type, samples):
+    def chunk(kind, data):
+        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+    # The filter subtracts the pixel to the left, byte by byte.
+    pixels = np.asarray(samples, ">u2").reshape(len(samples), -1).view(np.uint8)
+    line = b"\1" + np.diff(pixels, axis=0, prepend=np.uint8(0)).tobytes()
+    head = struct.pack(">2I5B", len(samples), 1, 16, color_type, 0, 0, 0)
+    return (
+        b"\x89PNG\r\n\x1a\n"
+        + chunk(b"IHDR", head)
+        + chunk(b"IDAT", zlib.compress(line))
+        + chunk(b"IEND", b"")
+    )
+
+
+def deep_tiff(order, compression):
+    data = DEEP_VALUES.astype(f"{order}u2").tobytes()
+    data = zlib.compress(data) if compression == 8 else data
+    tags = {256: 3, 257: 1, 258: 16, 259: compression, 262: 2, 273: 122, 277: 3, 278: 1, 279: len(data)}
+    entries = b"".join(struct.pack(f"{order}2HIH2x", tag, 3, 1, value) for tag, value in tags.items())
+    return (
+        (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HIH", 42, 8, 9) + entries + bytes(4) + data
+    )
+
+
+@pytest.mark.parametrize(
+    ("file", "levels"),
+    [
+        (deep_png(0, DEEP_VALUES[0]), DEEP_VALUES[0].repeat(3)),
+        (deep_png(2, DEEP_VALUES), DEEP_VALUES),
+        (deep_png(2, DEEP_VALUES.repeat(2, axis=0)), DEEP_VALUES),
+        (deep_png(6, np.c_[DEEP_VALUES, [13_107, 65_535, 0]]), DEEP_VALUES * [[0.2], [1], [0]]),
+        *((deep_tiff(order, compression), DEEP_VALUES) for order in "<>" for compression in (1, 8)),
+    ],
+    ids=["grey", "rgb", "scaled", "rgba", "tiff-le", "tiff-le-zip", "tiff-be", "tiff-be-zip"],
+)
+def test_a_16_bit_picture_reaches_a_16_bit_chip_whole(tmp_path, file, levels):
+    (tmp_path / "deep").write_bytes(file)
+    display = replace(DEEP, fit="stretch")
+    for picture in load_still(tmp_path / "deep", display), load_frames(tmp_path / "deep", display)[0][0]:
+        assert to_levels(display, picture)[:9].tolist() == np.ravel(levels).tolist()
+
+
+def test_floats_keep_their_precision_and_those_of_8_bits_give_the_same_levels():
+    assert to_levels(DEEP, DEEP_VALUES[None] / 65_535)[:9].tolist() == DEEP_VALUES.ravel().tolist()
+    display, values = replace(DEEP, gamma=2.2, colors="W"), DEEP_VALUES[None] % 256
+    assert to_levels(display, (values / 255).astype("f4")).tolist() == to_levels(display, values).tolist()

@@ -15,7 +15,9 @@ class ScriptedSign:
         self.faults = self.known.to_json
         self.keys = {"brightness": 100, "trouble": None, "pending": False, "picture": "known"}
         self.keys |= {"warnings": [], "playing": False, "senders": []}
-        self.device = SimpleNamespace(set_brightness=lambda percent: None, brightness=100, dims_by="levels")
+        self.device = SimpleNamespace(
+            set_brightness=lambda percent: None, brightness=100, reached=100, dims_by="levels"
+        )
 
     def state(self):
         return self.keys | {"diagnosis": self.known.summary()}

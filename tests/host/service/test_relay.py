@@ -1,6 +1,7 @@
 """Tests of the relay against a simulation."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from dmchain.errors import DmchainError
 from dmchain.host import Device, Unplugged
 from dmchain.host.service.relay import Inbox, Relay
 from dmchain.host.service.remote import Pending
+from dmchain.protocol.build import digest
 from dmchain.sim import Simulation
 
 CONFIG = '[chain]\nchip = "DM631"\nlength = 1\n[display]\nwidth = 5\nheight = 1\ncolors = "GRB"\ngamma = 1\n'
@@ -98,3 +100,27 @@ def test_a_failed_request_has_no_effect_unless_it_is_pending(display, monkeypatc
         relay.step()
         assert [relay.state()[key] for key in ("brightness", "pending", "trouble")] == [60, False, None]
         assert list(sim.measure().levels) == [round(0.6 * 4095)] * 15 + [0]
+
+
+def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(display, monkeypatch):
+    log, warnings = [], []
+
+    def warn(words):
+        log.append(words)
+        warnings.append({"words": words, "time": len(log)})
+
+    with Simulation(display) as sim, Device(replace(display, invert=("lat",)), sim.port, warn=warn) as device:
+        relay = Relay(device, Flood(), print, warnings=warnings)
+
+        def after_flashing(**keys):
+            """The host's digest moves in place of the board's, which spares a second circuit."""
+            monkeypatch.setattr("dmchain.host.device.digest", lambda _: digest(replace(display, **keys)))
+            relay.step()
+            sim.reset()
+            for _ in range(3):
+                relay.step()
+            return [warning["time"] for warning in relay.state()["warnings"]]
+
+        assert relay.state()["warnings"] == warnings and "has changed since the board was flashed" in log[0]
+        assert after_flashing() == []
+        assert after_flashing(invert=("clk",)) == [2]
