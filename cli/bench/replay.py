@@ -42,8 +42,8 @@ def command(
 ) -> None:
     """Play a capture of the pins into models of the chips, and list its frames, commands and broken rules.
 
-    CAPTURE is VCD, FST, sigrok's .sr or Saleae's CSV. It writes timeline.txt, report.json and display.png.
-    CONFIG needs only its [chain] table; with the other tables, the picture is reconstructed too.
+    CAPTURE is VCD, FST, sigrok's .sr or CSV, or Saleae's CSV. It writes timeline.txt, report.json and
+    display.png. CONFIG needs only its [chain] table; with the others, the picture is reconstructed too.
     """
     display = load(config, chain_only=True)
     panel = Panel.of(display)
@@ -70,7 +70,7 @@ def command(
         report = make_report(replay.circuit, levels, replay.violations, clock_hz=replay.clock_hz)
         report |= {"frames": replay.frames, "commands": replay.commands, "counts": counts}
         report |= {"sample_ns": source.sample_ns or None, "unknown": replay.unknown}
-        report |= {"picture": None, "flicker_hz": None}
+        report |= {"picture": None, "flicker_hz": None, "misfits": list(replay.misfits())}
         if refresh := replay.refresh:
             light = refresh.levels
             report |= {"refresh_hz": refresh.refresh_hz, "flicker_hz": refresh.flicker_hz}
@@ -85,6 +85,8 @@ def command(
     totals = count(counts["frames"], "frame"), count(counts["commands"], "command")
     click.echo(f"Found {', '.join(totals)} and {count(counts['violations'], 'broken rule')}.")
     _print_unknown_gaps(replay, source.sample_ns)
+    for misfit in report["misfits"]:
+        warn(misfit)
     _print_light(replay, display)
     click.echo(f"Wrote timeline.txt, display.png and report.json to {out}")
     if replay.violations:

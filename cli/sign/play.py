@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -42,6 +43,12 @@ from ._pending import reporting_pending
     help="Scroll speed, in pixels a second.",
     show_default=True,
 )
+@click.option(
+    "--fit",
+    type=click.Choice(["cover", "contain", "stretch"], case_sensitive=False),
+    help="Crop a picture of another shape, add black bars, or distort it.",
+    show_default="display.toml's fit",
+)
 @click.option("--size", metavar="WxH", help="The size of raw frames.", show_default="the display's")
 @click.option("--fps", type=Quantity("Hz"), help="Raw frames a second.", show_default="as they come")
 @click.option("--loop", is_flag=True, help="Repeat until Ctrl-C.")
@@ -57,6 +64,7 @@ def command(
     align: str,
     scroll: bool,
     speed: float,
+    fit: str | None,
     size: str | None,
     fps: float | None,
     loop: bool,
@@ -75,6 +83,10 @@ def command(
         raise InputError("standard input cannot be repeated; leave --loop out")
     if picture != "-" and (size, fps) != (None, None):
         raise InputError("--size and --fps describe raw frames; give - as PICTURE, or leave them out")
+
+    if fit and not picture:
+        raise InputError("--fit is for pictures; give a PICTURE, or leave it out")
+    display = replace(display, fit=fit) if fit else display
 
     if picture == "-":
         frames = _standard_input(display, size, fps)

@@ -38,14 +38,14 @@ def read_foreign(text: str, display: Display, unused: tuple[int, ...]) -> list[t
     text = _COMMENT.sub("", text)
     if _SCRIPT.match(text):
         raise InputError(f"this looks like a Pixelblaze map in JavaScript, which is not read; {_CURE}")
-    first, reader = (1, _xlights) if _XML.match(text) else (0, _wled)
     used = [out for out in range(16) if out not in unused]
     outputs = display.output_numbers.reshape(display.scan_rows, -1, 16)[..., used]
     colors = display.colors
     room = outputs.size // len(colors)
+    first, nodes = (1, _xlights(text, display)) if _XML.match(text) else (0, _wled(text, display, room))
 
     places: dict[int, tuple[int, int]] = {}
-    for number, x, y in reader(text, display):
+    for number, x, y in nodes:
         if number in places:
             raise InputError(
                 f"LED {number} is at both {places[number]} and {(x, y)}; give each number to one pixel"
@@ -69,20 +69,25 @@ def read_foreign(text: str, display: Display, unused: tuple[int, ...]) -> list[t
     ]
 
 
-def _wled(text: str, display: Display) -> Iterator[Node]:
+def _wled(text: str, display: Display, room: int) -> Iterator[Node]:
     document = _json(text)
     keys = {key.lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
     if not isinstance(numbers := keys.get("map"), list):
         raise InputError(f"this {_json_kind(document)}; {_CURE}")
     _check_size(display, keys.get("width"), keys.get("height"))
-    if len(numbers) != (pixels := display.width * display.height):
+    if len(numbers) > (pixels := display.width * display.height):
         raise InputError(
             f"WLED's map has {len(numbers)} entries, but {display.width}x{display.height} pixels need"
-            f" {pixels}; change width and height, or write -1 for each pixel with no LED"
+            f" {pixels}; change width and height"
         )
-    for pixel, entry in enumerate(numbers):
-        if entry not in (-1, "-1"):
-            yield _whole(entry, 0, "an LED's number"), pixel % display.width, pixel // display.width
+    leds = {pixel: _whole(n, 0, "an LED's number") for pixel, n in enumerate(numbers) if n not in (-1, "-1")}
+    # As in WLED, a pixel past the map's end has the LED of its own number, if there is such a spare one.
+    taken = set(leds.values())
+    leds |= {
+        pixel: pixel for pixel in range(len(numbers), min(pixels, room)) if numbers and pixel not in taken
+    }
+    for pixel, number in leds.items():
+        yield number, pixel % display.width, pixel // display.width
 
 
 def _json(text: str) -> Any:

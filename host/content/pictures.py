@@ -15,8 +15,10 @@ from PIL import Image, ImageFile, ImageSequence, UnidentifiedImageError
 from ...display import Display
 from ...errors import InputError
 from .apng import apng_frames
+from .gif import gif_frames
 from .scaling import TURNS, Fitted, fit, orientation
 from .srgb import over_black, srgb_conversion
+from .video import refuse_video
 
 MAX_BYTES = 1 << 30
 MAX_PIXELS = 80_000_000
@@ -36,8 +38,9 @@ def load_picture(path: str | os.PathLike[str]) -> Image.Image:
 
 def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:
     """Load a picture at the display's size, without holding a second copy of a large one in memory."""
-    with _opened(Path(path)) as picture:
-        return fit(picture, display, _low_bytes(picture, Path(path)))
+    with _opened(Path(path), display) as picture:
+        first = next(_frames(picture, Path(path)))[0] if picture.format == "GIF" else picture
+        return fit(first, display, _low_bytes(picture, Path(path)))
 
 
 def load_frames(path: str | os.PathLike[str], display: Display) -> list[tuple[Fitted, float]]:
@@ -54,7 +57,7 @@ def read_frames(path: str | os.PathLike[str], display: Display) -> Generator[tup
 
     A still picture has one frame.
     """
-    with _opened(Path(path)) as picture:
+    with _opened(Path(path), display) as picture:
         untimed_s = 0.01 if picture.format == "GIF" else 0
         recent: dict[object, Fitted] = {}  # scaling takes many times as long as decoding
         low_bytes = _low_bytes(picture, Path(path))
@@ -102,8 +105,12 @@ def _frames(picture: Image.Image, path: Path) -> Iterator[tuple[Image.Image, flo
                 canvas.info = {"exif": picture.info["exif"]} if "exif" in picture.info else {}
                 yield canvas, duration_s
         return
+    if picture.format == "GIF":
+        with path.open("rb") as file:
+            yield from gif_frames(file, picture.size)
+        return
     # The further frames of a camera's MPO or a layered PSD are not an animation.
-    animated = picture.format in ("GIF", "WEBP", "AVIF", "FLI")
+    animated = picture.format in ("WEBP", "AVIF", "FLI")
     for frame in ImageSequence.Iterator(picture) if animated else [picture]:
         frame.load()  # WebP gives a frame's duration only then
         yield frame, frame.info.get("duration", 0) / 1000
@@ -124,9 +131,10 @@ def _open(path: Path) -> Image.Image:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Image.Image]:
+def _opened(path: Path, display: Display | None = None) -> Iterator[Image.Image]:
     too_large = f"{path} is over the limit of {MAX_PIXELS // 10**6} million pixels; scale it down"
     try:
+        refuse_video(path, display)
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is over the limit of {MAX_BYTES >> 30} GiB for a picture")
         with warnings.catch_warnings(action="ignore"), _open(path) as picture:

@@ -56,6 +56,22 @@ def find_refresh(panel: Panel, light: LightLog, sample_ns: float) -> Refresh | N
     return None
 
 
+def find_schedule(panel: Panel, light: LightLog, sample_ns: float) -> tuple[int | None, int] | None:
+    """If the flashes repeat: the planes that their lengths show, if any, and the rows that they light."""
+    flashes = light.flashes
+    if len(flashes.starts) < 4:
+        return None
+    kinds = _kinds(flashes.lit_ns, sample_ns)[:-1]  # the last may be cut
+    count, run = _period(kinds * panel.scan_rows + flashes.rows[:-1])
+    if not 0 < 2 * count <= run:
+        return None
+    window = flashes.pick(slice(-count - 1, -1))
+    row = window.pick(in_row := window.rows == window.rows[0])
+    depths = range(2, 17) if len(set(kinds[-count:][in_row])) > 1 and not panel.pwm else ()
+    planes = next((depth for depth in depths if _weigh(row, depth, panel.lag_ns, sample_ns)[1]), None)
+    return planes, len(set(window.rows))
+
+
 def row_share_violations(light: LightLog, share_ns: float, sample_ns: float) -> list[Violation]:
     """The turns in which a row shone for longer than its share of a refresh."""
     flashes = light.flashes

@@ -21,7 +21,7 @@ from ..running.batch import NO_EDGES, Batch, Edges, level_at
 from ..running.running import RunningCircuit
 from .capture import Capture
 from .light import LightLog
-from .refresh import Refresh, find_refresh, row_share_violations
+from .refresh import Refresh, find_refresh, find_schedule, row_share_violations
 from .rows import RowSwitches
 
 KEPT = 1000
@@ -81,6 +81,7 @@ class Replay:
         self.frames: list[dict[str, Any]] = []
         self.commands: list[dict[str, Any]] = []
         self.counts: Counter[str] = Counter(frames=0, commands=0)
+        self._frame_bits: Counter[int] = Counter()
         self._last_frame: tuple[int, list[int]] | None = None
         self._interpreter = CommandInterpreter(panel.model.commands)
 
@@ -100,6 +101,30 @@ class Replay:
     def clock_hz(self) -> float | None:
         """The shift clock at its fastest."""
         return 1e9 / self._period.shortest if self._period.shortest < inf else None
+
+    def misfits(self) -> Iterator[str]:
+        """After `play`: where the capture does not fit the description, and what it suggests."""
+        panel, frames = self._panel, self.counts["frames"]
+        wanted, depth = panel.length * (chip_bits := 16 * panel.model.bits), panel.depth or panel.model.bits
+        for bits, number in self._frame_bits.most_common(1):
+            if bits != wanted and number > frames / 2:
+                length, rest = divmod(bits, chip_bits)
+                yield (
+                    f"{'every latch follows' if number == frames else 'most latches follow'} {_bits(bits)},"
+                    f" and the chain takes {wanted}; "
+                ) + (
+                    f"that suggests length = {length}"
+                    if length and not rest
+                    else "check chip, and the clock's lead"
+                )
+        if self.rows.missing or not (schedule := find_schedule(panel, self._light, self._capture.sample_ns)):
+            return
+        planes, rows = schedule
+        fits = self.refresh and self.refresh.exact and depth > 1
+        if planes and planes != depth and (planes < depth or not fits):
+            yield f"the pulses show {planes} planes, and depth is {depth}; that suggests depth = {planes}"
+        if rows < panel.scan_rows:
+            yield f"each refresh lights only {rows} of the {panel.scan_rows} rows; check scan_rows"
 
     def play(self) -> Iterator[Line]:
         """Play the whole capture, yielding its timeline. Repeats of a frame are gathered into one line."""
@@ -187,6 +212,7 @@ class Replay:
             details = f" of {shifted}: GBC {codes}{asleep}"
             return self._command(decoded.start_ns, name, details, bits=bits, gbc=chips.gbc)
         self.counts["frames"] += 1
+        self._frame_bits[bits] += 1
         levels = latched.tolist()
         frame = {"time_ns": round(decoded.start_ns, 3), "bits": bits, "levels": levels}
         if len(self.frames) < min(KEPT, _KEPT_LEVELS / len(levels)):

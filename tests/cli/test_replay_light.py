@@ -1,6 +1,7 @@
 """`replay` puts the picture together from the light, whoever made the controller."""
 
 import json
+import re
 import signal
 from pathlib import Path
 
@@ -139,3 +140,27 @@ def test_another_projects_hub75_controller_gives_its_picture(dmchain):
         main("init --panel hub75 --width 32 --height 16 --scan-rows 8 --depth 4".split())
     report = dmchain("replay", "display.toml", HUB75.with_suffix(".vcd"))[1]
     assert report["picture"] == json.loads(HUB75.with_suffix(".json").read_text())["picture"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "misfit"),
+    [
+        ("", "", None),
+        ("depth = 3", "depth = 1", "the pulses show 3 planes, and depth is 1"),
+        ("depth = 3", "depth = 2", "suggests depth = 3"),
+        ("depth = 3", "depth = 6", "suggests depth = 3"),
+        ("length = 1", "length = 4", "every latch follows 16 bits, and the chain takes 64; .* length = 1"),
+    ],
+)
+def test_a_capture_that_does_not_fit_says_what_it_suggests(dmchain, capsys, old, new, misfit):
+    describe()
+    Path("display.toml").write_text(Path("display.toml").read_text().replace(old, new))
+    misfits = dmchain(*firmware(planes(BY_ROW * 4)))[1]["misfits"]
+    assert len(misfits) == bool(misfit)
+    assert not misfit or re.search(misfit, capsys.readouterr().err)
+
+
+def test_a_capture_that_lights_too_few_rows_says_so(dmchain):
+    describe()
+    (misfit,) = dmchain(*firmware(planes(BY_ROW[:3] * 4)))[1]["misfits"]
+    assert "only 1 of the 2 rows" in misfit

@@ -126,6 +126,10 @@ def test_raw_video_a_pattern_and_text(bench):
     bench.run("play", "--text", "Hello", "--scroll", "--speed", "100")
     bench.expect(levels=[0] * 16)
 
+    Image.new("RGB", (1, 1), "white").save("dot.png")
+    bench.run("play", "dot.png", "--fit", "contain")
+    bench.expect(levels=[0] * 6 + [4095] * 3 + [0] * 7)
+
 
 def test_diagnose_locates_a_fault_and_leaves_the_picture(bench):
     bench.emulate("--fault", "open:0:0:4")

@@ -32,6 +32,12 @@ def test_numbered_pixels_take_the_outputs_in_order_whatever_the_file_is_called(f
     assert leds(from_files(SIGN, map=file)) == expected
 
 
+def test_pixels_past_the_end_of_a_wled_map_keep_their_own_numbers_where_those_are_free(from_files):
+    short = leds(from_files(SIGN, map='{"map": [1, 0, 4]}'))
+    green = {output // 2: (x, y) for output, (x, y, color) in short.items() if color == "G"}
+    assert green == {1: (0, 0), 0: (1, 0), 4: (0, 1), 3: (1, 1), 5: (1, 2)}
+
+
 def test_unused_outputs_are_skipped(from_files):
     assert list(leds(from_files(SIGN + "unused=[0,3]", map=WLED))) == [1, 2, 4, 5, 8, 9, 10, 11]
 
@@ -43,7 +49,7 @@ def test_a_csv_title_may_begin_with_a_bracket(from_files):
 
 REFUSALS = {
     "is 3x3 pixels, but must cover 2x3": WLED.replace('h": 2', 'h": 3'),
-    "has 2 entries": '{"map":[0,1]}',
+    "has 7 entries": '{"map":[0,1,2,3,4,5,6]}',
     r"LED 1 is at both \(0, 0\) and \(0, 1\)": WLED.replace("[3", "[1"),
     "needs 18 outputs, but the chips have 16": WLED.replace("4]", "8]"),
     "is 1.5": WLED.replace("4]", "1.5]"),

@@ -12,6 +12,7 @@ READERS = {
     "vcd": captures.Vcd,
     "saleae": captures.Saleae,
     "sigrok": captures.Sigrok,
+    "sigrok-csv": captures.SigrokCsv,
     "fst": captures.Fst,
     "reply": streams.Reply,
     "client": streams.Link,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ....files import encoding_of
-from . import fst, saleae
+from . import fst, saleae, sigrok_csv
 from .recording import Recording
 from .sigrok import SigrokFile
 from .vcd import VcdFile
@@ -23,7 +23,9 @@ def open_recording(path: Path) -> Iterator[Recording]:
         start, name = file.peek(4096)[:4096], str(path)
         encoding = encoding_of(start) or "utf-8-sig"
         is_zip, is_fst = start.startswith(b"PK"), fst.begins(start)
-        is_csv = saleae.begins(start.decode(encoding, "replace"))
+        head = start.decode(encoding, "replace")
+        is_sigrok_csv = sigrok_csv.begins(head)
+        is_csv = is_sigrok_csv or saleae.begins(head)
         if (is_zip or is_fst or is_csv) and not file.seekable():
             raise InputError(f"{name} is a pipe, and only a VCD can be read from one; save it as a file")
         if is_zip:
@@ -32,4 +34,7 @@ def open_recording(path: Path) -> Iterator[Recording]:
             yield fst.FstFile(path)
         else:
             with io.TextIOWrapper(file, encoding, "replace") as text:
-                yield saleae.SaleaeFile(text, name) if is_csv else VcdFile(text, name)
+                reader = (
+                    sigrok_csv.SigrokCsvFile if is_sigrok_csv else saleae.SaleaeFile if is_csv else VcdFile
+                )
+                yield reader(text, name)

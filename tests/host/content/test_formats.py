@@ -197,3 +197,38 @@ def test_floats_keep_their_precision_and_those_of_8_bits_give_the_same_levels():
     assert to_levels(DEEP, DEEP_VALUES[None] / 65_535)[:9].tolist() == DEEP_VALUES.ravel().tolist()
     display, values = replace(DEEP, gamma=2.2, colors="W"), DEEP_VALUES[None] % 256
     assert to_levels(display, (values / 255).astype("f4")).tolist() == to_levels(display, values).tolist()
+
+
+def gif(*frames):
+    """A white GIF of 2x1. A frame is its x, its colours (None is clear), and its disposal."""
+    data = b"GIF89a" + struct.pack("<2H3B", 2, 1, 0x81, 0, 0) + b"\xff\xff\xff\xff\0\0\0\xff\0\0\0\xff"
+    for x, colors, disposal in frames:
+        codes = [code for color in colors for code in (4, color or 0)] + [5]  # a clear code before each pixel
+        pixels = sum(code << 3 * n for n, code in enumerate(codes)).to_bytes(2, "little")
+        data += b"!\xf9\x04" + struct.pack("<BHBB", disposal << 2 | (None in colors), 5, 0, 0)
+        data += b"," + struct.pack("<4HB", x, 0, len(colors), 1, 0) + b"\x02\x02" + pixels + b"\0"
+    return data + b";"
+
+
+@pytest.mark.parametrize(
+    ("frames", "shown"),
+    [
+        ([(0, [1, 2], 2), (0, [None, 3], 0)], ["RG", "-B"]),
+        ([(0, [1, 2], 1), (1, [3], 2), (0, [2], 0), (1, [1], 0)], ["RG", "RB", "G-", "GR"]),
+        ([(0, [1, 2], 1), (0, [3, 3], 3), (0, [None, 1], 1)], ["RG", "BB", "RR"]),
+        ([(1, [1], 3), (0, [2], 0)], ["-R", "G-"]),
+    ],
+)
+def test_a_gif_is_disposed_of_to_a_transparent_background(tmp_path, frames, shown):
+    (tmp_path / "a.gif").write_bytes(gif(*frames))
+    colors = {"R": [255, 0, 0], "G": [0, 255, 0], "B": [0, 0, 255], "-": [0, 0, 0]}
+    expected = [[colors[name] for name in frame] for frame in shown]
+    assert [frame.values[0].tolist() for frame, _ in load_frames(tmp_path / "a.gif", SIGN)] == expected
+    assert load_still(tmp_path / "a.gif", SIGN).values[0].tolist() == expected[0]
+
+
+@pytest.mark.parametrize("start", [b"\0\0\0\x18ftypisom", b"\x1a\x45\xdf\xa3", b"RIFF\0\0\0\0AVI "])
+def test_a_video_is_refused_with_the_command_that_plays_it(tmp_path, start):
+    (tmp_path / "a film").write_bytes(start + bytes(100))
+    with pytest.raises(InputError, match=r"ffmpeg .* -i 'file:.*a film' -vf scale=2:1:.* \| dmchain play"):
+        load_frames(tmp_path / "a film", SIGN)
