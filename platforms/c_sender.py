@@ -19,9 +19,11 @@ from ..display.light import (
     nearest_values,
     unrounded_levels,
 )
+from ..display.timing import link_s, link_speed
 from ..errors import InputError
 from ..host.dimming import dims_by
 from ..protocol import Request, frame_bytes, packet
+from ..protocol.spi import POLL_BYTES, SpiStatus
 
 _FAST_SENDER = 1.02  # the link allows a baud rate that is 2% off, and a fast sender's zeros pass sooner
 _WORD_BITS = 32
@@ -70,6 +72,9 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         map=display.pixel_map % 2**map_bits,
         frame_gap=frame_gap,
         setup_gap=setup_gap,
+        poll_bytes=POLL_BYTES,
+        ready_mask=SpiStatus(waiting=1, working=1, mark=0b111).pack(),
+        ready_state=SpiStatus(mark=SpiStatus.MARK).pack(),
         keep_alive_ms=_keep_alive_ms(display, max(frame_bytes(display), curve_bytes) + frame_gap + setup_gap),
     )
     return re.sub(r"\b(dmchain|DMCHAIN)(?=_)", lambda old: name if old[0].islower() else name.upper(), header)
@@ -113,17 +118,17 @@ def _setup_beats(timing: Timing) -> int:
 
 def _zeros(timing: Timing, beats: int) -> int:
     """The number of bytes that keep the line busy for at least this many beats."""
-    return ceil(beats / timing.clock_hz * _FAST_SENDER * timing.display.baud / 10)
+    return ceil(beats / timing.clock_hz * _FAST_SENDER / link_s(timing.display))
 
 
 def _keep_alive_ms(display: Display, busy_bytes: int) -> int:
     """Half of what is left of `timeout_s` once the sender has spent `busy_bytes` between two requests."""
     if not display.timeout_s:
         return 0
-    busy_ms = 1000 * 10 * busy_bytes / display.baud
+    busy_ms = 1000 * link_s(display, busy_bytes)
     if (half_ms := floor((1000 * display.timeout_s - busy_ms) / 2)) < 1:
         raise InputError(
-            f"timeout_s = {display.timeout_s:g} is too short for the C sender at {display.baud} baud;"
+            f"timeout_s = {display.timeout_s:g} is too short for the C sender at {link_speed(display)};"
             f" set timeout_s = {ceil(busy_ms + 3) / 1000:g} or more"
         )
     return half_ms

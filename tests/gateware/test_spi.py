@@ -11,6 +11,8 @@ from dmchain.protocol import Request, frame_packet, packet
 from dmchain.sim import Simulation
 
 DISPLAY = Display(chip="DM631", length=1, width=5, height=1, gamma=1, link="spi")
+# Its refresh is many times as long as a frame on the link.
+SCANNED = Display(chip="DM13A", length=1, scan_rows=2, depth=8, width=16, height=2, colors="W", link="spi")
 
 
 @pytest.fixture
@@ -87,21 +89,17 @@ def test_a_clock_that_is_too_fast_spoils_the_packets(sim):
         Client(DISPLAY, sim.port, timeout_s=0.002).send_levels(np.arange(16) * 255)
 
 
-def test_streamed_frames_are_all_shown_and_each_is_sent_once(sim):
-    frames, latched, sent, write = (
-        np.random.default_rng(2).integers(0, 4096, (40, 16)),
-        [],
-        [],
-        sim.port.write,
-    )
-    (client := Client(DISPLAY, sim.port)).wait_idle()
-    sim.port.write = lambda data: (sent.append(data), write(data))
-    sim.stride, sim.between_runs = 128, lambda: latched.append(tuple(sim.latched.ravel()))
-    for frame in frames:
-        client.send_levels(frame, wait=False)
-    assert len(sent) == len(frames)
-    sim.measure()
-    assert list(dict.fromkeys(latched))[1:] == [tuple(frame) for frame in frames]
+@pytest.mark.parametrize("wait", [True, False])
+def test_each_frame_is_sent_once_and_as_soon_as_it_can_be_shown(wait):
+    with Simulation(SCANNED, engine="verilator") as sim:
+        (client := Client(SCANNED, sim.port)).wait_idle()
+        sent, write, start_s = [], sim.port.write, sim.seconds
+        sim.port.write = lambda data: (sent.append(data), write(data))
+        for dot in 255 * np.eye(32, dtype=int):
+            client.send_levels(dot, wait)
+        assert len(sent) == 32 and sim.seconds - start_s < 32 * sim.timing.swap_s
+        sim.measure()
+        assert sim.exposure().lit_s.all()
 
 
 @pytest.mark.parametrize("direction", ["write", "exchange"])

@@ -1,5 +1,6 @@
 """The exported C sender, compiled, and judged by the simulated light and by dmchain's own host."""
 
+import ctypes
 import re
 import subprocess
 from dataclasses import replace
@@ -18,6 +19,7 @@ from dmchain.protocol import Request, Result, frame_packet, pack_words, parse_re
 from dmchain.sim import Simulation
 
 from ..gateware.displays import DISPLAYS, chip_of
+from ..gateware.test_spi import SCANNED
 
 UART = """
 #include <stdint.h>
@@ -45,6 +47,15 @@ int main(void)
 }
 """
 
+SPI_DRIVER = """
+#include "dmchain.h"
+static dmchain_sender sender;
+void start(dmchain_write_fn *transfer) { dmchain_init(&sender, transfer, NULL); }
+void show(const uint8_t *rgb, unsigned percent) { dmchain_show(&sender, rgb, percent); }
+"""
+
+FLAGS = "-std=c99 -Wall -Wextra -Werror -pedantic".split()
+
 
 def shared(name, **keys):
     """One of the displays that the gateware's tests compile."""
@@ -64,8 +75,7 @@ def compiled(tmp_path):
     def compile_(display, program=DRIVER):
         (tmp_path / "dmchain.h").write_text(link_header(display, Timing(display)))
         (tmp_path / "main.c").write_text(UART + program)
-        flags = "-std=c99 -Wall -Wextra -Werror -pedantic".split()
-        subprocess.run(["gcc", *flags, "main.c", "-o", "main"], cwd=tmp_path, check=True)
+        subprocess.run(["gcc", *FLAGS, "main.c", "-o", "main"], cwd=tmp_path, check=True)
 
         def send(*commands):
             script = b"".join(bytes([percent]) + bytes(picture) for percent, picture in commands)
@@ -184,6 +194,44 @@ def test_frames_without_the_pauses_are_refused(compiled):
     with Simulation(display, engine="verilator") as sim:
         refused = refusals(sim, re.sub(b"\0+", b"\0", data))
     assert (Request.FRAME, Result.BUSY) in {(status.request, status.result) for status in refused}
+
+
+def play_over_spi(sim, folder, commands, has_cipo):
+    """Run the compiled sender on a simulation's SPI port."""
+    (folder / "dmchain.h").write_text(link_header(sim.display, sim.timing))
+    (folder / "spi.c").write_text(SPI_DRIVER)
+    subprocess.run(["gcc", *FLAGS, "-shared", "-fPIC", "spi.c", "-o", "spi.so"], cwd=folder, check=True)
+    library = ctypes.CDLL(folder / "spi.so")
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)
+    def transfer(context, sent, received, count):
+        answer = sim.port.exchange(ctypes.string_at(sent, count))
+        if received:
+            ctypes.memmove(received, answer if has_cipo else b"\xff" * count, count)
+
+    library.start(transfer)
+    for percent, picture in commands:
+        library.show(picture.tobytes(), percent)
+
+
+@pytest.mark.parametrize("has_cipo", [True, False])
+def test_over_spi_no_frame_comes_too_soon(tmp_path, has_cipo):
+    with Simulation(SCANNED, engine="verilator") as sim:
+        dots = (255 * np.eye(32, dtype=np.uint8)).reshape(32, 2, 16, 1).repeat(3, 3)
+        play_over_spi(sim, tmp_path, [(100, dot) for dot in dots], has_cipo)
+        assert sim.measure().levels.tolist() == [0] * 31 + [255]
+        assert sim.exposure().lit_s.all()
+
+
+@pytest.mark.sample
+@pytest.mark.parametrize("keys", [{"chip": "DM634"}, {"chip": "DM633", "frame_bits": 8}], ids=str)
+def test_over_spi_a_picture_follows_its_brightness(tmp_path, keys):
+    display = Display(length=1, width=5, height=1, gamma=1, link="spi", **keys)
+    frames = pictures(display, 3)
+    with Simulation(display, engine="verilator") as sim:
+        play_over_spi(sim, tmp_path, zip([90, 20, 50], frames, strict=True), has_cipo=True)
+        assert np.array_equal(sim.measure().levels, to_levels(display, frames[-1]))
+        assert sim.gbc == [[47]]
 
 
 @pytest.mark.sample
