@@ -1,7 +1,7 @@
 """The host's speed on the reference wall, with a sink in place of the board: python benchmarks/host.py
 
-Times a 64x64 picture on its way to link bytes, then feeds `dmchain serve` 60 frames a second for a minute,
-while asking for all that an open page asks for, as often as it does.
+Times a picture on its way to link bytes, on the large wall too. Then it feeds `dmchain serve` 60 frames a
+second for a minute, while asking for all that an open page asks for, as often as it does.
 Exits with 1 if a target is missed. It needs Linux, and the dev extra for the sender.
 """
 
@@ -32,10 +32,12 @@ from dmchain.display import Display, Power, load
 from dmchain.host import Device
 from dmchain.protocol import Request, Status
 from dmchain.protocol.messages import identity
+from dmchain.protocol.spi import POLL_BYTES, SpiStatus
 
 ROOT = Path(__file__).parent.parent
 CONFIG = ROOT / "examples" / "wall.toml"
 WALL = load(CONFIG)
+LARGE_WALL = load(CONFIG.with_name("large-wall.toml"))
 PICTURES = np.random.default_rng(1).integers(0, 256, (16, 64, 64, 3), np.uint8)
 FPS, SECONDS = 60, 60
 
@@ -43,8 +45,8 @@ FPS, SECONDS = 60, 60
 class Sink:
     """A port that confirms every request at once, and counts the frames."""
 
-    def __init__(self) -> None:
-        self.frames = 0
+    def __init__(self, display: Display = WALL) -> None:
+        self.frames, self._identity = 0, identity(display)
         self._requests = self._replies = b""
 
     @property
@@ -60,16 +62,29 @@ class Sink:
         for packet in filter(None, packets):
             tag, request = divmod(packet[1], 16)
             self.frames += request in (Request.FRAME, Request.FRAME_8)
-            fields, bits = identity(WALL) | {"request": request, "tag": tag, "showing": 1, "curve": 1}, 0
+            fields, bits = self._identity | {"request": request, "tag": tag, "showing": 1, "curve": 1}, 0
             for name, width in reversed(list(Status.layout().items())):
                 bits = bits << width | fields.get(name, 0)
             bits |= zlib.crc32(bits.to_bytes(8, "little")) << 64
             self._replies += cobs.encode(bytes(0x40 | bits >> 4 * n & 15 for n in range(24))) + b"\0"
 
 
+class SpiSink(Sink):
+    """The same as an SPI master."""
+
+    def write(self, data: bytes) -> None:
+        super().write(data[:3] + b"\0")  # one packet comes at a time, and its header is enough
+
+    def exchange(self, data: bytes) -> bytes:
+        state = bytes(
+            [SpiStatus(showing=1, curve=1, has_reply=self.in_waiting > 0, mark=SpiStatus.MARK).pack()]
+        )
+        return (state * POLL_BYTES + self.read(len(data) - POLL_BYTES)).ljust(len(data), state)
+
+
 def picture_ms(name: str, display: Display) -> float:
-    picture = Image.fromarray(PICTURES[0])
-    with Device(display, Sink()) as device:
+    picture = Image.fromarray(np.resize(PICTURES, (display.height, display.width, 3)))
+    with Device(display, (SpiSink if display.link == "spi" else Sink)(display)) as device:
         times_s = timeit.repeat(lambda: device.show(picture, wait=False), number=1, repeat=1000)
     print(f"picture to link bytes, {name}: {(median_ms := 1000 * statistics.median(times_s)):.2f} ms")
     return median_ms
@@ -132,12 +147,17 @@ def serve() -> tuple[float, float]:
 
 if __name__ == "__main__":
     limit = Power(led_ma=(("R", 20), ("G", 20), ("B", 20)), max_amps=4)
+    cases = {
+        "8-bit frames": {},
+        "white balance and current limit": {"white_balance": {"B": 0.8}, "power": limit},
+    }
     slowest_ms = max(
-        picture_ms("8-bit frames", WALL),
-        picture_ms(
-            "white balance and current limit", replace(WALL, white_balance=(("B", 0.8),), power=limit)
-        ),
+        picture_ms(name, replace(WALL, **keys))
+        for name, keys in (cases | {"dither": {"dither": True}}).items()
+    )
+    large_ms = max(
+        picture_ms(f"128x128, {name}", replace(LARGE_WALL, **keys)) for name, keys in cases.items()
     )
     with tempfile.TemporaryDirectory() as os.environ["XDG_STATE_HOME"]:
         fps, growth_mib = serve()
-    sys.exit(slowest_ms >= 2 or round(fps) < FPS or growth_mib > 1)
+    sys.exit(slowest_ms >= 2 or large_ms > 3 or round(fps) < FPS or growth_mib > 1)

@@ -18,8 +18,16 @@ DM631 = Chip(
     edge_pin="SOMODE",
     records_low=True,
     columns=(
-        Column(vcc=5.0, rise_to_dao_ns=37.16, fall_to_dao_ns=14.4, multipliers=_MULTIPLIERS),
-        Column(vcc=3.3, rise_to_dao_ns=21.2, fall_to_dao_ns=18.3, multipliers=_MULTIPLIERS),
+        Column(
+            vcc=5.0,
+            rise_to_dao_ns=37.16,
+            fall_to_dao_ns=14.4,
+            en_lag_ns=45.74 - 23.76,
+            multipliers=_MULTIPLIERS,
+        ),
+        Column(
+            vcc=3.3, rise_to_dao_ns=21.2, fall_to_dao_ns=18.3, en_lag_ns=48.8 - 29.6, multipliers=_MULTIPLIERS
+        ),
     ),
     output_ns=48.8 + 7 * 34,
     oscillator_mhz=(14.4, 18, 22),  # the datasheet's maximum is 21.6; DM634's is allowed for

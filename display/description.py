@@ -176,7 +176,9 @@ class Display:
 
     @property
     def lag_ns(self) -> float:
-        """The lag of the light behind EN that the controller allows for."""
+        """The lag of the light behind EN that the controller allows for. A PWM chip has no EN."""
+        if self.chip.pwm:
+            return 0.0
         return self.chip.en_lag_ns(self.vcc) if self.en_lag_ns is None else self.en_lag_ns
 
     @property

@@ -70,7 +70,11 @@ def chain_tables(display: Display) -> NDArray[np.float64]:
 
 def nearest_values(display: Display, levels: NDArray) -> NDArray[np.uint8]:
     """The 8-bit value that gives about each of these levels. This applies a gain that no table can."""
-    return np.rint(to_values(levels / display.max_level, display.gamma)).astype(np.uint8)
+    light, gamma = levels.astype(np.float32) / display.max_level, display.gamma
+    if isinstance(gamma, str):
+        return np.rint(to_values(light, gamma)).astype(np.uint8)
+    with np.errstate(divide="ignore"):  # NumPy vectorises exp and log, and on most processors not a power
+        return np.rint(255 * np.exp(np.log(light) / gamma)).astype(np.uint8)
 
 
 def look_up_values(display: Display, tables: NDArray, levels: NDArray) -> NDArray[np.uint8]:

@@ -98,7 +98,7 @@ class Device:
     @property
     def reached(self) -> float:
         """The light of a white picture in percent. It is the step nearest to `brightness`."""
-        return dimming.reached_percent(self.display, self._state.wanted, self._maker)
+        return dimming.reached_percent(self._client.read_timing(), self._state.wanted, self._maker)
 
     @property
     def levels(self) -> Levels | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..display import Display
+from ..display import Display, Timing
 from ..display.description import MAX_MODULATED_DEPTH
 from ..display.light import DITHER_MATRIX, count_greys
 from ..display.power import highest_gbc
@@ -67,17 +67,20 @@ def raised_codes(display: Display, state: State) -> NDArray[np.int_] | None:
     return codes if codes.max() > display.start_gbc else None
 
 
-def reached_percent(display: Display, state: State, maker: LevelMaker) -> float:
+def reached_percent(timing: Timing, state: State, maker: LevelMaker) -> float:
     """The light of a white picture, in percent of its light at 100%."""
+    display, lag_steps = timing.display, _lag_steps(timing)
     white = maker.limited(maker.white, raised_codes(display, state))
-    full, dimmed = (
-        maker.quantizer.levels(white, gain)[display.output_numbers].sum(axis=(0, 3), dtype=float)
-        for gain in (1, level_gain(display, state))
-    )
+
+    def by_chip(gain: float) -> NDArray:
+        levels = maker.quantizer.levels(white, gain)[display.output_numbers]
+        return (levels + lag_steps * (levels > 0)).sum(axis=(0, 3), dtype=float)
+
+    full, dimmed = by_chip(1), by_chip(level_gain(display, state))
     if dims_by(display) == "GBC":
         full, dimmed = full * _full_steps(display, state), dimmed * _dimmed_steps(display, state)
-    elif dims_by(display) == "EN" and en_dimming(state) != UNDIMMED:
-        dimmed *= en_dimming(state) / 256
+    elif dims_by(display) == "EN" and 0 < en_dimming(state) < UNDIMMED:
+        dimmed *= (en_dimming(state) + lag_steps) / 256
     return float(100 * dimmed.sum() / full.sum()) if full.any() else 0.0
 
 
@@ -101,6 +104,19 @@ def few_greys_warning(display: Display, percent: float) -> str | None:
     remain = "1 is" if left == 1 else f"{left} are"
     possible = [cure for cure, applies in cures.items() if applies]
     return f"of this display's {full} greys only {remain} left at {percent:g}%; {either(possible[:2])}"
+
+
+def _lag_steps(timing: Timing) -> float:
+    """The light that an output's delays add to a pulse, in steps of a level or of EN dimming."""
+    display, unit_ns = timing.display, timing.unit_ns
+    if (dim_shift := timing.program.dim_shift) is not None:
+        return display.lag_ns / (2**dim_shift * 0.5e9 / timing.clock_hz)
+    if not unit_ns:
+        return 0
+    if display.chip.pwm:
+        return display.chip.en_lag_ns(display.vcc) / unit_ns
+    full_ns = 1e9 * timing.lit_share / (timing.refresh_hz * display.scan_rows)
+    return unit_ns * display.max_level / full_ns - 1
 
 
 def _full_codes(display: Display, state: State) -> NDArray[np.int_]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
+from functools import cache
 from typing import Any, Self
 
 from ..chips import Job
@@ -77,6 +78,7 @@ class Record:
     """A message of bit fields, which the host unpacks and the gateware wires up."""
 
     @classmethod
+    @cache
     def layout(cls) -> dict[str, int]:
         return {f.name: f.metadata["bits"] for f in fields(cls)}
 

@@ -57,7 +57,7 @@ class Column:
     vcc: float
     rise_to_dao_ns: float | None  # None where the datasheet gives none
     fall_to_dao_ns: float | None = None
-    en_lag_ns: float = 0  # how much longer the light lasts than an EN pulse: turn-off minus turn-on delay
+    en_lag_ns: float = 0  # how much longer the light lasts than its pulse: turn-off minus turn-on delay
     unrated_above_ma: float | None = None  # the highest current known to be safe, if not the chip's rating
     multipliers: tuple[tuple[float, float], ...] = ()  # (mA, M): the base current is rext_volts / Rext * M
 

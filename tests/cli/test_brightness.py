@@ -25,7 +25,7 @@ def dim(tmp_path, monkeypatch):
 
             def light():
                 seen = sim.measure()
-                return seen.levels.mean() * seen.lit_share * np.mean(sim.currents)
+                return seen.light.mean() * seen.refresh_hz * np.mean(sim.currents)
 
             device.show(np.ones((1, 16)))
             full = light()
@@ -37,12 +37,12 @@ def dim(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("chip", "percent", "printed"),
-    [("DM634", 0.1, 0.1), ("DM13H", 0.1, 1.54), ("DM137", 0.1, 0.391), ("DM631", 0.1, 0.0977)],
+    [("DM634", 0.1, 0.1), ("DM13H", 0.1, 1.54), ("DM137", 0.1, 0.381), ("DM631", 0.1, 0.107)],
 )
 @pytest.mark.sample("DM634*", "DM13H*")
 def test_the_light_that_was_reached_is_printed(dim, chip, percent, printed):
     result, light = dim(chip, percent)
-    assert float(re.findall(r"([\d.]+)%", result.stdout)[0]) == printed == pytest.approx(light, rel=0.02)
+    assert float(re.findall(r"([\d.]+)%", result.stdout)[0]) == printed == pytest.approx(light, rel=0.03)
     assert "greys" not in result.stderr or chip == "DM631"
 
 

@@ -237,7 +237,7 @@ class Machine:
             )
         elif device.dims_by == "EN":
             assert not lit.any() or abs(light.lit_share - percent / 100) < 0.01, light.lit_share
-        elif is_hosts:  # the board does not dim its own picture by levels, nor the host one that it lacks
+        elif is_hosts:  # the host cannot dim a picture that it lacks
             share = light.levels[lit] / self.display.max_level
             assert device.picture == "unknown" or np.all(abs(share - percent / 100) < 0.001), share
 
