@@ -15,6 +15,7 @@ from .families.chip import Chip, Column, Gbc
 from .families.onoff import OnOff
 from .families.pwm import GbcPwm, Pwm
 from .families.sequences import SEND_FRAME, Sequences
+from .fm6126a import FM6126A
 
 __all__ = [
     "CHIPS",
@@ -25,6 +26,7 @@ __all__ = [
     "DM631",
     "DM633",
     "DM634",
+    "FM6126A",
     "SEND_FRAME",
     "Chip",
     "Column",
@@ -43,9 +45,15 @@ __all__ = [
     "Test",
 ]
 
-_BUILT_IN = DM133, DM137, DM13A, DM13H, DM631, DM633, DM634
+_BUILT_IN = DM133, DM137, DM13A, DM13H, DM631, DM633, DM634, FM6126A
 
 CHIPS = Registry("dmchain.chips", {chip.name: chip for chip in _BUILT_IN}, Chip)
 
 #: The chip that stands for the plain shift registers of ready-made panels.
 PLAIN_REGISTER = DM13A
+
+
+def find_chip(name: str) -> Chip | None:
+    """The chip with this name, in any case, or the one that also serves for it."""
+    name = name.strip().upper()
+    return CHIPS.get(name) or next((chip for chip in CHIPS.values() if name in chip.also_serves), None)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 
-from ..chips import CHIPS, Chip
+from ..chips import CHIPS, Chip, find_chip
 from ..errors import InputError
 from .layout import Indices, LayoutParameters, pixel_map
 from .rules import (
@@ -43,9 +43,9 @@ MAX_MODULATED_DEPTH = 16
 def _chip(value: Any) -> Chip:
     if isinstance(value, Chip):
         return value
-    if (name := str(value).strip().upper()) not in CHIPS:
-        raise ValueError(f"is not a known chip; {suggest(name, CHIPS)}")
-    return CHIPS[name]
+    if not (chip := find_chip(str(value))):
+        raise ValueError(f"is not a known chip; {suggest(str(value).strip().upper(), CHIPS)}")
+    return chip
 
 
 def _gamma(value: Any) -> float | str:

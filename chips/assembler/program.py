@@ -78,6 +78,7 @@ class Do(Flag):
     DONE = auto()  # end the job
 
     EARLY_SWAP = auto()  # as SWAP, but only if the next row is row 0, and without beginning a refresh
+    ONES = auto()  # DAI is 1 on every chain
 
 
 class Mode(IntFlag):

@@ -12,7 +12,7 @@ from ..assembler.setup import Setup
 from .points import OpenPoint
 
 PLUG_IN_CODE = 15
-"""Read thermal flags that are the first bit out of each chip. This is the default `read_heat`."""
+"""A chip's code on the link, unless it gives another. 0 to 7 are those of the built-in chips."""
 
 Results = Mapping[Test, Sequence[bool]]
 """For each test of one chain, its bits in the order of reading: the farthest chip's come first."""
@@ -68,6 +68,7 @@ class Chip:
 
     name: str
     code: int = PLUG_IN_CODE  # identifies the chip on the link
+    also_serves: tuple[str, ...] = ()  # other chips that are driven alike, whose names `chip` takes too
     borrowed_from: str | None = None  # the chip whose figures stand in for those that are not known
     bits: int  # the width of an output's level
     sequences: Callable[["Chip", Setup], Assembler]
@@ -111,7 +112,7 @@ class Chip:
         needed = "oscillator_mhz" if self.pwm else "pulse_ns"
         if not getattr(self, needed):
             raise InputError(f"{self.name} has no {needed}, which has no default; take it from the datasheet")
-        if not 1 <= self.code <= PLUG_IN_CODE:
+        if not 0 <= self.code <= PLUG_IN_CODE:
             raise InputError(f"{self.name} has the code {self.code}; use 8 to {PLUG_IN_CODE}")
 
     def __repr__(self) -> str:

@@ -34,10 +34,12 @@ class ShiftDriver(PinDriver):
         rise = held(m, beat, do.CLK | do.CLK_HIGH | test_clk, "rise")
         stay = held(m, beat, do.CLK_HIGH, "stay")
         one = held(m, beat, do.ONE | do.MARKER & self.cursor.last_position | do.PATTERN & self.pattern, "one")
+        ones = held(m, beat, do.ONES, "ones")
+        chains = Cat(one & (self.cursor.chain == n) | ones for n in range(display.count))
         m.d.sync += [
             pins.clk.eq(rise & beat.late | stay & pins.clk),
             pins.lat.eq(held(m, beat, do.LAT | do.TEST_LAT & mode.WATCH, "lat")),
-            pins.dai.eq(self.bits | Cat(one & (self.cursor.chain == n) for n in range(display.count))),
+            pins.dai.eq(self.bits | chains),
         ]
         if display.chip.aux_pin:
             m.d.sync += getattr(pins, display.chip.aux_pin).eq(mode.AUX ^ display.chip.aux_idle)

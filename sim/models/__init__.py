@@ -11,6 +11,7 @@ from .dm137 import DM137Model
 from .dm631 import DM631Model
 from .dm633 import DM633Model
 from .dm634 import DM634Model
+from .fm6126a import FM6126AModel
 from .pwm import GBC_COMMANDS, PwmModel
 from .readings import Readings, Unsettled
 from .signalling import LATCH, Command, Gap
@@ -31,6 +32,7 @@ __all__ = [
     "DM633Model",
     "DM634Model",
     "Die",
+    "FM6126AModel",
     "Gap",
     "PwmModel",
     "Readings",
@@ -38,7 +40,7 @@ __all__ = [
     "only",
 ]
 
-_BUILT_IN = DM133Model, DM137Model, DM13AModel, DM13HModel, DM631Model, DM633Model, DM634Model
+_BUILT_IN = DM133Model, DM137Model, DM13AModel, DM13HModel, DM631Model, DM633Model, DM634Model, FM6126AModel
 
 MODELS: Registry[type[ChipModel]] = Registry(
     "dmchain.models", {model.name: model for model in _BUILT_IN}, ChipModel

@@ -42,6 +42,7 @@ def test_without_readback_only_the_methods_that_use_alarm_remain():
         "DM633": (),
         "DM631": (),
         "DM634": (),
+        "FM6126A": (),
     }
 
 

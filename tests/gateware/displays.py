@@ -70,7 +70,7 @@ DISPLAYS = {name: settings for chip in CHIPS.values() for name, settings in usua
 # The slowest to compile or to run. Their tests are skipped without DMCHAIN_THOROUGH.
 RARE = {
     *("dm133-long", "dm137-rows", "dm13a-long", "dm13h-slow", "dm631-wide", "dm631-slow"),
-    *("dm13a-scan", "dm631-16"),
+    *("dm13a-scan", "dm631-16", "fm6126a", "fm6126a-scan"),
     *("dm633-long", "dm633-scan", "dm633-gck", "dm634-long", "dm634-scan", "dm634-4096"),
 }
 

@@ -9,7 +9,7 @@ from dmchain.host.client import Client
 from dmchain.protocol import Request, pack_words, packet
 from dmchain.sim import Readings, Simulation
 
-from .displays import named
+from .displays import chip_of, named
 
 POWER_ON_GBC = {"DM133": 31, "DM13H": 64, "DM633": 95, "DM634": 95}
 
@@ -24,7 +24,7 @@ def everywhere(rig, value):
 
 @pytest.mark.parametrize("name", named("long", "gck", "scan", having=has_gbc))
 def test_each_chip_takes_its_own_gbc_and_keeps_the_picture(bench, name):
-    for readings in Readings.every(name[:5]):
+    for readings in Readings.every(chip_of(name).name):
         rig = bench(name, readings=readings)
         display = rig.display
         assert rig.sim.gbc == everywhere(rig, display.gbc or POWER_ON_GBC[display.chip.name])
@@ -47,7 +47,7 @@ def test_the_datasheets_codes_give_their_currents(bench, name, code, current):
 
 @pytest.mark.parametrize("name", ["dm133", "dm13h", "dm633", *named("gck", "scan", having=has_gbc)])
 def test_a_gbc_change_lights_nothing_wrongly(bench, name):
-    for readings in Readings.every(name[:5]):
+    for readings in Readings.every(chip_of(name).name):
         rig = bench(name, readings=readings)
         picture = rig.picture() * (np.arange(rig.display.outputs) % 2 == 0)
         assert rig.shows(rig.show(picture))
@@ -167,7 +167,7 @@ def test_what_a_chip_lacks_is_refused(bench, name, call, message):
 
 @pytest.mark.parametrize("name", [*named(""), "dm631-gck", "dm634-scan"])
 def test_restart_brings_back_chips_that_lost_power(bench, name):
-    for readings in Readings.every(name[:5]):
+    for readings in Readings.every(chip_of(name).name):
         rig = bench(name, readings=readings, rules=False)
         picture = rig.show()
         if rig.display.chip.gbc:

@@ -28,7 +28,7 @@ def kinds(name, method):
 
 
 def cases(*names):
-    return [(name, method) for name in names for method in METHODS[name[:5]]]
+    return [(name, method) for name in names for method in METHODS[name.partition("-")[0]]]
 
 
 def led_fault(display, kind, chain, chip, output, row):
@@ -88,7 +88,7 @@ def test_every_single_fault_is_found(bench, name, method, thorough):
     ),
 )
 def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(bench, name, method, thorough):
-    every = Readings.every(name[:5])
+    every = Readings.every(chip_of(name).name)
     if name in SLOW and not thorough:
         every = every[-1:]
     for readings in every:
@@ -145,7 +145,7 @@ def test_the_oscillator_may_be_at_its_slowest_or_fastest(bench, name, method, os
 def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
     rig = bench(name)
     display = rig.display
-    for readings in Readings.every(name[:5]):
+    for readings in Readings.every(chip_of(name).name):
         rig = bench(name, readings=readings)
         # One plane an output, so that a result matched to the wrong plane or row is lost or invented.
         picture = rig.show((1 << rig.random.integers(0, display.depth + 1, display.outputs)) // 2)

@@ -109,7 +109,7 @@ def test_on_time_is_proportional_to_the_level_at_every_step(bench, name):
         rig.sim.exposure()
         rig.sim.run(period_s)
         on_s += rig.sim.exposure().lit_s.tolist()
-    assert on_s[1] >= {"DM133": 160e-9, "DM137": 15e-9, "DM13A": 15e-9, "DM13H": 50e-9}[rig.display.chip.name]
+    assert on_s[1] >= {"DM133": 160e-9, "DM13H": 50e-9}.get(rig.display.chip.name, 15e-9)
     # DM133's light outlasts EN by 90 ns, so each of its pulses is cut by 80 ns.
     cut_s = 80e-9 * (rig.display.chip.name == "DM133")
     lost_s = np.arange(rig.top + 1) * (on_s[1] + cut_s) - on_s[: rig.top + 1]

@@ -6,7 +6,7 @@ import pytest
 from dmchain.protocol import Request, frame_packet, pack_words, packet
 from dmchain.sim import Readings
 
-from .displays import named
+from .displays import chip_of, named
 
 CONTROL_PINS = "clk", "lat", "os", "datasel", "sense", "en_n"
 SLOWEST = "dm634-gck", "dm13h-scan", "dm631-scan"
@@ -55,7 +55,7 @@ def moments(rig, request, seen, thorough):
 @pytest.mark.parametrize("name", [*named(""), "dm631-gck", *SLOWEST])
 @pytest.mark.sample("dm13h", "dm13a", "dm631")
 def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, thorough):
-    every = Readings.every(name[:5])
+    every = Readings.every(chip_of(name).name)
     for readings in every if thorough else every[-1:]:
         rig = bench(name, readings=readings, record=True, rules=False)
         chip, sim = rig.display.chip, rig.sim

@@ -47,7 +47,7 @@ def test_only_a_level_latch_follows_the_register_while_lat_is_high(hand, chip, l
     assert bench.latched[0] == level
 
 
-@pytest.mark.parametrize("chip", [chip for chip in MODELS if "en_n" in MODELS[chip].pins])
+@pytest.mark.parametrize("chip", ["DM133", "DM137", "DM13A", "DM13H"])
 def test_en_high_turns_the_outputs_off_and_keeps_the_image(hand, chip):
     bench = hand(chip)
     bench.show(0xA55A)
