@@ -18,7 +18,7 @@ from ..units import read_number
 Command = Callable[..., Any]
 
 #: The options that name a command's outputs. Every other path is an input.
-_OUTPUT_OPTIONS = {"--out", "--picture"}
+_OUTPUT_OPTIONS = {"--out", "--picture", "--header"}
 
 
 class Folder(click.Path):
