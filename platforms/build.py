@@ -124,7 +124,7 @@ def build(
         plan = board.platform().prepare(
             top,
             emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
-            synth_opts=f"-device {_family(board.platform.device)}",
+            **_synthesis(board.platform.device),
             nextpnr_opts=f"--seed {seed:d} --report timing.json",
         )
     except DomainError as error:
@@ -191,12 +191,17 @@ def _write_bitstream(out: Path, bitstream: bytes, report: Report) -> None:
             scratch.write_text(json.dumps(asdict(report), indent=2) + "\n")
 
 
-def _family(device: str) -> str:
-    """The device family whose delays Yosys uses for mapping.
+def _synthesis(device: str) -> dict[str, str]:
+    """The options for Yosys. It maps with the device's own delays, and makes short adders of plain LUTs.
 
-    Yosys's other options saved at most 3% of the cells, and lowered Fmax.
+    A carry chain takes a logic cell to enter, and gains nothing on four bits. Yosys's other options saved at
+    most 3% of the cells, and lowered Fmax.
     """
-    return {"iCE40HX": "hx", "iCE40LP": "lp"}.get(device[:7], "u")
+    family = "-device " + {"iCE40HX": "hx", "iCE40LP": "lp"}.get(device[:7], "u")
+    return {
+        "script_after_read": f"synth_ice40 {family} -top top -run :map_gates; techmap t:$alu r:Y_WIDTH<=4 %i",
+        "synth_opts": f"{family} -run map_gates:",
+    }
 
 
 def _run_tools(

@@ -36,9 +36,9 @@ class Deframer(wiring.Component):
 
         # A COBS code is the distance to the next code, which stands for a zero unless the distance is 255.
         to_code = Signal(8)
-        at_code = Signal(reset_less=True)
+        is_data = Signal(reset_less=True)
         zero_follows = Signal()
-        m.d.sync += at_code.eq(to_code[1:] == 0)
+        m.d.sync += is_data.eq(to_code[1:] != 0)
 
         byte = Signal(8, reset_less=True)
         sent = Signal(range(8))
@@ -52,14 +52,8 @@ class Deframer(wiring.Component):
                     m.next = "DECODE"
             with m.State("DECODE"):
                 m.d.comb += self.bytes.ready.eq(1)
-                m.d.sync += [
-                    byte.eq(Mux(at_code, 0, wire.data)),
-                    # Adding all ones counts down. Written so, the load shares each bit's LUT with the adder.
-                    to_code.eq(Mux(at_code, wire.data, to_code + (~at_code).replicate(8))),
-                ]
-                with m.If(at_code):
-                    m.d.sync += zero_follows.eq(wire.data != 255)
-                with m.If(at_code & ~zero_follows):
+                m.d.sync += byte.eq(Mux(is_data, wire.data, 0))
+                with m.If(~is_data & ~zero_follows):
                     m.next = "WAIT"
                 with m.Else():
                     m.next = "SHIFT"
@@ -71,8 +65,15 @@ class Deframer(wiring.Component):
                         m.next = "WAIT"
             with m.State("END"):
                 m.d.comb += [self.bytes.ready.eq(1), self.end.eq(1)]
-                m.d.sync += [to_code.eq(0), zero_follows.eq(0)]
                 m.next = "WAIT"
+
+        with m.If(self.end):
+            m.d.sync += [to_code.eq(0), zero_follows.eq(0)]
+        with m.Elif(self.bytes.ready):
+            # Adding all ones counts down. Written so, the load shares each bit's LUT with the adder.
+            m.d.sync += to_code.eq(Mux(is_data, to_code + is_data.replicate(8), wire.data))
+            with m.If(~is_data):
+                m.d.sync += zero_follows.eq(wire.data != 255)
 
         m.submodules.crc = check = crc32()
         m.d.comb += [

@@ -39,6 +39,7 @@ class Framer(wiring.Component):
         waited = Signal(range(_CYCLES_A_BIT), reset_less=True)
         in_crc = Signal(reset_less=True)
         place = Cat(self.index, in_crc)  # the CRC's bits count on from the reply's
+        is_whole = in_crc & self.index[-1]  # the CRC is half as long as the reply
         take = Signal()
         m.d.sync += take.eq(waited == _CYCLES_A_BIT - 2)
         m.d.comb += self.fetch.eq((waited == _CYCLES_A_BIT - 2) & ~in_crc)
@@ -68,7 +69,7 @@ class Framer(wiring.Component):
                     m.next = "NIBBLE"
             with m.State("NIBBLE"):
                 m.d.comb += [self.bytes.valid.eq(1), self.bytes.payload.eq(NIBBLE_MARK | nibble)]
-                with m.If(self.bytes.ready & (place == len(nibble) * REPLY_NIBBLES)):
+                with m.If(self.bytes.ready & is_whole):
                     m.next = "DELIMITER"
                 with m.Elif(self.bytes.ready):
                     m.next = "GATHER"

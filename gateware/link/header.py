@@ -61,14 +61,12 @@ class HeaderReader(wiring.Component):
                 with m.If(self.end):
                     m.next = "EMPTY"
                 with m.Elif(self.bits.valid):
+                    m.d.sync += self.in_body.eq(1)  # a register of its own, as it restarts every sink
                     m.next = "BODY"
             with m.State("BODY"):
-                m.d.comb += [
-                    self.in_body.eq(1),
-                    self.body.valid.eq(self.bits.valid),
-                    self.bits.ready.eq(self.body.ready),
-                ]
+                m.d.comb += [self.body.valid.eq(self.bits.valid), self.bits.ready.eq(self.body.ready)]
                 with m.If(self.end):
+                    m.d.sync += self.in_body.eq(0)
                     m.next = "EMPTY"
         return m
 
