@@ -27,9 +27,8 @@ class Hub75Adapter:
     """The header pins of an adapter for HUB75 panels, whose buffers drive every pin of the panel."""
 
     controls: Mapping[str, str]  # wire -> pin
-    data: tuple[str, ...]  # R1, G1, B1, R2, G2, B2
+    data: tuple[str, ...]  # R1, G1, B1, R2, G2, B2; then those of a second port, which shares the rest
     address: tuple[str, ...]  # A to E
-    second_data: tuple[str, ...]  # for a second port, which shares the other wires
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,9 +123,8 @@ BOARDS: Mapping[str, Board] = {
             headers={"pmod_0": "PMOD1A", "pmod_1": "PMOD1B", "pmod_2": "PMOD2"},
             hub75=Hub75Adapter(
                 controls={"clk": "PMOD1B:9", "lat": "PMOD1B:8", "en_n": "PMOD1B:7"},
-                data=tuple(f"PMOD1A:{pin}" for pin in (1, 2, 3, 7, 8, 9)),
+                data=tuple(f"{pmod}:{pin}" for pmod in ("PMOD1A", "PMOD2") for pin in (1, 2, 3, 7, 8, 9)),
                 address=tuple(f"PMOD1B:{pin}" for pin in (1, 2, 3, 4, 10)),
-                second_data=tuple(f"PMOD2:{pin}" for pin in (1, 2, 3, 7, 8, 9)),
             ),
             programmer=_ICEPROG,
         ),

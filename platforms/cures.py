@@ -24,7 +24,7 @@ Cure = dict[str, Any]
 """New values for some fields of a Display. None removes a key."""
 
 _NEAR = 16  # how many values below a limit are tried, to find one that the layout accepts
-_FRAME_BITS_COST = (
+FRAME_BITS_COST = (
     "frame_bits = 8 keeps every bit of light, but rules out dither and makes calibration coarser"
 )
 
@@ -61,7 +61,7 @@ def naming_cures(display: Display, board: Board) -> Iterator[None]:
         yield
     except TooLarge as error:
         cures = size_cures(display, board)
-        cost = f"{_FRAME_BITS_COST}; " * any(cure.get("frame_bits") for cure in cures)
+        cost = f"{FRAME_BITS_COST}; " * any(cure.get("frame_bits") for cure in cures)
         raise InputError(f"{error}; {cost}{advice(cures, other_boards(display))}") from None
 
 

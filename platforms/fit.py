@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from ..display import Display, Timing
 from ..errors import InputError
+from ..protocol.messages import VALUE_BITS
 from .boards import Board, Target, find_board, link_bridge
 from .clock import system_hz
 from .cures import cell_cures, naming_cures, slower_spi
 from .pins import Pin, assign_pins
-from .usage import Fit, is_crowded, logic_cells, place_memories
+from .usage import Fit, is_crowded, logic_cells, memory_fits, place_memories
 
 _USUAL_BAUDS = (3_000_000, 1_000_000, 460_800, 115_200)
 
@@ -42,6 +43,15 @@ def with_possible_baud(display: Display) -> Display:
             Timing(slower, system_hz(slower)).check_link()
             return slower
     return display
+
+
+def with_fitting_store(display: Display) -> Display:
+    """The display, with `frame_bits = 8` if it fits its board's memory only so."""
+    board = find_board(display)
+    if display.stored_bits <= VALUE_BITS or memory_fits(display, board):
+        return display
+    values = replace(display, frame_bits=VALUE_BITS, dither=False)
+    return values if memory_fits(values, board) else display
 
 
 def cell_warnings(display: Display, board: Board) -> list[str]:

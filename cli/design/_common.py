@@ -19,9 +19,13 @@ def line(key: str, value: object, comment: str, *, active: object = True) -> str
 
 
 def grey_lines(display: Display) -> Iterator[str]:
-    """The lines for `depth`, and for the `threshold` or `dither` that suits it."""
+    """The lines for `depth`, and for the `frame_bits`, `threshold` or `dither` that suits it."""
     if not display.chip.pwm:
         yield line("depth", display.depth, f"bits of grey, 1 to {MAX_MODULATED_DEPTH}")
+    if display.frame_bits:
+        yield line(
+            "frame_bits", display.frame_bits, "the store keeps 8-bit values, because levels do not fit"
+        )
     if display.depth == 1:
         yield line("threshold", HALF_SCALE, "the least value, of 255, that lights an LED")
     elif _dither_helps(display):
@@ -32,6 +36,14 @@ def _dither_helps(display: Display) -> bool:
     has_areas = min(display.width, display.height) >= _LEAST_DITHERED_SIDE
     on_one_led, _ = greys_left(display, NIGHT_PERCENT)
     return has_areas and not display.frame_bits and on_one_led < _ENOUGH_GREYS
+
+
+def link_lines(display: Display) -> Iterator[str]:
+    if display.link == "uart":
+        yield line("baud", display.baud, "115200 to 12000000")
+        return
+    yield line("link", display.link, "`dmchain check` lists the pins of sck, cs_n, copi and cipo")
+    yield line("spi_mhz", display.spi_mhz or 10, "the fastest SPI clock", active=display.spi_mhz)
 
 
 def joined(lines: Iterable[object]) -> str:

@@ -19,14 +19,14 @@ from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
 from ...platforms.boards import find_board
-from ...platforms.cures import Cure, accepts, advice, size_cures, verify
-from ...platforms.fit import with_possible_baud
+from ...platforms.cures import FRAME_BITS_COST, Cure, accepts, advice, size_cures, verify
+from ...platforms.fit import with_fitting_store, with_possible_baud
 from ...platforms.usage import TooLarge
 from .._common import Quantity, note, warn
 from . import panels
-from ._common import grey_lines, joined, line
+from ._common import grey_lines, joined, line, link_lines
 
-_PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first")
+_PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first", "ports")
 _SIZE_OPTIONS = ("length", "count", "width", "height", "depth", "board")
 
 Describe = Callable[..., Display]
@@ -70,12 +70,19 @@ Describe = Callable[..., Display]
     help="Which of the folded lines is sent first.",
     show_default="lower",
 )
+@click.option("--ports", type=click.IntRange(1, 2), default=1, help="Cables to the panels, side by side.")
 @click.option("--vcc", type=Quantity("V"), default=5.0, help="The chips' supply, in volts.")
 @click.option(
     "--board",
     metavar="BOARD",
     default="icebreaker",
     help=f"One of {', '.join(BOARDS)}, or another iCE40 board of amaranth-boards.",
+)
+@click.option(
+    "--link",
+    type=click.Choice(["uart", "spi"], case_sensitive=False),
+    default="uart",
+    help="How frames arrive.",
 )
 @click.option("--out", type=click.Path(path_type=Path), default="display.toml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
@@ -109,6 +116,8 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
             display = _fitting(_chains if "count" in given else _enough_chains, chosen)
         text, parts = _commented(display), f"{display.count} x {display.length} {display.chip.name}"
 
+    if display.frame_bits:
+        note(f"note: {display.depth}-bit levels do not fit the board; {FRAME_BITS_COST}")
     with replacing(out) as scratch:
         scratch.write_text(text, encoding="utf-8")
     click.echo(f"Wrote {out}: {display.width}x{display.height} {display.colors} on {parts}")
@@ -160,12 +169,16 @@ def _works(describe: Describe, options: dict[str, Any], cure: Cure) -> bool:
 
 def _enough_chains(**options: Any) -> Display:
     """The display on one chain. If that does not fit, on the most that do, which refresh fastest."""
-    described = []
+    described, fitting = [], []
     for count in (1, *range(MAX_COUNT, 1, -1)):
         with suppress(InputError):
             described.append(display := _chains(**options | {"count": count}))
             if accepts(display, find_board(display)):
-                return display
+                if not display.frame_bits:
+                    return display
+                fitting.append(display)
+    if fitting:  # but only with frame_bits
+        return fitting[0]
     return (
         min(described, key=lambda each: each.count)
         if described
@@ -192,7 +205,7 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
             height = max(1, pixels // width if width else math.isqrt(pixels))
         if width is None:
             width = max(1, pixels // (height or 1))
-    return with_possible_baud(replace(dot, length=length, width=width, height=height))
+    return with_possible_baud(with_fitting_store(replace(dot, length=length, width=width, height=height)))
 
 
 def _commented(display: Display) -> str:
@@ -241,7 +254,7 @@ def _commented(display: Display) -> str:
         "",
         "[board]",
         line("name", display.board, ", ".join(BOARDS)),
-        line("baud", display.baud, "115200 to 12000000"),
+        *link_lines(display),
         line("boot", "test", "show a pattern until the host's first request", active=False),
     ]
     return joined(lines)

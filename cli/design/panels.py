@@ -13,8 +13,8 @@ from ...platforms import BOARDS
 from ...platforms.boards import Hub75Adapter, find_board
 from ...platforms.cures import verify
 from ...platforms.figures import figures_of
-from ...platforms.fit import with_possible_baud
-from ._common import grey_lines, joined, line
+from ...platforms.fit import with_fitting_store, with_possible_baud
+from ._common import grey_lines, joined, line, link_lines
 
 WHOLE_LINES = "line"
 
@@ -42,6 +42,11 @@ class PanelKind:
     depth: int
     invert: tuple[str, ...] = ()
     has_adapter: bool = False
+
+    @property
+    def chains(self) -> int:
+        """The data wires of one port."""
+        return self.bands * len(self.colors)
 
 
 KINDS = {
@@ -85,9 +90,10 @@ def sign_of(
     fold_first: str | None = None,
     colors: str | None = None,
     depth: int | None = None,
+    ports: int = 1,
     **others: Any,
 ) -> Display:
-    """Describe a sign of upright panels on one cable.
+    """Describe a sign of upright panels, with as many on each port's cable.
 
     The first bit sent belongs to the top left pixel.
     """
@@ -110,17 +116,22 @@ def sign_of(
     lines = kind.folded_lines if fold else kind.lines
     panel_height, scan_rows = _height_and_rows(kind, lines, height, panel_height, scan_rows)
     panel_width = panel_width or _most_common_size("width", width, kind.widths)
-    width, height = width or panel_width, height or panel_height
+    width, height = width or panel_width, height or panel_height * ports
     if width % panel_width or height % panel_height:
         raise InputError(
             f"panels of {panel_width}x{panel_height} with {scan_rows} scanned rows do not tile"
             f" {width}x{height} pixels; change --width, --height, --scan-rows or --panel-width"
         )
+    if (number := width // panel_width * (height // panel_height)) % ports:
+        raise InputError(
+            f"{ports} ports need equal numbers of panels, and the sign has {number} of"
+            f" {panel_width}x{panel_height}; change --width or --height, or leave out --ports"
+        )
     if panel_width * lines % 16:
         raise InputError(
             f"a panel {panel_width} pixels wide does not fill its chips of 16 outputs; change --panel-width"
         )
-    if (length := width * height // (kind.bands * scan_rows * 16)) > MAX_LENGTH:
+    if (length := width * height // (ports * kind.bands * scan_rows * 16)) > MAX_LENGTH:
         raise InputError(f"that takes {length} chips a chain, of {MAX_LENGTH} at most; use fewer panels")
 
     layout = Layout(
@@ -134,7 +145,7 @@ def sign_of(
     display = Display(
         **others,
         length=length,
-        count=kind.bands * len(kind.colors),
+        count=ports * kind.chains,
         clock_mhz=kind.clock_mhz,
         readback=False,
         invert=kind.invert,
@@ -149,11 +160,11 @@ def sign_of(
     )
     if adapter := _adapter(kind, display):
         used = (scan_rows - 1).bit_length()
-        display = replace(
-            display, baud=12_000_000, pins=_adapter_pins(adapter, used), tie_low=adapter.address[used:]
-        )
-    display = with_possible_baud(display)
-    return _deepest_that_works(display) if depth is None else display
+        pins = _adapter_pins(adapter, used, display.count)
+        display = replace(display, pins=pins, tie_low=adapter.address[used:])
+        if display.link == "uart":
+            display = replace(display, baud=12_000_000)
+    return _deepest_that_works(display) if depth is None else _at_depth(display, depth)
 
 
 def _height_and_rows(
@@ -188,13 +199,19 @@ def _most_common_size(side: str, sign: int | None, sold: tuple[int, ...]) -> int
 def _deepest_that_works(display: Display) -> Display:
     """The display, with its depth reduced if that is needed to fit the board without flicker."""
     depths = range(display.depth, 1, -1)
-    return replace(display, depth=next((depth for depth in depths if not objection(display, depth)), 1))
+    return _at_depth(display, next((depth for depth in depths if not objection(display, depth)), 1))
+
+
+def _at_depth(display: Display, depth: int) -> Display:
+    return with_possible_baud(
+        with_fitting_store(replace(display, depth=depth, frame_bits=None, spi_mhz=None))
+    )
 
 
 def objection(display: Display, depth: int) -> str | None:
     """Why the sign should not have this depth: the cause of a refusal or a warning, or a slow refresh."""
-    deeper = replace(display, depth=depth)
     try:
+        deeper = _at_depth(display, depth)
         verify(deeper, find_board(deeper))
         figures = figures_of(deeper)
     except InputError as error:
@@ -210,8 +227,8 @@ def _adapter(kind: PanelKind, display: Display) -> Hub75Adapter | None:
     return find_board(display).hub75 if kind.has_adapter else None
 
 
-def _adapter_pins(adapter: Hub75Adapter, address_bits: int) -> tuple[tuple[str, str], ...]:
-    buses = {"row": adapter.address[:address_bits], "dai": adapter.data}
+def _adapter_pins(adapter: Hub75Adapter, address_bits: int, chains: int) -> tuple[tuple[str, str], ...]:
+    buses = {"row": adapter.address[:address_bits], "dai": adapter.data[:chains]}
     numbered = [(f"{bus}{bit}", pin) for bus, pins in buses.items() for bit, pin in enumerate(pins)]
     return (*adapter.controls.items(), *numbered)
 
@@ -222,14 +239,19 @@ def described(kind: PanelKind, display: Display) -> str:
     assert panels
     across, down = display.width // panels.width, display.height // panels.height
     number = f"{across} by {down} {kind.name} panels" if across * down > 1 else f"one {kind.name} panel"
-    return f"{number} of {panels.width}x{panels.height}, with {display.scan_rows} scanned rows"
+    ports = " on two ports" * (display.count > kind.chains)
+    return f"{number} of {panels.width}x{panels.height}{ports}, with {display.scan_rows} scanned rows"
 
 
 def commented(kind: PanelKind, display: Display) -> str:
     """The text of display.toml. Keys that a sign may need to change are included, commented out."""
     layout, panels, is_rgb = display.layout, display.panels, len(display.colors) > 1
     assert panels
-    is_stacked = display.height > panels.height
+    has_two_ports = display.count > kind.chains
+    is_stacked = display.height > panels.height * (1 + has_two_ports)
+    data_wires = (
+        "R1, G1, B1, R2, G2 and B2" if is_rgb else "one data wire"
+    ) + " for each port" * has_two_ports
     lines = [
         f"# A sign of {described(kind, display)}.",
         "# `dmchain check` says what it will do. Directions are as seen from the front.",
@@ -237,7 +259,7 @@ def commented(kind: PanelKind, display: Display) -> str:
         "[chain]",
         line("chip", display.chip.name, "stands for any plain shift register with a latch"),
         line("length", display.length, "16 outputs each, in each chain, through all the panels"),
-        line("count", display.count, "R1, G1, B1, R2, G2 and B2" if is_rgb else "one data wire"),
+        line("count", display.count, data_wires),
         line("vcc", display.vcc, "the panels' supply, in volts"),
         line("clock_mhz", kind.clock_mhz, "lower it if the picture sparkles"),
         line("readback", False, "no wire comes back"),
@@ -266,13 +288,17 @@ def commented(kind: PanelKind, display: Display) -> str:
         "[panels]",
         line("width", panels.width, "pixels, of one panel"),
         line("height", panels.height, "pixels"),
-        line("start", panels.start, "the panel that the FPGA is plugged into"),
+        line(
+            "start",
+            panels.start,
+            f"the panel that the {'first port' if has_two_ports else 'FPGA'} is plugged into",
+        ),
         is_stacked and line("serpentine", True, "if the cable comes back along the next line", active=False),
         is_stacked and line("rotate_return", 180, "through panels that hang upside down", active=False),
         "",
         "[board]",
         line("name", display.board, ", ".join(BOARDS)),
-        line("baud", display.baud, "115200 to 12000000"),
+        *link_lines(display),
         line("boot", "test", "show a pattern until the host's first request", active=False),
     ]
     adapter = _adapter(kind, display)
@@ -282,13 +308,14 @@ def commented(kind: PanelKind, display: Display) -> str:
 def _adapter_lines(adapter: Hub75Adapter, display: Display) -> list[object]:
     address = [pin for pin in adapter.address if pin not in display.tie_low]
     used, unused = (", ".join(letters) for letters in ("ABCDE"[: len(address)], "ABCDE"[len(address) :]))
+    second = "; a second port's data on PMOD2" * (display.count > len(adapter.data) // 2)
     return [
         bool(unused) and line("tie_low", display.tie_low, f"{unused}, which the panel may ground"),
         "",
-        "[board.pins]              # the HUB75 adapter on PMOD1A and PMOD1B",
+        f"[board.pins]              # the HUB75 adapter on PMOD1A and PMOD1B{second}",
         line("clk", adapter.controls["clk"], "CLK"),
         line("lat", adapter.controls["lat"], "LAT"),
         line("en_n", adapter.controls["en_n"], "OE"),
         bool(used) and line("row", address, used),
-        line("dai", adapter.data, "R1, G1, B1, R2, G2, B2"),
+        line("dai", adapter.data[: display.count], "R1, G1, B1, R2, G2, B2"),
     ]

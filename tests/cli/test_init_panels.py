@@ -73,6 +73,24 @@ def test_chains_get_dither_if_they_have_greys_and_lose_them_at_night(init, chip,
     assert load(init(f"--chip {chip} --width 8 --height 8")).dither == dither
 
 
+def test_two_ports_are_wired_as_the_large_wall_and_keep_their_depth_by_frame_bits(init, capsys):
+    sign = load(init("--panel hub75 --ports 2 --width 128 --height 128 --link spi"))
+    assert (sign.count, sign.length, sign.depth, sign.frame_bits, sign.link) == (12, 8, 11, 8, "spi")
+    assert "rules out dither" in capsys.readouterr().err
+    assert sent(sign, 3, 1) == [(x, 67, "G") for x in range(128)]
+    assert sent(sign, 3, 11) == [(x, 35, "B") for x in range(128)]
+    wall = load(EXAMPLES / "large-wall.toml")
+    assert (dict(sign.pins), sign.pixel_map.tolist()) == (dict(wall.pins), wall.pixel_map.tolist())
+    assert figures_of(sign)["warnings"] == []
+
+
+@pytest.mark.parametrize(("board", "is_slowed"), [("icebreaker", False), ("nandland_go", True)])
+def test_spi_gets_a_clock_that_the_board_can_take(init, board, is_slowed):
+    display = load(init(f"--chip DM634 --link spi --board {board}"))
+    assert bool(display.spi_mhz) == is_slowed
+    assert "sck" in [pin["wire"] for pin in figures_of(display)["pins"]]
+
+
 def test_a_small_board_gets_a_depth_that_it_holds_and_is_told_why(init, capsys):
     sign = load(init("--panel hub75 --width 48 --height 32 --board icestick"))
     assert 1 <= sign.depth < 8
@@ -94,6 +112,8 @@ def test_a_small_board_gets_a_depth_that_it_holds_and_is_told_why(init, capsys):
         ("--panel hub75 --panel-height 16 --scan-rows 4", "give --fold"),
         ("--panel hub75 --fold-first upper", "give --fold too"),
         ("--panel hub75 --depth 4 --board icestick", "block RAMs.* --depth "),
+        ("--chip DM13A --ports 2", "give --panel too"),
+        ("--panel hub75 --ports 2 --height 64", "equal numbers of panels"),
         ("--panel hub12 --colors RGB", "--colors"),
         ("--panel hub12 --width 6400 --height 64", "fewer panels"),
     ],

@@ -29,8 +29,8 @@ endmodule
 class Netlist(Elaboratable):
     """The netlist that `build` left in `folder`. SPRAM and the I/O cells' registers start at random.
 
-    Its pads are `pins`, `rx`, `tx`, `flash` and `tie_low`, as far as the design has them. With no UART, `tx`
-    stays high.
+    Its pads are `pins`, the link's wires, `flash`, `flash_cs_n` and `tie_low`, as far as the design has them.
+    With no UART, `tx` stays high.
     """
 
     def __init__(self, display, folder):
@@ -38,6 +38,9 @@ class Netlist(Elaboratable):
         self.rx, self.tx = Signal(init=1), Signal(init=1)
         self.pins = {name: Signal(members[name].shape) for name in members if name != "dao_early"}
         pads = {"rx": self.rx, "tx": self.tx, "oscillator": ClockSignal()}
+        for wire in "sck", "cs_n", "copi", "cipo", "flash_cs_n":
+            pads[wire] = Signal(name=wire)
+            setattr(self, wire, pads[wire])
         for name, signal in self.pins.items():
             pads |= zip(wire_names(name, len(signal)), signal, strict=True)
 
@@ -69,7 +72,8 @@ class Netlist(Elaboratable):
 
 
 def direction(wire):
-    return "in" if wire.startswith(("dao", "alarm_n", "rx", "flash_cipo", "oscillator")) else "out"
+    inputs = "dao", "alarm_n", "rx", "sck", "cs_n", "copi", "flash_cipo", "oscillator"
+    return "in" if wire.startswith(inputs) else "out"
 
 
 def wrapper(ports):

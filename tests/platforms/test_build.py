@@ -4,10 +4,12 @@ import re
 import shutil
 from contextlib import nullcontext
 from dataclasses import asdict
+from pathlib import Path
 
 import pytest
 
 from dmchain import platforms, toolchain
+from dmchain.cli import main
 from dmchain.errors import DmchainError
 
 # The function of the same name hides this module.
@@ -94,7 +96,7 @@ def test_missed_timing_fails_and_leaves_the_earlier_build_whole(chain, earlier, 
 def placer(monkeypatch):
     """Stands in for the tools, each seed reaching the MHz that it is given. Returns a list of their runs."""
 
-    def install(mhz_by_seed):
+    def install(mhz_by_seed, **other_clocks):
         runs = []
 
         def run(tool, args, work):
@@ -105,7 +107,8 @@ def placer(monkeypatch):
             if seed:
                 clock = {"achieved": mhz_by_seed[seed], "constraint": 49.5}
                 used = {"ICESTORM_LC": {"used": 1}, "ICESTORM_RAM": {"used": 1}}
-                (work / "timing.json").write_text(json.dumps({"fmax": {"clk": clock}, "utilization": used}))
+                clocks = {"clk": clock, **other_clocks}
+                (work / "timing.json").write_text(json.dumps({"fmax": clocks, "utilization": used}))
 
         monkeypatch.setattr(toolchain, "run", run)
         return runs
@@ -138,6 +141,51 @@ def test_the_clock_that_a_missed_timing_names_is_slow_enough(chain, placer, tmp_
         platforms.build(chain(clock_mhz=clock_mhz), tmp_path)
     [cure] = re.findall(r"clock_mhz = ([\d.]+)", str(refusal.value))
     assert 35e6 < platforms.system_hz(chain(clock_mhz=float(cure))) < 40e6
+
+
+@pytest.mark.parametrize(
+    ("system_mhz", "sck", "words"),
+    [
+        (
+            60,
+            {"achieved": 27, "constraint": 29},
+            r"27\.00 MHz and its SPI clock is 29\.00 .* spi_mhz = 25\.6",
+        ),
+        (60, {"achieved": 70, "constraint": 12}, "did not time the design at its 29 MHz"),
+        (35, {"achieved": 70, "constraint": 29}, r"set clock_mhz = [\d.]+ and spi_mhz = [\d.]+"),
+    ],
+)
+def test_sck_is_judged_as_a_clock_of_its_own(chain, placer, tmp_path, system_mhz, sck, words):
+    placer({1: system_mhz}, sck=sck)
+    with pytest.raises(DmchainError, match=words):
+        platforms.build(chain(link="spi", spi_mhz=29), tmp_path, tries=1)
+
+
+@pytest.mark.parametrize("name", flow.PRODUCTS)
+@pytest.mark.sample("report.json")
+def test_a_file_that_cannot_be_written_leaves_all_the_earlier_ones(strip, placer, tmp_path, name):
+    placer({1: 60, 2: 60})
+    platforms.build(strip(), tmp_path)
+    before = contents(tmp_path)
+    (tmp_path / name).unlink()
+    (tmp_path / name).mkdir()
+    with pytest.raises(DmchainError, match=f"{name} is not an ordinary file"):
+        platforms.build(strip(pins=(("lat", "27"),)), tmp_path, 2)
+    (tmp_path / name).rmdir()
+    assert contents(tmp_path) | {name: before[name]} == before
+
+
+def test_an_export_that_runs_out_of_room_leaves_both_earlier_files(tmp_path, size_limit, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(platforms, "export", lambda *_, **__: "v" * 100_000)
+    Path("display.toml").write_text("[chain]\nchip = 'DM634'\nlength = 3\n[display]\nwidth = 4\nheight = 4")
+    for name in "top.v", "top.h":
+        Path(name).write_text("earlier")
+    before = contents(tmp_path)
+    with size_limit(50_000), pytest.raises(SystemExit, match="2"):
+        main(["export", "display.toml", "--out", "top.v", "--header", "top.h"])
+    assert "cannot write top.v" in capsys.readouterr().err
+    assert contents(tmp_path) == before
 
 
 @pytest.mark.parametrize("clocks", [{}, {"clk": {"achieved": 60.0, "constraint": 12.0}}])

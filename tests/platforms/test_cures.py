@@ -21,7 +21,8 @@ HUB75 = "[layout]\ncolor_by = 'chain'\nbands = 2\ninterleave = true\n[panels]\nw
 def check(keys, rest=""):
     """The figures of a display.toml that has these keys, each in its table."""
     tables = (
-        f"[{table}]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items() if k in KEYS[table])
+        f"[{table}]\n"
+        + "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items() if k in KEYS[table] and v is not None)
         for table in ("chain", "display", "board")
     )
     return figures_of(parse("".join(tables) + rest, Path("display.toml")))
@@ -53,7 +54,10 @@ def random_description(rng):
         keys |= dict(length=length, count=count, scan_rows=rows, colors=colors, height=count * rows)
         keys |= dict(width=16 * length // len(colors) // share, row_select=rng.choice(["binary", "one-hot"]))
         rest = "[layout]\ncolor_by = 'chip'" * (rng.random() < 0.3)
-    return keys | ({"pwm_clock": "external"} if chip.pwm else {"depth": rng.choice([4, 8, 12])}), rest
+    keys |= rng.choice(
+        [{}, {}, {"link": "spi"}, {"dither": True}, {"frame_bits": 8, "depth": 12}][: 5 - chip.pwm]
+    )
+    return ({"pwm_clock": "external"} if chip.pwm else {"depth": rng.choice([4, 8, 12])}) | keys, rest
 
 
 def test_each_cure_for_a_refused_size_makes_check_pass(thorough):
@@ -83,6 +87,30 @@ def test_the_cures_for_too_few_pins_keep_the_picture(keys, expected):
     with pytest.raises(InputError) as refusal:
         check(keys | dict(chip="DM634", colors="W", name="icebreaker"))
     assert [cure for cure in cures(str(refusal.value)) if "name" not in cure] == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        # Two frames of 49,152 outputs fit the SPRAMs' 1,048,576 bits at 8 bits each, and not at 12.
+        ({}, {"frame_bits": 8}),
+        ({"dither": True}, {"frame_bits": 8, "dither": False}),
+        ({"frame_bits": 8, "length": 16}, {"length": 8}),
+        ({"frame_bits": 8, "length": 16, "width": 256}, {"depth": 4, "frame_bits": None}),
+    ],
+)
+def test_frame_bits_is_named_with_its_cost_where_it_helps(keys, expected):
+    wall = dict(chip="DM13A", length=8, count=12, scan_rows=32, depth=12, width=128, height=128)
+    keys = wall | {"name": "icebreaker", "link": "spi"} | keys
+    with pytest.raises(InputError) as refusal:
+        check(keys)
+    named = list(cures(str(refusal.value)))
+    assert named[0] == expected
+    assert ("rules out dither and makes calibration coarser" in str(refusal.value)) == (
+        "frame_bits" not in keys
+    )
+    for cure in named:
+        assert check(keys | cure)["memory"]
 
 
 def crowded(**keys):
