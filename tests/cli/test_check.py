@@ -93,7 +93,8 @@ def test_init_refuses_what_cannot_fit_and_each_option_that_it_names_works(run, o
     cures += [f"--board {name}" for name in re.findall(r"\w+", boards)[:1]]
     assert cures
     for cure in cures:
-        assert run("init", *options.split(), *cure.split(), "--force")[0] == 0
+        cured = dict(re.findall(r"(--\S+) (\S+)", f"{options} {cure}"))
+        assert run("init", *(f"{name}={value}" for name, value in cured.items()), "--force")[0] == 0
         assert run("check", "display.toml")[0] == 0
 
 
