@@ -4,9 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import click
-from PIL import ImageColor
 
-from ..errors import InputError
 from ..host.content.text.banner import ALIGNMENTS
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
@@ -26,14 +24,3 @@ def text_options(command: _Command) -> _Command:
         show_default=True,
     )
     return text(color(font(align(command))))
-
-
-def parse_color(color: str) -> tuple[int, ...]:
-    try:
-        # Amber is the commonest colour of sign, but not one of the web's names.
-        color = "#ffbf00" if color.lower() == "amber" else color
-        return tuple(min(value, 255) for value in ImageColor.getrgb(color)[:3])
-    except ValueError:
-        raise InputError(
-            f"--color {color!r} is not a colour; use a name such as orange, or #ff8000"
-        ) from None

@@ -24,6 +24,7 @@ from .link.adapters import open_spi
 from .link.client import Client, Port, SpiPort, gbc_words
 from .link.port import SerialPort, Unplugged, is_pseudo_terminal
 from .link.state import StateFile
+from .notices import Notices
 from .tracker import PictureKnowledge, StateTracker
 
 OUTDATED = (
@@ -58,8 +59,7 @@ class Device:
         self.display = config if isinstance(config, Display) else load(config)
         self._port = port
         self._maker = LevelMaker(self.display, warn)
-        self._on_warning = warn or (lambda words: warnings.warn(words, InputWarning, stacklevel=2))
-        self._warned: set[str] = set()
+        self.notices = Notices(warn or (lambda words: warnings.warn(words, InputWarning, stacklevel=2)))
         self._opened = ExitStack()
         #: Whether display.toml differs from the one that the board's bitstream was built from.
         self.is_outdated = False
@@ -120,7 +120,12 @@ class Device:
         """
         return self._state.picture
 
-    def show(self, picture: Picture, *, wait: bool = True) -> None:
+    @property
+    def source(self) -> str | None:
+        """The `source` of the last picture that was shown on this port, by this program or an earlier one."""
+        return self._state.wanted.source
+
+    def show(self, picture: Picture, *, wait: bool = True, source: str | None = None) -> None:
         """Show a Pillow image or an array, of any size, until the next one.
 
         An array holds integers from 0 to 255 or floats from 0 to 1, as [y, x] for grey, [y, x, 3] for RGB, or
@@ -128,13 +133,14 @@ class Device:
         precision as far as the display's depth goes.
 
         With `wait` the call returns when the controller has confirmed the frame. A USB bridge can hold that
-        answer for 16 ms, so video does better without.
+        answer for 16 ms, so video does better without. `source` names the clip that this is a frame of.
         """
-        self._change(wait, levels=self._maker.light(picture))
+        self._change(wait, levels=self._maker.light(picture), source=source)
 
     def set_brightness(self, percent: float) -> None:
         """Set the brightness of this picture and later ones, from 0 to 100% of what display.toml gives."""
         self._change(percent=apply(number(0, 100), "brightness", percent))
+        self.notices.withdraw("unread")
         self._state.save(confirmed=not self._client.is_streaming)
 
     def set_gbc(self, codes: ArrayLike, *, high_threshold: bool | None = None, sleep: bool = False) -> None:
@@ -191,6 +197,11 @@ class Device:
             self._send_due()
         self._state.save()
 
+    def save_again(self) -> None:
+        """Try again to save the state, if that has failed."""
+        if "unsaved" in self.notices:
+            self._state.save_again()
+
     @property
     def dims_by(self) -> str:
         """How this display is dimmed: by "GBC", by "EN" or by "levels"."""
@@ -215,28 +226,24 @@ class Device:
         build, self._build_in_doubt = self._client.read_build(again=True), False
         self.is_outdated = bool(build and build.digest != digest(self.display))
         if self.is_outdated:
-            self._warn(OUTDATED)
+            self.notices.post("outdated", OUTDATED)
         else:
-            self._warned.discard(OUTDATED)
-
-    def _warn(self, words: str) -> None:
-        if words not in self._warned:
-            self._warned.add(words)
-            self._on_warning(words)
+            self.notices.withdraw("outdated")
 
     def _state_file(self, status: Status) -> StateFile | None:
         if not isinstance(self._port, str | os.PathLike):
             return None
-        file = StateFile(self.display, name := os.fspath(self._port), self._warn)
+        file = StateFile(self.display, name := os.fspath(self._port), self.notices)
         # An emulator deletes its port's saved state when it starts. An older emulator does not, so a
         # pseudo-terminal whose controller has had no frame yet is taken to be a new one.
         unused = status.revision < ADJUSTED_SINCE and not (status.showing or status.curve)
         if unused and is_pseudo_terminal(name):
             file.forget()
         if status.adjusted and not file.exists:
-            self._warn(
+            self.notices.post(
+                "unread",
                 f"the board's brightness was set, but none is saved for {name}, so a new picture is shown at"
-                " 100%; set the brightness again"
+                " 100%; set the brightness again",
             )
         return file
 
@@ -295,7 +302,7 @@ class Device:
         elif display.boot == "show":
             value = dimming.show_dimming(display, state.wanted)
             if not client.dim_show(value) and value != dimming.UNDIMMED and display.timeout_s:
-                self._warn(_BRIGHT_SHOW)
+                self.notices.post("bright show", _BRIGHT_SHOW)
         if self.dims_by == "GBC":
             unlimited = state.picture_due or state.picture != "known"
             if unlimited and dimming.raised_codes(display, state.wanted) is not None:

@@ -59,7 +59,8 @@ class StateTracker:
         self.wanted, self.has_wishes = replace(before, **changes), True
         if "levels" in changes:
             self._picture_due = True
-            if self._file and (self._saved.levels is not None or not self._is_written):
+            is_stale = self._saved.levels is not None or self._saved.source != self.wanted.source
+            if self._file and (is_stale or not self._is_written):
                 self._write(replace(self.wanted, levels=None, pending=self.brightness_due))
             return
         self.brightness_due = True
@@ -107,6 +108,10 @@ class StateTracker:
         same &= state.levels is saved.levels
         if (self.has_wishes or saved.pending) and not (same and self._is_written):
             self._write(state)
+
+    def save_again(self) -> None:
+        """Repeat the last write, which failed."""
+        self._write(self._saved)
 
     def _write(self, state: State) -> None:
         if self._file:

@@ -14,6 +14,7 @@ from ...display.timing import link_s
 from ...errors import DmchainError, InputError
 from ...files import make_folder, together
 from ...host.content import clips
+from ...host.content.colors import parse_color
 from ...host.content.levels import LevelMaker
 from ...host.content.patterns import PATTERNS
 from ...host.content.pictures import load_still
@@ -29,7 +30,7 @@ from ...sim.report import dimmed_levels, light_report, make_report, write_result
 from ...sim.running.faults import Injection
 from ...sim.verdict import check_findable, chips_before_faults, judge_diagnosis, judge_light
 from .._common import Quantity, config_argument, out_option, step, warn
-from .._text import parse_color, text_options
+from .._text import text_options
 from ._common import (
     board_timing,
     count,

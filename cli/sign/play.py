@@ -18,12 +18,13 @@ from ...display.rules import apply, number
 from ...errors import InputError
 from ...host import Device
 from ...host.content import clips
+from ...host.content.colors import parse_color
 from ...host.content.patterns import PATTERNS
 from ...host.content.pictures import MAX_PIXELS
 from ...host.content.playback import raw_frames
 from ...host.service.remote import HOLD_S, open_device
 from .._common import Quantity, config_argument, note, port_option, warn
-from .._text import parse_color, text_options
+from .._text import text_options
 from ._pending import reporting_pending
 
 

@@ -14,6 +14,7 @@ from ...host import Device
 from ...host.diagnosis import choose_method
 from ...host.service.discovery import advertising
 from ...host.service.faults import KnownFaults, timestamp
+from ...host.service.message import MessagePlayer
 from ...host.service.relay import Inbox, Relay
 from ...host.service.threads import supervising
 from .._common import Quantity, config_argument, note, port_option, warn
@@ -69,6 +70,7 @@ def command(
             note,
             senders=listener.senders,
             known=KnownFaults(display, port, warn_on_page),
+            player=MessagePlayer(display, port, warn_on_page),
             warnings=warnings,
             monitor_s=monitor,
             report=lambda diagnosis: click.echo(describe(diagnosis, as_json=False, watch=True)),

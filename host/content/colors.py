@@ -2,9 +2,23 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import ImageColor
 
 from ...display import Display
 from ...display.light import LUMA_BITS, LUMA_WEIGHTS, unrounded_levels
+from ...display.rules import quoted
+from ...errors import InputError
+
+
+def parse_color(color: str, option: str = "--color") -> tuple[int, ...]:
+    try:
+        # Amber is the commonest colour of sign, but not one of the web's names.
+        color = "#ffbf00" if color.lower() == "amber" else color
+        return tuple(max(0, min(value, 255)) for value in ImageColor.getrgb(color)[:3])
+    except ValueError:
+        raise InputError(
+            f"{option} {quoted(color)} is not a colour; use a name such as orange, or #ff8000"
+        ) from None
 
 
 def least_lit(display: Display) -> int:

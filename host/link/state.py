@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from ...errors import InputError
 from ...files import replacing
 from ...protocol.messages import identity
 from ..content.quantizer import Light
+from ..notices import Notices
 from .client import gbc_words
 from .ftdi import device_url
 from .port import is_ftdi
@@ -35,6 +35,8 @@ class State:
     gbc: dict[str, Any] | None = None
     #: In a saved state: the controller had not confirmed all of it.
     pending: bool = False
+    #: The name of the clip that the picture is a frame of. It stays saved while the frames change.
+    source: str | None = None
 
     @property
     def is_adjusted(self) -> bool:
@@ -49,8 +51,8 @@ class StateFile:
     which lists the links. So the state follows a link to another node, and the old node's copy is void.
     """
 
-    def __init__(self, display: Display, port: str, warn: Callable[[str], None] = lambda _: None) -> None:
-        self._display, self._warn = display, warn
+    def __init__(self, display: Display, port: str, notices: Notices | None = None) -> None:
+        self._display, self._notices = display, notices or Notices()
         self._name = os.path.abspath(port) if os.path.exists(port) else port
         self._links = {self._name}
         self._folder = Path(platformdirs.user_state_dir("dmchain"))
@@ -74,14 +76,18 @@ class StateFile:
             ("percent", "brightness", _percent),
             ("levels", "picture", self._levels),
             ("gbc", "GBC", self._gbc),
+            ("source", "message", _source),
         ):
             try:
                 if key in saved:
                     values[key] = parse(saved[key])
             except (ValueError, TypeError, KeyError):
-                self._warn(f"the {name} saved for {self._name} is not valid, and is ignored; set it again")
+                self._notices.post(
+                    "unread picture" if key in ("levels", "source") else "unread",
+                    f"the {name} saved for {self._name} is not valid, and is ignored; set it again",
+                )
         if not os.access(self._folder, os.W_OK):
-            values.pop("levels", None)  # a later picture could not have replaced it
+            values |= {"levels": None, "source": None}  # a later picture could not have replaced it
         return State(**values)
 
     def write(self, state: State) -> None:
@@ -90,6 +96,7 @@ class StateFile:
         links = sorted(link for link in self._links if link != node and _node(link) == node)
         saved = vars(state) | {"levels": None, "stamp": self._stamp, "links": links}
         text = json.dumps(saved if state.levels is None else saved | {"levels": state.levels.tolist()})
+        has_failed = False
         for path in map(self._path, (node, *links)):
             try:
                 with replacing(path) as scratch:
@@ -99,10 +106,14 @@ class StateFile:
                 with suppress(OSError), path.open("r+") as file:
                     file.write(json.dumps(saved))
                     file.truncate()
-                self._warn(
+                has_failed = True
+                self._notices.post(
+                    "unsaved",
                     f"cannot save the brightness and the picture in {self._folder}, so later commands may not"
-                    " know them; make that folder writable, or free some space"
+                    " know them; make that folder writable, or free some space",
                 )
+        if not has_failed:
+            self._notices.withdraw("unsaved", "unread picture")
 
     def _path(self, name: str) -> Path:
         return self._folder / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:16]}.json"
@@ -118,13 +129,14 @@ class StateFile:
                     status = path.stat()
                     # If its permissions have changed since, a later picture may have failed to replace it.
                     if "links" in saved and status.st_ctime > status.st_mtime + _RENAME_S:
-                        saved["levels"] = None
+                        saved["levels"] = saved["source"] = None
                     copies.append((status.st_mtime_ns, saved))
             except (FileNotFoundError, NotADirectoryError):
                 pass
             except (OSError, ValueError, KeyError, TypeError, RecursionError):
-                self._warn(
-                    f"the state saved in {path} cannot be read, and is ignored; set the brightness again"
+                self._notices.post(
+                    "unread",
+                    f"the state saved in {path} cannot be read, and is ignored; set the brightness again",
                 )
         return max(copies, key=lambda copy: copy[0])[1] if copies else None
 
@@ -150,6 +162,12 @@ def _percent(saved: Any) -> float:
     if isinstance(saved, bool) or not 0 <= saved <= 100:
         raise ValueError
     return float(saved)
+
+
+def _source(saved: Any) -> str | None:
+    if not isinstance(saved, str | None):
+        raise TypeError
+    return saved
 
 
 def _node(name: str) -> str:

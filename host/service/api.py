@@ -23,16 +23,19 @@ from ..content.render import pixel_shades
 from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import choose_method
+from . import upload
 from .access import refusal
 from .backend import Backend
 from .connections import answering
 from .emulator_backend import EmulatorBackend
+from .message import TEXT_KEYS, Message
 from .remote import Pending, RemoteDevice
 
 #: What aiohttp raises when a client hangs up, or sends something that is not HTTP.
 BROKEN_REQUEST = ConnectionError, HttpProcessingError, web.RequestPayloadError
 
 _JSON_BYTES = 4096
+_TEXT_BYTES = 32 << 10  # JSON may spell a character in 12 bytes
 _KEPT = "The request is kept, and will take effect when the board answers again."
 _BEGUN = "The board may still carry out the request when it answers again."
 _FILES = {
@@ -52,11 +55,12 @@ _HEADERS = {
 
 
 def make_app(
-    backend: Backend, token: str, fixed_port: bool, readers: Executor, workers: Executor
+    backend: Backend, token: str, fixed_port: bool, readers: Executor, workers: Executor, messenger: Executor
 ) -> web.Application:
     """Build the web application.
 
     Calls that wait for the device run in `workers`, so they never block the read-only calls in `readers`.
+    `messenger` has one thread, so that messages are decoded one at a time and shown in their order.
     """
     handlers = _Handlers(backend, fixed_port)
 
@@ -71,14 +75,16 @@ def make_app(
         response.headers.update(_HEADERS)
         return response
 
-    def route(verb: str, name: str, call: Callable[..., Any], limit: int = _JSON_BYTES) -> web.RouteDef:
+    def route(
+        verb: str, name: str, call: Callable[..., Any], limit: int = _JSON_BYTES, threads: Executor = workers
+    ) -> web.RouteDef:
         def respond(*given: Any) -> web.Response:
             try:
                 answer = call(*given)
             except InputError as error:
                 return _error(400, str(error))
             except Pending as error:
-                later = _KEPT if verb == "PUT" else _BEGUN
+                later = _BEGUN if verb == "POST" else _KEPT
                 return _error(503, _sentences(str(error), later), pending=True)
             except DmchainError as error:
                 return _error(503, str(error))
@@ -88,7 +94,6 @@ def make_app(
             given: list[Any] = [] if verb == "GET" else [await _read_body(request, limit)]
             if name == "frame":
                 given.append(request.query.get("wait") != "0")
-            threads = workers if given or name == "levels" else readers
             with answering(request.transport):
                 return await asyncio.get_running_loop().run_in_executor(threads, respond, *given)
 
@@ -104,14 +109,17 @@ def make_app(
     app.add_routes(web.get(path, page_file) for path in _FILES)
     app.add_routes(
         [
-            route("GET", "state", handlers.state),
-            route("GET", "faults", backend.faults),
-            route("GET", "picture", handlers.picture),
+            route("GET", "state", handlers.state, threads=readers),
+            route("GET", "faults", backend.faults, threads=readers),
+            route("GET", "picture", handlers.picture, threads=readers),
             route("GET", "levels", handlers.levels),
             route("PUT", "brightness", handlers.brightness),
             route("POST", "diagnose", handlers.diagnose),
             route("POST", "restart", handlers.restart),
             route("PUT", "frame", handlers.frame, limit=4 * handlers.frame_values),
+            route("PUT", "text", handlers.put_text, _TEXT_BYTES, messenger),
+            route("PUT", "picture", handlers.put_message, upload.MAX_BYTES, messenger),
+            route("DELETE", "message", handlers.clear_message, threads=messenger),
         ]
     )
     if isinstance(backend, EmulatorBackend):
@@ -121,8 +129,12 @@ def make_app(
 
 async def _read_body(request: web.Request, limit: int) -> bytes:
     """The request's body, decompressed. aiohttp would answer a false Content-Encoding in plain text."""
+    size = f"{limit >> 20} MiB" if limit % (1 << 20) == 0 else f"{limit} bytes"
+    too_large = web.HTTPRequestEntityTooLarge(limit, 0, text=f"the size limit is {size}; send less")
     try:
         body = await request.clone(client_max_size=limit + 1).read()
+    except web.HTTPRequestEntityTooLarge:
+        raise too_large from None
     except BROKEN_REQUEST:
         raise web.HTTPBadRequest(text="the body is cut short or malformed; send it again") from None
     encoding = request.headers.get("Content-Encoding", "").lower()
@@ -131,7 +143,7 @@ async def _read_body(request: web.Request, limit: int) -> bytes:
     inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)  # takes a gzip or a zlib header
     with suppress(zlib.error):
         if len(body := inflater.decompress(body, limit + 1)) > limit:
-            raise web.HTTPRequestEntityTooLarge(limit, len(body))
+            raise too_large
     if encoding not in ("gzip", "deflate") or not inflater.eof:
         raise web.HTTPBadRequest(text=f"cannot decode the Content-Encoding {encoding!r}; send the body plain")
     return body
@@ -197,6 +209,17 @@ class _Handlers:
             raise InputError("a frame's floats must be from 0 to 255")
         self._backend.play(Fitted(values.clip(0, 255).reshape(height, width, 3)), wait)
         return {}
+
+    def put_text(self, body: bytes) -> dict[str, Any]:
+        return self.put_message(_object(body, *TEXT_KEYS))
+
+    def put_message(self, content: dict[str, Any] | bytes) -> dict[str, Any]:
+        self._backend.put_message(Message.of(content, self._display))
+        return {"message": self._backend.state()["message"]}
+
+    def clear_message(self, body: bytes) -> dict[str, Any]:
+        self._backend.put_message(None)
+        return {"message": None}
 
 
 def _set_led(backend: EmulatorBackend, body: bytes) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from ...display import Display
 from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import Diagnosis
+from .message import Message
 from .remote import RemoteDevice
 
 Outcome = TypeVar("Outcome")
@@ -17,7 +18,7 @@ Outcome = TypeVar("Outcome")
 class Backend(Protocol):
     """A running sign, as the API sees it.
 
-    Any thread may call these methods. `use`, `play` and `diagnose` return when the device has finished.
+    Any thread may call these methods. The last four return when the device has finished.
     If they raise `Pending`, the request can still take effect. After any other error it has none.
     """
 
@@ -37,4 +38,5 @@ class Backend(Protocol):
 
     def use(self, work: Callable[[Device | RemoteDevice], Outcome]) -> Outcome: ...
     def play(self, picture: Fitted, wait: bool) -> None: ...
+    def put_message(self, message: Message | None) -> None: ...
     def diagnose(self, method: str | None) -> Diagnosis: ...

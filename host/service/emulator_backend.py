@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,13 +11,17 @@ from numpy.typing import NDArray
 
 from ...display import Display
 from ...errors import DmchainError, InputError
+from ..content.clips import Clip
 from ..content.scaling import Fitted
 from ..device import Device
 from ..diagnosis import Diagnosis
 from ..link.state import StateFile
 from .backend import Outcome
 from .faults import KnownFaults
+from .message import Message, MessagePlayer
 from .remote import Pending, RemoteDevice, open_device
+
+_STANDS_STILL = "this is one frame of the message; run `dmchain serve` on the emulator to see it move"
 
 
 class EmulatedBoard(Protocol):
@@ -38,18 +43,21 @@ class EmulatorBackend:
         self.display, self._board, self._port = display, board, board.path
         self.current_light: NDArray = np.zeros(display.outputs)
         self._known = KnownFaults(display)
+        self._player = MessagePlayer(display)
         self._lock = threading.Lock()
 
     def state(self) -> dict[str, Any]:
         if serving := self._serving():
             state = serving.state
         else:
+            saved = StateFile(self.display, self._port).read()
             state = {
-                "brightness": StateFile(self.display, self._port).read().percent,
+                "brightness": saved.percent,
                 "trouble": None,
                 "pending": False,
                 "warnings": [],
                 "playing": False,
+                "message": self._player.to_json(saved.source),
                 "senders": [],
                 "diagnosis": self._known.summary(),
             }
@@ -81,6 +89,17 @@ class EmulatorBackend:
     def play(self, picture: Fitted, wait: bool) -> None:
         self.use(lambda device: device.show(picture, wait=wait))
 
+    def put_message(self, message: Message | None) -> None:
+        def put(device: Device | RemoteDevice) -> None:
+            if isinstance(device, Device):
+                self._player.put(device, message and _standing(message))
+            elif message:
+                device.call("PUT", message.to_json()["kind"], message.content)
+            else:
+                device.call("DELETE", "message")
+
+        self.use(put)
+
     def diagnose(self, method: str | None) -> Diagnosis:
         def test(device: Device | RemoteDevice) -> Diagnosis:
             found = device.diagnose(method)
@@ -109,3 +128,10 @@ class EmulatorBackend:
         with suppress(DmchainError):
             return RemoteDevice.find(self.display, self._port)
         return None
+
+
+def _standing(message: Message) -> Message:
+    """One frame of a message. To send the others, the page would have to keep the port from the commands."""
+    clip = message.clip
+    warnings = [*clip.warnings, *[_STANDS_STILL] * message.moves]
+    return replace(message, clip=Clip([1], lambda step: clip.frame(clip.poster), warnings=warnings))

@@ -20,6 +20,7 @@ from ...protocol.messages import identity
 from ..content.render import fault_pixels
 from ..diagnosis import Diagnosis, Fault, detectable
 from ..link.port import is_ftdi
+from ..notices import Notices
 
 #: What a method reports in place of a kind of fault that it cannot detect.
 _READS_AS = {"gnd": "open", "shutdown": "hot", "length": "cut"}
@@ -46,10 +47,9 @@ class KnownFaults:
     def __init__(
         self, display: Display, port: str | None = None, warn: Callable[[str], None] = lambda words: None
     ) -> None:
-        self._display, self._warn = display, warn
-        self._path = _path(port) if port else None
+        self._display, self.notices = display, Notices(warn)
+        self._path = saved_path("faults", port) if port else None
         self._record = _Record()
-        self._save_failed = False
         if self._path:
             self._load(self._path)
 
@@ -73,8 +73,8 @@ class KnownFaults:
         }
         self._record = _Record(since, found.untested, summary)
         # The monitor may run every second, and would wear out an SD card if each pass were saved.
-        if self._path and (is_full or since != before.since or self._save_failed):
-            self._save(self._path)
+        if is_full or since != before.since:
+            self.save()
         return replace(found, faults=faults)
 
     def summary(self) -> dict[str, Any] | None:
@@ -132,20 +132,23 @@ class KnownFaults:
             pass
         except (OSError, ValueError, LookupError, TypeError, RecursionError):
             self._record = _Record()
-            self._warn(f"the known faults in {path} cannot be read; run a diagnosis to find them again")
+            self.notices.post(
+                "unread", f"the known faults in {path} cannot be read; run a diagnosis to find them again"
+            )
 
-    def _save(self, path: Path) -> None:
+    def save(self) -> None:
+        """Bring the file up to date. A failure is only a warning."""
+        if not self._path:
+            return
         record = self._record
         faults = [(fault.to_json(), time) for fault, time in record.since.items()]
         saved = {"faults": faults, "untested": record.untested, "summary": record.summary}
         try:
-            with replacing(path) as scratch:
+            with replacing(self._path) as scratch:
                 scratch.write_text(json.dumps(saved | {"stamp": self._stamp()}))
-            self._save_failed = False
+            self.notices.withdraw("unsaved", "unread")
         except (InputError, OSError) as error:
-            if not self._save_failed:
-                self._warn(f"the known faults will not survive a restart: {error}")
-            self._save_failed = True
+            self.notices.post("unsaved", f"the known faults will not survive a restart: {error}")
 
 
 def timestamp() -> str:
@@ -156,14 +159,15 @@ def timestamp() -> str:
 def forget_faults(port: str) -> None:
     """Delete the faults saved for a port, when a new display takes over its name."""
     with suppress(OSError):
-        _path(port).unlink()
+        saved_path("faults", port).unlink()
 
 
-def _path(port: str) -> Path:
+def saved_path(folder: str, port: str) -> Path:
+    """The file in which `serve` keeps one kind of record for a port."""
     # A link is not resolved: a by-id name stays with the board, and the device that it points to may not.
     name = os.path.abspath(port) if os.name == "posix" and not is_ftdi(port) else port.upper()
     digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
-    return Path(platformdirs.user_state_dir("dmchain"), "faults", f"{digest}.json")
+    return Path(platformdirs.user_state_dir("dmchain"), folder, f"{digest}.json")
 
 
 def _place(fault: Fault) -> tuple[int | None, ...]:

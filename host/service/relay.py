@@ -1,29 +1,37 @@
 """The thread that owns the device: it shows frames, runs other threads' calls, and reconnects."""
 
 import math
+import shutil
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import platformdirs
 from numpy.typing import NDArray
 
 from ...chips import Method
 from ...errors import DmchainError, InputError
+from ...files import make_folder
 from ..content.levels import Picture
 from ..content.playback import Latest
-from ..device import OUTDATED, Device
+from ..device import Device
 from ..diagnosis import Diagnosis, Fault
 from .backend import Outcome
 from .faults import KnownFaults
+from .message import Message, MessagePlayer
 from .remote import HOLD_S, Pending
 
 _PAUSE_S = 0.5
 _DIAGNOSIS_POLL_S = 0.005  # how long to wait for a frame between two polls of a running diagnosis
+_SAVE_RETRY_S = 2
+_ROOM_TO_SAVE_BYTES = 32 << 20  # the largest message's file fits
 
 _CallQueue = deque[tuple[Callable[[Device], Any], Future]]
 
@@ -58,6 +66,7 @@ class Relay:
         *,
         senders: Callable[[], list[dict[str, Any]]] = list,
         known: KnownFaults | None = None,
+        player: MessagePlayer | None = None,
         warnings: Sequence[dict[str, str]] = (),
         monitor_s: float | None = None,
         report: Callable[[Diagnosis], None] = lambda diagnosis: None,
@@ -67,11 +76,14 @@ class Relay:
         self._device, self._inbox, self._say, self._senders = device, inbox, say, senders
         self._monitor_s, self._report, self._warnings = monitor_s, report, warnings
         self._known = known or KnownFaults(self.display)
+        self._player = player or MessagePlayer(self.display)
+        self._player.restore(device.source)
+        self._notices = device.notices, self._known.notices, self._player.notices
         self._reported: tuple[list[Fault], bool] | None = None
         self._has_verdict = False
         self._error: DmchainError | None = None
         self._pause_s = min(_PAUSE_S, (self.display.timeout_s or 1) / 2)
-        self._alive_due_s = self._held_until_s = 0.0
+        self._alive_due_s = self._held_until_s = self._save_due_s = 0.0
         self._monitor_due_s = math.inf if monitor_s is None else 0.0
         # Frames have their own queue, because they are shown while a diagnosis runs.
         self._frames: _CallQueue = deque()
@@ -97,6 +109,7 @@ class Relay:
             "picture": self._device.picture,
             "warnings": self._standing_warnings(),
             "playing": time.monotonic() < self._held_until_s,
+            "message": self._player.to_json(self._device.source),
             "senders": self._senders(),
             "diagnosis": self._known.summary(),
         }
@@ -120,11 +133,23 @@ class Relay:
 
         self._submit(self._calls if wait else self._frames, show)
 
+    def put_message(self, message: Message | None) -> None:
+        def put(device: Device) -> None:
+            if message:
+                self._inbox.take(0)  # a frame that was held back is older than the message
+                self._held_until_s = 0
+            self._player.put(device, message)
+            device.keep_alive()  # returns when the frame is shown
+
+        self.use(put)
+
     def diagnose(self, method: str | None) -> Diagnosis:
         return self.use(lambda device: self._diagnose(method))
 
     def step(self) -> None:
         """Run the pending work. If none arrives for a moment, check that the device still answers."""
+        if time.monotonic() >= self._save_due_s:
+            self._save_again()
         try:
             if self._error:
                 time.sleep(_PAUSE_S)
@@ -150,7 +175,17 @@ class Relay:
 
     def _standing_warnings(self) -> list[dict[str, str]]:
         latest = {warning["words"]: warning for warning in [*self._warnings]}
-        return [warning for words, warning in latest.items() if words != OUTDATED or self._device.is_outdated]
+        gone = set().union(*(notices.withdrawn for notices in self._notices))
+        return [warning for words, warning in latest.items() if words not in gone]
+
+    def _save_again(self) -> None:
+        """Save what could not be saved, once the state folder takes files again."""
+        self._save_due_s = time.monotonic() + _SAVE_RETRY_S
+        if any("unsaved" in notices for notices in self._notices) and _has_room_to_save():
+            self._device.save_again()
+            for keeper in self._known, self._player:
+                if "unsaved" in keeper.notices:
+                    keeper.save()
 
     def _submit(self, queue: _CallQueue, work: Callable[[Device], Outcome]) -> Outcome:
         future: Future[Outcome] = Future()
@@ -181,12 +216,14 @@ class Relay:
 
     def _show_next(self, wait_s: float) -> None:
         if not self._frames:
-            self._inbox.wake.wait(max(0, wait_s))
+            self._inbox.wake.wait(max(0, min(wait_s, self._player.due_s - time.monotonic())))
         self._inbox.wake.clear()
         self._run_one(self._frames)
         if time.monotonic() >= self._held_until_s and (picture := self._inbox.take(0)) is not None:
             self._device.show(picture, wait=False)
             self.shown += 1
+            self._alive_due_s = time.monotonic() + self._pause_s
+        if self._player.advance(self._device):
             self._alive_due_s = time.monotonic() + self._pause_s
 
     def _diagnose(self, method: str | None) -> Diagnosis:
@@ -198,6 +235,13 @@ class Relay:
             self._reported = known.faults, self._has_verdict
             self._report(known if self._has_verdict else replace(known, method=None))
         return found
+
+
+def _has_room_to_save() -> bool:
+    with suppress(InputError, OSError):
+        folder = make_folder(Path(platformdirs.user_state_dir("dmchain")))
+        return shutil.disk_usage(folder).free > _ROOM_TO_SAVE_BYTES
+    return False
 
 
 def _stopped(midway: bool = False) -> DmchainError:

@@ -45,10 +45,10 @@ class PageServer:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             sockets = [stack.enter_context(self._bind(address)) for address in self._addresses]
-            readers, workers = ThreadPoolExecutor(2), ThreadPoolExecutor(8)
-            for threads in readers, workers:
+            readers, workers, messenger = ThreadPoolExecutor(2), ThreadPoolExecutor(8), ThreadPoolExecutor(1)
+            for threads in readers, workers, messenger:
                 stack.callback(threads.shutdown, wait=False, cancel_futures=True)
-            app = make_app(self._backend, self._token, self._is_port_fixed, readers, workers)
+            app = make_app(self._backend, self._token, self._is_port_fixed, readers, workers, messenger)
             stop: Future[None] = Future()
             thread = threading.Thread(target=asyncio.run, args=[_serve(app, sockets, stop)], daemon=True)
             thread.start()

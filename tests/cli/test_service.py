@@ -226,6 +226,17 @@ def test_the_api_refuses_strangers_and_bad_bodies(emulator):
         (400, "0 to 255", ("PUT", "/api/frame", b"\xff" * 60), {}),
         (413, "size", ("PUT", "/api/frame", bytes(62)), {}),
         (413, "size", ("POST", "/api/diagnose", " " * 5000), {}),
+        (403, "Origin", ("PUT", "/api/text", '{"text": "Hi"}'), {"Origin": "http://sign.example"}),
+        (403, "Origin", ("PUT", "/api/picture", b"BM"), {"Origin": "http://sign.example"}),
+        (403, "Host", ("DELETE", "/api/message"), {"Host": "sign.example"}),
+        (400, "no key but text", ("PUT", "/api/text", '{"text": "Hi", "font": "a.bdf"}'), {}),
+        (400, "as strings", ("PUT", "/api/text", '{"text": 5}'), {}),
+        (400, "as strings", ("PUT", "/api/text", '{"color": "red"}'), {}),
+        (400, "not a colour", ("PUT", "/api/text", '{"text": "Hi", "color": "plaid"}'), {}),
+        (400, "1 to 2000", ("PUT", "/api/text", json.dumps({"text": "\U0001f600" * 2001})), {}),
+        (400, "U+D800 with no name); change the text", ("PUT", "/api/text", '{"text": "\\ud800"}'), {}),
+        (400, "not a PNG", ("PUT", "/api/picture", "%!PS-Adobe-3.0 EPSF-3.0"), {}),
+        (413, "16 MiB", ("PUT", "/api/picture", bytes(17 << 20)), {}),
         (400, "name an LED", ("PUT", "/api/led", '{"x": 0.5, "y": 0, "color": "R", "fault": null}'), {}),
         (400, "no pixel 5", ("PUT", "/api/led", '{"x": 5, "y": 0, "color": "R", "fault": null}'), {}),
         (400, "no colour", ("PUT", "/api/led", '{"x": 0, "y": 0, "color": "RG", "fault": null}'), {}),
@@ -317,7 +328,7 @@ def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
         expect(page.locator("#verdict")).to_have_text("1 fault")
 
         page.locator("#sign").click(position={"x": 90, "y": 20})  # the second pixel
-        page.get_by_label("Colour").select_option("R")
+        page.locator("#led").get_by_label("Colour").select_option("R")
         page.get_by_role("button", name="Fail").click()
         until(lambda: [pixel == (24, 24, 24) for pixel in pixels()], [False, True, False, True, False])
         page.get_by_role("button", name="Diagnose").click()
@@ -355,3 +366,45 @@ def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
             assert not complaints
         expect(page.locator("#alarm")).to_contain_text("connection to dmchain is lost")
         expect(page.get_by_label("Brightness")).to_be_disabled()
+
+
+def test_a_message_typed_on_a_phone_is_in_the_light_and_so_is_a_picture_file(emulator):
+    from playwright.sync_api import expect
+
+    def lit():
+        return "".join(
+            ".#"[level > 0] for level in json.loads(Path("live/report.json").read_text())["levels"]
+        )
+
+    letter = '[chain]\nchip = "DM631"\nlength = 1\n[display]\nwidth = 3\nheight = 5\ncolors = "W"\n'
+    Path("letter.toml").write_text(letter)
+    Image.new("RGB", (40, 30), BLUE).save("photo.png")
+    with open_page() as page:
+        words, note = page.get_by_label("Message"), page.locator("#message-note")
+        with serving(config="letter.toml") as serve:
+            serve.color = None
+            page.goto(serve.url)
+            words.fill("<b>Hi</b>")
+            page.get_by_role("button", name="Show").click()
+            expect(note).to_have_text("On the sign: “<b>Hi</b>”")
+            words.fill("")
+            words.press_sequentially("T")
+            for key in "Tab", "Tab", "Enter":
+                page.keyboard.press(key)
+            until(lit, "###" + ".#." * 4 + ".")
+            words.fill("\U0010fffd")
+            page.get_by_role("button", name="Show").click()
+            expect(page.get_by_role("alert")).to_contain_text("U+10FFFD")
+            expect(note).to_have_text("On the sign: “T”")
+            assert emulator.call("DELETE", "/api/message") == (200, {"message": None})  # passed on to serve
+            until(lit, "." * 16)
+
+        page.goto(emulator.url)
+        with page.expect_file_chooser() as chooser:
+            page.get_by_role("button", name="Picture").click()
+        chooser.value.set_files("photo.png")
+        expect(note).to_have_text("On the sign: a picture")
+        shows(BLUE)
+        page.get_by_role("button", name="Clear").click()
+        expect(note).to_have_text("No message.")
+        shows((0, 0, 0))

@@ -16,7 +16,7 @@ class Refusal extends Error {}
 async function api(name, method = "GET", body) {
   const response = await fetch(`api/${name}`, {
     method,
-    body: JSON.stringify(body),
+    body: body instanceof Blob ? body : JSON.stringify(body),
     headers: token() ? { Authorization: `Bearer ${token()}` } : {},
     signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : null,
   });
@@ -39,14 +39,16 @@ function say(id, words) {
 const failedAt = new Map();
 
 // Returns whether the sign carried it out. If not, the reason appears beside the control.
-async function command(name, method, body) {
+async function command(name, method, body, route = name) {
   try {
-    await api(name, method, body);
+    await api(route, method, body);
     say(`${name}-error`, "");
     return true;
   } catch (error) {
     say(`${name}-error`, error instanceof Refusal ? error.message : "The sign did not answer.");
-    failedAt.set(name, performance.now());
+    // A refused message stays refused, so its reason stays until the next try.
+    if (name === "message" && error.status < 500) failedAt.delete(name);
+    else failedAt.set(name, performance.now());
     return false;
   }
 }
@@ -71,6 +73,42 @@ async function showPicture() {
   $("sign").style.setProperty("--aspect", width / height);
   $("sign").classList.toggle("fine", ($("sign").clientWidth * devicePixelRatio) / width < 4);
 }
+
+// The message
+
+let sending = 0;
+
+function describe({ kind, text, moves, warnings }, pending) {
+  const what = kind === "text" ? `“${text.replace(/\s+/g, " ")}”` : moves ? "an animation" : "a picture";
+  return [`${pending ? "Waiting for the board" : "On the sign"}: ${what}`, ...warnings].join("\n");
+}
+
+function showMessage({ message, trouble, playing, senders }) {
+  const isFed = playing || senders.some((sender) => sender.frames_a_second);
+  const none = isFed ? "No message. A sender has the sign, and its next frame replaces one." : "No message.";
+  say("message-note", sending ? "Sending…" : message ? describe(message, trouble) : none);
+}
+
+async function send(method, route, body) {
+  sending++;
+  say("message-error", "");
+  say("message-note", "Sending…");
+  await command("message", method, body, route);
+  sending--;
+  await showState().catch(showLoss);
+}
+
+$("message").addEventListener("submit", (event) => {
+  event.preventDefault();
+  send("PUT", "text", { text: $("words").value, color: $("ink").value });
+});
+$("words").addEventListener("input", () => say("message-error", ""));
+$("clear").addEventListener("click", () => send("DELETE", "message"));
+$("choose").addEventListener("click", () => $("file").click());
+$("file").addEventListener("change", async ({ target }) => {
+  if (target.files.length) await send("PUT", "picture", target.files[0]);
+  target.value = ""; // so that the same file can be chosen again
+});
 
 // Faults
 
@@ -260,6 +298,7 @@ async function showState() {
     $("brightness").value = state.brightness;
     $("percent").value = `${Number(state.brightness.toPrecision(3))}%`;
   }
+  showMessage(state);
   showSenders(state);
   showEmulator(state);
   await showFaults(state);
@@ -267,6 +306,7 @@ async function showState() {
 
 function showLoss(error) {
   document.body.classList.add("offline");
+  say("message-note", "");
   if (error.status === 401 && lastState) {
     showHealth("Refused", "dmchain has restarted with a new token. Open the new address that it printed.");
   } else if (error instanceof Refusal) {

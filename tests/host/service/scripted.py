@@ -14,7 +14,7 @@ class ScriptedSign:
         self.known = KnownFaults(self.display)
         self.faults = self.known.to_json
         self.keys = {"brightness": 100, "trouble": None, "pending": False, "picture": "known"}
-        self.keys |= {"warnings": [], "playing": False, "senders": []}
+        self.keys |= {"warnings": [], "playing": False, "message": None, "senders": []}
         self.device = SimpleNamespace(
             set_brightness=lambda percent: None, brightness=100, reached=100, dims_by="levels"
         )

@@ -1,0 +1,158 @@
+"""A message: text or a picture that was put on the sign through the API, and that stays there."""
+
+import base64
+import json
+import math
+import re
+import time
+import uuid
+from bisect import bisect_right
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ...display import Display
+from ...display.rules import apply, choice
+from ...errors import InputError
+from ...files import replacing
+from ..content import clips
+from ..content.colors import parse_color
+from ..content.text.banner import ALIGNMENTS
+from ..device import Device
+from ..notices import Notices
+from . import upload
+from .faults import saved_path, timestamp
+
+TEXT_KEYS = "text", "color", "align"
+_SHORTEST_FRAME_S = 1 / 60
+
+
+@dataclass(frozen=True)
+class Message:
+    """A message and its frames. `content` is the body of its request: the keys of a text, or a file."""
+
+    content: dict[str, str] | bytes
+    clip: clips.Clip
+    since: str = field(default_factory=timestamp)
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def of(cls, content: dict[str, Any] | bytes, display: Display) -> Self:
+        if isinstance(content, bytes):
+            return cls(content, upload.decode(content, display))
+        content = {"color": "white", "align": "center"} | content
+        if {key: type(value) for key, value in content.items()} != dict.fromkeys(TEXT_KEYS, str):
+            raise InputError('give the text and any colour as strings, as in {"text": "Hi", "color": "red"}')
+        color = parse_color(content["color"], '"color"')
+        align = apply(choice(*ALIGNMENTS), '"align"', content["align"])
+        try:
+            return cls(content, clips.from_text(content["text"], display, color, align=align))
+        except InputError as error:  # a request can name no font, so that is no cure here
+            raise InputError(re.sub(r"; [^;]*--font[^;]*$", "; change the text", str(error))) from None
+
+    @property
+    def moves(self) -> bool:
+        return len(self.clip.durations_s) > 1
+
+    def to_json(self) -> dict[str, Any]:
+        about = {"kind": "picture"} if isinstance(self.content, bytes) else {"kind": "text"} | self.content
+        return about | {"since": self.since, "moves": self.moves, "warnings": [*self.clip.warnings]}
+
+
+class MessagePlayer:
+    """A sign's message, the timing of its frames, and the file that keeps it under the name `port`.
+
+    The message's name is the `source` of each of its frames. Any other picture, from any program, changes the
+    device's source, and so ends the message.
+    """
+
+    def __init__(
+        self, display: Display, port: str | None = None, warn: Callable[[str], None] = lambda words: None
+    ) -> None:
+        self._display, self._path = display, saved_path("messages", port) if port else None
+        self.notices = Notices(warn)
+        self._message: Message | None = None
+        self._ends_s: list[float] = []
+        self._start_s = 0.0
+        #: When `advance` next has a frame to send, by `time.monotonic`.
+        self.due_s = math.inf
+
+    def to_json(self, source: str | None) -> dict[str, Any] | None:
+        """The key `message` of /api/state, for a device whose picture has this source."""
+        message = self._message
+        return message.to_json() if message and message.name == source else None
+
+    def put(self, device: Device, message: Message | None) -> None:
+        """Show a message, or darkness in place of the present one. It is kept if the change is pending."""
+        try:
+            if message:
+                device.show(message.clip.frame(0), source=message.name)
+            elif device.source:
+                device.show(np.zeros((self._display.height, self._display.width), np.uint8))
+        finally:
+            if device.source == (message and message.name):
+                self._start(message)
+                self.save()
+
+    def advance(self, device: Device) -> bool:
+        """Send the frame that is due, if there is one, and return whether there was."""
+        if self._message and self._message.name != device.source:
+            self._start(None)
+            self.save()
+        if not self._message or (now_s := time.monotonic()) < self.due_s:
+            return False
+        into_s = (now_s - self._start_s) % self._ends_s[-1]
+        number = bisect_right(self._ends_s, into_s)
+        wait_s = max(_SHORTEST_FRAME_S, self._ends_s[number] - into_s) if self._message.moves else math.inf
+        self.due_s = now_s + wait_s
+        device.show(self._message.clip.frame(number), wait=False, source=self._message.name)
+        return True
+
+    def restore(self, source: str | None) -> None:
+        """Take up the saved message, if it is the source of the device's last picture."""
+        if not (self._path and source):
+            return
+        try:
+            saved = json.loads(self._path.read_bytes())
+            if saved["name"] == source:
+                datetime.fromisoformat(saved["since"])
+                content = dict(saved["text"]) if "text" in saved else base64.b64decode(saved["picture"])
+                self._start(replace(Message.of(content, self._display), since=saved["since"], name=source))
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        except (InputError, OSError, ValueError, LookupError, TypeError, RecursionError):
+            self.notices.post("unread", f"the message in {self._path} cannot be shown; send it again")
+
+    def save(self) -> None:
+        """Bring the file up to date. A failure is only a warning."""
+        if self._path and self._message:
+            try:
+                _write(self._message, self._path)
+            except (InputError, OSError) as error:
+                self.notices.post("unsaved", f"the message will not survive a restart: {error}")
+                return
+        elif self._path:
+            with suppress(OSError):  # a file that stays is no longer the device's source
+                self._path.unlink()
+        self.notices.withdraw("unsaved", "unread")
+
+    def _start(self, message: Message | None) -> None:
+        self._message, self._start_s = message, time.monotonic()
+        self._ends_s = list(accumulate(message.clip.durations_s)) if message else []
+        self.due_s = self._start_s if message else math.inf
+
+
+def _write(message: Message, path: Path) -> None:
+    content = message.content
+    body = (
+        {"picture": base64.b64encode(content).decode()} if isinstance(content, bytes) else {"text": content}
+    )
+    with replacing(path) as scratch:
+        scratch.chmod(0o600)
+        scratch.write_text(json.dumps({"name": message.name, "since": message.since} | body))
