@@ -11,6 +11,7 @@ from dmchain.errors import DmchainError
 from dmchain.host.client import Client
 from dmchain.host.network import Addressing, ArtnetReceiver, DdpReceiver, SacnReceiver
 from dmchain.protocol import Findings, Request, Status, parse_reply
+from dmchain.protocol.build import BUILD_OFFSET, Build
 from dmchain.protocol.messages import REVISION, identity, request_for
 
 from .harness import Reader
@@ -32,14 +33,16 @@ def seal(words):
 
 
 def conversation(display):
-    """What a board says to an IDENTIFY, a frame and its default diagnosis."""
-    program = Timing(display).program
+    """What a board says to an IDENTIFY, a frame, a BUILD and its default diagnosis."""
+    program, build = Timing(display).program, Build.of(Timing(display)).pack()
     job, own = program.methods[0].job, identity(display) | {"revision": REVISION}
     words = [
         word(Status, request=Request.IDENTIFY, tag=1, **own),
         word(Status, request=Request.FRAME, tag=2, **own),
+        (Status(request=Request.BUILD, tag=3).pack() | build << BUILD_OFFSET).to_bytes(8, "little"),
+        word(Status, request=Request.IDENTIFY, tag=4, **own),
     ]
-    words.append(word(Status, request=request_for(job), tag=3, working=1, **own))
+    words.append(word(Status, request=request_for(job), tag=5, working=1, **own))
     for test in sorted(program.tests(job)):
         pairs = {"PROBE": 0xFFFF_FFFF}.get(test.name, 0x5555_5555)
         words += [
@@ -55,7 +58,7 @@ def conversation(display):
             for row in range(display.scan_rows if test.by_row else 1)
             for group in range(display.length)
         ]
-    return b"".join([*words, word(Status, request=request_for(job), tag=3, **own)])
+    return b"".join([*words, word(Status, request=request_for(job), tag=5, **own)])
 
 
 DISPLAYS = [
