@@ -11,7 +11,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ...chips import CHIPS, PLAIN_REGISTER
+from ...chips import CHIPS, PLAIN_REGISTER, find_chip
 from ...display import Display
 from ...display.description import MAX_COUNT, MAX_LENGTH
 from ...display.rules import either
@@ -23,10 +23,10 @@ from ...platforms.cures import FRAME_BITS_COST, Cure, accepts, advice, size_cure
 from ...platforms.fit import with_fitting_store, with_possible_baud
 from ...platforms.usage import TooLarge
 from .._common import Quantity, note, warn
-from . import panels
+from . import panel_file, panels
 from ._common import grey_lines, joined, line, link_lines
 
-_PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first", "ports")
+_PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first", "row_driver", "ports")
 _SIZE_OPTIONS = ("length", "count", "width", "height", "depth", "board")
 
 Describe = Callable[..., Display]
@@ -71,6 +71,12 @@ Describe = Callable[..., Display]
     show_default="lower",
 )
 @click.option("--ports", type=click.IntRange(1, 2), default=1, help="Cables to the panels, side by side.")
+@click.option(
+    "--row-driver",
+    type=click.Choice(list(panels.ROW_DRIVERS), case_sensitive=False),
+    default="decoder",
+    help="What selects a panel's rows: an address decoder, or this shift register.",
+)
 @click.option("--vcc", type=Quantity("V"), default=5.0, help="The chips' supply, in volts.")
 @click.option(
     "--board",
@@ -97,7 +103,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         _refuse(given, ("length", "count"), "follows from the panels; leave it out, or leave out --panel")
         kind = panels.KINDS[panel]
         display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
-        text, parts = panels.commented(kind, display), panels.described(kind, display)
+        text, parts = panel_file.commented(kind, display), panel_file.described(kind, display)
         if "depth" not in given and display.depth < kind.depth:
             deeper = display.depth + 1
             note(
@@ -188,7 +194,7 @@ def _enough_chains(**options: Any) -> Display:
 
 def _chains(length: int | None, width: int | None, height: int | None, **given: Any) -> Display:
     """Build the display. A chain length or a size that was not given is derived from the other options."""
-    chip = CHIPS.get(given["chip"].strip().upper())
+    chip = find_chip(given["chip"])
     if chip and chip.pwm and given["scan_rows"] > 1:
         given["pwm_clock"] = "external"
     dot = Display(length=1 if length is None else length, width=1, height=1, **given)

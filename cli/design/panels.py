@@ -3,20 +3,28 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...chips import CHIPS, PLAIN_REGISTER
+from ...chips import PLAIN_REGISTER, find_chip
 from ...display import Display, Layout, Panels
 from ...display.description import MAX_LENGTH, MAX_MODULATED_DEPTH
 from ...display.rules import apply, either, whole
 from ...display.tables import MAX_SIDE
 from ...errors import InputError
-from ...platforms import BOARDS
 from ...platforms.boards import Hub75Adapter, find_board
 from ...platforms.cures import verify
 from ...platforms.figures import figures_of
 from ...platforms.fit import with_fitting_store, with_possible_baud
-from ._common import grey_lines, joined, line, link_lines
 
 WHOLE_LINES = "line"
+
+ROW_DRIVERS: dict[str, dict[str, Any]] = {
+    "decoder": {},
+    # Its clock is A, and its data C. B blanks the rows, so it is an enable that is active low.
+    "SM5368": {"row_select": "shift", "row_enable": True, "invert": ("row_en",)},
+}
+"""The keys of display.toml for each way in which a panel selects its rows."""
+_SHIFT_WIRES = "row_clk", "row_en", "row_data"  # on A, B and C
+
+_WIDEST_PANEL = 96  # of those that are sold folded
 
 # Eleven bits keep 100 greys at 5%. A further bit is taken only if it leaves a margin against flicker.
 _AMPLE_DEPTH = 11
@@ -33,9 +41,9 @@ class PanelKind:
     heights: tuple[int, ...]
     colors: str
     bands: int
-    #: The lines that each chain lights at once, on a plain panel and on one with --fold.
+    #: The lines that each chain lights at once on a plain panel, and on those with --fold, the usual first.
     lines: int
-    folded_lines: int
+    folded_lines: tuple[int, ...]
     fold: str | None = None
     clock_mhz: float
     #: The most bits that a sign gets by default.
@@ -57,7 +65,7 @@ KINDS = {
         colors="RGB",
         bands=2,
         lines=1,
-        folded_lines=2,
+        folded_lines=(2, 4),
         clock_mhz=12,
         depth=MAX_MODULATED_DEPTH,
         has_adapter=True,
@@ -69,7 +77,7 @@ KINDS = {
         colors="R",
         bands=1,
         lines=4,
-        folded_lines=4,
+        folded_lines=(4,),
         fold="8",
         clock_mhz=4,
         depth=1,
@@ -91,6 +99,7 @@ def sign_of(
     colors: str | None = None,
     depth: int | None = None,
     ports: int = 1,
+    row_driver: str = "decoder",
     **others: Any,
 ) -> Display:
     """Describe a sign of upright panels, with as many on each port's cable.
@@ -109,13 +118,15 @@ def sign_of(
             f"--colors must be as many letters as a {kind.name} panel has colours: {kind.colors}"
         )
 
-    chip = CHIPS.get(others.setdefault("chip", PLAIN_REGISTER.name).strip().upper())
+    if (name := others.setdefault("chip", PLAIN_REGISTER.name).strip().upper()) in ROW_DRIVERS:
+        raise InputError(f"{name} drives a panel's rows, and not its columns; give it as --row-driver")
+    chip = find_chip(name)
     if chip and chip.pwm:
         raise InputError(f"{chip.name} makes its own PWM, and these panels do not; leave out --chip")
 
-    lines = kind.folded_lines if fold else kind.lines
-    panel_height, scan_rows = _height_and_rows(kind, lines, height, panel_height, scan_rows)
-    panel_width = panel_width or _most_common_size("width", width, kind.widths)
+    panel_height, scan_rows = _height_and_rows(kind, bool(fold), height, panel_height, scan_rows)
+    panel_width = panel_width or _panel_width(kind, width, panel_height, fold)
+    lines = panel_height // (kind.bands * scan_rows)
     width, height = width or panel_width, height or panel_height * ports
     if width % panel_width or height % panel_height:
         raise InputError(
@@ -142,48 +153,74 @@ def sign_of(
         fold=panel_width if fold == WHOLE_LINES else int(fold) if fold else None,
         fold_reversed=fold_first == "upper",  # what is sent first ends farthest along the chain
     )
+    others |= {"row_enable": scan_rows == 1} | ROW_DRIVERS[row_driver if scan_rows > 1 else "decoder"]
+    others["invert"] = kind.invert + others.get("invert", ())
     display = Display(
         **others,
         length=length,
         count=ports * kind.chains,
         clock_mhz=kind.clock_mhz,
         readback=False,
-        invert=kind.invert,
         width=width,
         height=height,
         colors=colors,
         scan_rows=scan_rows,
-        row_enable=scan_rows == 1,
         layout=layout,
         panels=Panels(width=panel_width, height=panel_height, start="bottom-right"),
         depth=kind.depth if depth is None else depth,
     )
-    if adapter := _adapter(kind, display):
-        used = (scan_rows - 1).bit_length()
-        pins = _adapter_pins(adapter, used, display.count)
-        display = replace(display, pins=pins, tie_low=adapter.address[used:])
+    if adapter := adapter_of(kind, display):
+        rows = dict(zip(row_wires(display), adapter.address, strict=False))
+        data = {f"dai{chain}": pin for chain, pin in enumerate(adapter.data[: display.count])}
+        pins = (*adapter.controls.items(), *rows.items(), *data.items())
+        display = replace(display, pins=pins, tie_low=adapter.address[len(rows) :])
         if display.link == "uart":
             display = replace(display, baud=12_000_000)
     return _deepest_that_works(display) if depth is None else _at_depth(display, depth)
 
 
+def row_wires(display: Display) -> tuple[str, ...]:
+    """The wires on a panel's pins A, B and so on."""
+    if display.row_select == "shift":
+        return _SHIFT_WIRES
+    return tuple(f"row{bit}" for bit in range((display.scan_rows - 1).bit_length()))
+
+
 def _height_and_rows(
-    kind: PanelKind, lines: int, height: int | None, panel_height: int | None, scan_rows: int | None
+    kind: PanelKind, folded: bool, height: int | None, panel_height: int | None, scan_rows: int | None
 ) -> tuple[int, int]:
     """A panel's height and its number of scanned rows. If one is not given, it follows from the other."""
-    lit = kind.bands * lines
-    panel_height = panel_height or (
-        lit * scan_rows if scan_rows else _most_common_size("height", height, kind.heights)
-    )
-    scan_rows = scan_rows or max(1, panel_height // lit)
-    if panel_height != lit * scan_rows or scan_rows > 32:
-        outdoor = lines < kind.folded_lines and panel_height == kind.bands * kind.folded_lines * scan_rows
+    if_folded = [kind.bands * lines for lines in kind.folded_lines]
+    lit = if_folded if folded else [kind.bands * kind.lines]
+    if scan_rows and not panel_height:
+        heights = [lines * scan_rows for lines in lit]
+        sold = (each for each in heights if each >= min(kind.heights) and (height or each) % each == 0)
+        panel_height = next(sold, heights[0])
+    panel_height = panel_height or _most_common_size("height", height, kind.heights)
+    scan_rows = scan_rows or max(1, panel_height // lit[0])
+    if panel_height / scan_rows not in lit or scan_rows > 32:
+        outdoor = not folded and panel_height / scan_rows in if_folded
         cure = "this one is folded, so give --fold" if outdoor else "change --panel-height or --scan-rows"
         raise InputError(
-            f"such a panel lights {lit} lines in each of up to 32 scanned rows, and {scan_rows} rows do not"
-            f" make one of {panel_height} lines; {cure}"
+            f"such a panel lights {either(lit)} lines in each of up to 32 scanned rows, and {scan_rows} rows"
+            f" do not make one of {panel_height} lines; {cure}"
         )
     return panel_height, scan_rows
+
+
+def _panel_width(kind: PanelKind, width: int | None, panel_height: int, fold: str | None) -> int:
+    """The likeliest width of a panel. It changes the order of the bits only where whole lines are folded."""
+    oblong = 2 * panel_height
+    if fold != WHOLE_LINES:
+        guess = _most_common_size("width", width, kind.widths)
+        return oblong if width and guess < panel_height and width % oblong == 0 else guess
+    width = width or min(oblong, kind.widths[0])
+    if width > min(oblong, _WIDEST_PANEL):
+        raise InputError(
+            f"with --fold {WHOLE_LINES} the order of the bits depends on the width of one panel, and a sign"
+            f" {width} wide may have several; give --panel-width"
+        )
+    return width
 
 
 def _most_common_size(side: str, sign: int | None, sold: tuple[int, ...]) -> int:
@@ -223,99 +260,5 @@ def objection(display: Display, depth: int) -> str | None:
     return None
 
 
-def _adapter(kind: PanelKind, display: Display) -> Hub75Adapter | None:
+def adapter_of(kind: PanelKind, display: Display) -> Hub75Adapter | None:
     return find_board(display).hub75 if kind.has_adapter else None
-
-
-def _adapter_pins(adapter: Hub75Adapter, address_bits: int, chains: int) -> tuple[tuple[str, str], ...]:
-    buses = {"row": adapter.address[:address_bits], "dai": adapter.data[:chains]}
-    numbered = [(f"{bus}{bit}", pin) for bus, pins in buses.items() for bit, pin in enumerate(pins)]
-    return (*adapter.controls.items(), *numbered)
-
-
-def described(kind: PanelKind, display: Display) -> str:
-    """A one-line description of the sign."""
-    panels = display.panels
-    assert panels
-    across, down = display.width // panels.width, display.height // panels.height
-    number = f"{across} by {down} {kind.name} panels" if across * down > 1 else f"one {kind.name} panel"
-    ports = " on two ports" * (display.count > kind.chains)
-    return f"{number} of {panels.width}x{panels.height}{ports}, with {display.scan_rows} scanned rows"
-
-
-def commented(kind: PanelKind, display: Display) -> str:
-    """The text of display.toml. Keys that a sign may need to change are included, commented out."""
-    layout, panels, is_rgb = display.layout, display.panels, len(display.colors) > 1
-    assert panels
-    has_two_ports = display.count > kind.chains
-    is_stacked = display.height > panels.height * (1 + has_two_ports)
-    data_wires = (
-        "R1, G1, B1, R2, G2 and B2" if is_rgb else "one data wire"
-    ) + " for each port" * has_two_ports
-    lines = [
-        f"# A sign of {described(kind, display)}.",
-        "# `dmchain check` says what it will do. Directions are as seen from the front.",
-        "",
-        "[chain]",
-        line("chip", display.chip.name, "stands for any plain shift register with a latch"),
-        line("length", display.length, "16 outputs each, in each chain, through all the panels"),
-        line("count", display.count, data_wires),
-        line("vcc", display.vcc, "the panels' supply, in volts"),
-        line("clock_mhz", kind.clock_mhz, "lower it if the picture sparkles"),
-        line("readback", False, "no wire comes back"),
-        bool(kind.invert)
-        and line("invert", kind.invert, "a low bit lights an LED, and so does a high enable"),
-        "",
-        "[display]",
-        line("width", display.width, "pixels, of the whole sign"),
-        line("height", display.height, "pixels"),
-        line("colors", display.colors, '"BGR" if red and blue are swapped' if is_rgb else "R, G, B or W"),
-        line("gamma", display.gamma, 'or "cie"'),
-        *grey_lines(display),
-        line("scan_rows", display.scan_rows, f"sold as 1/{display.scan_rows} scan"),
-        not display.row_enable and line("row_enable", False, "the addressed row is always powered"),
-        line("blank_ns", 2000, "if lit pixels leave ghosts in other lines", active=False),
-        "",
-        "[layout]",
-        line("start", layout.start, "the leftmost pixel is sent first, and goes farthest"),
-        is_rgb and line("color_by", layout.color_by, "each colour has its own data wire"),
-        layout.bands > 1 and line("bands", layout.bands, "and so has each half of a panel"),
-        line("interleave", True, f"row r lights lines r, r + {display.scan_rows} and so on"),
-        layout.fold and line("fold", layout.fold, "a chain takes this many pixels of each line in turn"),
-        layout.fold
-        and line("fold_reversed", True, "the upper line is sent first", active=layout.fold_reversed),
-        "",
-        "[panels]",
-        line("width", panels.width, "pixels, of one panel"),
-        line("height", panels.height, "pixels"),
-        line(
-            "start",
-            panels.start,
-            f"the panel that the {'first port' if has_two_ports else 'FPGA'} is plugged into",
-        ),
-        is_stacked and line("serpentine", True, "if the cable comes back along the next line", active=False),
-        is_stacked and line("rotate_return", 180, "through panels that hang upside down", active=False),
-        "",
-        "[board]",
-        line("name", display.board, ", ".join(BOARDS)),
-        *link_lines(display),
-        line("boot", "test", "show a pattern until the host's first request", active=False),
-    ]
-    adapter = _adapter(kind, display)
-    return joined(lines + (_adapter_lines(adapter, display) if adapter else []))
-
-
-def _adapter_lines(adapter: Hub75Adapter, display: Display) -> list[object]:
-    address = [pin for pin in adapter.address if pin not in display.tie_low]
-    used, unused = (", ".join(letters) for letters in ("ABCDE"[: len(address)], "ABCDE"[len(address) :]))
-    second = "; a second port's data on PMOD2" * (display.count > len(adapter.data) // 2)
-    return [
-        bool(unused) and line("tie_low", display.tie_low, f"{unused}, which the panel may ground"),
-        "",
-        f"[board.pins]              # the HUB75 adapter on PMOD1A and PMOD1B{second}",
-        line("clk", adapter.controls["clk"], "CLK"),
-        line("lat", adapter.controls["lat"], "LAT"),
-        line("en_n", adapter.controls["en_n"], "OE"),
-        bool(used) and line("row", address, used),
-        line("dai", adapter.data[: display.count], "R1, G1, B1, R2, G2, B2"),
-    ]

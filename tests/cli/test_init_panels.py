@@ -60,6 +60,27 @@ def test_every_fold_over_two_panels(init, fold, group, first, lines):
     assert sent(sign, 1, 3) == [(left + x, y, "R") for left in lefts for y in lines for x in range(group)]
 
 
+@pytest.mark.parametrize("height", ["--panel-height 16", "--height 16", ""])
+def test_a_panel_that_lights_eight_lines_at_once(init, height):
+    sign = load(init(f"--panel hub75 --width 64 {height} --scan-rows 2 --fold 16 --depth 1"))
+    assert (sign.count, sign.length, sign.height) == (6, 16, 16)
+    lefts, lines = range(0, 64, 16), (15, 13, 11, 9)
+    assert sent(sign, 1, 5) == [(left + x, y, "B") for left in lefts for y in lines for x in range(16)]
+
+
+@pytest.mark.parametrize("fold", ["--scan-rows 12 --fold line", "--scan-rows 24"])
+def test_a_sign_twice_as_wide_as_a_panel_is_high_is_one_panel(init, fold):
+    assert load(init(f"--panel hub75 --width 96 --height 48 {fold} --depth 1")).panels.width == 96
+
+
+def test_a_panel_with_a_set_up_and_sm5368_rows(init):
+    sign = load(init("--panel hub75 --width 16 --height 16 --chip icn2038s --row-driver sm5368 --depth 2"))
+    rows = [dict(sign.pins)[wire] for wire in ("row_clk", "row_en", "row_data")]
+    assert (sign.chip.name, rows) == ("FM6126A", ["PMOD1B:1", "PMOD1B:2", "PMOD1B:3"])
+    assert (sign.tie_low, sign.invert) == (("PMOD1B:4", "PMOD1B:10"), ("row_en",))
+    assert not figures_of(sign)["warnings"]
+
+
 @pytest.mark.parametrize(("width", "least_hz"), [(64, 120), (128, 100)])
 def test_a_panel_gets_eleven_bits_and_dither_and_is_told_so(init, capsys, width, least_hz):
     sign = load(init(f"--panel hub75 --width {width} --height 64"))
@@ -110,6 +131,8 @@ def test_a_small_board_gets_a_depth_that_it_holds_and_is_told_why(init, capsys):
         ("--panel hub75 --height 32 --scan-rows 32", "do not tile"),
         ("--panel hub75 --scan-rows 0", "from 1 to 32"),
         ("--panel hub75 --panel-height 16 --scan-rows 4", "give --fold"),
+        ("--panel hub75 --width 160 --height 40 --scan-rows 10 --fold line", "give --panel-width"),
+        ("--panel hub75 --chip SM5368", "--row-driver"),
         ("--panel hub75 --fold-first upper", "give --fold too"),
         ("--panel hub75 --depth 4 --board icestick", "block RAMs.* --depth "),
         ("--chip DM13A --ports 2", "give --panel too"),
