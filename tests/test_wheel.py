@@ -18,6 +18,7 @@ FOLDERS = ["chips", "display", "protocol", "gateware", "host", "sim", "platforms
 ROOT_FILES = [
     "__init__.py",
     "__main__.py",
+    "cache.py",
     "errors.py",
     "files.py",
     "py.typed",

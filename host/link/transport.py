@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from ...display import Display
 from ...errors import InputError
-from ...protocol.packets import REPLY_BYTES
+from ...protocol.packets import DELIMITER, REPLY_BYTES
 from ...protocol.spi import POLL_BYTES, SpiStatus, split_read
 
 _REPLY_ROOM = 3 * REPLY_BYTES  # at the fastest clock, a reply's bytes have states between them
@@ -143,5 +143,6 @@ class SpiTransport:
         self._replies += replies
         if replies:
             self._active_at = self._read_at
-        if self._state.has_reply or replies[-1:].strip(b"\0") or len(replies) > REPLY_BYTES:
+        is_cut = bool(replies) and not replies.endswith(DELIMITER)
+        if self._state.has_reply or is_cut or len(replies) > REPLY_BYTES:  # more is likely to come
             self._room = min(_REPLY_ROOM + 4 * len(replies), _LONGEST_READ)

@@ -3,9 +3,12 @@
 import errno
 import json
 import os
+import signal
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
+from threading import Thread
 from unittest import mock
 
 import numpy as np
@@ -18,6 +21,7 @@ from dmchain.host import Device, SilentDevice, Unplugged
 from dmchain.host.client import Client
 from dmchain.host.link.adapters import open_spi
 from dmchain.host.service.discovery import advertising, find_http_port
+from dmchain.host.service.remote import open_device
 from dmchain.protocol import Request, Result, packet, parse_reply
 from dmchain.protocol.spi import split_read
 from dmchain.sim import Simulation
@@ -36,6 +40,7 @@ gamma = 1
 link = "spi"
 """
 BLUE = [0, 0, 4095] * 5 + [0]
+BLUE_PICTURE = np.array([[[0, 0, 255]] * 5], np.uint8)
 
 
 @pytest.fixture
@@ -89,6 +94,24 @@ def test_bringup_passes(sim, adapter):
     assert json.loads(Path("out/report.json").read_text())["result"] == "passed"
 
 
+@pytest.mark.sample
+def test_serve_takes_a_picture_from_another_command(sim, adapter):
+    def play_and_stop():
+        try:
+            deadline = time.monotonic() + 60
+            while not find_http_port(adapter.name) and time.monotonic() < deadline:
+                time.sleep(0.05)
+            with open_device(sim.display, adapter.name) as remote:
+                remote.show(BLUE_PICTURE)
+        finally:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    (other := Thread(target=play_and_stop)).start()
+    run("serve", adapter.name, "--ddp-port=0", "--no-sacn", "--no-artnet")
+    other.join()
+    assert sim.measure().levels.tolist() == BLUE
+
+
 def test_a_packet_longer_than_any_call_arrives_whole(sim, adapter):
     port = open_spi(sim.display, adapter.name)
     port.exchange(bytes(60))  # the status that ends the start-up
@@ -112,7 +135,7 @@ def test_a_second_program_is_refused_and_does_not_disturb_the_first(sim, adapter
     with Device(sim.display, adapter.name) as device:
         with pytest.raises(InputError, match="is busy; stop the program"):
             Device(sim.display, adapter.name)
-        device.show(np.array([[[0, 0, 255]]], np.uint8).repeat(5, 1))
+        device.show(BLUE_PICTURE)
     assert sim.measure().levels.tolist() == BLUE
     Device(sim.display, adapter.name).close()
 
@@ -121,7 +144,7 @@ def test_after_an_unplug_the_picture_is_restored(sim, adapter):
     with Device(sim.display, adapter.name) as device:
         adapter.is_gone = True
         with pytest.raises(Unplugged):
-            device.show(np.array([[[0, 0, 255]]], np.uint8).repeat(5, 1))
+            device.show(BLUE_PICTURE)
         with pytest.raises(InputError):
             device.reconnect()
         sim.reset()
