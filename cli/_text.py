@@ -19,8 +19,7 @@ def text_options(command: _Command) -> _Command:
     align = click.option(
         "--align",
         type=click.Choice(list(ALIGNMENTS), case_sensitive=False),
-        default="center",
         help="Where each line of the text stands.",
-        show_default=True,
+        show_default="center; right on digits",
     )
     return text(color(font(align(command))))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .segments import CELL_HEIGHT, CELL_WIDTH, PLACES, SPARE, digit_count
 from .tables import Layout, Panel, Panels, Route
 
 Indices = NDArray[np.intp]
@@ -36,7 +37,12 @@ def pixel_map(display: LayoutParameters) -> Indices:
             f"panels of {panels.width}x{panels.height} do not tile {display.width}x{display.height} pixels;"
             " change width or height"
         )
-    (_fill_from_map if display.layout.map else _fill_from_layout)(display, panels, indices)
+    if display.layout.map:
+        _fill_from_map(display, panels, indices)
+    elif display.layout.segments:
+        _fill_from_segments(display, display.layout.segments, panels, indices)
+    else:
+        _fill_from_layout(display, panels, indices)
     indices.flags.writeable = False
     return indices
 
@@ -88,6 +94,61 @@ def _fill_from_layout(display: LayoutParameters, panels: Panels, indices: Indice
         values = (sections[..., None] * len(order) + order).reshape(len(sections), -1)
         outputs = groups[:, :, number * taken : (number + 1) * taken].reshape(len(sections), -1)
         indices[outputs[:, : values.shape[1]]] = values
+
+
+def _fill_from_segments(display: LayoutParameters, segments: str, panels: Panels, indices: Indices) -> None:
+    """Place the digits along the route. The scanned rows share them evenly, and no digit spans two chains."""
+    _check_digits(display, panels)
+    groups, group_chips = _chip_groups(display)
+    layout, (rows, _, available, group_outputs) = display.layout, groups.shape
+    chain_groups = display.length // (group_chips if layout.color_by == "chip" else 1)
+    digit_outputs = len(segments) * len(display.colors)
+    count = digit_count(panels.width, panels.height)
+    in_a_row = -(-count // rows)
+    minimum = -(-in_a_row * digit_outputs // group_outputs) if display.panels else available
+    taken = _groups_per_panel(display, panels, minimum, available, group_chips)
+
+    wired = [n for n, name in enumerate(segments) if name != SPARE]
+    x, y = np.array([PLACES[segments[n]] for n in wired]).T
+    row, place = (
+        np.divmod(np.arange(count), rows)[::-1]
+        if layout.interleave
+        else np.divmod(np.arange(count), in_a_row)
+    )
+    for number, (pixels, order) in enumerate(_wired_panels(display, panels)):
+        own = np.arange(number * taken, (number + 1) * taken)
+        chains = [
+            groups[:, 0, part].reshape(rows, -1)
+            for part in np.split(own, np.flatnonzero(own % chain_groups == 0))
+        ]
+        outputs = np.hstack([chain[:, : chain.shape[1] // digit_outputs * digit_outputs] for chain in chains])
+        if (room := outputs.shape[1] // digit_outputs) < in_a_row:
+            raise InputError(
+                f"{count} digits of segments = '{segments}' and colors = '{display.colors}' take"
+                f" {digit_outputs} outputs each, and there is room for {room * rows}; raise length or count"
+            )
+        sockets = outputs.reshape(rows, room, len(segments), -1)[row, place][:, wired]
+        corners = _runs(pixels[::CELL_HEIGHT, ::CELL_WIDTH], layout).reshape(-1, 1)
+        indices[sockets] = (corners + y * display.width + x)[..., None] * len(order) + order
+
+
+def _check_digits(display: LayoutParameters, panels: Panels) -> None:
+    for table, size in ("[display]", display), ("[panels]", panels):
+        for side, cell, each in ("width", CELL_WIDTH, "digit"), ("height", CELL_HEIGHT, "line of digits"):
+            if (pixels := getattr(size, side)) % cell:
+                raise InputError(
+                    f"{table} {side} = {pixels} does not suit segments; give {cell} for each {each}"
+                )
+    layout = display.layout
+    for_pixels = {
+        "bands": layout.bands > 1,
+        "fold": layout.fold,
+        "fold_reversed": layout.fold_reversed,
+        "rotate": panels.rotate or any(panel.rotate for panel in panels.exceptions),
+        "rotate_return": panels.rotate_return,
+    }
+    if keys := [key for key, is_given in for_pixels.items() if is_given]:
+        raise InputError(f"{keys[0]} is for a grid of pixels, and segments for digits; leave one of them out")
 
 
 def _pixels_by_row_and_band(pixels: Indices, layout: Layout, rows: int) -> Indices:

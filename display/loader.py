@@ -68,6 +68,8 @@ def parse(source: str, path: Path, *, chain_only: bool = False) -> Display:
         arguments = _display_arguments(tables)
 
         if map_name is not None:
+            if arguments["layout"].segments:
+                raise InputError("[layout] has both map and segments, and each places every LED; keep one")
             # Reading the map needs a Display of the right shape, so make one with a single LED.
             first_color = apply(validators_of(Display)["colors"], "colors", arguments.get("colors", "R"))[0]
             layout, arguments["layout"] = arguments["layout"], Layout(map=((0, 0, 0, first_color),))
@@ -134,6 +136,8 @@ def _display_arguments(tables: dict[str, Table]) -> Table:
     board["pins"] = _pins(board.get("pins", {}))
     arguments = tables["chain"] | tables.get("display", {}) | board
     arguments |= {"layout": Layout(**tables.get("layout", {})), "power": Power(**tables.get("power", {}))}
+    if arguments["layout"].segments:
+        arguments.setdefault("colors", "W")
     if "show" in tables:
         arguments["show"] = Show(**tables["show"])
     if "panels" in tables:
@@ -171,6 +175,7 @@ def _pins(table: Any) -> tuple[tuple[str, str], ...]:
 def _display_from_chains(tables: dict[str, Table]) -> Display:
     arguments = _display_arguments(tables)
     arguments.pop("calibration", None)
+    arguments["layout"] = dataclasses.replace(arguments["layout"], segments=None)
     one_pixel = Display(**arguments | {"width": 1, "height": 1, "colors": "W", "white_balance": ()})
     return dataclasses.replace(
         one_pixel, width=one_pixel.length * 16, height=one_pixel.count * one_pixel.scan_rows

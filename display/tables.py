@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from ..units import read_number
 from .rules import choice, color_order, flag, list_of, number, per_color, text, validate_fields, whole
+from .segments import segment_order
 
 MAX_SIDE = 65_535
 
@@ -51,6 +52,8 @@ class Layout(Route):
     #: The pixels that a chain takes from each of its runs in turn. None is a whole run.
     fold: Annotated[int | None, whole(1, MAX_SIDE, "px")] = None
     fold_reversed: Annotated[bool, flag] = False
+    #: The order of a digit's outputs, on a seven-segment sign. The route then leads through the digits.
+    segments: Annotated[str | None, segment_order] = None
     #: (output, x, y, colour) for each LED of the display or its first panel, in place of all the above.
     map: tuple[tuple[int, int, int, str], ...] = field(default=(), repr=False)
 

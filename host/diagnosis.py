@@ -11,6 +11,7 @@ from ..chips import Method, Test
 from ..chips.assembler.program import OUTPUTS
 from ..display import Display
 from ..display.panels import panel_of
+from ..display.segments import POINT, segment_at
 from ..display.timing import Timing
 from ..errors import InputError
 from ..protocol import Findings
@@ -47,7 +48,8 @@ _MESSAGES = {
 class Fault:
     """One fault. A field is None if the chip does not report it, or if no pixel is wired there.
 
-    `panel` is the panel's number, if display.toml has [panels] and the fault lies in one of them.
+    `panel` is the panel's number, if display.toml has [panels] and the fault lies in one of them. On a
+    seven-segment sign, an LED's fault has its `digit`, counted from 0 at the left, and its `segment`.
     """
 
     kind: str
@@ -59,17 +61,23 @@ class Fault:
     y: int | None = None
     color: str | None = None
     panel: int | None = field(default=None, compare=False)
+    digit: int | None = field(default=None, compare=False)
+    segment: str | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         names = {"chain ": self.chain, "chip ": self.chip, "OUT": self.output, "row ": self.row or None}
         names = {"panel ": self.panel} | names
         place = ", ".join(f"{name}{value}" for name, value in names.items() if value is not None)
         pixel = "" if self.x is None else f" (pixel {self.x}, {self.y}, {self.color})"
+        if self.segment:
+            segment = "decimal point" if self.segment == POINT else f"segment {self.segment}"
+            pixel = f" (digit {self.digit}, {segment}, {self.color})"
         return f"{place or 'some chip'}{pixel}: {_MESSAGES[self.kind]}"
 
     def to_json(self) -> dict[str, Any]:
-        """The fields. `panel` is left out if it is None."""
-        return {key: value for key, value in asdict(self).items() if key != "panel" or value is not None}
+        """The fields. `panel`, `digit` and `segment` are left out if they are None."""
+        optional = "panel", "digit", "segment"
+        return {key: value for key, value in asdict(self).items() if key not in optional or value is not None}
 
 
 @dataclass(frozen=True)
@@ -230,7 +238,11 @@ def _at(display: Display, kind: str, chain: int, row: int, position: int) -> Fau
     row, position = int(row), int(position)
     chip, output = divmod(position, OUTPUTS)
     x, y, color = display.locate(display.output_numbers[row, chain, chip, output]) or (None, None, None)
-    return Fault(kind, chain, chip, output, row, x, y, color)
+    fault = Fault(kind, chain, chip, output, row, x, y, color)
+    if x is None or y is None or not display.layout.segments:
+        return fault
+    digit, segment = segment_at(x, y, display.width)
+    return replace(fault, digit=digit, segment=segment)
 
 
 def _with_panel(display: Display, fault: Fault) -> Fault:

@@ -95,7 +95,7 @@ def command(
     text: str | None,
     color: str,
     font: str | None,
-    align: str,
+    align: str | None,
     engine: str,
     gbc: str | None,
     faults: tuple[str, ...],

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from ...display import Display
 from ...display.description import MAX_MODULATED_DEPTH
+from ...display.segments import digit_count
 from ...host.dimming import NIGHT_PERCENT, greys_left
 
 HALF_SCALE = 128
@@ -44,6 +45,14 @@ def link_lines(display: Display) -> Iterator[str]:
         return
     yield line("link", display.link, "`dmchain check` lists the pins of sck, cs_n, copi and cipo")
     yield line("spi_mhz", display.spi_mhz or 10, "the fastest SPI clock", active=display.spi_mhz)
+
+
+def size_of(display: Display) -> str:
+    """A display's size and colours, as in "16x8 RGB"."""
+    if not display.layout.segments:
+        return f"{display.width}x{display.height} {display.colors}"
+    count = digit_count(display.width, display.height)
+    return f"{count} {display.colors} digit{'s' * (count > 1)}"
 
 
 def joined(lines: Iterable[object]) -> str:

@@ -17,6 +17,7 @@ from ...platforms.boards import find_board
 from ...platforms.figures import Figures, figures_of
 from ...platforms.pins import pull_resistors
 from .._common import config_argument, table, warn
+from ._common import size_of
 
 Rows = Iterator[tuple[str, str]]
 
@@ -60,7 +61,7 @@ def _rows(display: Display, figures: Figures) -> Rows:
     rows = f", {display.scan_rows} scanned rows" * (display.scan_rows > 1)
     yield (
         "Display",
-        f"{display.width}x{display.height} {display.colors}, {display.depth}-bit, on {chains}{rows}",
+        f"{size_of(display)}, {display.depth}-bit, on {chains}{rows}",
     )
     if other := figures["borrowed_from"]:
         yield "Figures", f"partly {other}'s, because {display.chip.name}'s are not all known"

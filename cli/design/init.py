@@ -23,8 +23,8 @@ from ...platforms.cures import FRAME_BITS_COST, Cure, accepts, advice, size_cure
 from ...platforms.fit import with_fitting_store, with_possible_baud
 from ...platforms.usage import TooLarge
 from .._common import Quantity, note, warn
-from . import panel_file, panels
-from ._common import grey_lines, joined, line, link_lines
+from . import digits, panel_file, panels
+from ._common import grey_lines, joined, line, link_lines, size_of
 
 _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first", "row_driver", "ports")
 _SIZE_OPTIONS = ("length", "count", "width", "height", "depth", "board")
@@ -57,6 +57,10 @@ Describe = Callable[..., Display]
     "--depth", type=Quantity("bits", whole=True), help="Bits of grey.", show_default="the chip's own"
 )
 @click.option("--scan-rows", default=1, help="Multiplexed rows.")
+@click.option("--digits", type=click.IntRange(1, 16_383), help="Describe a line of seven-segment digits.")
+@click.option(
+    "--segments", metavar="ORDER", help="A digit's outputs; - is a spare one.", show_default="abcdefg."
+)
 @click.option("--panel-width", type=int, help="Pixels across one panel.", show_default="to suit --width")
 @click.option("--panel-height", type=int, help="Pixels down one panel.", show_default="to suit --scan-rows")
 @click.option(
@@ -101,6 +105,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
 
     if panel:
         _refuse(given, ("length", "count"), "follows from the panels; leave it out, or leave out --panel")
+        _refuse(given, ("digits", "segments"), "is not for ready-made panels; leave it or --panel out")
         kind = panels.KINDS[panel]
         display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
         text, parts = panel_file.commented(kind, display), panel_file.described(kind, display)
@@ -114,6 +119,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         if options["chip"] is None:
             raise InputError(f"give --chip ({either(CHIPS)}), or --panel ({either(panels.KINDS)})")
         chosen = {name: value for name, value in options.items() if name not in _PANEL_OPTIONS}
+        chosen |= digits.defaults(given)
         if "length" in given:  # chains that exist may still be simulated, or exported for another FPGA
             display = _chains(**chosen)
             if problem := _problem(_chains, chosen):
@@ -126,7 +132,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         note(f"note: {display.depth}-bit levels do not fit the board; {FRAME_BITS_COST}")
     with replacing(out) as scratch:
         scratch.write_text(text, encoding="utf-8")
-    click.echo(f"Wrote {out}: {display.width}x{display.height} {display.colors} on {parts}")
+    click.echo(f"Wrote {out}: {size_of(display)} on {parts}")
 
 
 def _refuse(given: dict[str, Any], names: tuple[str, ...], why: str) -> None:
@@ -197,7 +203,10 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
     chip = find_chip(given["chip"])
     if chip and chip.pwm and given["scan_rows"] > 1:
         given["pwm_clock"] = "external"
+    digit_count, segments = given.pop("digits"), given.pop("segments")
     dot = Display(length=1 if length is None else length, width=1, height=1, **given)
+    if digit_count:
+        return with_possible_baud(digits.sign_of(dot, digit_count, segments, length))
 
     if length is None:
         width, height = 4 if width is None else width, 4 if height is None else height
@@ -218,6 +227,11 @@ def _commented(display: Display) -> str:
     """The text of display.toml, with the keys that apply to this chip. Optional keys are commented out."""
     chip = display.chip
     external = display.pwm_clock == "external"
+    route = [
+        line("start", "top-left", "the corner nearest the FPGA", active=False),
+        line("direction", "rows", 'or "columns"', active=False),
+        line("serpentine", True, "every second run comes back the other way", active=False),
+    ]
     lines = [
         "# `dmchain check` says what this display will do.",
         "",
@@ -241,17 +255,15 @@ def _commented(display: Display) -> str:
         ),
         "",
         "[display]",
-        line("width", display.width, "pixels"),
-        line("height", display.height, "pixels"),
+        line("width", display.width, "4 for each digit" if display.layout.segments else "pixels"),
+        line("height", display.height, "5 for each line of digits" if display.layout.segments else "pixels"),
         line("colors", display.colors, 'the order of a pixel\'s outputs; "W" if it has one'),
         line("gamma", display.gamma, 'or "cie"'),
         *grey_lines(display),
         line("scan_rows", display.scan_rows, "multiplexed rows, up to 32", active=display.scan_rows > 1),
         "",
         "[layout]",
-        line("start", "top-left", "the corner nearest the FPGA", active=False),
-        line("direction", "rows", 'or "columns"', active=False),
-        line("serpentine", True, "every second run comes back the other way", active=False),
+        *(digits.layout_lines(display) if display.layout.segments else route),
         line("unused", [15], "outputs with no LED, on every chip", active=False),
         "",
         "[power]",

@@ -62,7 +62,7 @@ def command(
     text: str | None,
     color: str,
     font: str | None,
-    align: str,
+    align: str | None,
     scroll: bool,
     speed: float,
     fit: str | None,

@@ -8,10 +8,21 @@ from numpy.typing import NDArray
 
 from ...chips.families.points import TrialSkipped
 from ...display import Display
+from ...display.segments import CELL_HEIGHT, CELL_WIDTH, PLACES
 from .context import StepContext, StepFailed
 
 _COLORS = {"R": "red", "G": "green", "B": "blue", "W": "white"}
 _CORNERS = "top-left", "top-right", "bottom-left", "bottom-right"
+_SEGMENTS = {
+    "a": "top segment",
+    "b": "upper right segment",
+    "c": "lower right segment",
+    "d": "bottom segment",
+    "e": "lower left segment",
+    "f": "upper left segment",
+    "g": "middle segment",
+    ".": "decimal point",
+}
 _GROUPING = "[layout] color_by or unused is not as the board is wired."
 _DARK = (
     "The LEDs have no supply, or are fitted backwards; or REXT is missing.",
@@ -83,8 +94,25 @@ def _ask_route(context: StepContext) -> dict[str, Any]:
     return route
 
 
+def _digits(context: StepContext, order: str) -> str:
+    """Light one segment of every digit at a time, and then the first digit."""
+    y, x = np.divmod(_pixels(context.display), context.display.width)
+    shapes = {
+        f"segment_{name}": (
+            f"each digit's {_SEGMENTS[name]}",
+            (x % CELL_WIDTH == across) & (y % CELL_HEIGHT == down),
+        )
+        for name, (across, down) in PLACES.items()
+        if name in order
+    }
+    shapes["digit"] = "the top left digit", (x < CELL_WIDTH) & (y < CELL_HEIGHT)
+    return _confirm(context, shapes, ["[layout] segments, start or unused is not as the board is wired."])
+
+
 def layout(context: StepContext) -> str:
     display = context.display
+    if display.layout.segments:
+        return _digits(context, display.layout.segments)
     if not (display.panels or display.layout.map):
         route = _ask_route(context)
         if not np.array_equal(_routed(display, **route).pixel_map, display.pixel_map):
@@ -101,6 +129,12 @@ def layout(context: StepContext) -> str:
         causes.append("[panels] start, direction, serpentine or rotate is wrong, or [layout] within a panel.")
     if display.layout.map:
         causes = ["The map is not as the board is wired.", causes[1]]
+    return _confirm(context, shapes, causes)
+
+
+def _confirm(
+    context: StepContext, shapes: dict[str, tuple[str, NDArray[np.bool_]]], causes: list[str]
+) -> str:
     for name, (shape, lit) in shapes.items():
         context.device.light_fully(lit & context.wired)
         if context.ask(name, f"Is {shape} lit, and nothing else?", "yes", "no") == "no":

@@ -9,12 +9,15 @@ from typing import cast
 from PIL import Image
 
 from ...display import Display
+from ...display.segments import CELL_WIDTH
+from ...errors import InputError
 from .colors import visible
 from .levels import Picture
 from .patterns import pattern_steps, test_pattern
 from .pictures import load_frames
 from .playback import on_time
 from .text.banner import ALIGNMENTS, banner
+from .text.digits import Digits
 
 
 @dataclass(frozen=True)
@@ -60,16 +63,27 @@ def from_text(
     font: str | None = None,
     speed: float = 20,
     scroll: bool = False,
-    align: str = "center",
+    align: str | None = None,
 ) -> Clip:
-    """A clip of text. It stands still if it fits, and otherwise scrolls left at `speed` pixels a second."""
-    text, color = banner(words, display, font, scroll, align), visible(color, display)
+    """A clip of text. It stands still if it fits, and otherwise scrolls left at `speed` pixels a second.
+
+    Without `align`, text is centred, and digits stand at the right as numbers do.
+    """
+    if display.layout.segments:
+        if font:
+            raise InputError("a sign with segments draws its own characters; leave --font out")
+        share, stride = ALIGNMENTS[align or "right"], CELL_WIDTH
+        text = Digits.of(words, display, share)
+    else:
+        share, stride = ALIGNMENTS[align or "center"], 1
+        text = banner(words, display, font, scroll, align or "center")
+    color = visible(color, display)
     if text.width <= display.width and not scroll:
-        still = text.picture(display, int((display.width - text.width) * ALIGNMENTS[align]), color)
+        still = text.picture(display, int((display.width - text.width) // stride * share) * stride, color)
         return Clip([1], lambda step: still, warnings=text.warnings)
     return Clip(
-        [1 / speed] * (text.width + display.width),
-        lambda step: text.picture(display, display.width - 1 - step, color),
-        poster=display.width - 1,
+        [stride / speed] * ((text.width + display.width) // stride),
+        lambda step: text.picture(display, display.width - (step + 1) * stride, color),
+        poster=display.width // stride - 1,
         warnings=text.warnings,
     )

@@ -9,10 +9,13 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ...display import Display
+from ...display.segments import CELL_HEIGHT, CELL_WIDTH, digit_count, segment_at
+from .segment_shapes import outline
 
 MAX_AREA = 36_000_000  # of the grid, in the drawing's own pixels
 _MAX_CELLS, _MAX_CELLS_A_SIDE = 1 << 16, 1 << 10
 _MAX_SIDE = 32_000
+_MAX_DIGITS, _DIGITS_ACROSS = 128, 8
 _TINTS = ("#dcebfa", "#fdeccb", "#dff2d8", "#f6dfee", "#e5e0f7", "#d5f1ef", "#f3f3cf")
 _INKS = {"R": "#b00000", "G": "#006400", "B": "#0030c0", "W": "#000000"}
 _ROUTE, _JUMP, _START = "#e0620d", "#e8a878", "#008a3c"
@@ -38,6 +41,8 @@ def draw_wiring(display: Display) -> Image.Image:
 
     A large display's columns and lines with no LED are left out.
     """
+    if display.layout.segments:
+        return _draw_digits(display)
     outputs = np.flatnonzero(display.pixel_map >= 0)
     y, x = np.divmod(display.pixel_map[outputs] // len(display.channels), display.width)
     xs, ys = (
@@ -74,6 +79,46 @@ def draw_wiring(display: Display) -> Image.Image:
             words = str(cell.chip % display.length)
             canvas.write(left + width - _text_mask(words).width - 1, top + height - _LINE, words)
     return canvas.picture
+
+
+def _draw_digits(display: Display) -> Image.Image:
+    """Draw each segment in its chip's tint, with its outputs. A long line of digits is wrapped."""
+    count = digit_count(display.width, display.height)
+    across = min(display.width // CELL_WIDTH, _DIGITS_ACROSS)
+    notes = [
+        _legend(display)[0],
+        *[f"Only the first {_MAX_DIGITS} digits are drawn."] * (count > _MAX_DIGITS),
+    ]
+    pitch = max(56, _text_mask(_label(display, display.outputs - 1, "W")).width + _RAIL)
+    width, height, top = CELL_WIDTH * pitch, CELL_HEIGHT * pitch + 2 * _LINE, (len(notes) + 1) * _LINE
+    right = max(across * width, *(2 * _RAIL + _text_mask(words).width for words in notes))
+    picture = Image.new("RGB", (right, top + -(-min(count, _MAX_DIGITS) // across) * height), "white")
+    for n, words in enumerate(notes):
+        picture.paste("black", (_RAIL, _RAIL // 2 + n * _LINE), _text_mask(words))
+
+    def write(middle: np.ndarray, words: str, ink: str) -> None:
+        mask = _text_mask(words)
+        picture.paste(ink, (int(middle[0]) - mask.width // 2, int(middle[1]) - mask.height // 2), mask)
+
+    outputs = np.flatnonzero(display.pixel_map >= 0)
+    y, x = np.divmod(display.pixel_map[outputs] // len(display.channels), display.width)
+    for cell in _cells(display, outputs, x, y):
+        digit, name = segment_at(cell.column, cell.line, display.width)
+        if digit >= _MAX_DIGITS:
+            continue
+        origin = np.array([digit % across * width, top + digit // across * height + _LINE])
+        in_cell = cell.line % CELL_HEIGHT * display.width + cell.column % CELL_WIDTH
+        corners = origin + outline(display, in_cell, pitch)
+        ImageDraw.Draw(picture).polygon(corners.ravel().tolist(), _TINTS[cell.chip % len(_TINTS)], "#999999")
+        for n, (color, words) in enumerate(cell.labels):
+            write(
+                np.add(corners.mean(axis=0), (0, (n - (len(cell.labels) - 1) / 2) * _LINE)),
+                words,
+                _INKS[color],
+            )
+        if name == "a":
+            write(np.array([corners[:, 0].mean(), origin[1] - _RAIL]), f"digit {digit}", "#666666")
+    return picture
 
 
 def _cells(display: Display, outputs: np.ndarray, columns: np.ndarray, lines: np.ndarray) -> list[_Cell]:

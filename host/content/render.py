@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw
 
 from ...display import Display
+from .segment_shapes import outline
 
 _LED_RGB = {"R": (1, 0, 0), "G": (0, 1, 0), "B": (0, 0, 1), "W": (1, 1, 1)}
 _MAX_AREA, _MAX_SIDE = 1 << 24, 16_384  # of the picture
 _MARKED_PITCH = 8  # the smallest pitch at which a cross is visible
+_OVERSAMPLING = 3  # Pillow draws a polygon with jagged edges
 _UNLIT = 24  # so that a dark LED looks different from a place with no LED
 _SCREEN_GAMMA = 2.2
 _MARKS = {"open": "#ffd400", "short": "#ff3df0", "gnd": "#00e5ff"}
@@ -33,13 +35,18 @@ class _Marked(Protocol):
 
 
 def render(display: Display, levels: ArrayLike, faults: Iterable[_Marked] = ()) -> Image.Image:
-    """Draw a dot for each pixel. A faulty LED gets a cross, and a faulty chip's or chain's pixels a box."""
+    """Draw a dot for each pixel. A faulty LED gets a cross, and a faulty chip's or chain's pixels a box.
+
+    A seven-segment sign is drawn as segments, and a faulty one gets an outline.
+    """
     width, height = display.width, display.height
     side = max(width, height)
     # About 768 across, with dots large enough to mark unless the picture would then be too large to open.
     largest = min(48, _MAX_SIDE // side, math.isqrt(_MAX_AREA // (width * height)))
     pitch = max(1, min(largest, max(_MARKED_PITCH, 768 // side)))
 
+    if display.layout.segments:
+        return _render_digits(display, levels, faults, pitch)
     pixels, shades = pixel_shades(display, levels)
     dots = (np.arange(256)[:, None, None] * _dot(pitch) // 255).astype(np.uint8)  # one in each shade
     canvas = np.zeros((height, pitch, width, pitch, 3), np.uint8)
@@ -70,6 +77,20 @@ def fault_pixels(display: Display, fault: _Marked) -> list[int]:
     where = tuple(slice(None) if n is None else n for n in (fault.row, fault.chain, fault.chip, fault.output))
     places = np.ravel(display.pixel_map[display.output_numbers[where]])
     return np.unique(places[places >= 0] // len(display.channels)).tolist()
+
+
+def _render_digits(display: Display, levels: ArrayLike, faults: Iterable[_Marked], pitch: int) -> Image.Image:
+    factor = _OVERSAMPLING if pitch > _MARKED_PITCH else 1
+    scale = pitch * factor
+    picture = Image.new("RGB", (display.width * scale, display.height * scale))
+    draw = ImageDraw.Draw(picture)
+    for pixel, shade in zip(*(array.tolist() for array in pixel_shades(display, levels)), strict=True):
+        draw.polygon(outline(display, pixel, scale), tuple(shade))
+    for fault in faults:
+        for pixel in fault_pixels(display, fault):
+            corners = outline(display, pixel, scale)
+            draw.line(corners + corners[:2], _MARKS.get(fault.kind, _CHIP_MARK), max(1, scale // 10), "curve")
+    return picture.reduce(factor)
 
 
 def _dot(pitch: int) -> np.ndarray:

@@ -17,10 +17,12 @@ from aiohttp.typedefs import Handler
 from PIL import Image
 
 from ...display.rules import apply, number
+from ...display.segments import segment_at
 from ...errors import DmchainError, InputError
 from ...protocol.messages import identity
 from ..content.render import pixel_shades
 from ..content.scaling import Fitted
+from ..content.segment_shapes import outline
 from ..device import Device
 from ..diagnosis import choose_method
 from . import upload
@@ -112,6 +114,7 @@ def make_app(
             route("GET", "state", handlers.state, threads=readers),
             route("GET", "faults", backend.faults, threads=readers),
             route("GET", "picture", handlers.picture, threads=readers),
+            route("GET", "segments", handlers.segments, threads=readers),
             route("GET", "levels", handlers.levels),
             route("PUT", "brightness", handlers.brightness),
             route("POST", "diagnose", handlers.diagnose),
@@ -163,7 +166,7 @@ class _Handlers:
             fixed
             | {"identity": {key: int(n) for key, n in identity(display).items()}}
             | self._backend.state()
-            | {"fixed_port": self._fixed_port}
+            | {"segments": display.layout.segments, "fixed_port": self._fixed_port}
         )
 
     def picture(self) -> web.Response:
@@ -173,6 +176,16 @@ class _Handlers:
         rgba[pixels, :3], rgba[pixels, 3] = shades, 255
         Image.fromarray(rgba.reshape(height, width, 4)).save(png := io.BytesIO(), "PNG", compress_level=1)
         return web.Response(body=png.getvalue(), content_type="image/png")
+
+    def segments(self) -> dict[str, Any]:
+        display, found = self._display, []
+        places = display.pixel_map[display.pixel_map >= 0] if display.layout.segments else []
+        for pixel in np.unique(np.floor_divide(places, len(display.channels))).tolist():
+            digit, name = segment_at(pixel % display.width, pixel // display.width, display.width)
+            found.append(
+                {"digit": digit, "segment": name, "pixel": pixel, "outline": outline(display, pixel)}
+            )
+        return {"segments": found}
 
     def levels(self) -> dict[str, Any]:
         levels = self._backend.use(lambda device: device.levels)

@@ -46,11 +46,11 @@ class Message:
     def of(cls, content: dict[str, Any] | bytes, display: Display) -> Self:
         if isinstance(content, bytes):
             return cls(content, upload.decode(content, display))
-        content = {"color": "white", "align": "center"} | content
-        if {key: type(value) for key, value in content.items()} != dict.fromkeys(TEXT_KEYS, str):
+        content = {"color": "white"} | content
+        if "text" not in content or content.keys() - TEXT_KEYS or {*map(type, content.values())} != {str}:
             raise InputError('give the text and any colour as strings, as in {"text": "Hi", "color": "red"}')
         color = parse_color(content["color"], '"color"')
-        align = apply(choice(*ALIGNMENTS), '"align"', content["align"])
+        align = apply(choice(*ALIGNMENTS), '"align"', content["align"]) if "align" in content else None
         try:
             return cls(content, clips.from_text(content["text"], display, color, align=align))
         except InputError as error:  # a request can name no font, so that is no cure here

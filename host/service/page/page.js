@@ -46,15 +46,16 @@ async function command(name, method, body, route = name) {
     return true;
   } catch (error) {
     say(`${name}-error`, error instanceof Refusal ? error.message : "The sign did not answer.");
-    // A refused message stays refused, so its reason stays until the next try.
-    if (name === "message" && error.status < 500) failedAt.delete(name);
-    else failedAt.set(name, performance.now());
+    // A refused message stays refused, so its reason does not age.
+    failedAt.set(name, name === "message" && error.status < 500 ? Infinity : performance.now());
     return false;
   }
 }
 
 function clearErrors(olderThanMs) {
-  for (const [name, time] of failedAt) if (performance.now() - time >= olderThanMs) say(`${name}-error`, "");
+  for (const [name, time] of failedAt) {
+    if (Math.max(0, performance.now() - time) >= olderThanMs) say(`${name}-error`, "");
+  }
 }
 
 // The picture
@@ -64,11 +65,34 @@ const PICTURE_NOTES = {
   own: "The board is playing by itself.",
 };
 
+// On a seven-segment sign: each segment's path, by its pixel.
+let segments = new Map();
+let segmentsShown;
+
+function svgPath(outline) {
+  const path = document.createElementNS($("overlay").namespaceURI, "path");
+  path.setAttribute("d", outline);
+  return path;
+}
+
+async function showSegments(state) {
+  const layout = [state.segments, state.width, state.height].join();
+  if (layout === segmentsShown) return;
+  const found = state.segments ? (await api("segments")).segments : [];
+  segments = new Map(found.map(({ pixel, outline }) => [pixel, svgPath(`M${outline.join("L")}z`)]));
+  $("segments").replaceChildren(...segments.values());
+  $("sign").classList.toggle("digits", segments.size > 0);
+  segmentsShown = layout;
+}
+
 async function showPicture() {
   const bitmap = await createImageBitmap(await api("picture"));
   const { width, height } = bitmap;
-  Object.assign($("picture"), { width, height }).getContext("2d").drawImage(bitmap, 0, 0);
+  const canvas = Object.assign($("picture"), { width, height }).getContext("2d", { willReadFrequently: true });
+  canvas.drawImage(bitmap, 0, 0);
   bitmap.close();
+  const rgba = segments.size && canvas.getImageData(0, 0, width, height).data;
+  for (const [pixel, path] of segments) path.setAttribute("fill", `rgb(${rgba.slice(4 * pixel, 4 * pixel + 3)})`);
   $("overlay").setAttribute("viewBox", `0 0 ${width} ${height}`);
   $("sign").style.setProperty("--aspect", width / height);
   $("sign").classList.toggle("fine", ($("sign").clientWidth * devicePixelRatio) / width < 4);
@@ -123,13 +147,13 @@ function marks(faults, width) {
     const side = output === null ? 1 : Math.max(1, width / 36);
     const shape = `h${side}v${side}h${-side}z` + (output === null ? "" : `l${side} ${side}m0 ${-side}l${-side} ${side}`);
     const corner = (n) => n + (1 - side) / 2;
-    const steps = pixels.map((n) => `M${corner(n % width)} ${corner(Math.floor(n / width))}${shape}`);
+    const box = (n) => `M${corner(n % width)} ${corner(Math.floor(n / width))}${shape}`;
+    const steps = pixels.map((n) => segments.get(n)?.getAttribute("d") ?? box(n));
     outlines.set(kind, (outlines.get(kind) ?? "") + steps.join(""));
   }
   return ["shadow", "mark"].flatMap((layer) =>
     [...outlines].map(([kind, outline]) => {
-      const path = document.createElementNS($("overlay").namespaceURI, "path");
-      path.setAttribute("d", outline);
+      const path = svgPath(outline);
       path.classList.add(layer);
       path.dataset.kind = kind;
       return path;
@@ -229,11 +253,13 @@ $("led").addEventListener("submit", (event) => {
   command("led", "PUT", { x: x.valueAsNumber, y: y.valueAsNumber, color: color.value, fault: fault.value });
 });
 
-$("sign").addEventListener("click", ({ clientX, clientY }) => {
+$("sign").addEventListener("click", ({ clientX, clientY, target }) => {
   const box = $("sign").getBoundingClientRect();
   const { x, y } = $("led").elements;
   x.value = Math.max(0, Math.floor(((clientX - box.left) / box.width) * $("picture").width));
   y.value = Math.max(0, Math.floor(((clientY - box.top) / box.height) * $("picture").height));
+  const [pixel] = [...segments].find(([, path]) => path === target) ?? [];
+  if (pixel) [x.value, y.value] = [pixel % $("picture").width, Math.floor(pixel / $("picture").width)];
 });
 
 // Brightness
@@ -288,7 +314,10 @@ async function showState() {
   const askedAt = performance.now();
   const state = (lastState = await api("state"));
   document.body.classList.remove("offline");
-  say("about", `${state.chip}, ${state.width} × ${state.height}`);
+  await showSegments(state);
+  const digits = (state.width / 4) * (state.height / 5);
+  const size = state.segments ? `${digits} digit${digits === 1 ? "" : "s"}` : `${state.width} × ${state.height}`;
+  say("about", `${state.chip}, ${size}`);
   const later = state.pending ? " The brightness and picture below will be sent when it is back." : "";
   if (state.trouble) showHealth("Board lost", `No board: ${state.trouble.replace(/\w$/, "$&.")}${later}`);
   else showHealth("Live");

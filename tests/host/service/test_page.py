@@ -1,15 +1,18 @@
 """What the page says of each state of a sign, in a browser. The server is bound to 127.0.0.1 only."""
 
 import threading
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import pytest
 
 from dmchain.chips import Method
+from dmchain.display import Layout
 from dmchain.errors import DmchainError
 from dmchain.host import Diagnosis, Fault
 from dmchain.host.service import access, api
+from dmchain.host.service.faults import KnownFaults
 from dmchain.host.service.server import PageServer
 
 from .browser import open_page
@@ -67,6 +70,22 @@ def test_it_says_when_the_picture_is_not_the_hosts_and_shows_warnings_as_text(pa
     expect(page.locator("#warnings")).to_contain_text("<b>flash</b>")
     sign.keys["picture"] = "unknown"
     expect(note).to_contain_text("not known")
+
+
+def test_it_draws_digits_as_segments_and_outlines_a_faulty_one(page):
+    sign = ScriptedSign()
+    sign.display = replace(sign.display, width=8, height=5, layout=Layout(segments="abcdefg."))
+    sign.known = KnownFaults(sign.display)
+    sign.faults, sign.light = sign.known.to_json, lambda: 4095 * (np.arange(16) == 0)
+    sign.known.add(diagnosis(Method.ALL_ONES, 16, Fault("open", 0, 0, 9, 0, 6, 1, "W", digit=1, segment="b")))
+    with PageServer(sign) as server:
+        page.goto(server.urls[0])
+        expect(page.locator("#faults")).to_contain_text("digit 1, segment b")
+        box = "path => (({x, y, width, height}) => [x, y, width, height])(path.getBBox())"
+        x, y, width, height = page.locator('#segments [fill="rgb(255,255,255)"]').evaluate(box)
+        assert page.locator("#segments path").count() == 16 and x < 1 and y < 1 and width > 3 * height
+        x, y, width, height = page.locator("#marks .mark").evaluate(box)
+        assert 6 < x < 7 and y < 1 and height > 3 * width
 
 
 def test_diagnose_keeps_the_focus_announces_its_result_and_its_error_goes_with_the_cause(page, sign):
