@@ -57,6 +57,11 @@ def test_a_price_lights_the_usual_segments_in_any_wiring_order():
     assert frames(sign(10, length=5), "0123456789") == [CODES]
 
 
+def test_a_sender_finds_each_segment_at_its_documented_pixel():
+    cell = [" a  ", "f b ", " g  ", "e c ", " d ."]
+    assert "".join(cell[y][x - 4] for x, y, _ in map(sign().locate, range(8, 16))) == "abcdefg."
+
+
 ONE, TWO, THREE = CODES[1:4]
 
 
