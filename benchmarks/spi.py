@@ -72,8 +72,8 @@ class Sightings:
 
     def frame_hz(self) -> float:
         first_s = {frame: seconds for frame, _, seconds in reversed(self.seen)}
-        last = max(first_s)
-        return (last - 1) / (first_s[last] - first_s[1])  # the first frame had no other to wait for
+        starts_s = sorted(first_s.values())[1:]  # the first frame had no other to wait for
+        return (len(starts_s) - 1) / (starts_s[-1] - starts_s[0])
 
 
 def stream(sim: Simulation, adapter: Any, pictures: np.ndarray, host_s: float) -> Sightings:
