@@ -14,7 +14,6 @@ from dmchain.display import Timing, load
 from dmchain.errors import InputError
 from dmchain.host.client import Client
 from dmchain.platforms.figures import figures_of
-from dmchain.protocol import Request, pack_words
 from dmchain.sim import Simulation
 
 from .lint import lint
@@ -113,8 +112,8 @@ def show_a_picture(display, built):
         client = Client(display, start(bench).port)
         client.identify()
         levels = np.rint((np.arange(256) / 255) ** 2.2 * display.max_level).astype(int)
-        client._request(Request.CURVE, pack_words(np.tile(levels, display.count), display.depth))
-        client._request(Request.FRAME_8, values.tobytes())
+        client.set_curve(levels)
+        client.send_values(values)
         bench.run(timing.swap_s + 1 / timing.refresh_hz)
         assert bench.look().levels.tolist() == levels[values].tolist()
         assert bench.violations == []
