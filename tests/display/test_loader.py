@@ -94,7 +94,7 @@ def test_files_as_people_save_them(from_files, variant):
     ("text", "words"),
     [
         (toml("DM643"), "did you mean DM634"),
-        (toml("TLC5940"), "use DM133, DM137, DM13A, DM13H, DM631, DM633 or DM634"),
+        (toml("TLC5940"), "use DM133, DM137, DM13A, DM13H, DM631, DM633, DM634 or FM6126A"),
         (toml(chain="cuont = 2"), "unknown key 'cuont' in .chain.; did you mean count"),
         (toml(chain="baud = 115200"), "belongs under .board."),
         (toml(rest="[bord]"), r"did you mean \[board\]"),
@@ -113,7 +113,7 @@ def test_files_as_people_save_them(from_files, variant):
         (toml(rest="[board]\nbaud = 9600"), "from 115200 to 12000000"),
         (toml(rest="[board]\nbaud = 12000001"), "from 115200 to 12000000"),
         (toml(display="colors = 'RGG'"), "each at most once"),
-        (toml(display="depth = 8"), "own 16-bit PWM.*DM133, DM137, DM13A and DM13H"),
+        (toml(display="depth = 8"), "own 16-bit PWM.*DM133, DM137, DM13A, DM13H and FM6126A"),
         (toml("DM137", display="depth = 17"), "from 1 to 16"),
         (toml("DM137", display="depth = 0"), "depth = 0"),
         (toml("DM137", display="scan_rows = 33"), "from 1 to 32"),
