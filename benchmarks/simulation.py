@@ -1,7 +1,7 @@
 """Simulation speed: `python benchmarks/simulation.py [engines] [plain] [scaling] [wall] [large] [replay]`.
 
-`against_amaranth`, `against_diagnosis` and `against_wall` run side by side with the release, which they take
-from git. They and `thousand` have their caches warm.
+`against_amaranth`, `against_diagnosis` and `against_wall` run side by side with the last release, which they
+take from git. They and `thousand` have their caches warm.
 
 Times are of the processor, child processes included, so that other work on the machine counts for little.
 The commands start with nothing compiled but Yosys itself, and their memory includes the compiler's.
@@ -25,7 +25,7 @@ from dmchain.sim import Simulation
 
 ROOT = Path(__file__).resolve().parents[1]
 WALL = ROOT / "examples" / "wall.toml"
-RELEASE = "7df82e8"
+RELEASE = "2d484d2"
 
 # Runs Python, and prints its peak memory. That begins at its parent's, so the parent must be this small.
 PEAK = """
@@ -178,7 +178,7 @@ def warm_simulate_s(folder: Path, version: Path, chip: str, length: int, engine:
 
 def against_amaranth(folder: Path) -> None:
     then, now = (warm_simulate_s(folder, version, "DM631", 8, "amaranth") for version in versions(folder))
-    print(f"8 DM631s on Amaranth: {now:.1f} s, the release {then:.1f} s: {then / now:.1f} times (target 2)")
+    print(f"8 DM631s on Amaranth: {now:.1f} s, the release {then:.1f} s: speed {then / now:.2f}")
 
 
 def against_diagnosis(folder: Path) -> None:
@@ -186,7 +186,7 @@ def against_diagnosis(folder: Path) -> None:
         warm_simulate_s(folder, version, "DM137", 200, "verilator", "--diagnose")
         for version in versions(folder)
     )
-    print(f"200 DM137s, diagnosed: {now:.1f} s, the release {then:.1f} s: {then / now:.1f} times (target 5)")
+    print(f"200 DM137s, diagnosed: {now:.1f} s, the release {then:.1f} s: speed {then / now:.2f}")
 
 
 def against_wall(folder: Path) -> None:
@@ -194,7 +194,7 @@ def against_wall(folder: Path) -> None:
     # The release's description, which both can read.
     (folder / "display.toml").write_text((both[0] / "dmchain" / WALL.relative_to(ROOT)).read_text())
     then, now = (float(python(folder, version, "-c", PACE)[1]) for version in both)
-    print(f"The wall, cycles a second: {now:.0f}, the release {then:.0f}: {now / then:.2f} times (target 1)")
+    print(f"The wall, cycles a second: {now:.0f}, the release {then:.0f}: speed {now / then:.2f}")
 
 
 def thousand(folder: Path) -> None:

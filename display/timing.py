@@ -20,7 +20,7 @@ _SYSTEM_HZ = 50e6  # twice the chips' rating, and about all that an iCE40 UP5K c
 _CYCLES_PER_BIT = 3.5
 _CYCLES_PER_BIT_AT_DEPTH_1 = 3.9
 
-_WANTED_FRAME_HZ = 60
+_WANTED_FRAME_HZ = {"uart": 60, "spi": 120}
 _SHALLOW_DEPTH = 8
 _PARSER_CYCLES = 10  # for a byte from SPI
 _PLL_SHARE = 0.95  # a board's PLL mostly comes this near to the ideal clock
@@ -208,7 +208,7 @@ def _affordable_swap_s(display: Display) -> float:
     if display.depth <= _SHALLOW_DEPTH:
         return inf
     transfer_s = link_s(display, display.outputs * display.stored_bits / 8)
-    return max(1 / _WANTED_FRAME_HZ - transfer_s, transfer_s / 4)
+    return max(1 / _WANTED_FRAME_HZ[display.link] - transfer_s, transfer_s / 4)
 
 
 def _rating(display: Display) -> str:
