@@ -20,7 +20,7 @@ class _Fm6126aSequences(OnOff):
         super().restart()
 
     def _write_register(self, rises: int, word: int) -> None:
-        """Send the word to every chip of every chain, highest bit first. The last chip's ends under LAT."""
+        """Send the word to every chip, highest bit first. LAT is high for the last `rises` clocks."""
         s = self.s
         bits = [Do.CLK | (Do.ONES if word >> n & 1 else Do.NOTHING) for n in reversed(range(OUTPUTS))]
         if self.setup.length > 1:

@@ -21,7 +21,7 @@ class Writer(enum.Enum, shape=2):
 
 
 class Arbiter(wiring.Component):
-    """Decides whether the host, the show or the test pattern writes frames. It adds no latency.
+    """An arbiter between the writers of frames: the host, the show and the test pattern. It adds no latency.
 
         host --+                      +-- pattern
                +-> bytes -> parser -> parsed -+-> levels

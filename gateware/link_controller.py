@@ -1,4 +1,4 @@
-"""The controller behind its link, on byte streams. A transport turns it into a whole design."""
+"""The controller behind its link, on byte streams. A UART or an SPI slave makes it a whole design."""
 
 from typing import Any
 
@@ -106,7 +106,10 @@ class LinkController(wiring.Component):
         return m
 
     def _dimmed(self, m: Module, parser: RequestParser, levels: Any) -> Any:
-        """These levels, after the show's dimmer if the design has one. EN dims a show without it."""
+        """Pass `levels` through a ShowDimmer, and return its output.
+
+        There is no dimmer in a design without a show, or in one that dims by EN. `levels` is then returned.
+        """
         if self.display.boot != "show" or "dimming" in self._controller.signature.members:
             return levels
         m.submodules.dimmer = dimmer = ShowDimmer(self.display.depth, dither=self.display.dither)

@@ -1,4 +1,4 @@
-"""The gamma tables of `frame_bits = 8`, which make levels of the stored values as they are shifted."""
+"""The gamma tables of `frame_bits = 8`, which turn stored values into levels as they are shifted."""
 
 from typing import Any
 
@@ -99,7 +99,7 @@ class OutputGamma(wiring.Component):
         return m
 
     def _load(self, m: Module) -> tuple[Any, Signal]:
-        """Returns the words to write, and the number of the front bank."""
+        """Add the tables' loader. Returns the words to write, and the number of the front bank."""
         depth, count = self._display.depth, self._display.count
         shape = Geometry(words=_VALUES, lanes=count, rows=1, word_bits=depth, lane_bits=depth)
         m.submodules.counter = counter = AddressCounter(shape)

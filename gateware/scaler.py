@@ -14,7 +14,7 @@ HALF = 1 << FACTOR_BITS - 1
 
 
 def prescaled(levels: np.ndarray) -> np.ndarray:
-    """A table's entries for these levels. A Scaler divides by 256, so this makes a factor of 255 exact."""
+    """The levels times 256/255. A Scaler divides by 256, so a factor of 255 then gives them back exactly."""
     return np.rint(levels * 256 / 255).astype(int)
 
 

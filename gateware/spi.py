@@ -21,15 +21,15 @@ _WIRES = {"sck": In(1), "cs_n": In(1, init=1), "copi": In(1), "cipo": Out(1)}  #
 class SpiSlave(wiring.Component):
     """An SPI slave for mode 0, highest bit first. SCK is a clock domain of its own.
 
-    Each direction crosses the domains in a register that stays still, with a toggle through a synchroniser.
-    That needs no edge of SCK after a byte's last. A high `cs_n` discards a partial byte.
+    Bytes cross between the domains by a toggle handshake, from a holding register. So SCK may stop after a
+    byte's last bit. A high `cs_n` discards a partial byte.
 
     Ports:
         sck, cs_n, copi (in): The wires, with no register in their I/O cells.
         cipo (out): It changes after SCK rises, which leaves a whole period for the way to the host.
         received (out): Each byte. One that is not taken within a byte's time is overwritten by the next.
         reply (in): Bytes below 0x80. They are sent only once a select has brought POLL_BYTES zeros in a row.
-        flags (in): For the SpiStatus that is sent in every other byte's time.
+        flags (in): For the SpiStatus, which is sent whenever no byte of a reply is.
     """
 
     def __init__(self) -> None:

@@ -25,12 +25,12 @@ def dims_by(display: Display) -> str:
 
 
 def board_keeps_brightness(display: Display) -> bool:
-    """Whether the controller holds a part of the brightness, which a reset takes from it."""
+    """Whether the controller stores a GBC code or a dimming value, which a reset would lose."""
     return dims_by(display) != "levels" or display.boot == "show"
 
 
 def level_gain(display: Display, state: State) -> float:
-    """The part of the brightness that the levels must make."""
+    """The gain to apply to the levels: the part of the dimming that GBC or EN cannot do."""
     share = state.percent / 100
     if dims_by(display) == "levels" or not share:  # only a black frame is wholly dark
         return share
@@ -48,7 +48,7 @@ def en_dimming(state: State) -> int:
 
 
 def show_dimming(display: Display, state: State) -> int:
-    """The argument of `Client.dim_show`. It is rounded down, so that a show is never the brighter."""
+    """The argument of `Client.dim_show`. It is rounded down, so the show is never brighter than asked."""
     gain = level_gain(display, state)
     return UNDIMMED if gain == 1 else min(UNDIMMED - 1, int(256 * gain))
 

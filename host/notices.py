@@ -1,10 +1,10 @@
-"""Warnings that stand until their cause has gone."""
+"""Warnings that stay active until their cause has gone."""
 
 from collections.abc import Callable
 
 
 class Notices:
-    """A set of standing warnings, each under the name of its cause. `warn` is told of each new one."""
+    """A set of active warnings, keyed by cause. `warn` is called with each new one."""
 
     def __init__(self, warn: Callable[[str], None] = lambda words: None) -> None:
         self._warn = warn

@@ -1,6 +1,6 @@
 """The rules for a sign's brightness and picture: what is wanted, what the sign has, and what is saved.
 
-- A wish is recorded before it is sent. It stays *due* until the sign has taken it.
+- A change is recorded before it is sent. It stays *due* until the sign has taken it.
 - The brightness is sent before the picture.
 - A reset, or a call that fails on the way, makes everything due again.
 - The file never holds an older picture than the sign. It is cleared of its picture before a new one is sent.
@@ -21,7 +21,7 @@ PictureKnowledge = Literal["known", "unknown", "own"]
 
 
 class StateTracker:
-    """The state that is wanted of one sign, and how much of it the sign and the file have. It sends nothing.
+    """A record of a sign's wanted state, and of how much of it has been sent and saved. It sends nothing.
 
     `status` is the sign's first answer. Without a `file`, nothing is saved.
     """
@@ -54,7 +54,10 @@ class StateTracker:
         return self.brightness_due or self.picture_due
 
     def want(self, **changes: Any) -> None:
-        """Record new values for fields of `wanted`. Save what must outlast a crash while they are sent."""
+        """Record new values for fields of `wanted`.
+
+        The file is written first where it must be, so that it stays true if the program dies while sending.
+        """
         display, before = self._display, self.wanted
         self.wanted, self.has_wishes = replace(before, **changes), True
         if "levels" in changes:
@@ -72,7 +75,7 @@ class StateTracker:
         self.save()
 
     def want_black_if_unknown(self) -> None:
-        """Record that a black frame must replace a picture that the host does not have."""
+        """Make a black frame the wanted picture, if the host has no other."""
         if self.wanted.levels is None:
             self.want(levels=np.zeros(self._display.outputs, np.uint16))
 
@@ -83,7 +86,10 @@ class StateTracker:
         self._picture_due, self.picture = False, "known"
 
     def lost(self, status: Status | None) -> None:
-        """The sign may have lost everything. `status` shows the reset or time-out; None means no contact."""
+        """Mark the brightness and the picture as due again, since the sign may have lost them.
+
+        `status` is the reply that showed a reset or a time-out. It is None if the sign did not answer.
+        """
         self.brightness_due |= self.wanted.is_adjusted
         self._picture_due = True
         self.picture = self._seen(status, was_reset=self.wanted.levels is None) if status else "unknown"

@@ -122,7 +122,7 @@ def _zeros(timing: Timing, beats: int) -> int:
 
 
 def _keep_alive_ms(display: Display, busy_bytes: int) -> int:
-    """Half of what is left of `timeout_s` once the sender has spent `busy_bytes` between two requests."""
+    """The keep-alive period: half of what remains of `timeout_s` after sending `busy_bytes`."""
     if not display.timeout_s:
         return 0
     busy_ms = 1000 * link_s(display, busy_bytes)

@@ -1,4 +1,4 @@
-"""The changes to display.toml that make a display fit its board. Each is tried before it is named."""
+"""Cures: changes to display.toml that make a display fit its board. Each is tried before it is suggested."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
@@ -30,7 +30,7 @@ FRAME_BITS_COST = (
 
 
 def verify(display: Display, board: Board) -> None:
-    """Refuse what `dmchain check` refuses, but quickly, because the error names no cure."""
+    """Raise the error that `dmchain check` would raise, but without the slow search for cures."""
     assign_pins(display, board)
     place_memories(display, board)
     board_timing(display, board).check_link()
@@ -49,7 +49,7 @@ def accepts(display: Display, board: Board) -> bool:
 
 
 def without_link(display: Display) -> Display:
-    """The display with the link's keys made harmless, for the cures of a design that has no link."""
+    """The display with link keys that always fit, for finding the cures of a design that has no link."""
     slowest = {"spi_mhz": MIN_SPI_MHZ} if display.link == "spi" else {"baud": MIN_BAUD}
     return replace(display, boot="dark", timeout_s=None, **slowest)
 
@@ -66,7 +66,10 @@ def naming_cures(display: Display, board: Board) -> Iterator[None]:
 
 
 def advice(cures: Iterable[Cure], boards: list[str], spell: Callable[[str, Any], str] | None = None) -> str:
-    """The cures as the end of a message. `spell` writes one change; by default, as in display.toml."""
+    """The end of an error message, which lists the cures and the other `boards` that would fit.
+
+    `spell` formats one key and its value. By default they are written as in display.toml.
+    """
     ways = [" and ".join((spell or _as_toml)(*change) for change in cure.items()) for cure in cures]
     ways += [f"another board ({', '.join(boards)})"] * bool(boards)
     return f"it would fit with {', or '.join(ways)}" if ways else "share it among several controllers"
@@ -86,7 +89,7 @@ def other_boards(display: Display) -> list[str]:
 
 
 def size_cures(display: Display, board: Board) -> list[Cure]:
-    """The cures for too little memory or too few pins. They cut the picture only if nothing else works."""
+    """The cures for too little memory or too few pins. They shrink the picture only if nothing else works."""
     savers = _changes(display, {"readback": False})
     if "row_lines" in display.wires:
         savers.append({"row_select": "binary"})
@@ -151,7 +154,7 @@ def _changes(display: Display, *cures: Cure) -> list[Cure]:
 
 
 def _subsets(cures: list[Cure], size: int) -> list[Cure]:
-    """Each way to join so many of these cures."""
+    """Every combination of `size` of these cures, each merged into one."""
     return [reduce(or_, subset, {}) for subset in combinations(cures, size)]
 
 
@@ -203,7 +206,10 @@ def _rewired(display: Display, also: Cure) -> Iterator[Cure]:
 
 
 def _cut(display: Display, cure: Cure) -> list[Cure]:
-    """A cure that removes outputs, with each smaller picture that may suit the rest; the largest first."""
+    """Variants of a cure that removes chips. Each also lowers `width` or `height`, to suit the chips left.
+
+    Those that keep the most of the picture come first.
+    """
     chips = cure.get("length", display.length) * cure.get("count", display.count) * display.scan_rows
     pixels = chips * (16 - len(set(display.layout.unused))) // len(display.colors)
     area, cuts = display.width * display.height, []

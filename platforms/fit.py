@@ -26,7 +26,10 @@ def fit(display: Display, platform: Target = None) -> Fit:
 
 
 def pin_table(display: Display, platform: Target = None) -> list[Pin]:
-    """Assign a pin to every wire. If the board has too few, raise an error that says what would fit."""
+    """Assign a pin to every wire. The pins of `tie_low` are not listed.
+
+    If the board has too few pins, raise an error that says what would fit.
+    """
     board = find_board(display, platform)
     with naming_cures(display, board):
         return [pin for pin in assign_pins(display, board) if not pin.is_tied]

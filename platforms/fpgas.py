@@ -30,7 +30,7 @@ class Package:
 
     @property
     def choices(self) -> str:
-        """The cure for a pin that does not exist."""
+        """The end of the error for a pin that does not exist. It says which pins do."""
         if len(self.pins) <= 40:
             return f"its I/O pins are {', '.join(self.pins)}"
         return f"give one of its {len(self.pins)} I/O pins as the datasheet names it, such as {self.pins[0]}"

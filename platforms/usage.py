@@ -71,9 +71,10 @@ def place_memories(display: Display, board: Board) -> Fit:
 
 
 def place_with_spare(display: Display, board: Board) -> Fit:
-    """Place the frames of a user's own design, whose other memories are not known.
+    """Choose the frames' memory for a user's own design, whose other memories are not known.
 
-    SPRAM, and then the shorter program, are taken if that leaves the design some block RAM to spare.
+    The first choice that leaves `_SPARE_BLOCKS` block RAMs free is taken. Block RAM is tried first, then
+    SPRAM, and then both again with the compact program, which visits each row less often.
     """
     hz = system_hz(display, board)
     for compact in False, True:
@@ -139,7 +140,7 @@ def logic_cells(display: Display) -> int:
 
 
 def cell_terms(display: Display) -> dict[str, float]:
-    """The properties of a display in which its number of logic cells is nearly linear."""
+    """The terms of the linear model that estimates a display's logic cells. `_CELLS` has their weights."""
     return {
         "base": 1,
         "chain": display.count,

@@ -152,7 +152,11 @@ class Greyscale(Sequences):
     # Evaluating schedules.
 
     def _best_schedule(self) -> Schedule:
-        """Choose a schedule. Counting cycles takes a wider timer, so it counts ticks wherever those do."""
+        """Choose a schedule.
+
+        One that counts system clock cycles needs a wider timer. So it is considered only if no schedule that
+        counts ticks is adequate.
+        """
         min_hz, schedules = self.setup.refresh_hz, self._candidates(self.setup.divider)
         # A chip's own SHINE steps are written in ticks, and so is dimming.
         may_count_cycles = self.setup.divider > 1 and not self.dimmable and not self.s.uses(Do.SHINE)

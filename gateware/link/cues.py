@@ -16,4 +16,4 @@ CUES = wiring.Signature(
         "word": In(CUE_BITS),  # the payload of the hold or label; valid until the next packet's payload
     }
 )
-"""The directions are the player's."""
+"""The signature between the player and the parser, with the player's directions."""

@@ -39,7 +39,7 @@ def _payloads(display: Display, program: Program) -> dict[int, tuple[int, int]]:
 
 
 class RequestParser(wiring.Component):
-    """Turns the link's bytes into frames, settings and jobs.
+    """A packet parser, which turns the link's bytes into frames, settings and jobs.
 
         bytes -> Deframer -> HeaderReader -> LengthCheck -> Deserializer -> levels, settings, gamma
 
@@ -47,7 +47,7 @@ class RequestParser(wiring.Component):
     packet's CRC and length are right. A request whose sink is busy is read to its end, and answered BUSY.
     A packet's commit, job, answer or `damaged` comes in the cycle after its delimiter is taken.
 
-    A byte takes at least 18 cycles. For SPI, a larger length check and deserializer make that 10.
+    A byte takes at least 18 cycles. For SPI, a faster length check and deserializer cut that to 10.
 
     Ports:
         bytes (in): The bytes, at any pace. The stream stalls while a word is being stored.
@@ -229,7 +229,7 @@ class RequestParser(wiring.Component):
 
 
 def _one_word_sink(m: Module, width: int, name: str) -> Any:
-    """A LoadSignature port that is full after one word. It needs no register: the deserializer keeps it."""
+    """A LoadSignature port that is full after one word. The word stays in the deserializer."""
     load: Any = LoadSignature(width).create(path=(name,))
     full = Signal(name=f"{name}_full", reset_less=True)
     m.d.comb += [load.words.ready.eq(load.words.valid & ~full), load.full.eq(full)]

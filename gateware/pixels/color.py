@@ -126,7 +126,7 @@ def _registered(m: Module, value: Any, name: str) -> Signal:
 
 
 def _tables(display: Display) -> np.ndarray:
-    """What the frame store is to hold for each value, by channel; or one table, if all channels are alike."""
+    """The gamma tables from a pixel's values to stored words: one a channel, or one if all are equal."""
     balance = dict(display.white_balance)
     if display.frame_bits and chain_gains(display) is not None:  # the core's tables have the white balance
         return np.arange(256)

@@ -48,7 +48,7 @@ def jobs_of(timing: Timing) -> list[Job]:
 
 
 class PixelCore(wiring.Component):
-    """A Core that is drawn on by pixel, and that reports real faults.
+    """A Core with a pixel pipeline at its input, and a fault filter on its findings.
 
     The brightness scales each pixel's levels as it is drawn. It acts at once at depth 1, through EN or
     GBC, and with `frame_bits = 8`, through the gamma tables.

@@ -1,4 +1,4 @@
-"""The writer of one GBC code to all chips."""
+"""The loader of the settings, for front ends that give all chips the same GBC code."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from ..store.ports import LoadSignature
 
 
 class GbcWriter(wiring.Component):
-    """Loads every chip's command word whenever the wanted GBC code changes.
+    """A settings loader. It writes one GBC code to every chip, whenever the wanted code changes.
 
     Ports:
         code (in): The code at full brightness.

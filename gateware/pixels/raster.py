@@ -14,10 +14,10 @@ PIXEL = data.StructLayout({"b": 8, "g": 8, "r": 8, "first": 1, "last": 1})
 
 
 class RasterDecoder(wiring.Component):
-    """Counts pixels and lines, and commits a frame only if its shape is the display's.
+    """A pixel and line counter. It commits a frame only if the frame has the display's size.
 
     A `first` always starts a new frame. A line of the wrong length drops the frame, and pixels are then
-    discarded until the next `first`. So are lines after a whole frame.
+    discarded until the next `first`. Lines after a whole frame are discarded too.
 
     Ports:
         pixels (in): A stream of PIXEL. `ready` comes from a register.

@@ -1,4 +1,4 @@
-"""The writer of the gamma tables of `frame_bits = 8`, in which the brightness acts."""
+"""The loader of the gamma tables for `frame_bits = 8`. It scales them by the brightness."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..store.rom import Rom
 
 
 class TableWriter(wiring.Component):
-    """Loads every chain's gamma table after reset, and again whenever the brightness changes.
+    """A loader of every chain's gamma table. It runs after reset, and whenever the brightness changes.
 
     Ports:
         brightness (in): The light; 255 is full.

@@ -27,12 +27,12 @@ _LED_KINDS = {Test.OPEN: FaultKind.OPEN, Test.SHORT: FaultKind.SHORT, Test.GROUN
 
 
 class ChainCheck(wiring.Component):
-    """Judges a chain as a wire, from its findings: is it noisy, cut, or of another length?
+    """A checker of a chain's wiring. It decides whether the chain is noisy, cut or of the wrong length.
 
     Ports:
         finding, valid (in): Each finding of the chain, at most every other cycle.
         clear (in): Begins a new chain.
-        excused (in): An untrusted report has another cause than the wire.
+        excused (in): Findings that are not `trusted` do not count as a cut.
         noisy, cut, length (out): The verdict, two cycles after a finding. At most one is high.
     """
 
@@ -96,9 +96,10 @@ class ChainCheck(wiring.Component):
 
 
 def heat_flags(display: Display, tests: set[Test]) -> dict[FaultKind, tuple[Test, int, int]]:
-    """The places of the thermal flags: the test, the farthest chip's position, and the step to the next.
+    """Where the chips' thermal flags lie in the findings.
 
-    The chip's `read_heat` is given numbers in place of bits, and so shows which ones it picks.
+    For each kind of fault, that is the test, the farthest chip's position, and the stride between chips. They
+    are found by calling the chip's `read_heat` with numbers in place of bits.
     """
     positions = display.length * OUTPUTS
     numbered: Any = {
@@ -123,7 +124,7 @@ def heat_flags(display: Display, tests: set[Test]) -> dict[FaultKind, tuple[Test
 
 
 class FaultFilter(wiring.Component):
-    """Collects one chain's findings, and then sends that chain's faults.
+    """A filter from findings to faults. It collects one chain's findings, and then sends its faults.
 
     A chain that is cut, noisy or of another length gives that one fault, once in a job. An output with no LED
     is never open. An output that is shorted to ground is not also open. A chip that has shut down is not also
@@ -288,7 +289,7 @@ class FaultFilter(wiring.Component):
     def _store_heat(
         self, m: Module, finding: Any, taken: Signal, job: Signal, seen: Signal, chip: Any
     ) -> tuple[Any, Any]:
-        """Keep each chip's thermal flags. Returns whether `chip` is hot, and has shut down, a cycle later."""
+        """Store each chip's thermal flags. Returns `chip`'s hot flag and shutdown flag, a cycle later."""
         flags, display = {}, self._display
         for kind, (test, offset, stride) in self._heat.items():
             name, is_flag = kind.name.lower(), taken & (finding.test == test)

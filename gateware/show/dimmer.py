@@ -20,7 +20,7 @@ class ShowDimmer(wiring.Component):
 
     Ports:
         input (in): A set of levels.
-        from_flash (in): It is the show's.
+        from_flash (in): The levels are the show's.
         dimming (in): The show's light, in 256ths; 255 is all of it.
         output (out): The levels. A scaled one is offered eleven cycles after it is at `input`.
     """

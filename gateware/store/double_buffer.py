@@ -89,7 +89,7 @@ class Banks(wiring.Component, ABC):
         return m
 
     def _write_back_bank(self, m: Module, is_free: Any) -> tuple[Any, Any]:
-        """Returns whether a copy reads the front bank in this cycle, and its address there."""
+        """Add the write logic. Returns the read enable and the address with which a copy reads the front."""
         shape, memory, write, words = self._geometry, self.memory, self.write, self.write.words
         m.submodules.piece = piece = Counter(shape.pieces)
         location, lane = self._locate(words.payload.address)

@@ -20,7 +20,7 @@ class Rom(wiring.Component):
     """A synchronous ROM: in logic if it is small, and otherwise in block RAM.
 
     Ports:
-        addr (in): The address. One beyond the last word reads an undefined value.
+        addr (in): The address. Any address past the last word reads an undefined value.
         data (out): Its word, a cycle later.
     """
 

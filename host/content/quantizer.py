@@ -50,7 +50,7 @@ class Quantizer:
         return np.rint(light * gain).astype(np.uint16)
 
     def values(self, light: Light) -> NDArray[np.uint8]:
-        """What a display with `frame_bits = 8` stores. Its tables apply the white balance and the gain."""
+        """The 8-bit values for a display with `frame_bits = 8`. Its tables apply the balance and the gain."""
         return nearest_values(self._display, light * self._unbalance)
 
     def curve(self, gain: float = 1) -> Levels:

@@ -75,7 +75,7 @@ class FtdiSpi:
 
 
 def device_url(url: str) -> str:
-    """One URL for all those that now lead to the same interface. If `url` leads to none, it is returned."""
+    """The canonical URL of the USB interface at `url`, or `url` itself if there is no such interface."""
     try:
         with _opening(url):
             found, interface = _find(url)

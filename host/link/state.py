@@ -119,7 +119,10 @@ class StateFile:
         return self._folder / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:16]}.json"
 
     def _newest(self) -> dict[str, Any] | None:
-        """The newest copy that is for this display and this device."""
+        """The contents of the newest state file that matches this display and this device.
+
+        A port has a file under its device node, and one under each symbolic link to that node.
+        """
         node, copies = _node(self._name), []
         for path in map(self._path, dict.fromkeys((node, self._name))):
             try:

@@ -29,7 +29,10 @@ class Port(Protocol):
 
 
 class SpiPort(Protocol):
-    """An SPI master in mode 0. `write` may take several selects. `exchange` takes one, of under 1,000 bytes.
+    """An SPI master in mode 0.
+
+    A *select* is one transfer with `cs_n` low. `write` may split its data over several selects. `exchange`
+    uses exactly one, and is given fewer than 1,000 bytes.
 
     If the port has `monotonic` and `sleep` methods, the host uses them as the clock. If it has a `wiring`
     text, that says what to check when nothing answers.
@@ -40,7 +43,7 @@ class SpiPort(Protocol):
 
 
 class Transport(Protocol):
-    """What a `Channel` needs of the wire."""
+    """The interface between a `Channel` and its port."""
 
     corruption_cure: str
 
@@ -135,7 +138,7 @@ class SpiTransport:
         return replies
 
     def _fetch(self, room: int) -> None:
-        """Poll the state, and go on for `room` bytes. Then choose the room for the next read."""
+        """Read the state and up to `room` bytes of replies, in one select. Then size the next read."""
         self._state, replies = split_read(self._port.exchange(bytes(POLL_BYTES + room)))
         self._read_at, self._room = self._now(), 0
         if not self._state:  # nothing drives the wire

@@ -40,7 +40,7 @@ class Connections:
 
 @contextmanager
 def answering(transport: asyncio.Transport | None) -> Generator[None]:
-    """Within the block the client waits for the server, so its connection is not closed."""
+    """Mark a connection as being answered, so that no limit closes it within the block."""
     connection = transport and transport.get_protocol()
     if not isinstance(connection, _Connection):  # the client has hung up
         yield

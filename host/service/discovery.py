@@ -19,7 +19,7 @@ from ..link.port import is_ftdi
 
 @contextmanager
 def advertising(port: str, http_port: int) -> Generator[None]:
-    """Within the block, direct commands for the serial `port` to 127.0.0.1:`http_port`."""
+    """Publish, for the length of the block, that 127.0.0.1:`http_port` serves the serial `port`."""
     from filelock import FileLock
 
     folder = _folder()

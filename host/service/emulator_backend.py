@@ -131,7 +131,7 @@ class EmulatorBackend:
 
 
 def _standing(message: Message) -> Message:
-    """One frame of a message. To send the others, the page would have to keep the port from the commands."""
+    """A message reduced to one still frame. Playing it would hold the port, and so lock the commands out."""
     clip = message.clip
     warnings = [*clip.warnings, *[_STANDS_STILL] * message.moves]
     return replace(message, clip=Clip([1], lambda step: clip.frame(clip.poster), warnings=warnings))

@@ -66,7 +66,7 @@ class Message:
 
 
 class MessagePlayer:
-    """A sign's message, the timing of its frames, and the file that keeps it under the name `port`.
+    """A player of a sign's message. It times the frames, and saves the message under the name `port`.
 
     The message's name is the `source` of each of its frames. Any other picture, from any program, changes the
     device's source, and so ends the message.
@@ -89,7 +89,10 @@ class MessagePlayer:
         return message.to_json() if message and message.name == source else None
 
     def put(self, device: Device, message: Message | None) -> None:
-        """Show a message, or darkness in place of the present one. It is kept if the change is pending."""
+        """Show a message, or with None clear the present one.
+
+        If the sign fails to answer and the change stays pending, the message is still recorded and saved.
+        """
         try:
             if message:
                 device.show(message.clip.frame(0), source=message.name)

@@ -28,7 +28,7 @@ _SCALING_KEYS = "width", "height", "fit", "gamma", "depth"
 
 
 def decode(data: bytes, display: Display) -> Clip:
-    """The picture or animation in a file's bytes, at the display's size."""
+    """Decode a picture or an animation from a file's bytes, and scale it to the display."""
     if not _SIGNATURE.match(data):
         raise InputError(
             "the file is not a PNG, JPEG, GIF, WebP, AVIF or BMP picture; save it as one of these"

@@ -54,7 +54,7 @@ def _trace(make_kernel: Callable[[Any], Kernel]) -> list[object]:
 
 
 def _design() -> tuple[Module, list[Signal], list[Signal]]:
-    """A design with all that the scheduler treats specially, with its inputs and its outputs."""
+    """A test design that has every feature that `Scheduler` treats specially; its inputs; its outputs."""
     m: Any = Module()
     a: Any = ClockDomain("a")
     b: Any = ClockDomain("b", clk_edge="neg", async_reset=True)

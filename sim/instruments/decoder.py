@@ -96,7 +96,11 @@ class CommandInterpreter:
         self._commands, self._settings_next = commands, False
 
     def read(self, decoded: DecodedCommand, *, settings_pin: int) -> Meaning:
-        """`settings_pin` is the level of the model's `settings_pin` as LAT was released; 1 if it has none."""
+        """Interpret the next command.
+
+        `settings_pin` is the level of the model's `settings_pin` as LAT was released, or 1 if it has no such
+        pin.
+        """
         command = self._commands[decoded.name] if decoded.name else Command("")
         settings, self._settings_next = self._settings_next or not settings_pin, command.opens_settings
         name = "settings" if command.latches and settings else decoded.name

@@ -16,7 +16,10 @@ Remark = tuple[float, str]
 
 
 class Narrator:
-    """Names the commands and the broken rules in each batch. `checker` must have watched that batch last."""
+    """A source of a trace's text signals: the commands and the broken rules in each batch.
+
+    `checker` must have watched a batch just before it is given here.
+    """
 
     def __init__(self, circuit: RunningCircuit, checker: RuleChecker) -> None:
         self._model, self._checker = circuit.panel.model, checker

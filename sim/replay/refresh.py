@@ -73,7 +73,10 @@ def find_schedule(panel: Panel, light: LightLog, sample_ns: float) -> tuple[int 
 
 
 def row_share_violations(light: LightLog, share_ns: float, sample_ns: float) -> list[Violation]:
-    """The turns in which a row shone for longer than its share of a refresh."""
+    """A violation for each time that a row was lit for longer than `share_ns`, its share of a refresh.
+
+    The lit time is summed over a turn: a run of flashes on one row, with no long dark gap among them.
+    """
     flashes = light.flashes
     shining = np.array([image.any() for image in light.images])[flashes.images]
     # Darkness in which the other rows could have had their turns ends a turn too.

@@ -66,7 +66,7 @@ def banner(
 
 @dataclass(frozen=True)
 class _Area:
-    """The room for a text. `fit` gives the smallest size if all are too high."""
+    """The area that a text must fit. If the text is too high at every size, `fit` gives the smallest."""
 
     display: Display
     #: Text shrinks to be no wider than this, if it can.

@@ -34,7 +34,7 @@ class Charset:
 
     @classmethod
     def of(cls, properties: dict[str, str]) -> "Charset":
-        """The set that a font's properties give, or else the last two fields of its name."""
+        """A font's character set, from its CHARSET properties or else from the end of its FONT name."""
         fields = properties.get("FONT", "").split("-")
         registry, encoding = fields[-2:] if len(fields) == 15 else ("", "")
         name = properties.get("CHARSET_REGISTRY", registry).strip()

@@ -30,7 +30,7 @@ def is_bitmap_font(path: Path) -> bool:
 
 
 def read_font(path: Path, characters: Iterable[str]) -> tuple[BitmapFont, Charset]:
-    """Read those of `characters` that the file has."""
+    """Read a BDF or PCF font. Only the glyphs for `characters` are decoded."""
     data, part = _unzipped(path), "its header"
     try:
         file = Pcf(data) if data.startswith(MAGIC) else Bdf(decode_text(data, path))

@@ -85,7 +85,10 @@ def _system_face(lines: list[str]) -> ImageFont.FreeTypeFont:
 
 
 def _has_glyph(face: ImageFont.FreeTypeFont, character: str) -> bool:
-    """Pillow does not tell. But a font draws one and the same stand-in for every character that it lacks."""
+    """Whether the font has this character.
+
+    Pillow cannot say. So the character is drawn, and compared with the font's glyph for missing characters.
+    """
     plain = face.font_variant(size=32, layout_engine=ImageFont.Layout.BASIC)
     return character == " " or _ink(plain, character) != _ink(plain, _IN_NO_FONT)
 
