@@ -10,7 +10,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import platformdirs
 
 from ...display import Display
@@ -60,15 +59,13 @@ class KnownFaults:
         first_seen = {_place(fault): time for fault, time in before.since.items()}
         since = {fault: before.since.get(fault) or first_seen.get(_place(fault), now) for fault in faults}
 
-        wired = self._display.pixel_map >= 0
-        tested = int((np.any([*found.tested.values(), np.zeros_like(wired)], axis=0) & wired).sum())
-        is_full = tested and found.method and not found.method.live
+        is_full = found.leds_tested and found.method and not found.method.live
         is_same = before.summary and (before.since, before.untested) == (since, found.untested)
         summary = {
             "method": found.method,
             "time": now,
             "changed": before.summary["changed"] if is_same else now,
-            "leds_tested": tested,
+            "leds_tested": found.leds_tested or 0,
             "last_full": now if is_full else before.summary.get("last_full"),
         }
         self._record = _Record(since, found.untested, summary)

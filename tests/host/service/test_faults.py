@@ -17,7 +17,7 @@ FOURTH, NINTH = Fault("open", 0, 0, 4, 0), Fault("open", 0, 0, 9, 0)
 
 
 def found(method, lit, *faults):
-    return Diagnosis(method, list(faults), tested={"open": np.isin(range(16), lit)})
+    return Diagnosis(method, list(faults), tested={"open": np.isin(range(16), lit)}, leds_tested=len(lit))
 
 
 @pytest.fixture(autouse=True)

@@ -42,7 +42,7 @@ def sign(page):
 
 
 def diagnosis(method, leds, *faults):
-    return Diagnosis(method, list(faults), tested={"open": np.arange(16) < leds})
+    return Diagnosis(method, list(faults), tested={"open": np.arange(16) < leds}, leds_tested=leds)
 
 
 def test_it_says_what_was_tested_and_when(page, sign):
