@@ -16,8 +16,7 @@ from ...display import Display
 from ...errors import InputError
 from .apng import apng_frames
 from .gif import gif_frames
-from .scaling import TURNS, Fitted, fit, orientation
-from .srgb import over_black, srgb_conversion
+from .scaling import Fitted, fit
 from .video import refuse_video
 
 MAX_BYTES = 1 << 30
@@ -26,14 +25,6 @@ MAX_PIXELS = 80_000_000
 _UNTIMED_S = 0.1
 _RECENT_FRAMES = 32
 _OTHER_BYTE_ORDER = {"B": "L", "L": "B", "N": "B" if sys.byteorder == "little" else "L"}
-
-
-def load_picture(path: str | os.PathLike[str]) -> Image.Image:
-    """Load a picture, or an animation's first frame, at its own size: upright, in sRGB and over black."""
-    with _opened(Path(path)) as picture:
-        turn = TURNS.get(orientation(picture))
-        plain = over_black(srgb_conversion(picture)(picture))
-        return plain if turn is None else plain.transpose(turn)
 
 
 def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:

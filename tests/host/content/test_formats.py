@@ -13,7 +13,7 @@ from dmchain.chips import DM634
 from dmchain.display import Display
 from dmchain.errors import InputError
 from dmchain.host.content.levels import to_levels
-from dmchain.host.content.pictures import load_frames, load_picture, load_still
+from dmchain.host.content.pictures import load_frames, load_still
 
 SIGN = Display(chip=DM634, length=1, width=2, height=1)
 D50 = struct.pack(">3i", 63190, 65536, 54061)
@@ -87,7 +87,9 @@ def test_a_profile_is_honoured_unless_it_is_unusable(tmp_path, mode, color, prof
 )
 def test_damaged_exif_data_do_not_refuse_a_picture(tmp_path, suffix, tags, size):
     Image.new("RGB", (2, 1), "white").save(tmp_path / f"p.{suffix}", exif=b"Exif\0\0" + tags)
-    assert load_picture(tmp_path / f"p.{suffix}").size == size
+    # Only a picture that is turned the right way fills a display of this shape.
+    sign = Display(chip=DM634, length=1, width=size[0], height=size[1], fit="contain")
+    assert load_still(tmp_path / f"p.{suffix}", sign).values.min() > 250
 
 
 @pytest.mark.parametrize(

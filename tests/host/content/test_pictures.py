@@ -9,7 +9,7 @@ from dmchain.chips import DM634
 from dmchain.display import Display, Layout
 from dmchain.errors import InputError
 from dmchain.host.content.patterns import PATTERNS, test_pattern
-from dmchain.host.content.pictures import load_frames, load_picture
+from dmchain.host.content.pictures import load_frames, load_still
 from dmchain.host.content.render import render
 from dmchain.host.content.scaling import fit
 
@@ -49,16 +49,14 @@ def palette():
 def test_every_kind_of_picture_becomes_rgb_over_black(tmp_path, picture, suffix, options, expected):
     path = tmp_path / f"mon été.{suffix}"
     picture.save(path, **options)
-    assert pixels(load_picture(path)) == [[expected]]
+    assert load_still(path, display(1, 1)).values.tolist() == [[expected]]
 
 
 def test_exif_rotation_is_applied_once(tmp_path):
     exif = Image.Exif()
     exif[ExifTags.Base.Orientation] = 6  # to be turned a quarter clockwise
     Image.fromarray(np.uint8([[RED, GREEN]])).save(tmp_path / "photo.png", exif=exif)
-    picture = load_picture(tmp_path / "photo.png")
-    assert pixels(picture) == [[RED], [GREEN]]
-    assert ExifTags.Base.Orientation not in picture.getexif()
+    assert load_still(tmp_path / "photo.png", display(1, 2)).values.tolist() == [[RED], [GREEN]]
 
 
 @pytest.mark.parametrize(
@@ -114,7 +112,7 @@ def test_an_unreadable_picture_is_refused(tmp_path, content, words):
     if content:
         (tmp_path / "p.png").write_bytes(content)
     with pytest.raises(InputError, match=words):
-        load_picture(tmp_path / "p.png")
+        load_still(tmp_path / "p.png", display(1, 1))
 
 
 @pytest.mark.parametrize("name", PATTERNS)
