@@ -15,7 +15,7 @@ from dmchain.host import Device
 
 with Device(sys.argv[1], sys.argv[2]) as device:
     device.set_gbc([[90, 33]])
-    # The tags come round. The wait keeps 0.1.0's host from having one on its way twice: see docs/link.md.
+    # The tags come round. The wait keeps 0.1.0's host from having one on its way twice: docs/upgrading.md.
     for shift in range(20, -1, -1):
         device.show(np.roll(np.load(sys.argv[3]), shift), wait=shift == 10)
     for fault in device.diagnose().faults:
