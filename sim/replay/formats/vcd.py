@@ -60,7 +60,7 @@ class VcdFile(Recording):
     def _not_vcd(self) -> InputError:
         return InputError(
             f"{self.name} is not a VCD file (signals found: {self.found}), nor FST, sigrok's .sr or"
-            " Saleae's CSV; export it as one of those"
+            " an analyser's CSV; export it as one of those"
         )
 
     def _section(self) -> list[str]:
