@@ -16,7 +16,7 @@ def page_options(port_help: str, default_port: int | None) -> Callable[[Command]
         default="127.0.0.1",
         metavar="ADDRESS",
         show_default=True,
-        help="Also serve the page on this address. Requests there need its token.",
+        help="Also serve the page on this address. Requests there need its token, except on loopback.",
     )
     return lambda command: port(listen(command))
 

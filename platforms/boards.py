@@ -16,7 +16,9 @@ from amaranth_boards.upduino_v3 import UpduinoV3Platform
 from ..display import Display, Timing, review
 from ..display.description import OWN_BOARD
 from ..display.rules import quoted
+from ..display.timing import spi_hz
 from ..errors import InputError
+from ..host.link.ftdi import ftdi_hz
 from .bridges import ADAPTER, FT2232H, ICELINK, MACOS_BAUD, Bridge
 from .fpgas import FPGAS, Fpga, Package, find_device, find_package
 from .platform_classes import OSCILLATOR, bare_platform, library_modules, library_platform, with_oscillator
@@ -270,6 +272,11 @@ def board_notes(display: Display) -> list[str]:
     notes = [board.boot_note]
     if display.link == "spi" and (spi := board.spi) and "sck" not in dict(display.pins):
         notes.append(f"the link is --port {spi.port}" + f"; it needs {spi.needs}" * bool(spi.needs))
+        if (made_hz := ftdi_hz(spi_hz(display))) < spi_hz(display):
+            notes.append(
+                f"the FTDI makes only 30 MHz divided by a whole number, so it runs this link at"
+                f" {made_hz / 1e6:.3g} MHz; spi_mhz sets the limit"
+            )
     if display.link == "uart" and display.baud > MACOS_BAUD:
         notes.append(
             f"macOS's own FTDI driver is reported to stop at 3 Mbaud; on a Mac, set baud = {MACOS_BAUD}"

@@ -47,7 +47,7 @@ def command(
     http_port: int | None,
     http_listen: str,
 ) -> None:
-    """Emulate a board until Ctrl-C. The first line printed is its port.
+    """Emulate a board until Ctrl-C. The first line on standard output is its port.
 
     It rewrites report.json and display.png whenever the picture changes.
     """

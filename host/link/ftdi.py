@@ -18,6 +18,11 @@ _BUFFER_BYTES = 4096
 _READ_TRIES = 4  # pyftdi's own; each lasts as long as the chip's latency timer
 
 
+def ftdi_hz(limit_hz: float) -> float:
+    """The fastest SCK that an FTDI can make within a limit."""
+    return _FASTEST_HZ / ceil(_FASTEST_HZ / limit_hz)
+
+
 class FtdiSpi:
     """An `SpiPort` at a URL such as ftdi://ftdi:2232h/1, opened exclusively. SCK is at most `hz`.
 
@@ -39,7 +44,7 @@ class FtdiSpi:
             controller.configure(
                 device,
                 interface=interface,
-                frequency=_FASTEST_HZ / ceil(_FASTEST_HZ / hz),  # pyftdi would take the nearest
+                frequency=ftdi_hz(hz),  # pyftdi would take the nearest
                 direction=_FLASH_SELECT,
                 initial=_FLASH_SELECT,
                 latency=latency_ms,

@@ -172,3 +172,8 @@ def test_an_export_with_too_fast_a_link_is_refused_with_no_warning(chain, link, 
         platforms.export(chain(**link), system_hz=10e6)
     gc.collect()
     assert not recwarn
+
+
+def test_check_says_when_the_ftdi_cannot_make_the_links_clock(chain):
+    notes = {mhz: figures_of(chain("DM137", link="spi", spi_mhz=mhz))["notes"] for mhz in (10, 12)}
+    assert len(notes[10]) == 1 and "runs this link at 10 MHz" in notes[12][1]
