@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, closing, contextmanager, redirect_stderr, redirect_stdout
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 from subprocess import PIPE
@@ -280,12 +281,13 @@ def test_serve_exits_with_an_error_when_a_thread_dies(monkeypatch):
 
 def test_a_closed_terminal_ends_play_as_ctrl_c_does():
     line = [sys.executable, "-m", "dmchain", "play", "display.toml", "-", "--port", "port"]
-    with subprocess.Popen(line, stdin=PIPE, stderr=PIPE) as play:
+    as_without_nohup = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen(line, stdin=PIPE, stderr=PIPE, preexec_fn=as_without_nohup) as play:
         play.stdin.write(bytes((0, 90, 0) * 5))
         play.stdin.flush()
         shows((0, 90, 0))
         play.send_signal(signal.SIGHUP)
-        assert play.wait() == 130
+        assert play.wait(60) == 130
 
 
 def test_the_answer_and_the_light_agree_when_the_board_stalls(emulator):
