@@ -330,7 +330,9 @@ def test_a_wire_that_breaks_during_a_test_is_not_read_as_faults(bench):
         rig.sim.between_runs = lambda dies=dies: rig.sim.cycles > dies and rig.sim.stick_return(0, 0)
         verdicts.append(rig.client.diagnose("monitor").faults)
         rig.sim.stick_return(0, None)
-    assert all(faults in ([], [Fault("cut", 0)]) for faults in verdicts), verdicts
+    # A wire that breaks within the bit error test has returned wrong bits, and so counts as noisy that once.
+    assert all(faults in ([], [Fault("cut", 0)], [Fault("noisy", 0)]) for faults in verdicts), verdicts
+    assert verdicts.count([Fault("cut", 0)]) > len(verdicts) / 2
     assert verdicts.count([]) <= 2  # only where the wire outlived the test
 
 

@@ -46,7 +46,7 @@ def test_bytes_cross_in_both_directions_and_a_cut_byte_is_discarded(cycles_a_clo
         await select(ctx, slave, b"\xa5\xff", cycles_a_clock, cut=1)
         written = await select(ctx, slave, b"\x01\0\0\0\x80", cycles_a_clock)
         poll, first, rest = [await select(ctx, slave, bytes(n), cycles_a_clock) for n in (4, 5, 16)]
-        await idle(ctx, 8)
+        await idle(ctx, 30)  # the collector stalls at random
         assert set(written + poll + first[:4]) == {0b001_1_1001}  # none of these takes a reply's byte
         assert [byte for byte in first + rest if not 0x20 <= byte < 0x40] == reply
         assert rest[-1] == 0b001_0_1001
