@@ -148,6 +148,7 @@ def test_diagnose_locates_a_fault_and_leaves_the_picture(bench):
     assert (report["method"], report["faults"], watcher.wait()) == ("monitor", [fault], 1)
 
 
+@pytest.mark.sample
 def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench, every_case):
     bench.emulate("--fault", "open:0:0:4", link="spi")
     Path("port").write_bytes(b"00" * 900 + b"\n0006011b")  # a read that nobody takes, and half of a packet

@@ -66,6 +66,7 @@ def bright(rig):
 
 
 @pytest.mark.parametrize(("name", "method"), cases(*TESTING))
+@pytest.mark.sample("dm13*", "dm631-*", "dm633-*", "dm634-all-ones")
 def test_every_single_fault_is_found(bench, name, method, thorough):
     rig = bench(name)
     picture = bright(rig)

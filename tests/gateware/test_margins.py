@@ -103,6 +103,7 @@ def test_the_return_delay_is_measured_at_the_controllers_own_clock():
     assert measured_ns == pytest.approx(20 + 100, abs=1e9 / timing.clock_hz / 8 + 4)
 
 
+@pytest.mark.sample
 def test_dao_is_read_at_any_delay_with_three_fast_cycles_to_a_tick():
     display = Display(chip="DM133", length=1, width=16, height=1, colors="W", baud=12_000_000)
     timing = Timing(display, 140e6)

@@ -53,7 +53,7 @@ def moments(rig, request, seen, thorough):
 
 
 @pytest.mark.parametrize("name", [*named(""), "dm631-gck", *SLOWEST])
-@pytest.mark.sample("dm13h", "dm13a", "dm631")
+@pytest.mark.sample("dm13h", "dm13a")
 def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, thorough):
     every = Readings.every(chip_of(name).name)
     for readings in every if thorough else every[-1:]:

@@ -82,6 +82,7 @@ def test_the_tools_run_again_only_for_a_change(strip, earlier, monkeypatch):
         platforms.build(strip(), earlier)
 
 
+@pytest.mark.sample
 def test_missed_timing_fails_and_leaves_the_earlier_build_whole(chain, earlier, monkeypatch):
     before = contents(earlier)
     monkeypatch.setattr("dmchain.display.timing._SYSTEM_HZ", 100e6)

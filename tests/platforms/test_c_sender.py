@@ -97,8 +97,8 @@ def light(sim):
     return seen.levels.tolist(), round(seen.lit_share, 2), sim.display.chip.gbc and sim.gbc
 
 
-@pytest.mark.sample("dm634", "dm137", "dm137-scan")
 @pytest.mark.parametrize("name", ["dm634", "dm133", "dm13h-long", "dm137", "dm137-scan"])
+@pytest.mark.sample("dm634", "dm137")
 def test_a_picture_and_its_brightness_give_the_light_that_the_host_gives(compiled, name):
     display = shared(name)
     send, (picture,) = compiled(display), pictures(display, 1)
@@ -177,8 +177,8 @@ def refusals(sim, data):
     return [status for status in answers(sim) if status.result != Result.DONE]
 
 
-@pytest.mark.sample("dm13h-scan", "dm634", "dm13h-blind")
 @pytest.mark.parametrize("name", DISPLAYS)
+@pytest.mark.sample("dm634", "dm13h-blind")
 def test_frames_back_to_back_from_a_fast_sender_are_never_refused(compiled, name):
     display = shared(name)
     frames = pictures(display, 12)
@@ -245,6 +245,7 @@ def test_the_first_picture_replaces_a_show_that_is_playing(compiled, animated):
         assert np.array_equal(sim.measure().levels, to_levels(display, picture))
 
 
+@pytest.mark.sample
 def test_keep_alive_at_the_stated_interval_holds_the_time_out_off(compiled):
     display = shared("dm137-blind")
     send, (picture,) = compiled(display), pictures(display, 1)

@@ -156,7 +156,7 @@ def test_the_large_wall_has_its_light():
 
 
 @pytest.mark.parametrize("interface", ["link", "levels", "pixels", "wishbone"])
-@pytest.mark.sample("link")
+@pytest.mark.sample
 def test_the_large_walls_exports_pass_lint(interface, tmp_path):
     (tmp_path / "export.v").write_text(platforms.export(load(LARGE_WALL), interface=interface))
     for language in "-g2005", "-g2012":

@@ -176,6 +176,7 @@ def test_the_controller_shows_a_picture_on_the_models_and_finds_a_fault(name, ch
             assert found(client, method) == [("open", 0, length - 1, 13, 0)]
 
 
+@pytest.mark.sample
 def test_scanned_chains_with_inverted_wires_work_as_plain_verilog(chain, tmp_path):
     wiring = {"row_active": "low", "invert": ("clk", "lat", "dai", "en", "row", "dao"), "boot": "test"}
     display = chain("DM137", 1, None, count=2, scan_rows=3, **SLOW, **wiring)

@@ -112,7 +112,7 @@ def on_each_path(monkeypatch):
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("chip", MODELS)
 @pytest.mark.parametrize("reading", [0, -1], ids=["first", "last"])
-@pytest.mark.sample("last-DM137", "last-DM13H", "last-DM631")
+@pytest.mark.sample("last-DM137", "last-DM13H")
 def test_the_models_agree_on_pins_that_break_every_rule(hand, chip, reading):
     on_amaranth, on_verilator = (break_every_rule(hand, chip, reading, engine) for engine in BOTH)
     assert on_amaranth == on_verilator
@@ -149,7 +149,7 @@ def test_a_frame_over_spi_gives_the_same_trace_on_each_path(tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize("chip", MODELS)
-@pytest.mark.sample("*DM631*")
+@pytest.mark.sample("*DM137*")
 def test_the_plain_path_gives_the_same_edges_for_pins_that_break_every_rule(hand, on_each_path, engine, chip):
     fast, plain = on_each_path(break_every_rule, hand, chip, -1, engine, 40 if engine == "amaranth" else 250)
     assert fast == plain
@@ -175,6 +175,7 @@ def test_without_a_compiler_auto_falls_back_and_verilator_is_refused(monkeypatch
 
 
 @pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.sample
 def test_a_compile_is_reused_by_content(monkeypatch):
     def simulate(**options):
         Simulation(

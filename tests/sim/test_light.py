@@ -97,7 +97,7 @@ def test_a_ramp_rises_at_every_step_and_is_right_to_half_a_step(chip, scan_rows,
 @pytest.mark.parametrize(
     ("chip", "scan_rows", "keys"), [("DM13H", 16, {"row_settle_ns": 0}), ("DM133", 1, {"en_lag_ns": 0})]
 )
-@pytest.mark.sample("DM133*")
+@pytest.mark.sample
 def test_without_its_allowance_a_ramp_is_wrong(chip, scan_rows, keys):
     allowed, not_allowed = (ramp(chip, scan_rows, **given)[1].light_error_lsb for given in ({}, keys))
     assert allowed <= 0.5 < not_allowed
