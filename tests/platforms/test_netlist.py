@@ -28,6 +28,7 @@ DESIGNS = {
     "DM631": {"length": 2, "pwm_clock": "external"},
     "DM633": {"length": 2},
     "DM634": {"length": 4},
+    "FM6126A": {"length": 3, "count": 2},
 }
 
 COMPARED = ("DM137", "DM13H")  # with the unsynthesised design, edge for edge
