@@ -20,7 +20,7 @@ WALL = load(Path(__file__).parent.parent / "examples" / "wall.toml")
 FRAME_HZ = 30
 FRAMES = 3
 ROUNDS = 2
-MOST_CELLS = 200
+MOST_CELLS = 310  # the flash player, and the multiplier that dims a show
 
 
 def first_lit_s(sim: Simulation, outputs: np.ndarray, limit_s: float) -> float:

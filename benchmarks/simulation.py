@@ -14,6 +14,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from unittest import mock
 
@@ -26,6 +27,7 @@ from dmchain.sim import Simulation
 ROOT = Path(__file__).resolve().parents[1]
 WALL = ROOT / "examples" / "wall.toml"
 RELEASE = "2d484d2"
+ROUNDS = 5
 
 # Runs Python, and prints its peak memory. That begins at its parent's, so the parent must be this small.
 PEAK = """
@@ -155,6 +157,7 @@ def versions(folder: Path) -> tuple[Path, Path]:
 def python(folder: Path, version: Path, *args: str) -> tuple[float, str]:
     """Run Python with one of the `versions`. Returns its seconds, and what it printed."""
     environment = os.environ | {"PYTHONPATH": str(version), "DMCHAIN_CACHE_DIR": str(folder)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     before = os.times()
     result = subprocess.run(
         [sys.executable, "-P", *args], cwd=folder, env=environment, capture_output=True, text=True
@@ -176,24 +179,27 @@ def warm_simulate_s(folder: Path, version: Path, chip: str, length: int, engine:
     return python(folder, version, *command)[0]
 
 
+def in_turn(folder: Path, measure: Callable[[Path], float]) -> tuple[float, float]:
+    """The median of a figure for the release and for this checkout. Their runs alternate."""
+    both = versions(folder)
+    then, now = np.median([[measure(version) for version in both] for _ in range(ROUNDS)], axis=0)
+    return then, now
+
+
 def against_amaranth(folder: Path) -> None:
-    then, now = (warm_simulate_s(folder, version, "DM631", 8, "amaranth") for version in versions(folder))
+    then, now = in_turn(folder, lambda version: warm_simulate_s(folder, version, "DM631", 8, "amaranth"))
     print(f"8 DM631s on Amaranth: {now:.1f} s, the release {then:.1f} s: speed {then / now:.2f}")
 
 
 def against_diagnosis(folder: Path) -> None:
-    then, now = (
-        warm_simulate_s(folder, version, "DM137", 200, "verilator", "--diagnose")
-        for version in versions(folder)
-    )
+    options = "DM137", 200, "verilator", "--diagnose"
+    then, now = in_turn(folder, lambda version: warm_simulate_s(folder, version, *options))
     print(f"200 DM137s, diagnosed: {now:.1f} s, the release {then:.1f} s: speed {then / now:.2f}")
 
 
 def against_wall(folder: Path) -> None:
-    both = versions(folder)
-    # The release's description, which both can read.
-    (folder / "display.toml").write_text((both[0] / "dmchain" / WALL.relative_to(ROOT)).read_text())
-    then, now = (float(python(folder, version, "-c", PACE)[1]) for version in both)
+    (folder / "display.toml").write_text(WALL.read_text())
+    then, now = in_turn(folder, lambda version: float(python(folder, version, "-c", PACE)[1]))
     print(f"The wall, cycles a second: {now:.0f}, the release {then:.0f}: speed {now / then:.2f}")
 
 
