@@ -13,11 +13,13 @@ BUILD_OFFSET = 16
 _DIGEST_BITS = 17
 
 # The keys that only the host reads. A show's pictures are stored behind the bitstream, and not in it.
+# With `frame_bits` some of these make the start-up gamma tables, which every host and show replaces.
 _HOST_KEYS = {
-    *("width", "height", "colors", "gamma", "threshold", "dither", "fit", "white_balance", "calibration"),
+    *("width", "height", "colors", "gamma", "threshold", "fit", "white_balance", "calibration"),
     *("layout", "panels", "power", "show", "rext_ohms", "current_at", "thermal_bits", "flash_mib"),
 }
-_INDIRECT_KEYS = {"vcc", "clock_mhz", "dao_edge", "en_lag_ns", "gbc"}  # these count by their effect
+# The keys that count by their effect.
+_INDIRECT_KEYS = {"vcc", "clock_mhz", "dao_edge", "en_lag_ns", "gbc", "dither"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +52,7 @@ def digest(display: Display) -> int:
     keys["clock_hz"] = round(Timing.wanted_clock(display)[0])
     keys["lag_ns"] = display.lag_ns
     keys["gbc"] = display.chip.gbc and display.start_gbc
+    keys["dither"] = display.dither and display.boot == "show"  # the show's dimmer; the host dithers the rest
     text = "\n".join(f"{key}={_spelling(value)}" for key, value in sorted(keys.items()))
     return zlib.crc32(text.encode()) % (1 << _DIGEST_BITS)
 

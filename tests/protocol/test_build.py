@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 import pytest
+from amaranth.back import rtlil
 
-from dmchain.display import Display, Layout, Timing
+from dmchain.display import Display, Layout, Power, Show, Timing
+from dmchain.gateware import SerialController
 from dmchain.protocol.build import Build, digest
 
 PINS = ("clk", "PMOD1A:2"), ("lat", "PMOD1A:1")
 SIGN = Display(chip="DM13H", length=2, width=2, height=2, scan_rows=2, invert=("clk", "en"), pins=PINS)
+SHOW = replace(SIGN, depth=6, boot="show", show=Show(files=("logo.png",)))
 
 
 @pytest.mark.parametrize(
@@ -43,6 +46,27 @@ def test_a_key_of_the_bitstream_changes_the_digest(change):
 )
 def test_the_same_bitstream_has_the_same_digest(change):
     assert digest(replace(SIGN, **change)) == digest(SIGN)
+
+
+def test_dither_counts_only_where_a_show_is_dimmed_with_it():
+    assert digest(replace(SHOW, dither=True)) != digest(SHOW)
+    assert digest(replace(SIGN, dither=True)) == digest(SIGN)
+
+
+@pytest.mark.parametrize("display", [SHOW, replace(SIGN, depth=12, boot="test")], ids=["show", "test"])
+def test_the_keys_that_the_digest_leaves_out_change_no_gateware(display):
+    other = replace(
+        display,
+        **{"width": 1, "height": 3, "colors": "BG", "gamma": 1.8, "fit": "contain", "rext_ohms": 900},
+        white_balance=(("G", 0.5),),
+        calibration=(0.9,) * display.outputs,
+        layout=Layout(serpentine=True),
+        power=Power(max_amps=0.5, led_ma=(("B", 10), ("G", 10))),
+        show=display.show and Show(files=("other.gif",), seconds=1),
+    )
+    assert digest(other) == digest(display)
+    first, second = (rtlil.convert(SerialController(one), emit_src=False) for one in (display, other))
+    assert first == second
 
 
 def test_the_clock_that_is_told_gives_the_same_divider():
