@@ -37,6 +37,8 @@ class Timing:
     def __init__(
         self, display: Display, system_hz: float | None = None, *, link: bool = True, compact: bool = False
     ) -> None:
+        if system_hz is not None and not 0 < system_hz < inf:
+            raise InputError(f"system_hz is {system_hz:g}; it must be a frequency above 0, or None")
         self.display = display
         self.compact = compact
         self.warnings: list[str] = []

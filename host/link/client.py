@@ -89,7 +89,7 @@ class Client:
         ):
             self._build = Build.from_status(self._request(Request.BUILD))
             self._channel.read_status(self.timeout_s)  # the end of a job repeats the latest answer
-            with suppress(InputError):  # display.toml has changed, and asks for more than this clock gives
+            with suppress(InputError):  # keep the ideal timing if this clock cannot run the display
                 self._timing = Timing(self.display, 1000 * self._build.system_khz)
         return self._build
 

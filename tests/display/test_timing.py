@@ -43,6 +43,12 @@ def test_a_clock_above_the_cascade_limit_is_warned_of_and_above_the_rating_refus
         timing(clock_mhz=25.1)
 
 
+@pytest.mark.parametrize("system_hz", [0, -48e6, float("inf"), float("nan")])
+def test_a_system_clock_that_is_no_frequency_is_refused(system_hz):
+    with pytest.raises(InputError, match="must be a frequency above 0"):
+        timing(system_hz)
+
+
 def test_a_baud_rate_that_the_clock_cannot_sample_is_refused():
     with pytest.raises(InputError, match="use at most 8571428"):
         timing(clock_mhz=15, baud=12_000_000).check_link()

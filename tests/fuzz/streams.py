@@ -3,6 +3,7 @@
 import json
 import struct
 import zlib
+from dataclasses import replace
 
 from cobs import cobs
 
@@ -32,9 +33,9 @@ def seal(words):
     return b"".join(cobs.encode(bytes(0x40 | int(digit, 16) for digit in each)) + b"\0" for each in nibbles)
 
 
-def conversation(display):
+def conversation(display, **told):
     """What a board says to an IDENTIFY, a frame, a BUILD and its default diagnosis."""
-    program, build = Timing(display).program, Build.of(Timing(display)).pack()
+    program, build = Timing(display).program, replace(Build.of(Timing(display)), **told).pack()
     job, own = program.methods[0].job, identity(display) | {"revision": REVISION}
     words = [
         word(Status, request=Request.IDENTIFY, tag=1, **own),

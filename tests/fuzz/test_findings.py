@@ -13,6 +13,7 @@ from dmchain.sim.replay.formats import open_recording
 
 from .captures import METADATA, archive
 from .harness import PATIENCE_S, guards
+from .streams import DISPLAYS, Playback, conversation, seal
 
 
 def test_the_host_takes_a_baud_rate_that_only_a_faster_system_clock_allows():
@@ -21,6 +22,17 @@ def test_the_host_takes_a_baud_rate_that_only_a_faster_system_clock_allows():
     assert Client(display, None).display is display
     assert choose_method(display) is Method.WALK
     assert "open" in detectable(display, Method.WALK)
+
+
+@pytest.mark.parametrize("display", DISPLAYS, ids=lambda display: display.chip.name)
+@pytest.mark.parametrize("khz", [0, 1, 2**20 - 1])
+def test_a_board_is_diagnosed_whatever_clock_it_tells(display, khz):
+    port = Playback(seal(conversation(display, system_khz=khz)), endless=False)
+    client = Client(display, port, timeout_s=0.05)
+    client.identify()
+    client.send_levels([0] * display.outputs)
+    client.diagnose()
+    assert client.read_timing().system_hz == (1000 * khz or Timing(display).system_hz)
 
 
 def test_a_timescale_that_never_ends_is_quoted_in_part(tmp_path):
