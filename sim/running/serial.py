@@ -1,6 +1,5 @@
 """The host's end of the UART, in simulated time. It shares no code with the controller's end."""
 
-from bisect import bisect_right
 from math import ceil
 from typing import Protocol
 
@@ -101,12 +100,21 @@ class SimulatedPort:
     def receive(self, chunk: Batch) -> None:
         """Take the cycles at which the controller's TX changed, and sample each bit in its middle."""
         self._edges += chunk.wire("tx").times.tolist()
-        middles = [(n + 0.5) * self._bit for n in range(10)] if self._edges else []
-        while self._edges and self._edges[0] + middles[-1] < self._clock.cycles:
-            passed = [bisect_right(self._edges, self._edges[0] + middle) for middle in middles]
-            start, *data, stop = (1 - count % 2 for count in passed)
-            if stop and not start:
-                self._received.append(sum(bit << n for n, bit in enumerate(data)))
-            if len(self._edges) < passed[-1] + (not stop):
-                break  # the line is held low; wait for it to rise
-            del self._edges[: passed[-1] + (not stop)]
+        if not self._edges:
+            return
+        # Sample a byte from every fall. Only the loop can tell which of them are start bits.
+        edges = np.array(self._edges)
+        middles = edges[::2, None] + (np.arange(10) + 0.5) * self._bit
+        passed = np.searchsorted(edges, middles, "right")
+        bits = 1 - passed % 2
+        values = np.packbits(bits[:, 1:9], axis=1, bitorder="little").ravel().tolist()
+        framed = (bits[:, 9] > bits[:, 0]).tolist()
+        next_fall = ((passed[:, 9] + 1) // 2).tolist()
+        # A byte is whole when its stop bit has been sampled. A line that is held low must also rise.
+        whole = ((middles[:, 9] < self._clock.cycles) & (bits[:, 9] | (passed[:, 9] < len(edges)))).tolist()
+        fall = 0
+        while fall < len(whole) and whole[fall]:
+            if framed[fall]:
+                self._received.append(values[fall])
+            fall = next_fall[fall]
+        del self._edges[: 2 * fall]
