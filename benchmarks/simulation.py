@@ -27,7 +27,7 @@ from dmchain.sim import Simulation
 ROOT = Path(__file__).resolve().parents[1]
 WALL = ROOT / "examples" / "wall.toml"
 RELEASE = "2d484d2"
-ROUNDS = 5
+ROUNDS = 20
 
 # Runs Python, and prints its peak memory. That begins at its parent's, so the parent must be this small.
 PEAK = """
@@ -37,7 +37,7 @@ subprocess.run([sys.executable, "-P", *sys.argv[1:]], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
-# For either version: prints the cycles a second of display.toml, while it shows a random picture.
+# For either version: prints the seconds that a million cycles of display.toml take, with a random picture.
 PACE = """
 import time
 import numpy as np
@@ -53,7 +53,7 @@ with Simulation(display, engine="verilator") as sim:
     start_s = time.process_time()
     sim.run_cycles(1_000_000)
     sim.exposure()
-    print(1_000_000 / (time.process_time() - start_s))
+    print(time.process_time() - start_s)
 """
 
 
@@ -180,9 +180,9 @@ def warm_simulate_s(folder: Path, version: Path, chip: str, length: int, engine:
 
 
 def in_turn(folder: Path, measure: Callable[[Path], float]) -> tuple[float, float]:
-    """The median of a figure for the release and for this checkout. Their runs alternate."""
+    """The shortest time of the release and of this checkout, in alternating runs. Noise only adds time."""
     both = versions(folder)
-    then, now = np.median([[measure(version) for version in both] for _ in range(ROUNDS)], axis=0)
+    then, now = np.min([[measure(version) for version in both] for _ in range(ROUNDS)], axis=0)
     return then, now
 
 
@@ -200,7 +200,7 @@ def against_diagnosis(folder: Path) -> None:
 def against_wall(folder: Path) -> None:
     (folder / "display.toml").write_text(WALL.read_text())
     then, now = in_turn(folder, lambda version: float(python(folder, version, "-c", PACE)[1]))
-    print(f"The wall, cycles a second: {now:.0f}, the release {then:.0f}: speed {now / then:.2f}")
+    print(f"The wall, cycles a second: {1e6 / now:.0f}, the release {1e6 / then:.0f}: speed {then / now:.2f}")
 
 
 def thousand(folder: Path) -> None:
