@@ -272,7 +272,8 @@ def board_notes(display: Display) -> list[str]:
     notes = [board.boot_note]
     if display.link == "spi" and (spi := board.spi) and "sck" not in dict(display.pins):
         notes.append(f"the link is --port {spi.port}" + f"; it needs {spi.needs}" * bool(spi.needs))
-        if (made_hz := ftdi_hz(spi_hz(display))) < spi_hz(display):
+        limit_hz = spi_hz(display)
+        if (made_hz := ftdi_hz(limit_hz)) < limit_hz:
             notes.append(
                 f"the FTDI makes only 30 MHz divided by a whole number, so it runs this link at"
                 f" {made_hz / 1e6:.3g} MHz; spi_mhz sets the limit"

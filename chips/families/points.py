@@ -68,7 +68,8 @@ def _find_dao_edge(trial: Trial) -> TrialResult:
     """
     delays, period_ns = trial.return_delays()
     error_ns = period_ns / 8
-    span = " to ".join(dict.fromkeys(f"{delay:g}" for delay in (min(delays), max(delays))))
+    earliest, latest = f"{min(delays):g}", f"{max(delays):g}"
+    span = earliest if earliest == latest else f"{earliest} to {latest}"
     evidence = f"the bits come back {span} ns into a clock of {period_ns:.0f} ns"
     if max(delays) + error_ns < period_ns / 2:
         return TrialResult("rising", f"{evidence}, before it falls", {"dao_edge": "rising"})

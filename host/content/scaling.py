@@ -12,16 +12,6 @@ from ...display import Display
 from ...display.light import to_light, to_values
 from .srgb import bands, srgb_values
 
-#: For each EXIF orientation, the turn that puts the picture upright.
-TURNS = {
-    2: Image.Transpose.FLIP_LEFT_RIGHT,
-    3: Image.Transpose.ROTATE_180,
-    4: Image.Transpose.FLIP_TOP_BOTTOM,
-    5: Image.Transpose.TRANSPOSE,
-    6: Image.Transpose.ROTATE_270,
-    7: Image.Transpose.TRANSVERSE,
-    8: Image.Transpose.ROTATE_90,
-}
 # A mean this close to a whole number is a flat colour with floating-point error.
 _FLAT = 5e-4
 
@@ -39,11 +29,11 @@ class Fitted:
     values: NDArray[np.uint8] | NDArray[np.float32]
 
 
-def orientation(picture: Image.Image) -> int:
+def _orientation(picture: Image.Image) -> int:
     """The EXIF orientation, from 1 to 8. Damaged EXIF data count as upright."""
     picture.load()  # so that damaged pixels raise here, and are not mistaken for damaged tags
     with suppress(Exception):  # Pillow reports it by many kinds of exception
-        if (number := picture.getexif().get(ExifTags.Base.Orientation)) in TURNS:
+        if (number := picture.getexif().get(ExifTags.Base.Orientation, 1)) in range(1, 9):
             return int(number)
     return 1
 
@@ -53,7 +43,7 @@ def fit(picture: Image.Image, display: Display, low_bytes: Image.Image | None = 
 
     `low_bytes` is the other half of a 16-bit colour picture.
     """
-    turn = orientation(picture)
+    turn = _orientation(picture)
     return _fit(srgb_values(picture, low_bytes), picture.size, 3, display, turn)
 
 

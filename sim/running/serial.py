@@ -107,11 +107,14 @@ class SimulatedPort:
         middles = edges[::2, None] + (np.arange(10) + 0.5) * self._bit
         passed = np.searchsorted(edges, middles, "right")
         bits = 1 - passed % 2
-        values = np.packbits(bits[:, 1:9], axis=1, bitorder="little").ravel().tolist()
-        framed = (bits[:, 9] > bits[:, 0]).tolist()
-        next_fall = ((passed[:, 9] + 1) // 2).tolist()
+        start, data, stop = bits[:, 0], bits[:, 1:-1], bits[:, -1]
+        values = np.packbits(data, axis=1, bitorder="little").ravel().tolist()
+        framed = ((start == 0) & (stop == 1)).tolist()
+        stop_time, edges_before_stop = middles[:, -1], passed[:, -1]
+        next_fall = ((edges_before_stop + 1) // 2).tolist()
         # A byte is whole when its stop bit has been sampled. A line that is held low must also rise.
-        whole = ((middles[:, 9] < self._clock.cycles) & (bits[:, 9] | (passed[:, 9] < len(edges)))).tolist()
+        has_risen = (stop == 1) | (edges_before_stop < len(edges))
+        whole = ((stop_time < self._clock.cycles) & has_risen).tolist()
         fall = 0
         while fall < len(whole) and whole[fall]:
             if framed[fall]:

@@ -57,7 +57,12 @@ def test_dither_counts_only_where_a_show_is_dimmed_with_it():
 def test_the_keys_that_the_digest_leaves_out_change_no_gateware(display):
     other = replace(
         display,
-        **{"width": 1, "height": 3, "colors": "BG", "gamma": 1.8, "fit": "contain", "rext_ohms": 900},
+        width=1,
+        height=3,
+        colors="BG",
+        gamma=1.8,
+        fit="contain",
+        rext_ohms=900,
         white_balance=(("G", 0.5),),
         calibration=(0.9,) * display.outputs,
         layout=Layout(serpentine=True),
