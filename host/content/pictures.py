@@ -61,26 +61,30 @@ def read_frames(path: str | os.PathLike[str], display: Display) -> Generator[tup
 
 
 def _low_bytes(picture: Image.Image, path: Path) -> Image.Image | None:
-    """The low byte of each value of a still 16-bit colour PNG or TIFF, which must not be loaded yet.
+    """The low byte of each value of a still 16-bit PNG or TIFF with colour or alpha, not yet loaded.
 
     Pillow keeps only the high bytes. Decoding the file again in the other byte order gives the rest.
     """
     if picture.format not in ("PNG", "TIFF") or getattr(picture, "is_animated", False):
         return None
-    tiles = []
+    tiles, colors = [], None
     for tile in cast(ImageFile.ImageFile, picture).tile:
         raw_mode, *others = tile.args if isinstance(tile.args, tuple) else [tile.args]
         colors, _, order = str(raw_mode).partition(";16")
-        if colors not in ("RGB", "RGBA") or order not in _OTHER_BYTE_ORDER:
+        if colors not in ("RGB", "RGBA", "LA") or order not in _OTHER_BYTE_ORDER:
             return None
-        swapped = f"{colors};16{_OTHER_BYTE_ORDER[order]}"
+        # Pillow has no other order for grey with alpha. Its four bytes are read as four channels.
+        swapped = "RGBA" if colors == "LA" else f"{colors};16{_OTHER_BYTE_ORDER[order]}"
         tiles.append(tile._replace(args=(swapped, *others) if others else swapped))
     if not tiles:
         return None
     with Image.open(path) as again:
         again.tile = tiles
         again.load()
-        return again
+        if colors != "LA":
+            return again
+        _, grey, _, alpha = again.split()
+        return Image.merge("RGBA", (grey, grey, grey, alpha))
 
 
 def _identity(frame: Image.Image) -> object:

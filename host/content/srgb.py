@@ -1,14 +1,14 @@
 """The conversion of pixels of any mode, bit depth and colour profile to sRGB."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms
 
+from . import profiles
+
 _BAND_PIXELS = 1 << 18
-_PROFILE_MODES = {"RGB": "RGB", "GRAY": "L", "CMYK": "CMYK"}
 _UNSIGNED = 1  # a TIFF's SampleFormat
 
 Conversion = Callable[[Image.Image], Image.Image]
@@ -23,15 +23,18 @@ def bands(top: int, bottom: int, width: int) -> Iterator[tuple[int, int]]:
 def srgb_values(picture: Image.Image, low_bytes: Image.Image | None = None) -> Callable[[int, int], NDArray]:
     """A function that gives a band of this picture's lines as RGB over black, from 0 to 255.
 
-    The values are floats if the picture has more than 8 bits and needs no conversion of its profile.
+    The values are floats if the picture has more than 8 bits, unless its profile has no `float_transform`.
     """
-    white, transform = _white(picture), _profile_transform(picture)
+    white, profile = _white(picture), _profile(picture)
+    transform = profile and profiles.transform(*profile)
+    is_deep = bool(white or low_bytes)
+    float_transform = profiles.float_transform(*profile) if profile and is_deep else None
     to_srgb = _conversion(white, transform)
 
     def read(top: int, bottom: int) -> NDArray:
         box = 0, top, picture.width, bottom
         part = picture.crop(box)
-        if transform or not (white or low_bytes):
+        if not is_deep or (transform and not float_transform):
             return np.asarray(over_black(to_srgb(part)))
         if low_bytes:
             numbers = np.asarray(part, float) * 256 + np.asarray(low_bytes.crop(box))
@@ -39,7 +42,11 @@ def srgb_values(picture: Image.Image, low_bytes: Image.Image | None = None) -> C
             numbers = np.atleast_3d(_numbers(part, white or 1))
         if (clear := picture.info.get("transparency")) is not None:
             numbers[(numbers == clear).all(axis=2)] = 0
-        return rgb_over_black(np.clip(numbers * (255 / (white or 65_535)), 0, 255).astype(np.float32))
+        values = np.clip(numbers * (255 / (white or 65_535)), 0, 255).astype(np.float32)
+        if float_transform:
+            values = values.repeat(3, axis=2) if white else values
+            values[..., :3] = float_transform(values[..., :3])
+        return rgb_over_black(values)
 
     return read
 
@@ -54,7 +61,8 @@ def rgb_over_black(values: NDArray) -> NDArray:
 
 def srgb_conversion(picture: Image.Image) -> Conversion:
     """A function that converts this picture, or any part of it, to 8-bit RGB, or to RGBA if it has alpha."""
-    return _conversion(_white(picture), _profile_transform(picture))
+    profile = _profile(picture)
+    return _conversion(_white(picture), profile and profiles.transform(*profile))
 
 
 def _conversion(white: float | None, transform: ImageCms.ImageCmsTransform | None) -> Conversion:
@@ -84,36 +92,11 @@ def _is_deep_grey(picture: Image.Image) -> bool:
     return picture.mode == "F" or picture.mode.startswith("I")
 
 
-def _profile_transform(picture: Image.Image) -> ImageCms.ImageCmsTransform | None:
+def _profile(picture: Image.Image) -> tuple[bytes, str] | None:
+    """The picture's ICC profile, and the mode of its colour space."""
     profile, mode = picture.info.get("icc_profile"), picture.mode
     space = "L" if _is_deep_grey(picture) or mode in ("1", "L", "LA") else "CMYK" if mode == "CMYK" else "RGB"
-    return _transform(profile, space) if isinstance(profile, bytes) and mode != "LAB" else None
-
-
-@lru_cache(maxsize=4)
-def _transform(profile: bytes, space: str) -> ImageCms.ImageCmsTransform | None:
-    """The transform to sRGB. None if the profile is damaged, is for another colour space, or is sRGB."""
-    try:
-        source = ImageCms.core.profile_frombytes(profile)
-        mode = _PROFILE_MODES.get(source.xcolor_space.strip())
-        if mode is None or (mode != space and (mode, space) != ("RGB", "L")):
-            return None
-        transform = ImageCms.buildTransform(
-            source,
-            ImageCms.createProfile("sRGB"),
-            mode,
-            "RGB",
-            ImageCms.Intent.RELATIVE_COLORIMETRIC,
-            ImageCms.Flags.BLACKPOINTCOMPENSATION,
-        )
-    except (OSError, ValueError, ImageCms.PyCMSError):
-        return None
-    if mode == "RGB":
-        # The many sRGB profiles differ by their rounding, which must not move a level.
-        cube = (np.indices((16, 16, 16)).T * 17).astype(np.uint8).reshape(1, -1, 3)
-        if np.abs(np.asarray(transform.apply(Image.fromarray(cube)), int) - cube).max() <= 1:
-            return None
-    return transform
+    return (profile, space) if isinstance(profile, bytes) and mode != "LAB" else None
 
 
 def _white(picture: Image.Image) -> float | None:

@@ -32,13 +32,16 @@ def icc(kind, space, connection, tags):
 
 LINEAR = b"curv" + bytes(8)
 PRIMARIES = {b"r": (28578, 14581, 912), b"g": (25241, 46981, 6362), b"b": (9376, 3972, 46799)}
-LINEAR_RGB = icc(
-    b"mntr",
-    b"RGB ",
-    b"XYZ ",
-    {name + b"XYZ": b"XYZ \0\0\0\0" + struct.pack(">3i", *xyz) for name, xyz in PRIMARIES.items()}
-    | {name + b"TRC": LINEAR for name in PRIMARIES},
-)
+
+
+def screen(curve, order=b"rgb"):
+    """A profile with this tone curve, and sRGB's primaries in this order."""
+    colorants = (b"XYZ \0\0\0\0" + struct.pack(">3i", *PRIMARIES[bytes([name])]) for name in order)
+    tags = dict(zip((b"rXYZ", b"gXYZ", b"bXYZ"), colorants, strict=True))
+    return icc(b"mntr", b"RGB ", b"XYZ ", tags | {name + b"TRC": curve for name in PRIMARIES})
+
+
+LINEAR_RGB = screen(LINEAR)
 LINEAR_GREY = icc(b"mntr", b"GRAY", b"XYZ ", {b"kTRC": LINEAR})
 # A CMYK profile in which any full ink prints black, and half of one gives L* = 50.
 INKS = b"mft1\0\0\0\0\4\3\2\0" + (np.eye(3) * 65536).astype(">i4").tobytes() + bytes(range(256)) * 4
@@ -151,7 +154,7 @@ DEEP = Display(chip=DM634, length=1, width=3, height=1, gamma=1)
 DEEP_VALUES = np.array([[1000, 1100, 1150], [1, 65_534, 0], [65_535, 256, 255]])
 
 
-def deep_png(color_type, samples):
+def deep_png(color_type, samples, profile=None):
     def chunk(kind, data):
         return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
 
@@ -162,6 +165,7 @@ def deep_png(color_type, samples):
     return (
         b"\x89PNG\r\n\x1a\n"
         + chunk(b"IHDR", head)
+        + (chunk(b"iCCP", b"p\0\0" + zlib.compress(profile)) if profile else b"")
         + chunk(b"IDAT", zlib.compress(line))
         + chunk(b"IEND", b"")
     )
@@ -184,15 +188,55 @@ def deep_tiff(order, compression):
         (deep_png(2, DEEP_VALUES), DEEP_VALUES),
         (deep_png(2, DEEP_VALUES.repeat(2, axis=0)), DEEP_VALUES),
         (deep_png(6, np.c_[DEEP_VALUES, [13_107, 65_535, 0]]), DEEP_VALUES * [[0.2], [1], [0]]),
+        (deep_png(4, np.c_[DEEP_VALUES[0], [13_107, 65_535, 0]]), np.repeat([200, 1100, 0], 3)),
         *((deep_tiff(order, compression), DEEP_VALUES) for order in "<>" for compression in (1, 8)),
     ],
-    ids=["grey", "rgb", "scaled", "rgba", "tiff-le", "tiff-le-zip", "tiff-be", "tiff-be-zip"],
+    ids=["grey", "rgb", "scaled", "rgba", "la", "tiff-le", "tiff-le-zip", "tiff-be", "tiff-be-zip"],
 )
 def test_a_16_bit_picture_reaches_a_16_bit_chip_whole(tmp_path, file, levels):
     (tmp_path / "deep").write_bytes(file)
     display = replace(DEEP, fit="stretch")
     for picture in load_still(tmp_path / "deep", display), load_frames(tmp_path / "deep", display)[0][0]:
         assert to_levels(display, picture)[:9].tolist() == np.ravel(levels).tolist()
+
+
+def parametric(kind, *numbers):
+    return struct.pack(f">4s4xH2x{len(numbers)}i", b"para", kind, *(round(n * 65536) for n in numbers))
+
+
+@pytest.mark.parametrize(
+    ("curve", "light"),
+    [
+        (LINEAR, lambda x: x),
+        (struct.pack(">4s4xIH", b"curv", 1, 0x180), lambda x: x**1.5),
+        (struct.pack(">4s4xI3H", b"curv", 3, 0, 13_107, 65_535), lambda x: 0.4 * x),
+        (parametric(0, 1.25), lambda x: x**1.25),
+        (parametric(1, 1, 1 + 1 / 64, -1 / 64), lambda x: max(0, x + (x - 1) / 64)),
+        (parametric(3, 2, 1, 0, 0.25, 0.25), lambda x: x / 4),
+    ],
+    ids=["linear", "gamma", "table", "para-0", "para-1", "para-3"],
+)
+def test_a_16_bit_picture_keeps_its_precision_through_a_profile(tmp_path, curve, light):
+    def in_srgb(value):
+        share = light(value / 65_535)
+        return 65_535 * (12.92 * share if share <= 0.0031308 else 1.055 * share ** (1 / 2.4) - 0.055)
+
+    def levels(*file):
+        (tmp_path / "deep.png").write_bytes(deep_png(*file))
+        return to_levels(DEEP, load_still(tmp_path / "deep.png", DEEP))[:9].reshape(3, 3)
+
+    expected = np.array([in_srgb(value) for value in DEEP_VALUES[0]])
+    grey = icc(b"mntr", b"GRAY", b"XYZ ", {b"kTRC": curve})
+    assert levels(0, DEEP_VALUES[0], grey)[:, 0] == pytest.approx(expected, abs=1)
+    # The file's red is sRGB's green, its green is blue, and its blue is red.
+    colors = levels(2, [DEEP_VALUES[0]] * 3, screen(curve, b"gbr"))
+    assert colors[0] == pytest.approx(np.roll(expected, 1), abs=2)
+
+
+def test_a_profile_whose_curve_means_something_else_is_applied_at_8_bits(tmp_path):
+    lightness = icc(b"mntr", b"GRAY", b"Lab ", {b"kTRC": LINEAR})  # L* = 50 is 119 in sRGB
+    (tmp_path / "deep.png").write_bytes(deep_png(0, [32_768] * 3, lightness))
+    assert load_still(tmp_path / "deep.png", DEEP).values == pytest.approx(119, abs=1)
 
 
 def test_floats_keep_their_precision_and_those_of_8_bits_give_the_same_levels():
