@@ -110,7 +110,9 @@ class Arbiter(wiring.Component):
 
     def _share_bytes(self, m: Module) -> None:
         show = self.show
-        has_host, host_wants, granted = Signal(), Signal(), Signal()
+        has_host = Signal()
+        host_wants = Signal()
+        granted = Signal()
         m.d.sync += has_host.eq(self.request | has_host & ~self.timed_out)
         with m.FSM():
             with m.State("FLUSH"):  # ends the packet that the parser is in

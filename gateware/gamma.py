@@ -59,7 +59,8 @@ class GammaTable(wiring.Component):
 
         # One cycle reads the table, and a second keeps its multiplexer off the path into the frame memory.
         level = Signal(len(sink.words.payload), reset_less=True)
-        reading, settled = Signal(reset_less=True), Signal(reset_less=True)
+        reading = Signal(reset_less=True)
+        settled = Signal(reset_less=True)
         stays = source.words.valid & ~source.words.ready & ~source.restart
         m.d.sync += [
             reading.eq(stays),

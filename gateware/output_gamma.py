@@ -79,7 +79,8 @@ class OutputGamma(wiring.Component):
             levels = tables[[first, second]].ravel()
             padded = levels | (levels << display.depth) % (1 << width)
             m.submodules[f"memory{number}"] = memory = block_ram(width, depth, padded.tolist() * 2)
-            write, read = memory.write_port(), memory.read_port(domain="comb")
+            write = memory.write_port()
+            read = memory.read_port(domain="comb")
             # Yosys merges this register into the block RAM. Only then does it honour no_rw_check.
             level = Signal(display.depth, name=f"level{number}", reset_less=True)
             m.d.sync += level.eq(read.data)
@@ -104,7 +105,8 @@ class OutputGamma(wiring.Component):
         shape = Geometry(words=_VALUES, lanes=count, rows=1, word_bits=depth, lane_bits=depth)
         m.submodules.counter = counter = AddressCounter(shape)
         wiring.connect(m, wiring.flipped(self.table), counter.load)
-        write, front = counter.write, Signal()
+        write = counter.write
+        front = Signal()
         m.d.sync += [
             write.words.ready.eq(write.words.valid & ~write.words.ready & ~write.waiting),
             write.waiting.eq(Mux(write.waiting, ~self.swap, write.commit)),

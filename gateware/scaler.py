@@ -52,7 +52,8 @@ class Scaler(wiring.Component):
         value = Signal.like(operand.value, name="value", reset_less=True)
         total = Signal(max(len(operand.value), len(operand.offset)), reset_less=True)
         tag = Signal.like(operand.tag, name="tag", reset_less=True)
-        bit, adds = Signal(range(FACTOR_BITS)), Signal(reset_less=True)
+        bit = Signal(range(FACTOR_BITS))
+        adds = Signal(reset_less=True)
         with m.If(output.ready):
             m.d.sync += output.valid.eq(0)
 

@@ -54,10 +54,12 @@ class SpiSlave(wiring.Component):
             ResetSignal("select").eq(self.cs_n),
         ]
 
-        bit, shift, zeros = Signal(range(8)), Signal(7), Signal(range(POLL_BYTES + 1))
-        byte = Cat(self.copi, shift)
+        bit = Signal(range(8))
+        rx_shift = Signal(7)
+        zeros = Signal(range(POLL_BYTES + 1))
+        byte = Cat(self.copi, rx_shift)
         m.d.select += bit.eq(bit + 1)
-        m.d.sck += shift.eq(byte)
+        m.d.sck += rx_shift.eq(byte)
         with m.If(bit == 7):
             m.d.select += zeros.eq(Mux(byte == 0, zeros + (zeros != POLL_BYTES), 0))
         self._receive(m, byte, is_whole=bit == 7)
@@ -65,31 +67,37 @@ class SpiSlave(wiring.Component):
         return m
 
     def _receive(self, m: Module, byte: Any, is_whole: Any) -> None:
-        held, toggle = Signal(8), Signal()
+        rx_byte = Signal(8)
+        toggle = Signal()
         with m.If(is_whole):
-            m.d.sck += [held.eq(byte), toggle.eq(~toggle)]
+            m.d.sck += [rx_byte.eq(byte), toggle.eq(~toggle)]
 
-        arrived, seen = Signal(), Signal(reset_less=True)
-        m.submodules.arrived = FFSynchronizer(toggle, arrived)
+        arrived = Signal()
+        seen = Signal(reset_less=True)
+        m.submodules.arrived_cdc = FFSynchronizer(toggle, arrived)
         m.d.sync += seen.eq(arrived)
         with m.If(arrived != seen):
-            m.d.sync += [self.received.payload.data.eq(held), self.received.valid.eq(1)]
+            m.d.sync += [self.received.payload.data.eq(rx_byte), self.received.valid.eq(1)]
         with m.Elif(self.received.ready):
             m.d.sync += self.received.valid.eq(0)
 
     def _send(self, m: Module, begins: Any, is_read: Any) -> None:
-        held, offered, taken = Signal(7, reset_less=True), Signal(reset_less=True), Signal()
-        offered_at_sck, taken_at_sync = Signal(), Signal()
-        m.submodules.offered = FFSynchronizer(offered, offered_at_sck, o_domain="sck")
-        m.submodules.taken = FFSynchronizer(taken, taken_at_sync)
+        tx_byte = Signal(7, reset_less=True)
+        offered = Signal(reset_less=True)
+        taken = Signal()
+        offered_at_sck = Signal()
+        taken_at_sync = Signal()
+        m.submodules.offered_cdc = FFSynchronizer(offered, offered_at_sck, o_domain="sck")
+        m.submodules.taken_cdc = FFSynchronizer(taken, taken_at_sync)
         m.d.comb += self.reply.ready.eq(offered == taken_at_sync)
         with m.If(self.reply.valid & self.reply.ready):
-            m.d.sync += [held.eq(self.reply.payload), offered.eq(~offered)]
+            m.d.sync += [tx_byte.eq(self.reply.payload), offered.eq(~offered)]
 
         # The flags do not depend on each other, so each can cross by itself.
-        steady, flags = Signal(FLAGS), Signal(FLAGS)
+        steady = Signal(FLAGS)
+        flags = Signal(FLAGS)
         m.d.sync += steady.eq(self.flags)
-        m.submodules.flags = FFSynchronizer(steady.as_value(), flags.as_value(), o_domain="sck")
+        m.submodules.flags_cdc = FFSynchronizer(steady.as_value(), flags.as_value(), o_domain="sck")
         pending = offered_at_sck != taken
         fields = {name: flags[name] for name, _ in FLAGS} | {
             "has_reply": pending,
@@ -98,9 +106,9 @@ class SpiSlave(wiring.Component):
         status = Cat(fields[name] for name in SpiStatus.layout())
 
         # A byte's first bit is on the wire before any clock, and is always 0.
-        shift = Signal(7)
-        m.d.comb += self.cipo.eq(shift[-1])
-        m.d.select += shift.eq(Mux(begins, Mux(is_read & pending, held, status), shift << 1))
+        tx_shift = Signal(7)
+        m.d.comb += self.cipo.eq(tx_shift[-1])
+        m.d.select += tx_shift.eq(Mux(begins, Mux(is_read & pending, tx_byte, status), tx_shift << 1))
         with m.If(begins & is_read & pending):
             m.d.sck += taken.eq(~taken)
 

@@ -90,13 +90,16 @@ class RegisterFile(wiring.Component):
         pixel_bits = window.x_bits + window.y_bits
         m.d.sync += target.pixels.eq(wb.adr[pixel_bits:] == window.base >> pixel_bits)
 
-        request, decoded, done = wb.cyc & wb.stb, Signal(), Signal()
+        request = wb.cyc & wb.stb
+        decoded = Signal()
+        done = Signal()
         queues = wb.we & (target.pixels | target.commit | target.brightness)
         access = request & decoded & ~(queues & commands.valid)
         m.d.sync += [decoded.eq(request & ~access & ~done), done.eq(access)]
         m.d.comb += wb.ack.eq(done & request)
 
-        ignored, reading = Signal(), access & ~wb.we
+        ignored = Signal()
+        reading = access & ~wb.we
         accepted = self._write(m, target, access & wb.we)
         m.d.sync += [
             ignored.eq(ignored & ~(reading & target.status) | access & wb.we & ~accepted),

@@ -97,7 +97,8 @@ class PipelinedDeserializer(Deserializer):
                     m.d.sync += width.eq(word_bits)
 
         shift, word = (Signal(len(words.payload), name=name, reset_less=True) for name in ("shift", "word"))
-        remaining, last = Signal.like(width), Signal(reset_less=True)
+        remaining = Signal.like(width)
+        last = Signal(reset_less=True)
         taken, gathered = bits.valid & bits.ready, Cat(shift[1:], bits.payload)
         m.d.comb += [bits.ready.eq(~(last & words.valid)), words.payload.eq(word)]
         m.d.sync += words.valid.eq(~self.restart & Mux(words.valid, ~words.ready, bits.valid & last))

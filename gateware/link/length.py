@@ -71,7 +71,8 @@ class CountingLengthCheck(LengthCheck):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits, count = self.bits, Signal(range(max(self._sizes.values()) + CRC_BYTES + 1), reset_less=True)
+        bits = self.bits
+        count = Signal(range(max(self._sizes.values()) + CRC_BYTES + 1), reset_less=True)
         passing, byte_begins, complete = (
             Signal(name=n, reset_less=True) for n in ("passing", "begins", "complete")
         )

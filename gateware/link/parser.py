@@ -219,7 +219,8 @@ class RequestParser(wiring.Component):
             m.d.sync += result.eq(Mux(self._length.exact, Result.DONE, Result.WRONG_SIZE))
         m.d.comb += [self.answers.payload.header.eq(reader.header), self.answers.payload.result.eq(result)]
 
-        commit, from_host = Signal(), deframer.end & ~self.from_flash
+        commit = Signal()
+        from_host = deframer.end & ~self.from_flash
         m.d.sync += [
             self.answers.valid.eq(from_host & deframer.crc_ok),
             self.damaged.eq(from_host & ~deframer.crc_ok & ~reader.empty),

@@ -103,7 +103,8 @@ class ReplyEncoder(wiring.Component):
     def _constant_bit(self, m: Module, request: Any) -> Signal:
         """The identity's bit at the framer's index, or for Request.BUILD the build's."""
         framer = self._framer
-        is_build, bit = Signal(reset_less=True), Signal(reset_less=True)
+        is_build = Signal(reset_less=True)
+        bit = Signal(reset_less=True)
         with m.If(framer.idle):
             m.d.sync += is_build.eq(request == Request.BUILD)
         build = Const(Build.of(self._timing).pack() << BUILD_OFFSET, REPLY_BITS).bit_select(framer.index, 1)

@@ -41,7 +41,8 @@ class Luma(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         sums = [sum(weight for n, weight in enumerate(LUMA_WEIGHTS) if bits >> n & 1) for bits in range(8)]
-        cycle, total = Signal(range(self.LATENCY)), Signal(LUMA_BITS + 1, reset_less=True)
+        cycle = Signal(range(self.LATENCY))
+        total = Signal(LUMA_BITS + 1, reset_less=True)
         term = Signal(LUMA_BITS + 1, reset_less=True)
         bits = Cat(self.color[name].bit_select(cycle[:3], 1) for name in "rgb")
         m.d.sync += term.eq(Array(map(Const, sums))[bits])

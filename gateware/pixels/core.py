@@ -159,7 +159,8 @@ class PixelCore(wiring.Component):
     def _feed_writer(self, m: Module, factor: Any) -> None:
         """A command that takes the brightness waits until the pixels before it have left the multiplier."""
         writer, commands = self._writer, self.commands
-        differs, admitted = Signal(), Signal()
+        differs = Signal()
+        admitted = Signal()
         m.d.sync += [
             differs.eq(writer.brightness != factor),
             admitted.eq(

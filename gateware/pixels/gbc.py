@@ -56,7 +56,8 @@ class GbcWriter(wiring.Component):
         """The code that gives `brightness`. The current is proportional to the code plus its offset."""
         gbc = self._gbc
         m.submodules.scaler = scaler = Scaler(gbc.bits + 1)
-        factor, steps = Signal(FACTOR_BITS, init=UNDIMMED), scaler.output.payload.value
+        factor = Signal(FACTOR_BITS, init=UNDIMMED)
+        steps = scaler.output.payload.value
         dimmed = Signal(gbc.bits, init=self._display.start_gbc)
         m.d.comb += [
             scaler.input.payload.value.eq(self.code + gbc.offset),

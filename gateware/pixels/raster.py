@@ -44,7 +44,8 @@ class RasterDecoder(wiring.Component):
         display, command = self._display, self.commands.payload
         pixel = Signal(PIXEL, reset_less=True)
         x, y = Signal.like(command.x, name="x"), Signal.like(command.y, name="y")
-        in_frame, line_ends = Signal(), Signal()
+        in_frame = Signal()
+        line_ends = Signal()
         m.d.comb += [command.color[name].eq(pixel[name]) for name in "rgb"]
         m.d.comb += [
             command.x.eq(x),

@@ -173,9 +173,12 @@ class FaultFilter(wiring.Component):
         m.submodules.leds = leds = self._leds
 
         job = Signal(Job)
-        finding, taken = Signal(Finding(display), reset_less=True), Signal()
+        finding = Signal(Finding(display), reset_less=True)
+        taken = Signal()
         seen = Signal(len(Test))  # the tests of this chain that have come
-        alarm, alarm_sent, condemned = Signal(), Signal(), Signal(display.count)
+        alarm = Signal()
+        alarm_sent = Signal()
+        condemned = Signal(display.count)
         is_alarm = finding.test.matches(*self._timing.program.shared_tests)
         m.d.sync += taken.eq(findings.valid & findings.ready)
         with m.If(findings.ready):
@@ -197,12 +200,14 @@ class FaultFilter(wiring.Component):
             m, finding, taken, by_alarm, seen, Cat(output.value, chip.value, row.value)
         )
         hot, shut_down = self._store_heat(m, finding, taken, job, seen, chip.value)
-        chip_begins, chain_begins = Signal(), Signal()
+        chip_begins = Signal()
+        chain_begins = Signal()
         m.d.sync += [
             chip_begins.eq(Cat(output.value, row.value) == 0),
             chain_begins.eq(chip_begins & (chip.value == 0)),
         ]
-        judged, broken = Signal(), check.noisy | check.cut | check.length
+        judged = Signal()
+        broken = check.noisy | check.cut | check.length
         is_new = ~condemned.bit_select(finding.chain, 1)
         m.d.sync += judged.eq(is_new & ~broken)
         found = {

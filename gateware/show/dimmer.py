@@ -41,7 +41,9 @@ class ShowDimmer(wiring.Component):
         m = Module()
         source, sink = self.input, self.output
         m.submodules.scaler = scaler = Scaler(len(source.words.payload))
-        active, started, threshold = Signal(), Signal(), Signal(12)
+        active = Signal()
+        started = Signal()
+        threshold = Signal(12)
         taken = sink.words.valid & sink.words.ready
         m.d.sync += [
             active.eq(self.from_flash & (self.dimming != UNDIMMED)),

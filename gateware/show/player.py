@@ -61,7 +61,8 @@ class Player(wiring.Component):
         m.submodules.reader = reader = FlashReader(ADDRESS, self._system_hz)
         wiring.connect(m, reader.pins, wiring.flipped(self.flash))
 
-        is_own_label, is_erased = Signal(reset_less=True), Signal(reset_less=True)
+        is_own_label = Signal(reset_less=True)
+        is_erased = Signal(reset_less=True)
         m.d.sync += [
             is_own_label.eq(cues.word == self._label),
             is_erased.eq(reader.bytes.valid & reader.bytes.payload.all()),
@@ -86,7 +87,8 @@ class Player(wiring.Component):
 
         # The parser would refuse a frame that begins while another waits. So pause after the hold between
         # the two; the hold itself must not be delayed.
-        paused, fetched = Signal(), reader.bytes
+        paused = Signal()
+        fetched = reader.bytes
         too_early = (fetched.payload == 0) & cues.timed & ~timer.expired
         m.d.sync += [
             paused.eq(cues.hold | cues.label | paused & self.frame_waiting),

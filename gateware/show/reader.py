@@ -50,8 +50,10 @@ class FlashReader(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         count = Signal(self._wake_bits)  # its low six bits time the 32 bits of a command, two cycles each
-        counting, selected = Signal(), Signal()
-        byte_ends, command_ends = Signal(reset_less=True), Signal(reset_less=True)
+        counting = Signal()
+        selected = Signal()
+        byte_ends = Signal(reset_less=True)
+        command_ends = Signal(reset_less=True)
         count_wraps = Signal(reset_less=True)
         m.d.sync += [
             count_wraps.eq(count[6:].all()),
@@ -94,7 +96,8 @@ class FlashReader(wiring.Component):
             self.pins.copi.eq(Mux(fsm.ongoing("WAKE"), wake, read)),
         ]
 
-        at_pad, arrived = Signal(reset_less=True), Signal(reset_less=True)
+        at_pad = Signal(reset_less=True)
+        arrived = Signal(reset_less=True)
         byte = Signal(8, reset_less=True)
         m.d.sync += [at_pad.eq(self.pins.clk), arrived.eq(at_pad)]
         with m.If(arrived):

@@ -98,7 +98,9 @@ class Banks(wiring.Component, ABC):
         new_piece, fetching = words.payload.data.word_select(piece.value, shape.lane_bits), Const(0)
         if self._copies:
             # A copy takes two odd cycles: one to fetch the piece, and a later one to write it.
-            fetching, fetched, old_piece = Signal(), Signal(), Signal(shape.lane_bits, reset_less=True)
+            fetching = Signal()
+            fetched = Signal()
+            old_piece = Signal(shape.lane_bits, reset_less=True)
             m.d.sync += [
                 fetching.eq(goes & self.copy & ~fetched),
                 fetched.eq(fetching | fetched & ~memory.write),

@@ -36,7 +36,8 @@ class BankInitializer(wiring.Component):
         writer, store = self.input, self.output
         m.submodules.counter = counter = AddressCounter(self._geometry)
         sweep = counter.write.words
-        filling, has_frame = Signal(init=1), Signal()
+        filling = Signal(init=1)
+        has_frame = Signal()
         with m.If(counter.load.full):
             m.d.sync += filling.eq(0)
         with m.If(store.commit):

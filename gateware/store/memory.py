@@ -66,7 +66,8 @@ class BlockMemory(FrameMemory):
         m.submodules.memory = self.memory
         write = self.memory.write_port(granularity=len(self.write_data))
         # Yosys merges this register into the block RAM. Only then does it honour no_rw_check.
-        read, word = self.memory.read_port(domain="comb"), Signal(len(self.read_data), reset_less=True)
+        read = self.memory.read_port(domain="comb")
+        word = Signal(len(self.read_data), reset_less=True)
         m.d.sync += word.eq(read.data)
         m.d.comb += [
             write.addr.eq(self.write_addr),
