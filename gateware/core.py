@@ -92,6 +92,7 @@ class Core(CorePorts):
             "pins": Out(PinSignature(display)),
         }
         if display.frame_bits:
+            self.tables = OutputGamma(display)
             members |= {"gamma": In(LoadSignature(display.depth)), "has_gamma": Out(1)}
         if copies:
             members["copy"] = In(1)
@@ -168,7 +169,7 @@ class Core(CorePorts):
             m.d.comb += store.plane.eq(plane)
             return store.bits
 
-        m.submodules.gamma = gamma = OutputGamma(self.display)
+        m.submodules.gamma = gamma = self.tables
         wiring.connect(m, wiring.flipped(self.gamma), gamma.table)
         m.d.comb += [
             store.new_word.eq(cursor.first_bit),

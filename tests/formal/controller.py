@@ -40,10 +40,12 @@ class ControllerProof(Harness):
 
     def __init__(self, display, timing):
         self.display, self.program, self.divider = display, timing.program, timing.divider
+        self.latency = LATENCY + timing.pin_latency
         self.core = core = Core(display, timing, AnyMemory)
         super().__init__(core)
         self.free.append(core.store.memory.read_data)
         sequencer, pins = core.sequencer, core.pins
+        self.plane = (core.tables if display.frame_bits else core.store).plane
 
         self.begins = self.late(sequencer.beat.advance)
         self.pc, self.count = self.late(sequencer.pc), self.late(sequencer.count)
@@ -66,7 +68,7 @@ class ControllerProof(Harness):
         return self
 
     def late(self, value):
-        return self.past(value, LATENCY)
+        return self.past(value, self.latency)
 
     def latches_follow_whole_frames(self):
         """A frame is all its bits in order, with no other clock or LAT among them, and then its latch."""
@@ -79,7 +81,7 @@ class ControllerProof(Harness):
             with m.If(in_frame):
                 m.d.sync += sent.eq(Mux(sent == outputs * bits - 1, 0, sent + 1))
 
-        bit = frames.plane if bits > 1 else 0
+        bit = self.plane if bits > 1 else 0
         self.offset = self.late(frames.position * bits + ((bits - 1 - bit) & 0xF))
         refreshing = self.held(self.pc >= self.program.labels["idle"], self.begins)
         self.properties["count"] += [
@@ -103,7 +105,7 @@ class ControllerProof(Harness):
         bank = memory.read_addr[-1]
         swapped = bank != self.past(bank)
         swapping, refreshing = self.late(core.store.swap), self.late(core.refresh)
-        row, plane = self.late(core.store.row), self.late(core.store.plane)
+        row, plane = self.late(core.store.row), self.late(self.plane)
         unsent = Signal(self.display.depth // self.display.chip.bits)
         with m.If(refreshing):
             m.d.sync += unsent.eq(-1)

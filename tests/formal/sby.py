@@ -39,8 +39,7 @@ smtbmc --nounroll yices
 [script]
 read_rtlil top.il
 proc
-# Whatever the registers held before the reset: so a proof also covers resets in mid-run.
-setattr -unset init top.design*/w:*
+{registers}
 prep -flatten -top top
 # Induction starts from any state, and a memory is state. A ROM has to become logic to keep its contents.
 memory_map -rom-only
@@ -50,10 +49,16 @@ opt -full -keepdc
 [files]
 top.il
 """
+# The registers hold anything before the reset, so a proof also covers resets in mid-run.
+UNKNOWN_START = "setattr -unset init top.design*/w:*"
+# Each register becomes logic that watches its clock, which is then an input like any other.
+FREE_CLOCKS = "clk2fflogic top.design*"
 
 
 class Harness(Elaboratable):
     """Resets `design`, leaves all its inputs free, and collects what is claimed of it."""
+
+    has_free_clocks = False
 
     def __init__(self, design):
         self.m = m = Module()
@@ -79,10 +84,10 @@ class Harness(Elaboratable):
             (fragment,) = (child for child, child_name, _ in fragment.subfragments if child_name == name)
         return fragment
 
-    def inner(self, path):
+    def inner(self, path, domain="sync"):
         """A register by its place in the design, as "sequencer.saved": the gateware needs no test points."""
         *modules, name = path.split(".")
-        (signal,) = (s for s in self._module(modules).statements["sync"]._lhs_signals() if s.name == name)
+        (signal,) = (s for s in self._module(modules).statements[domain]._lhs_signals() if s.name == name)
         return signal
 
     def sabotage(self, module, domain, statement):
@@ -104,6 +109,7 @@ class Harness(Elaboratable):
 
     def prove(self, folder, depth):
         """Every property, for all time, by induction over `depth` cycles."""
+        assert not self.properties.keys() & self.lemmas.keys()
         return self._run(folder, "prove", depth, Assert, self.properties | self.lemmas)
 
     def search(self, folder, name, depth):
@@ -124,8 +130,11 @@ class Harness(Elaboratable):
                     statement.src_loc = name, number  # which the log quotes
                     self.m.d.comb += statement
         (folder / "top.il").write_text(rtlil.convert(self, ports=[*self.free, ClockSignal()]))
+        registers = FREE_CLOCKS if self.has_free_clocks else UNKNOWN_START
         (folder / "proof.sby").write_text(
-            SCRIPT.format(mode=mode, depth=depth, trace="on" if mode == "prove" else "off")
+            SCRIPT.format(
+                mode=mode, depth=depth, registers=registers, trace="on" if mode == "prove" else "off"
+            )
         )
         toolchain.warm_up("yosys")
         scripts = sysconfig.get_path("scripts")

@@ -25,6 +25,7 @@ DESIGNS = {
     "DM634": chain("DM634", 4),
     "DM13H-slow": chain("DM13H", clock_mhz=12.5),
     "DM137-deep": chain("DM137", readback=False, scan_rows=3, depth=16),  # swaps between visits
+    "DM137-values": chain("DM137", count=9, readback=False, scan_rows=2, depth=9, frame_bits=8),  # packed
     "DM13H-shift": chain(
         "DM13H", readback=False, scan_rows=3, row_select="shift", invert=("dai", "en", "row_clk")
     ),
@@ -35,7 +36,8 @@ DESIGNS = {
 @pytest.mark.sample("DM133", "DM13H-shift")
 def test_every_property_holds_for_all_time(name, tmp_path):
     timing = Timing(DESIGNS[name])
-    assert ControllerProof(DESIGNS[name], timing).prove(tmp_path, 6 + 4 * timing.divider) == "PASS"
+    depth = 6 + 4 * timing.divider + timing.pin_latency
+    assert ControllerProof(DESIGNS[name], timing).prove(tmp_path, depth) == "PASS"
 
 
 @pytest.mark.parametrize("chip", ["DM133", "DM13H"])
