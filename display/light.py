@@ -9,10 +9,6 @@ LUMA_BITS = 16
 LUMA_WEIGHTS = 19_595, 38_470, 7_471
 """The shares of red, green and blue in the luminance, out of 2 ** LUMA_BITS: ITU-R 601, as in Pillow."""
 
-DITHER_MATRIX = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
-"""Bayer's matrix, by [y % 4, x % 4]. A dithered level is `floor(light + (entry + 0.5) / 16)`."""
-DITHER_BITS = 4
-
 # CIE 1976 L* is a cube root, with a straight piece below L* = 8.
 _KNEE, _SLOPE = 8, (3 / 29) ** 3
 
@@ -38,12 +34,6 @@ def unrounded_levels(display: Display, values: NDArray) -> NDArray[np.float64]:
     if display.depth == 1 and display.threshold:
         return (values >= display.threshold).astype(float)
     return to_light(values, display.gamma) * display.max_level
-
-
-def dither_entries(display: Display) -> NDArray[np.int_]:
-    """Each output's entry of DITHER_MATRIX. A pixel's LEDs share one, which keeps a grey neutral."""
-    y, x = np.divmod(np.maximum(display.pixel_map, 0) // len(display.channels), display.width)
-    return DITHER_MATRIX[y % len(DITHER_MATRIX), x % len(DITHER_MATRIX)]
 
 
 def count_greys(display: Display, gain: float = 1, pixels: int = 1) -> int:

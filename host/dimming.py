@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ..display import Display, Timing
 from ..display.description import MAX_MODULATED_DEPTH
-from ..display.light import DITHER_MATRIX, count_greys
+from ..display.dither import DITHER_BITS
+from ..display.light import count_greys
 from ..display.power import highest_gbc
 from ..display.rules import either
 from .content.levels import LevelMaker
@@ -87,7 +88,7 @@ def reached_percent(timing: Timing, state: State, maker: LevelMaker) -> float:
 def greys_left(display: Display, percent: float) -> tuple[int, int]:
     """How many of a ramp's 256 greys remain at this brightness: on one LED, and over 4x4 pixels."""
     gain = level_gain(display, State(percent=percent))
-    pixels = DITHER_MATRIX.size if display.dither else 1
+    pixels = 2**DITHER_BITS if display.dither else 1
     return count_greys(display, gain), count_greys(display, gain, pixels)
 
 

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..chips.assembler.program import OUTPUTS
 from ..display import Display, Timing
+from ..display.dither import DITHER_BITS, DitherPattern
 from ..display.light import (
-    DITHER_BITS,
-    DITHER_MATRIX,
     chain_gains,
     chain_tables,
     nearest_values,
@@ -67,7 +66,7 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         curves=curves,
         chain_curves=chain_curves,
         dither_bits=DITHER_BITS,
-        dither_matrix=DITHER_MATRIX,
+        dither=DitherPattern.of(display),
         map_bits=map_bits,
         map=display.pixel_map % 2**map_bits,
         frame_gap=frame_gap,

@@ -8,8 +8,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...display import Display
+from ...display.dither import DITHER_BITS
 from ...display.light import (
-    DITHER_BITS,
     LUMA_BITS,
     LUMA_WEIGHTS,
     chain_gains,

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ...display import Display
-from ...display.light import DITHER_MATRIX
+from ...display.dither import DitherPattern
 from ..counter import Counter
 from ..scaler import FACTOR_BITS, HALF, Scaler
 from ..sizes import frame_shape
@@ -65,6 +65,7 @@ class PixelWriter(wiring.Component):
         addresses, self._channels = led_addresses(display)
         self._map = MapTable(addresses, ("y", "x", "slot"), shape.address.size)
         self._converter = ColorConverter(display)
+        self._dither = DitherPattern.of(display) if display.dither else None
         super().__init__(
             {
                 "commands": In(stream.Signature(command_layout(display))),
@@ -135,8 +136,7 @@ class PixelWriter(wiring.Component):
 
     def _rounding(self, command: Any) -> Any:
         """What is added before a level is cut to a whole number: a half, or the pixel's dither threshold."""
-        if not (fraction_bits := self._converter.fraction_bits):
+        if not (dither := self._dither):
             return HALF
-        thresholds = (2 * DITHER_MATRIX.ravel() + 1) * (HALF << fraction_bits) // DITHER_MATRIX.size
-        x, y = ((place | Const(0, 2))[:2] for place in (command.x, command.y))
-        return Array(map(Const, thresholds.tolist()))[Cat(x, y)]
+        offsets = (2 * dither.thresholds + 1) * HALF
+        return Array(map(Const, offsets.tolist()))[Cat(command[axis][number] for axis, number in dither.bits)]

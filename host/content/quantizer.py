@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...display import Display
+from ...display.dither import DITHER_BITS, DitherPattern
 from ...display.light import (
-    DITHER_BITS,
     chain_gains,
     chain_tables,
-    dither_entries,
     nearest_values,
     unrounded_levels,
 )
@@ -32,7 +31,7 @@ class Quantizer:
         self._display = display
         self._curve = np.rint(unrounded_levels(display, _VALUES))
         if display.dither:
-            self._entries = dither_entries(display)
+            self._thresholds = DitherPattern.of(display).by_output(display)
         if display.frame_bits:
             chains = np.indices(display.output_numbers.shape)[1].ravel()
             self._curve, self._table_starts = chain_tables(display), chains << VALUE_BITS
@@ -44,7 +43,7 @@ class Quantizer:
             return self.curve(gain).take(self._table_starts + self.values(light))
         if self._display.dither:
             fine = np.rint(light * (gain * 2**DITHER_BITS)).astype(np.int32)
-            return ((fine + self._entries) >> DITHER_BITS).astype(np.uint16)
+            return ((fine + self._thresholds) >> DITHER_BITS).astype(np.uint16)
         if gain == 1 and light.dtype == np.uint16:
             return light.astype(np.uint16, copy=False)
         return np.rint(light * gain).astype(np.uint16)

@@ -14,6 +14,8 @@ from dmchain.host.content.levels import to_levels
 from dmchain.protocol import Request
 from dmchain.sim import Simulation
 
+from ..gateware.pixels.layouts import GAPS
+
 BAYER = np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]])
 GREY = Display(chip="DM631", length=1, width=4, height=4, colors="W", gamma=1)
 
@@ -51,6 +53,14 @@ def test_a_dithered_patch_keeps_its_hue_whatever_the_wiring():
     levels = to_levels(display, np.full((8, 8, 3), (255, 100, 0)))[np.argsort(display.pixel_map)]
     patch = levels.reshape(8, 8, 3)[1:5, 2:6]
     assert patch.mean(axis=(0, 1)) == pytest.approx([15, 15 * (100 / 255) ** 2.2, 0], abs=1 / 32)
+
+
+@pytest.mark.parametrize("name", GAPS)
+def test_dither_keeps_the_light_of_a_layout_with_gaps(name):
+    display = GAPS[name]
+    for color in (255, 100, 0), (30, 60, 200):
+        levels = to_levels(display, np.full((display.height, display.width, 3), color)).reshape(-1, 3)
+        assert levels.mean(axis=0) == pytest.approx(15 * (np.array(color) / 255) ** 2.2, abs=1 / 32)
 
 
 @pytest.mark.parametrize("keys", [{"dither": True, "depth": 3}, {"frame_bits": 8, "depth": 12}])

@@ -126,6 +126,7 @@ def test_a_picture_and_its_brightness_give_the_light_that_the_host_gives(compile
         {"colors": "R", "chip": "DM137", "threshold": 200},
         {"colors": "RGB", "chip": "DM13A", "depth": 5, "dither": True, "white_balance": {"G": 0.8}},
         {"colors": "RGBW", "chip": "DM631", "dither": True},
+        {"colors": "GRB", "chip": "DM13A", "depth": 5, "dither": True, "width": 99, "height": 1},
     ],
     ids=lambda keys: keys["colors"],
 )

@@ -8,6 +8,20 @@ from dmchain.errors import InputError
 CORNERS = "top-left", "top-right", "bottom-left", "bottom-right"
 
 
+def with_gaps(width, height, has_leds):
+    """A dithered display of 64 RGB pixels, which are where `has_leds(x, y)`."""
+    leds = [(x, y, color) for y in range(height) for x in range(width) if has_leds(x, y) for color in "RGB"]
+    layout = Layout(map=tuple((output, *led) for output, led in enumerate(leds)))
+    return Display(chip="DM13A", length=12, width=width, height=height, depth=4, dither=True, layout=layout)
+
+
+GAPS = {
+    "staggered": with_gaps(16, 8, lambda x, y: (x + y) % 2),
+    "spaced": with_gaps(32, 16, lambda x, y: x % 4 == y % 2 == 0),
+    "strip": with_gaps(64, 1, lambda x, y: True),
+}
+
+
 def route(random):
     return {
         "start": random.choice(CORNERS),

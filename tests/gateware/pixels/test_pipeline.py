@@ -20,7 +20,7 @@ from dmchain.gateware.store.map_table import NO_ENTRY, MapTable
 from dmchain.host.content.levels import to_levels
 
 from ..parts.harness import chain, collector, idle, pulse, run, send
-from .layouts import random_display
+from .layouts import GAPS, random_display
 
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -88,8 +88,11 @@ def test_dither_keeps_the_light_and_hue_of_four_by_four_pixels(brightness):
     assert (np.ptp(levels, axis=0) <= (brightness < 255, 1, 0)).all()
 
 
-def test_dither_at_full_brightness_is_the_hosts():
-    display = Display(chip="DM13H", length=12, width=9, height=7, depth=5, dither=True)
+@pytest.mark.parametrize("size", [(9, 7), (1, 1), None])
+def test_dither_at_full_brightness_is_the_hosts(size):
+    display = GAPS["staggered"]
+    if size:
+        display = Display(chip="DM13H", length=12, width=size[0], height=size[1], depth=5, dither=True)
     picture = random_picture(display)
     assert written(display, picture).tolist() == to_levels(display, picture).tolist()
 
