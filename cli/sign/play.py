@@ -22,6 +22,7 @@ from ...host.content.colors import parse_color
 from ...host.content.patterns import PATTERNS
 from ...host.content.pictures import MAX_PIXELS
 from ...host.content.playback import raw_frames
+from ...host.content.video import VideoFile
 from ...host.service.remote import HOLD_S, open_device
 from .._common import Quantity, config_argument, note, port_option, warn
 from .._text import text_options
@@ -95,8 +96,13 @@ def command(
         if text is not None:
             speed = apply(number(0.1, 1000), "--speed", speed)
             clip = clips.from_text(text, display, parse_color(color), font, speed, scroll, align)
+        elif pattern:
+            clip = clips.from_pattern(pattern, display)
         else:
-            clip = clips.from_pattern(pattern, display) if pattern else clips.from_file(str(picture), display)
+            try:
+                clip = clips.from_file(str(picture), display)
+            except VideoFile as error:
+                raise VideoFile(error.start, str(config), port) from None
         for warning in clip.warnings:
             warn(warning)
         frames = clip.play(loop=loop, longest_s=min(display.timeout_s or math.inf, HOLD_S) / 2)

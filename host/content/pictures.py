@@ -3,18 +3,17 @@
 import hashlib
 import io
 import os
-import sys
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import cast
 
-from PIL import Image, ImageFile, ImageSequence, UnidentifiedImageError
+from PIL import Image, ImageSequence, UnidentifiedImageError
 
 from ...display import Display
 from ...errors import InputError
 from .apng import apng_frames
+from .decoding import correct_tiff, low_bytes
 from .gif import gif_frames
 from .scaling import Fitted, fit
 from .video import refuse_video
@@ -24,14 +23,13 @@ MAX_PIXELS = 80_000_000
 # Many GIFs give a delay of 0 or 10 ms, and rely on browsers showing each frame for this long instead.
 _UNTIMED_S = 0.1
 _RECENT_FRAMES = 32
-_OTHER_BYTE_ORDER = {"B": "L", "L": "B", "N": "B" if sys.byteorder == "little" else "L"}
 
 
 def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:
     """Load a picture at the display's size, without holding a second copy of a large one in memory."""
     with _opened(Path(path), display) as picture:
         first = next(_frames(picture, Path(path)))[0] if picture.format == "GIF" else picture
-        return fit(first, display, _low_bytes(picture, Path(path)))
+        return fit(first, display, low_bytes(picture, Path(path)))
 
 
 def load_frames(path: str | os.PathLike[str], display: Display) -> list[tuple[Fitted, float]]:
@@ -51,40 +49,13 @@ def read_frames(path: str | os.PathLike[str], display: Display) -> Generator[tup
     with _opened(Path(path), display) as picture:
         untimed_s = 0.01 if picture.format == "GIF" else 0
         recent: dict[object, Fitted] = {}  # scaling takes many times as long as decoding
-        low_bytes = _low_bytes(picture, Path(path))
+        low = low_bytes(picture, Path(path))
         for number, (frame, duration_s) in enumerate(_frames(picture, Path(path))):
             key = _identity(frame) if number else None  # a still picture may be too large to copy
-            recent[key] = fitted = recent.pop(key, None) or fit(frame, display, low_bytes)
+            recent[key] = fitted = recent.pop(key, None) or fit(frame, display, low)
             if len(recent) > _RECENT_FRAMES:
                 del recent[next(iter(recent))]
             yield fitted, _UNTIMED_S if duration_s <= untimed_s else duration_s
-
-
-def _low_bytes(picture: Image.Image, path: Path) -> Image.Image | None:
-    """The low byte of each value of a still 16-bit PNG or TIFF with colour or alpha, not yet loaded.
-
-    Pillow keeps only the high bytes. Decoding the file again in the other byte order gives the rest.
-    """
-    if picture.format not in ("PNG", "TIFF") or getattr(picture, "is_animated", False):
-        return None
-    tiles, colors = [], None
-    for tile in cast(ImageFile.ImageFile, picture).tile:
-        raw_mode, *others = tile.args if isinstance(tile.args, tuple) else [tile.args]
-        colors, _, order = str(raw_mode).partition(";16")
-        if colors not in ("RGB", "RGBA", "LA") or order not in _OTHER_BYTE_ORDER:
-            return None
-        # Pillow has no other order for grey with alpha. Its four bytes are read as four channels.
-        swapped = "RGBA" if colors == "LA" else f"{colors};16{_OTHER_BYTE_ORDER[order]}"
-        tiles.append(tile._replace(args=(swapped, *others) if others else swapped))
-    if not tiles:
-        return None
-    with Image.open(path) as again:
-        again.tile = tiles
-        again.load()
-        if colors != "LA":
-            return again
-        _, grey, _, alpha = again.split()
-        return Image.merge("RGBA", (grey, grey, grey, alpha))
 
 
 def _identity(frame: Image.Image) -> object:
@@ -135,6 +106,7 @@ def _opened(path: Path, display: Display | None = None) -> Iterator[Image.Image]
         with warnings.catch_warnings(action="ignore"), _open(path) as picture:
             if picture.width * picture.height > MAX_PIXELS:
                 raise InputError(too_large)
+            correct_tiff(picture)
             yield picture
     except InputError:
         raise

@@ -10,6 +10,8 @@ from . import profiles
 
 _BAND_PIXELS = 1 << 18
 _UNSIGNED = 1  # a TIFF's SampleFormat
+_WHITE_IS_ZERO = 0  # its PhotometricInterpretation
+_FLOAT_OVERSHOOT = 2  # sharpening and scaling leave some floats above white
 
 Conversion = Callable[[Image.Image], Image.Image]
 
@@ -30,6 +32,8 @@ def srgb_values(picture: Image.Image, low_bytes: Image.Image | None = None) -> C
     is_deep = bool(white or low_bytes)
     float_transform = profiles.float_transform(*profile) if profile and is_deep else None
     to_srgb = _conversion(white, transform)
+    tags = getattr(picture, "tag_v2", {})
+    is_negative = white and tags.get(ExifTags.Base.PhotometricInterpretation) == _WHITE_IS_ZERO
 
     def read(top: int, bottom: int) -> NDArray:
         box = 0, top, picture.width, bottom
@@ -40,6 +44,8 @@ def srgb_values(picture: Image.Image, low_bytes: Image.Image | None = None) -> C
             numbers = np.asarray(part, float) * 256 + np.asarray(low_bytes.crop(box))
         else:
             numbers = np.atleast_3d(_numbers(part, white or 1))
+        if is_negative:
+            numbers = (white or 0) - numbers
         if (clear := picture.info.get("transparency")) is not None:
             numbers[(numbers == clear).all(axis=2)] = 0
         values = np.clip(numbers * (255 / (white or 65_535)), 0, 255).astype(np.float32)
@@ -115,7 +121,8 @@ def _white(picture: Image.Image) -> float | None:
     whites = (1, 255) if picture.mode == "F" else (255, 65_535, full) if tags else (65_535, full)
     parts = (picture.crop((0, y, picture.width, end)) for y, end in bands(0, picture.height, picture.width))
     highest = max(_numbers(part, full).max() for part in parts)
-    return next((white for white in whites if highest <= white), whites[-1])
+    overshoot = _FLOAT_OVERSHOOT if picture.mode == "F" else 1
+    return next((white for white in whites if highest <= white * overshoot), whites[-1])
 
 
 def _numbers(part: Image.Image, white: float) -> np.ndarray:

@@ -20,6 +20,14 @@ _FILTERS = {
 }
 
 
+class VideoFile(InputError):
+    """The error for a video. Its message ends in the command that plays it."""
+
+    def __init__(self, start: str, config: str = "display.toml", port: str = "PORT") -> None:
+        super().__init__(f"{start} | dmchain play {shlex.quote(config)} - --port {shlex.quote(port)}")
+        self.start = start
+
+
 def refuse_video(path: Path, display: Display | None) -> None:
     """If the file is a video, raise an error with the command that plays it on the display."""
     if not display or not path.is_file():
@@ -28,7 +36,7 @@ def refuse_video(path: Path, display: Display | None) -> None:
         if not _VIDEO.match(file.read(1024)):
             return
     scale = _FILTERS[display.fit].format(size=f"{display.width}:{display.height}")
-    raise InputError(
+    raise VideoFile(
         f"{path} is a video; play it with: ffmpeg -loglevel error -re -i {shlex.quote(f'file:{path}')}"
-        f" -vf {scale} -f rawvideo -pix_fmt rgb24 - | dmchain play display.toml - --port PORT"
+        f" -vf {scale} -f rawvideo -pix_fmt rgb24 -"
     )

@@ -99,3 +99,11 @@ def test_the_bench_keeps_a_display_with_a_short_time_out_lit(run, monkeypatch):
     assert any(json.loads(Path("out/report.json").read_text())["levels"])
     monkeypatch.setattr(Simulation, "keep_alive", lambda self: None)
     assert run(simulate)[0] == 1
+
+
+def test_the_command_for_a_video_names_the_display_and_the_port_that_were_given(run):
+    Path("display.toml").rename("sign.toml")
+    Path("film.mkv").write_bytes(b"\x1a\x45\xdf\xa3" + bytes(100))
+    status, errors = run("play sign.toml film.mkv --port COM7")
+    assert status == 2
+    assert errors.endswith(" - | dmchain play sign.toml - --port COM7\n")

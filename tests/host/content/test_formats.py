@@ -200,6 +200,48 @@ def test_a_16_bit_picture_reaches_a_16_bit_chip_whole(tmp_path, file, levels):
         assert to_levels(display, picture)[:9].tolist() == np.ravel(levels).tolist()
 
 
+def tiff_levels(tmp_path, order, tags, *strips):
+    """The levels from a TIFF of 3x1 pixels. Each tag has a list of 16-bit numbers."""
+    sizes = [len(strip) for strip in strips]
+    tags = {256: [3], 257: [1], 273: np.cumsum([8, *sizes[:-1]]), 278: [1], 279: sizes} | tags
+    body, entries = b"".join(strips).ljust(100, b"\0"), b""
+    for tag, numbers in sorted(tags.items()):
+        packed = np.array(numbers, f"{order}u2").tobytes()
+        place = packed if len(packed) <= 4 else struct.pack(f"{order}I", 8 + len(body))
+        entries += struct.pack(f"{order}2HI4s", tag, 3, len(numbers), place)
+        body += packed
+    head = (b"II" if order == "<" else b"MM") + struct.pack(f"{order}HI", 42, 8 + len(body))
+    (tmp_path / "p.tif").write_bytes(head + body + struct.pack(f"{order}H", len(tags)) + entries + bytes(4))
+    return to_levels(DEEP, load_still(tmp_path / "p.tif", DEEP))[:9].tolist()
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("compression", [1, 8])
+@pytest.mark.parametrize(("kind", "scale"), [("f4", 1 / 65_535), ("i2", 0.5), ("i4", 32_768)])
+def test_floats_and_signed_tiffs_are_read_in_either_byte_order(tmp_path, order, compression, kind, scale):
+    numbers = (np.array([1000, 1100, 40_000]) * scale).astype(order + kind)
+    data = zlib.compress(numbers.tobytes()) if compression == 8 else numbers.tobytes()
+    tags = {258: [8 * numbers.itemsize], 259: [compression], 262: [1], 339: [2 + ("f" in kind)]}
+    assert tiff_levels(tmp_path, order, tags, data)[::3] == pytest.approx([1000, 1100, 40_000], abs=1)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_a_tiff_with_a_plane_for_each_colour_keeps_its_16_bits(tmp_path, order):
+    planes = [plane.astype(f"{order}u2").tobytes() for plane in DEEP_VALUES.T]
+    tags = {258: [16] * 3, 262: [2], 277: [3], 284: [2]}
+    assert tiff_levels(tmp_path, order, tags, *planes) == DEEP_VALUES.ravel().tolist()
+
+
+def test_a_tiff_whose_zero_is_white_is_no_negative(tmp_path):
+    data = np.array([0, 65_000, 65_535], "<u2").tobytes()
+    assert tiff_levels(tmp_path, "<", {258: [16], 262: [0]}, data)[::3] == [65_535, 535, 0]
+
+
+def test_a_float_just_above_white_does_not_darken_the_rest(tmp_path):
+    data = np.array([0.2, 1.001, 0], "<f4").tobytes()
+    assert tiff_levels(tmp_path, "<", {258: [32], 262: [1], 339: [3]}, data)[::3] == [13_107, 65_535, 0]
+
+
 def parametric(kind, *numbers):
     return struct.pack(f">4s4xH2x{len(numbers)}i", b"para", kind, *(round(n * 65536) for n in numbers))
 
@@ -271,6 +313,13 @@ def test_a_gif_is_disposed_of_to_a_transparent_background(tmp_path, frames, show
     expected = [[colors[name] for name in frame] for frame in shown]
     assert [frame.values[0].tolist() for frame, _ in load_frames(tmp_path / "a.gif", SIGN)] == expected
     assert load_still(tmp_path / "a.gif", SIGN).values[0].tolist() == expected[0]
+
+
+def test_a_gif_frame_with_its_own_palette_of_greys_keeps_them(tmp_path):
+    ramp = Image.fromarray(np.arange(256, dtype=np.uint8)[None])
+    Image.new("RGB", ramp.size, "red").save(tmp_path / "a.gif", save_all=True, append_images=[ramp])
+    (_, _), (frame, _) = load_frames(tmp_path / "a.gif", replace(SIGN, length=48, width=256))
+    assert frame.values[0, :, 0].tolist() == list(range(256))
 
 
 @pytest.mark.parametrize("start", [b"\0\0\0\x18ftypisom", b"\x1a\x45\xdf\xa3", b"RIFF\0\0\0\0AVI "])
