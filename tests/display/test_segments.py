@@ -50,7 +50,7 @@ def frames(display, text, **options):
 
 def test_a_price_lights_the_usual_segments_in_any_wiring_order():
     price = [CODES[1] | POINT, CODES[5], CODES[9], 0]
-    assert frames(sign(), "1.59") == frames(sign(), "1,59") == [price]
+    assert frames(sign(), "1.59") == frames(sign(), "1,59") == frames(sign(), "1.59 ") == [price]
     assert frames(sign(segments=".GFEDCBA"), "1.59") == [[int(f"{code:08b}"[::-1], 2) for code in price]]
     # Outputs 0 to 7 are e, d, c, the point, b, a, f and g.
     assert frames(sign(segments="edc.bafg"), "1.59") == [[0b00011100, 0b11100110, 0b11110110, 0]]

@@ -57,10 +57,8 @@ def banner(
         warning = f"{len(lines)} lines do not fit in a height of {display.height}, so they are shown as one"
         result = replace(result, warnings=[*result.warnings, warning])
     if result.height > display.height:
-        raise InputError(
-            f"the text is {result.height} pixels high in the font {font}, and the display {display.height};"
-            " use a smaller font, or leave --font out"
-        )
+        cure = f"use a smaller font than {font}, or leave --font out" if font else "change the text"
+        raise InputError(f"the text is {result.height} pixels high, and the display {display.height}; {cure}")
     return result
 
 

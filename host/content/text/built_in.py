@@ -42,9 +42,12 @@ _BELOW = {"\u0323": "#", "\u0326": "#..", "\u0327": "##.", "\u0328": ".##"}  # d
 def built_in(height: int) -> BitmapFont:
     inks = dict(_drawn(height))
     inks |= {other: inks[drawn] for drawn, others in _ALIKE.items() for other in others}
+    drawn = {(ink.shape, ink.tobytes()) for ink in inks.values()}
     for character in map(chr, _LATIN):
         if character not in inks and (ink := _accented(character, inks)) is not None:
-            inks[character] = ink
+            # Two dots that touch a U would only make it a whole U again.
+            apart = _accented(character, inks, gap=1) if (ink.shape, ink.tobytes()) in drawn else None
+            inks[character] = ink if apart is None else apart
     glyphs = {name: Glyph(Image.fromarray(ink), 0, -height, ink.shape[1] + 1) for name, ink in inks.items()}
     return BitmapFont(glyphs | {" ": Glyph.blank(height // 2)}, height, 0)
 
@@ -61,8 +64,8 @@ def _ink(rows: list[str]) -> np.ndarray:
     return np.array([list(row) for row in rows]) == "#"
 
 
-def _accented(character: str, inks: dict[str, np.ndarray]) -> np.ndarray | None:
-    """Compose a letter, or return None if its base or one of its marks is not drawn."""
+def _accented(character: str, inks: dict[str, np.ndarray], gap: int = 0) -> np.ndarray | None:
+    """Compose a letter, with `gap` blank rows at its marks. None if its base or a mark is not drawn."""
     base, *marks = unicodedata.normalize("NFD", character)
     if "\u031b" in marks:  # the horn is part of its letter
         base = unicodedata.normalize("NFC", base + marks.pop(marks.index("\u031b")))
@@ -75,7 +78,9 @@ def _accented(character: str, inks: dict[str, np.ndarray]) -> np.ndarray | None:
     if height == 8 and not below and not letter[-1].any():
         below = [letter[-1:]]  # keeps the letter on the baseline
     top = [np.hstack(above)] if above else []  # two marks stand side by side, as in Vietnamese type
-    parts = [*top, _squeezed(letter, height - sum(map(len, top + below[:1]))), *below[:1]]
+    bottom = below[:1]
+    (top or bottom).insert(len(top), np.zeros((gap, 1), bool))
+    parts = [*top, _squeezed(letter, height - sum(map(len, top + bottom))), *bottom]
     width = max(part.shape[1] for part in parts)
     spare = [width - part.shape[1] for part in parts]
     return np.vstack([np.pad(p, ((0, 0), (n // 2, n - n // 2))) for p, n in zip(parts, spare, strict=True)])

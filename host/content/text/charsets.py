@@ -22,7 +22,14 @@ _CODECS = {
     r"(iso8859-\d+|koi8-[ru])": r"\1",
 }
 _EUC = "gb2312", "euc_kr", "euc_jp", "euc_jis_2004"
+_EAST_ASIAN = *_EUC, "gbk", "gb18030", "johab", "big5", "big5hkscs"
 _FULL_WIDTH = {chr(code): chr(code + 0xFEE0) for code in range(0x21, 0x7F)} | {" ": "\u3000"}
+#: Characters that an East Asian set has only once, and that vendors map to different code points.
+_VARIANTS = (
+    *("-\uff0d\u2212\u2010", "~\uff5e\u301c\u223c", "\u2014\u2015", "\xb7\u30fb\u2027", "\u2016\u2225"),
+    *("'\uff07\u2019", '"\uff02\u201d', "\xc5\u212b", "\xac\uffe2"),
+    *("\xa2\uffe0", "\xa3\uffe1", "\xa5\uffe5", "\u20a9\uffe6"),
+)
 
 
 @dataclass(frozen=True)
@@ -44,12 +51,16 @@ class Charset:
                 return cls(name, _if_known(found.expand(codec)))
         return cls(name, None)
 
-    def code(self, character: str) -> int | None:
-        """The number of a character's glyph, if the set has that character."""
+    def codes(self, character: str) -> list[int]:
+        """The numbers of the glyphs that can stand for a character, the best first."""
+        forms = character
+        if self.codec in _EAST_ASIAN:  # such a font may have Latin letters only at full width
+            forms += _FULL_WIDTH.get(character, "") + "".join(v for v in _VARIANTS if character in v)
+        return [code for code in map(self._code, forms) if code is not None]
+
+    def _code(self, character: str) -> int | None:
         if not self.codec:
             return ord(character)
-        if self.codec in _EUC:  # these sets have Latin letters only at full width
-            character = _FULL_WIDTH.get(character, character)
         try:
             data = character.encode(self.codec)
         except UnicodeError:

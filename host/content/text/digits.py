@@ -43,6 +43,8 @@ class Digits:
             typed = [" ".join(filter(None, typed))]
         _require_shapes("".join(typed), POINT in (display.layout.segments or ""))
         lines = [_segments(line) for line in typed]
+        if max(map(len, lines)) * CELL_WIDTH > display.width:  # a phone adds a space after each word
+            lines = [_segments(line.strip()) for line in typed]
         length = max(map(len, lines))
         for line in lines:
             before = int((length - len(line)) * align)

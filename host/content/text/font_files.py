@@ -4,8 +4,10 @@ Only the glyphs that a text needs are decoded. Pillow's own readers stop after 2
 """
 
 import gzip
+import unicodedata
 import zlib
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from ....errors import InputError
@@ -37,13 +39,22 @@ def read_font(path: Path, characters: Iterable[str]) -> tuple[BitmapFont, Charse
         charset, glyphs = Charset.of(file.properties), {" ": Glyph.blank(max(1, file.width // 2))}
         for character in characters:
             part = f"the glyph for {character!r}"
-            if (code := charset.code(character)) is not None and (glyph := file.glyph(code)):
-                glyphs[character] = glyph
+            if glyph := next(filter(None, map(file.glyph, charset.codes(character))), None):
+                glyphs[character] = _overstruck(character, glyph)
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"cannot read the font {path}: in {part}, {error}") from None
     return BitmapFont(glyphs, file.ascent, file.descent), charset
+
+
+def _overstruck(character: str, glyph: Glyph) -> Glyph:
+    """Put a combining mark on its letter's cell. X11's fixed fonts give every mark a cell of its own."""
+    if unicodedata.category(character) not in ("Mn", "Me"):
+        return glyph
+    # A line is drawn from the left, so a mark of a right-to-left script comes before its letter.
+    comes_first = "\u0590" <= character <= "\u08ff"
+    return replace(glyph, left=glyph.left - glyph.advance * (not comes_first), advance=0)
 
 
 def _unzipped(path: Path) -> bytes:

@@ -63,7 +63,11 @@ class OutlineText:
 def _open(path: str) -> ImageFont.FreeTypeFont:
     try:
         return ImageFont.truetype(path)
-    except (OSError, ValueError):
+    except (OSError, ValueError) as error:
+        if "pixel size" in str(error):
+            raise InputError(
+                f"the font {path} has pictures in place of outlines; name another with --font"
+            ) from None
         cause = "it is no font that dmchain knows" if Path(path).is_file() else "there is no such file"
         raise InputError(
             f"cannot read the font {path}: {cause}; name a BDF, PCF, TrueType or OpenType file with --font"

@@ -1,5 +1,6 @@
 import gzip
 import random
+import unicodedata
 from contextlib import suppress
 
 import numpy as np
@@ -160,6 +161,15 @@ def test_the_built_in_font_has_the_latin_letters_quotes_dashes_and_currencies(he
     assert len({(glyphs[name].ink.size, glyphs[name].ink.tobytes()) for name in "eèéêëēĕėęě"}) == 10
 
 
+@pytest.mark.parametrize("height", [5, 7, 8])
+def test_no_accented_letter_looks_like_a_plain_character(height):
+    shapes = {name: (glyph.ink.size, glyph.ink.tobytes()) for name, glyph in built_in(height).glyphs.items()}
+    plain = {shape for name, shape in shapes.items() if name.isascii()}
+    accented = [name for name in shapes if name.isalpha() and len(unicodedata.normalize("NFD", name)) > 1]
+    assert len(accented) > 400
+    assert [name for name in accented if shapes[name] in plain] == []
+
+
 def write_bdf(path, charset, codes):
     """A font of 2x2 glyphs. Glyph n, from 1, has the bits of n."""
     registry, encoding = charset.rsplit("-", 1)
@@ -191,6 +201,11 @@ def glyph_numbers(tmp_path, text, codes, charset="ISO10646-1"):
         ("JISX0201.1976-0", "ｱ", 0xB1),
         ("KSC5601.1987-0", "가", 0x3021),
         ("Big5.ETen-0", "一", 0xA440),
+        ("JISX0208.1983-0", "-", 0x215D),
+        ("JISX0208.1983-0", "\uff5e", 0x2141),
+        ("JISX0208.1983-0", "¥", 0x216F),
+        ("GB2312.1980-0", "·", 0x2124),
+        ("KSC5601.1987-0", "₩", 0x235C),
         ("KOI8-R", "ю", 0xC0),
         ("Microsoft-CP1251", "Я", 0xDF),
         ("TIS620.2533-0", "ก", 0xA1),
@@ -198,6 +213,17 @@ def glyph_numbers(tmp_path, text, codes, charset="ISO10646-1"):
 )
 def test_a_legacy_character_set_draws_the_character_that_was_typed(tmp_path, charset, text, code):
     assert glyph_numbers(tmp_path, text, [ord(text), code], charset) == ([1], [])
+
+
+def test_a_big5_font_draws_a_digit_at_full_width_if_it_has_no_other(tmp_path):
+    assert glyph_numbers(tmp_path, "9", [0xA2B8, 0x39], "Big5-0")[0] == [1]
+    assert glyph_numbers(tmp_path, "9", [0xA2B8], "Big5-0")[0] == [0]
+
+
+@pytest.mark.parametrize(("text", "characters"), [("x\u0301y", "x\u0301y"), ("בא\u05b8", "א\u05b8ב")])
+def test_a_mark_with_a_cell_of_its_own_is_put_on_its_letter(tmp_path, text, characters):
+    # The letter's bottom row is 01 and the mark's 10. The other letter's is 11.
+    assert glyph_numbers(tmp_path, text, [1, *map(ord, characters)]) == ([3, 3], [])
 
 
 def test_an_unknown_character_set_is_warned_of(tmp_path):
@@ -211,6 +237,9 @@ def test_an_unknown_character_set_is_warned_of(tmp_path):
         ("ש12", "ש12", [1, 2, 0]),
         ("ש(ל)", "של()", [2, 1, 3, 0]),
         ("\u2067של\u2069", "של", [1, 0]),
+        ("\u2068a!\u2069ש", "a!ש", [2, 0, 1]),
+        ("\u2067של\u2069-1", "של-1", [1, 0, 2, 3]),
+        ("\u2067ש\u2066a!\u2069ל", "שa!ל", [3, 1, 2, 0]),
         ("ببب", "\ufe91\ufe92\ufe90", [2, 1, 0]),  # the initial, medial and final forms
         ("\ufeffa\u200d\xad\x07b\ufe0f", "ab", [0, 1]),
     ],
@@ -274,6 +303,12 @@ def test_an_outline_font_shrinks_to_fit_unless_it_would_be_illegible(outline_fon
     assert len(clip.durations_s) > 1 and lit(clip).any(axis=1).sum() > 20
     rows = lit(from_text("HE\nHE", sign(32, 24), font=outline_font)).any(axis=1)
     assert np.diff(rows, prepend=False, append=False).sum() == 4
+
+
+@pytest.mark.parametrize("mark", "\u200d\u3164\u115f\uffa0\ufff9\U0001bca0\U000e0041")
+def test_an_invisible_mark_draws_nothing_in_an_outline_font(outline_font, mark):
+    plain, marked = (lit(from_text(text, sign(32, 12), font=outline_font)) for text in ("HH", f"H{mark}H"))
+    assert np.array_equal(plain, marked)
 
 
 def test_a_character_that_no_font_has_is_refused_by_name(outline_font):
