@@ -25,7 +25,8 @@ EN_ALIASES = "en", "enable", "oen", "oe"
 _UNDRIVEN = "somode", "osc", "rested"  # a strap, and the oscillator and a timer on the die
 
 STATUS = data.StructLayout(
-    {"gbc": 7, "external": 1, "short_test": 1, "short_threshold": 1, "sleep": 1, "shutdown": 1}
+    {"gbc": 7}
+    | dict.fromkeys(("external", "short_test", "short_threshold", "sleep", "shutdown", "not_set_up"), 1)
 )
 
 

@@ -51,6 +51,7 @@ class FM6126AModel(DM13AModel):
 
         m.d.comb += [
             self.latched.eq(image),
+            self.status.not_set_up.eq(~Cat(set_up).all()),
             self.out.eq(only(Cat(set_up).all() & ~self.en_n, image)),
             self.current.eq(NOMINAL),
         ]

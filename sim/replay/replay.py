@@ -117,6 +117,11 @@ class Replay:
                     if length and not rest
                     else "check chip, and the clock's lead"
                 )
+        if any(map(any, self.circuit.chips.status("not_set_up"))):
+            yield (
+                f"{panel.model.name} stays dark without its set-up, and this capture has no right one; the"
+                " picture is what it would show if that was sent earlier, so capture from power-on to check"
+            )
         if self.rows.missing or not (schedule := find_schedule(panel, self._light, self._capture.sample_ns)):
             return
         planes, rows = schedule

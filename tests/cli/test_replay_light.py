@@ -160,6 +160,14 @@ def test_a_capture_that_does_not_fit_says_what_it_suggests(dmchain, capsys, old,
     assert not misfit or re.search(misfit, capsys.readouterr().err)
 
 
+def test_a_capture_without_the_chips_set_up_says_so(dmchain):
+    describe('chip = "FM6126A"')
+    (misfit,) = dmchain(*firmware(planes(BY_ROW * 4)))[1]["misfits"]
+    assert "FM6126A stays dark without its set-up" in misfit
+    assert dmchain("simulate", "display.toml")[0] == 0
+    assert dmchain("replay", "display.toml", "simulate/trace.vcd")[1]["misfits"] == []
+
+
 def test_a_capture_that_lights_too_few_rows_says_so(dmchain):
     describe()
     (misfit,) = dmchain(*firmware(planes(BY_ROW[:3] * 4)))[1]["misfits"]
