@@ -64,6 +64,7 @@ class Core(CorePorts):
     Ports:
         frames (in): A WriteSignature for the levels of the next frame, at any address and in any order.
         copy (in): As on `DoubleBuffer`. Only with `copies`.
+        mute (in): The frame is shifted as zeros from the next refresh on, and is kept. Only with `mutes`.
         All others: As on `Controller`.
     """
 
@@ -74,6 +75,7 @@ class Core(CorePorts):
         memory: MemoryFactory | None = None,
         *,
         copies: bool = False,
+        mutes: bool = False,
     ) -> None:
         self.display = display
         self.timing = timing = timing or Timing(display)
@@ -96,6 +98,8 @@ class Core(CorePorts):
             members |= {"gamma": In(LoadSignature(display.depth)), "has_gamma": Out(1)}
         if copies:
             members["copy"] = In(1)
+        if mutes:
+            members["mute"] = In(1)
         if display.chip.gbc:
             members["settings"] = In(LoadSignature(display.chip.gbc.word_bits))
         if timing.program.dim_shift is not None:
@@ -104,6 +108,7 @@ class Core(CorePorts):
 
     frames: Any
     copy: Signal
+    mute: Signal
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -148,7 +153,11 @@ class Core(CorePorts):
         """Add the frame store. Returns its bit for each chain."""
         sequencer, waiting = self.sequencer, self.frames.waiting
         store = m.submodules.store = self.store
-        new_gamma = self.gamma.waiting if self.display.frame_bits else 0
+        is_stale = self.gamma.waiting if self.display.frame_bits else 0
+        if "mute" in self.signature.members:
+            is_stale = self.mute != store.use_default
+            with m.If(store.swap):
+                m.d.sync += store.use_default.eq(self.mute)
         wiring.connect(m, wiring.flipped(self.frames), store.write)
         m.d.comb += [
             store.beat.eq(sequencer.beat),
@@ -158,7 +167,7 @@ class Core(CorePorts):
             store.row.eq(cursor.row),
             store.position.eq(cursor.position),
             sequencer.conditions.FRAME.eq(store.valid | waiting),
-            sequencer.wake.eq(waiting | new_gamma | self.blank & store.valid | sequencer.conditions.DIMMED),
+            sequencer.wake.eq(waiting | is_stale | self.blank & store.valid | sequencer.conditions.DIMMED),
             self.showing.eq(store.valid),
             self.refresh.eq(self._now("SWAP")),
         ]

@@ -68,13 +68,13 @@ class ColorConverter(wiring.Component):
         color (in): The pixel.
         channel (in): Which of `display.channels` the LED has. Both must stay for `latency` cycles.
         light (out): Valid from then on. It is the `prescaled` level, with `fraction_bits` more bits for
-            dither. With `frame_bits = 8` it is the value to store.
+            dither and for subtracting white. With `frame_bits = 8` it is the value to store.
     """
 
     def __init__(self, display: Display) -> None:
         self._channels = channels = display.channels
         self._mixes_white = "W" in channels and len(channels) > 1
-        self.fraction_bits = DITHER_BITS * display.dither
+        self.fraction_bits = DITHER_BITS * (display.dither or self._mixes_white)
         tables = _tables(display) * 2**self.fraction_bits
         # Rounding here makes full brightness equal the host's. White is subtracted first, so it cannot be.
         self._tables = prescaled(tables if self._mixes_white else np.rint(tables))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -76,7 +76,8 @@ class PixelCore(wiring.Component):
     ) -> None:
         check_keys(display)
         self._writer = PixelWriter(display)
-        self._core = core = Core(display, timing, memory, copies=retain)
+        self._dims_by_gbc = display.depth == 1 and bool(display.chip.gbc)
+        self._core = core = Core(display, timing, memory, copies=retain, mutes=self._dims_by_gbc)
         self._filter = FaultFilter(core.timing) if core.timing.program.methods else None
         self.display, self.timing, self.job, self._retain = display, core.timing, core.job, retain
         members = {
@@ -136,7 +137,7 @@ class PixelCore(wiring.Component):
     def _dim_at_once(self, m: Module) -> Any:
         """Connect the brightness to EN, GBC or the tables. Returns the factor that is left for the levels."""
         display, core = self.display, self._core
-        by_gbc, sets_gbc = display.depth == 1 and bool(display.chip.gbc), "gbc" in self.signature.members
+        by_gbc, sets_gbc = self._dims_by_gbc, "gbc" in self.signature.members
         if by_gbc or sets_gbc:
             m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc)
             wiring.connect(m, gbc.settings, core.settings)
@@ -150,7 +151,8 @@ class PixelCore(wiring.Component):
             m.d.comb += tables.brightness.eq(self.brightness)
             return UNDIMMED
         if by_gbc:  # the lowest code still shines
-            return Mux(self.brightness == 0, 0, UNDIMMED)
+            m.d.sync += core.mute.eq(self.brightness == 0)
+            return UNDIMMED
         if "dimming" in core.signature.members:
             m.d.sync += core.dimming.eq(self.brightness)
             return UNDIMMED

@@ -137,6 +137,6 @@ class PixelWriter(wiring.Component):
     def _rounding(self, command: Any) -> Any:
         """What is added before a level is cut to a whole number: a half, or the pixel's dither threshold."""
         if not (dither := self._dither):
-            return HALF
+            return HALF << self._converter.fraction_bits
         offsets = (2 * dither.thresholds + 1) * HALF
         return Array(map(Const, offsets.tolist()))[Cat(command[axis][number] for axis, number in dither.bits)]

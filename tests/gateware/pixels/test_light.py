@@ -139,20 +139,22 @@ def test_a_cut_frame_leaves_the_last_picture_and_brightness_changes_only_between
         assert not bench.get(rig.dut.working) and not bench.violations
 
 
-@pytest.mark.parametrize("chip", ["DM13H", "DM137"])
-def test_at_depth_1_the_brightness_acts_through_gbc_or_en(chip):
+@pytest.mark.parametrize("chip", ["DM13H", "DM133", "DM137"])
+def test_at_depth_1_the_brightness_dims_a_still_picture_through_gbc_or_en(chip):
     display = Display(chip=chip, length=1, width=16, height=1, colors="W", readback=False)
     rig = Rig(PixelController, display)
     with rig.bench as bench:
 
         def light(brightness):
             bench.set(rig.dut.brightness, brightness)
-            rig.send(rig.dut.pixels, raster(np.full((1, 16, 3), 255)))
-            bench.run(10e-6)
+            bench.run(30e-6)
             bench.exposure()
             bench.run(60e-6)
             return bench.exposure().lit_s.mean() * bench.currents.mean()
 
+        bench.set(rig.dut.brightness, 0)  # as a fade-in begins
+        rig.send(rig.dut.pixels, raster(np.full((1, 16, 3), 255)))
+        assert light(0) == 0
         full = light(255)
         assert light(64) / full == pytest.approx(0.25, abs=0.02)
         assert light(0) == 0

@@ -70,6 +70,12 @@ def test_the_stored_levels_are_the_hosts(seed):
     assert abs(error).max() <= (display.channels == "RGBW")
 
 
+def test_white_is_subtracted_before_an_on_off_level_is_rounded():
+    display = Display(chip="DM13A", length=1, width=4, height=1, colors="RGBW", gamma=1)
+    picture = np.array([[(180, 230, 80), (90, 240, 100), (255, 150, 140), (0, 200, 0)]])
+    assert written(display, picture).tolist() == [0, 1, 0, 0, 0, 1, 0, 0, 0, 0, 0, 1, 0, 1, 0, 0]
+
+
 @pytest.mark.parametrize("brightness", [0, 1, 100, 254, 255])
 @pytest.mark.parametrize("colors", ["RGB", "W"])
 def test_brightness_scales_sixteen_bit_levels_to_within_a_step(colors, brightness):
