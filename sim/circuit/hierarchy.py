@@ -43,11 +43,11 @@ def match_clocks(
 
 def _clock_inputs(top: Any) -> Iterator[tuple[str, Signal]]:
     """Each domain whose clock the design does not make, with the undriven signal that it comes from."""
-    sources: dict[int, Any] = {}  # by driven signal: what it is a plain copy of, if anything
+    sources: dict[int, Any] = {}  # by driven signal: what it is a copy or the inverse of, if anything
     for fragment in fragments(top):
         for domain, statements in fragment.statements.items():
             for target, value in _assignments(statements, plain=domain == "comb"):
-                sources[id(_resolve(target, fragment))] = _resolve(value, fragment)
+                sources[id(_resolve(target, fragment))] = _resolve(_uninverted(value), fragment)
     for domain in dict.fromkeys(domain for each in fragments(top) for domain in each.domains.values()):
         signal, unfollowed = domain.clk, dict(sources)
         while id(signal) in unfollowed:
@@ -74,6 +74,10 @@ def _targets(value: Any) -> Iterator[Any]:
             yield from _targets(part)
     else:
         yield value
+
+
+def _uninverted(value: Any) -> Any:
+    return value.operands[0] if getattr(value, "operator", None) == "~" else value
 
 
 def _resolve(value: Any, fragment: Any) -> Any:

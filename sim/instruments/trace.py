@@ -36,6 +36,8 @@ def trace_path(path: str | os.PathLike[str]) -> Path:
 
 def parse_chips(text: str, panel: Panel) -> list[int]:
     """The numbers of the chips in "all", or in a list like "0:3,1:0". They count on from chain to chain."""
+    if not isinstance(text, str):
+        raise InputError(f"trace_chips is {text!r}; give text, as in 'all' or '0:3,1:0'")
     if text.strip().lower() == "all":
         return list(range(panel.chips))
     numbers = set[int]()

@@ -64,6 +64,8 @@ def counting(how="used"):
         m.domains.video = ClockDomain(local=how == "local")
     if how == "from a port":
         m.d.comb += ClockSignal("video").eq(Signal(name="pixel_clock"))
+    if how == "inverted":
+        m.d.comb += ClockSignal("video").eq(~Signal(name="pixel_clock", init=1))
     if how == "divided":
         m.d.sync += ClockSignal("video").eq(~ClockSignal("video"))
     m.d.video += count.eq(count + 1)
@@ -84,6 +86,15 @@ def test_a_further_domain_runs_at_its_frequency_and_is_refused_without_one(monke
     with idle_bench(design, clocks={"video": mhz * 1e6}) as bench:
         bench.run(10e-6)
         assert bench.get(count) == ceil(10 * mhz)
+
+
+def test_an_inverted_input_is_a_clock_too():
+    with pytest.raises(InputError, match="nothing clocks the domain 'video'"):
+        idle_bench(counting("inverted")[0])
+    design, count = counting("inverted")
+    with idle_bench(design, clocks={"video": 7e6}) as bench:
+        bench.run(10e-6)
+        assert bench.get(count) == pytest.approx(70, abs=1)
 
 
 def test_a_clock_that_the_design_makes_needs_no_frequency():
