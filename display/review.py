@@ -41,7 +41,7 @@ def allows(timing: Timing, **keys: Any) -> bool:
 
 def _wires(timing: Timing) -> Iterator[str]:
     display = timing.display
-    if display.baud in _FTDI_UNSTABLE_BAUD:
+    if display.link == "uart" and display.baud in _FTDI_UNSTABLE_BAUD:
         faster = ", or 12000000" * allows(timing, baud=12_000_000)
         yield f"FTDI bridges are reported unstable at baud = {display.baud}; use at most 6000000{faster}"
     if display.dao_edge == "falling" and display.pwm_clock == "external":

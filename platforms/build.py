@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, replace
@@ -20,7 +21,7 @@ from amaranth.hdl import DomainError
 
 from .. import toolchain
 from ..display import Display
-from ..errors import DmchainError, InputError
+from ..errors import DmchainError, InputError, InputWarning
 from ..files import make_folder, replacing, together, writing
 from ..protocol.show import ADDRESS
 from .boards import Board, Target, find_board
@@ -32,6 +33,7 @@ from .top import Design, Top
 MAX_SEED = 2**31 - 1
 TRIES = 8
 _RETRY_ABOVE = 0.85  # of the clock; seeds spread a design's Fmax by about an eighth
+_UNCONSTRAINED_MHZ = 12.34  # nextpnr's target for a clock with no constraint, and no real clock's
 _SAFE_SHARE = 0.95  # of a measured Fmax, for a design that is placed anew
 
 Step = Callable[[str], AbstractContextManager[object]]
@@ -125,7 +127,7 @@ def build(
             top,
             emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
             **_synthesis(board.platform.device),
-            nextpnr_opts=f"--seed {seed:d} --report timing.json",
+            nextpnr_opts=f"--seed {seed:d} --report timing.json --freq {_UNCONSTRAINED_MHZ}",
         )
     except DomainError as error:
         raise InputError(f"{error}; the platform gives only `sync`, so define it in your design") from None
@@ -239,7 +241,7 @@ def _read_timing(
 ) -> tuple[list[_Clock], dict[str, int]]:
     """Read the system clock, any SPI clock and the cells used from nextpnr's report. Check the constraints.
 
-    Without that check an unconstrained clock could pass, because nextpnr times it at 12 MHz.
+    Without that check an unconstrained clock could pass, because nextpnr times it at a low default.
     """
     timing = json.loads(path.read_text())
     others, clocks = dict(timing["fmax"]), []
@@ -249,7 +251,14 @@ def _read_timing(
             raise DmchainError(f"nextpnr did not time the design at its {hz / 1e6:g} MHz")
         clocks.append(_Clock(hz == spi_hz, hz, min(others.pop(name)["achieved"] for name in names) * 1e6))
     for name, clock in others.items():  # the further clocks of a user's design
-        if clock["achieved"] < clock["constraint"]:
+        if math.isclose(clock["constraint"], _UNCONSTRAINED_MHZ, rel_tol=1e-4):
+            warnings.warn(
+                f"the clock {name} has no constraint, so its timing is not checked, and it reaches"
+                f" {clock['achieved']:.2f} MHz; give its frequency to platform.add_clock_constraint",
+                InputWarning,
+                stacklevel=2,
+            )
+        elif clock["achieved"] < clock["constraint"]:
             raise DmchainError(
                 f"timing is not met: the clock {name} reaches {clock['achieved']:.2f} of its"
                 f" {clock['constraint']:.2f} MHz; shorten its paths, or try another seed"

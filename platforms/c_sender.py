@@ -39,6 +39,7 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         raise InputError(
             f"{name!r} cannot begin a C name; use up to 64 letters, digits and _, a letter first"
         )
+    timing.check_link()
     mixes_white = "W" in display.channels and len(display.channels) > 1
     _refuse_unsupported_keys(display, mixes_white)
     # A table keeps a fraction if its levels are dimmed, or white is subtracted, before they are rounded.

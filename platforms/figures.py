@@ -13,22 +13,28 @@ from ..host.wire import longest_delay_ns
 from ..protocol import frame_bytes, link_frame_hz
 from ..protocol.timeouts import timeout_warnings
 from .boards import baud_warnings, board_notes, find_board
-from .fit import cell_warnings, fit, pin_table
-from .pins import assign_pins, flash_warnings
+from .clock import system_hz
+from .fit import cell_warnings, place
+from .pins import flash_warnings
 from .show import show_figures
 from .usage import board_timing, logic_cells
 
 Figures = dict[str, Any]
 
 
-def figures_of(display: Display) -> Figures:
-    """The figures that `dmchain check --json` prints. One that does not apply, or is unknown, is None."""
-    timing = board_timing(display)
-    timing.check_link()
-    depth, lanes, lane_bits = frame_geometry(display)
+def figures_of(display: Display, *, link: bool = True) -> Figures:
+    """The figures that `dmchain check --json` prints. One that does not apply, or is unknown, is None.
+
+    Without the `link` they are those of a user's own design, as `build(design=...)` makes it.
+    """
     board = find_board(display) if display.board else None
-    show, show_warnings = show_figures(display, timing)
-    return {
+    if link:
+        board_timing(display).check_link()
+    need, pins = place(display, board, link=link) if board else (None, [])
+    timing = Timing(display, system_hz(display), compact=bool(need and need.compact))
+    depth, lanes, lane_bits = frame_geometry(display)
+    show, show_warnings = show_figures(display, timing) if link else (None, [])
+    figures = {
         "chip": display.chip.name,
         "borrowed_from": display.chip.borrowed_from,
         "outputs": display.outputs,
@@ -36,20 +42,23 @@ def figures_of(display: Display) -> Figures:
         **_rates(display, timing),
         "greys": [_greys(display, percent) for percent in (100, NIGHT_PERCENT)],
         "pacing": _pacing(display, timing),
-        "memory": asdict(fit(display)) if board else {"frame_bits": depth * lanes * lane_bits},
+        "memory": asdict(need) if need else {"frame_bits": depth * lanes * lane_bits},
         "logic_cells": board and {"estimate": logic_cells(display), "board": board.fpga.logic_cells},
         **_wires(display, timing),
         **_power(display, timing),
-        "pins": [asdict(pin) for pin in pin_table(display)] if board else [],
-        "tie_low": [asdict(pin) for pin in assign_pins(display, board) if pin.is_tied] if board else [],
+        "pins": [asdict(pin) for pin in pins if not pin.is_tied],
+        "tie_low": [asdict(pin) for pin in pins if pin.is_tied],
         "show": show,
-        "notes": board_notes(display),
-        "warnings": show_warnings
-        + review.warnings(timing)
-        + timeout_warnings(display)
-        + baud_warnings(display, timing)
-        + (cell_warnings(display, board) + flash_warnings(display, board) if board else []),
+        "notes": board_notes(display) if link else [],
+        "warnings": show_warnings + review.warnings(timing),
     }
+    if link:
+        figures["warnings"] += timeout_warnings(display) + baud_warnings(display, timing)
+        figures["warnings"] += cell_warnings(display, board) if board else []
+    else:
+        figures |= dict.fromkeys(("link_frame_hz", "link_8bit_frame_hz", "pacing", "logic_cells"))
+    figures["warnings"] += flash_warnings(board, pins) if board else []
+    return figures
 
 
 def _rates(display: Display, timing: Timing) -> Figures:

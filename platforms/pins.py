@@ -85,7 +85,10 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
             del wires[wire]
     unassigned = [wire for wire in wires if wire not in taken]
     if unassigned and not headers:
-        raise InputError(f"[board.pins] gives no pin to {either(unassigned, 'and')}; add each, as in clk = 4")
+        other = ", or give check --no-link for a design with no link" * (set(unassigned) == link_wires.keys())
+        raise InputError(
+            f"[board.pins] gives no pin to {either(unassigned, 'and')}; add each, as in clk = 4{other}"
+        )
     if len(unassigned) > len(free):
         needed = len(wires.keys() - bridge.keys()) + len(tied)
         raise TooLarge(f"the display needs {needed} pins and {board.name} has {len(spare)}")
@@ -133,12 +136,12 @@ def _check_pll_pads(board: Board, pins: list[Pin]) -> None:
         )
 
 
-def flash_warnings(display: Display, board: Board) -> list[str]:
+def flash_warnings(board: Board, pins: list[Pin]) -> list[str]:
     """The warnings about wires that [board.pins] puts on the configuration flash's pins."""
     return [
         f"{pin.wire} is on pin {pin.fpga}, which the FPGA and its flash drive during configuration;"
         " choose another"
-        for pin in assign_pins(display, board)
+        for pin in pins
         if pin.fpga in board.package.flash and pin.header != USB["spi"] and pin.wire != FLASH_SELECT
     ]
 

@@ -26,11 +26,10 @@ from ..gateware import PinSignature, SerialController, SpiController
 from ..gateware.store.memory import MemoryFactory
 from .boards import Board
 from .clock import ClockAndReset, choose_pll, system_hz
-from .cures import naming_cures, without_link
-from .pins import FLASH_SELECT, assign_pins, wire_names
+from .fit import place
+from .pins import FLASH_SELECT, wire_names
 from .show import flash_pins
 from .spram import Spram
-from .usage import place_memories, place_with_spare
 
 # SB_IO's PIN_TYPE (Lattice FPGA-TN-02026): the output's mode, then the input's.
 _IN = 0b0000_01
@@ -58,9 +57,7 @@ class Top(Elaboratable):
         self._board = board
         self._pll = choose_pll(display, board)
         self._link = link = None if design else display.link
-        with naming_cures(display if link else without_link(display), board):
-            self.pins = assign_pins(display, board, link=bool(link))
-            need = (place_memories if link else place_with_spare)(display, board)
+        need, self.pins = place(display, board, link=bool(link))
         self.timing = Timing(display, system_hz(display, board), compact=need.compact)
         self._flash = flash_pins(display, board) if link and display.boot == "show" else {}
         memory = Spram if need.sprams else None

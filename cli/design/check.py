@@ -31,11 +31,12 @@ Rows = Iterator[tuple[str, str]]
     metavar="FILE",
     help="Draw the wiring, each pixel with its chip and output, as a PNG.",
 )
-def command(config: Path, as_json: bool, picture: Path | None) -> None:
+@click.option("--link/--no-link", default=True, help="--no-link checks it for a design of your own.")
+def command(config: Path, as_json: bool, picture: Path | None, link: bool) -> None:
     """Check CONFIG, and print its clocks, rates, memory, power and pins."""
     with warnings.catch_warnings(record=True, action="default", category=InputWarning) as caught:
         display = load(config)
-    figures = figures_of(display)
+    figures = figures_of(display, link=link)
     figures["warnings"][:0] = [str(warning.message) for warning in caught]
     if picture:
         _draw(display, picture)
@@ -83,11 +84,12 @@ def _rows(display: Display, figures: Figures) -> Rows:
     wire = "{wire_frame_hz:,.1f} frames a second"
     wire += " when they are new; an unchanged one {repeat_hz:.0f} times" * bool(figures["repeat_hz"])
     yield "On the wire", wire.format_map(figures)
-    link = f"{figures['link_frame_hz']:,.1f} frames a second at {link_speed(display)}"
-    if narrow_hz := figures["link_8bit_frame_hz"]:
-        link += f"; {narrow_hz:,.1f} as 8-bit frames"
-        link += f", which dither allows at {25_500 / display.max_level:.3g}% and below" * display.dither
-    yield "Over the link", link
+    if frame_hz := figures["link_frame_hz"]:
+        link = f"{frame_hz:,.1f} frames a second at {link_speed(display)}"
+        if narrow_hz := figures["link_8bit_frame_hz"]:
+            link += f"; {narrow_hz:,.1f} as 8-bit frames"
+            link += f", which dither allows at {25_500 / display.max_level:.3g}% and below" * display.dither
+        yield "Over the link", link
 
     memory = "{frame_bits:,} bits for two frames"
     if display.board:

@@ -301,3 +301,9 @@ def test_a_time_out_that_is_too_short_is_refused_with_one_that_is_not():
         link_header(display, Timing(display))
     display = replace(display, timeout_s=float(re.findall(r"set timeout_s = (\S+)", str(refusal.value))[0]))
     assert "KEEP_ALIVE_MS 1\n" in link_header(display, Timing(display))
+
+
+def test_a_link_that_is_too_fast_for_the_clock_gets_no_sender():
+    display = Display(chip="DM13A", length=3, width=4, height=4, depth=8, link="spi")
+    with pytest.raises(InputError, match="set spi_mhz"):
+        link_header(display, Timing(display, 25e6))

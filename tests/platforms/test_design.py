@@ -1,15 +1,19 @@
 # amaranth: UnusedElaboratable=no
 """`build(design=...)`: a user's own design on the platform."""
 
+import warnings
+from dataclasses import replace
+
 import pytest
-from amaranth import Module, Signal
+from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from dmchain import platforms, toolchain
 from dmchain.display import Show, Timing
-from dmchain.errors import DmchainError, InputError
+from dmchain.errors import DmchainError, InputError, InputWarning
 from dmchain.gateware import PinSignature
+from dmchain.platforms.figures import figures_of
 from dmchain.platforms.pins import assign_pins
 from dmchain.platforms.spram import Spram
 from dmchain.sim import Simulation
@@ -120,3 +124,46 @@ def test_the_netlist_of_a_design_gets_its_clock_and_reset(chain, tmp_path):
         bench.run_cycles(200)
         assert before < 10
         assert len(bench.pin_changes()["clk"][0]) == 100
+
+
+class HalfRate(Toggle):
+    """Runs in a domain of its own, whose clock is constrained to `hz` if that is given."""
+
+    def __init__(self, pins, hz):
+        super().__init__(pins, "slow")
+        self._hz = hz
+
+    def elaborate(self, platform):
+        m, half = super().elaborate(platform), Signal()
+        m.domains.slow = slow = ClockDomain(local=True)
+        m.d.sync += half.eq(~half)
+        m.d.comb += slow.clk.eq(half)
+        if self._hz:
+            platform.add_clock_constraint(half, self._hz)
+        return m
+
+
+@pytest.mark.sample
+def test_a_further_clock_is_timed_or_warned_of(chain, tmp_path):
+    def build(hz):
+        platforms.build(chain(), tmp_path, design=lambda *_: HalfRate(Out(PinSignature(chain())), hz))
+
+    with pytest.warns(InputWarning, match="has no constraint"):
+        build(None)
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        build(12e6)
+    with pytest.raises(DmchainError, match="timing is not met: the clock"):
+        build(900e6)
+
+
+def test_check_without_the_link_needs_no_pins_and_no_baud_for_it(chain):
+    pins = {"clk": "2", "lat": "3", "en_n": "4", "dai": "6"}
+    own = {"fpga": "iCE40UP5K", "package": "SG48", "oscillator_pin": "35", "oscillator_mhz": 8}
+    display = chain("DM13A", board=None, pins=tuple(pins.items()), **own)
+    with pytest.raises(InputError, match="baud"):
+        figures_of(display)
+    with pytest.raises(InputError, match=r"no pin to rx and tx; .* --no-link"):
+        figures_of(replace(display, baud=115_200))
+    figures = figures_of(display, link=False)
+    assert [pin["fpga"] for pin in figures["pins"]] == list(pins.values())
+    assert (figures["system_hz"], figures["link_frame_hz"]) == (8e6, None)
