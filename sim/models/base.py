@@ -25,8 +25,7 @@ EN_ALIASES = "en", "enable", "oen", "oe"
 _UNDRIVEN = "somode", "osc", "rested"  # a strap, and the oscillator and a timer on the die
 
 STATUS = data.StructLayout(
-    {"gbc": 7}
-    | dict.fromkeys(("external", "short_test", "short_threshold", "sleep", "shutdown", "not_set_up"), 1)
+    {"gbc": 7, "external": 1, "short_test": 1, "short_threshold": 1, "sleep": 1, "shutdown": 1}
 )
 
 
@@ -63,6 +62,8 @@ class ChipModel(wiring.Component):
     """How long a detection takes."""
     commands: ClassVar[dict[str, Command]]
     """What clk and LAT may do while either is high, by name. Anything else breaks a rule."""
+    set_up: ClassVar[tuple[str, ...]] = ()
+    """Those of its `commands` without which it stays dark."""
     command_bits: ClassVar[int] = 0
     """The length of a chip's shift register while it takes its settings."""
     dao_ns: ClassVar[dict[str, tuple[float, float]]]

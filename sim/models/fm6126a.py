@@ -26,6 +26,7 @@ class FM6126AModel(DM13AModel):
         "write register 1": Command("L(Cc){11}l"),
         "write register 2": Command("L(Cc){12}l"),
     }
+    set_up = "write register 1", "write register 2"
     unsettled = ()
 
     def behave(self, m: Module, die: Die) -> None:
@@ -43,15 +44,14 @@ class FM6126AModel(DM13AModel):
             die.at("clk_rise", rises, rises + 1)
         with m.If(rises == 0):
             die.at("lat_fall", image, shift)
-        set_up = []
+        registers = []
         for count, words in KNOWN_WORDS.items():
-            set_up.append(written := die.cell(f"written_{count}"))
+            registers.append(written := die.cell(f"written_{count}"))
             with m.If(rises == count):
                 die.at("lat_fall", written, self.en_n & shift.matches(*words))
 
         m.d.comb += [
             self.latched.eq(image),
-            self.status.not_set_up.eq(~Cat(set_up).all()),
-            self.out.eq(only(Cat(set_up).all() & ~self.en_n, image)),
+            self.out.eq(only(Cat(registers).all() & ~self.en_n, image)),
             self.current.eq(NOMINAL),
         ]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...display.rules import either
 from ...errors import InputError
 from ..circuit.design import DirectPins
 from ..instruments.decoder import CommandDecoder, CommandInterpreter, DecodedCommand
@@ -81,6 +82,7 @@ class Replay:
         self.frames: list[dict[str, Any]] = []
         self.commands: list[dict[str, Any]] = []
         self.counts: Counter[str] = Counter(frames=0, commands=0)
+        self._command_names: set[str] = set()
         self._frame_bits: Counter[int] = Counter()
         self._last_frame: tuple[int, list[int]] | None = None
         self._interpreter = CommandInterpreter(panel.model.commands)
@@ -117,10 +119,10 @@ class Replay:
                     if length and not rest
                     else "check chip, and the clock's lead"
                 )
-        if any(map(any, self.circuit.chips.status("not_set_up"))):
+        if lacking := [repr(name) for name in panel.model.set_up if name not in self._command_names]:
             yield (
-                f"{panel.model.name} stays dark without its set-up, and this capture has no right one; the"
-                " picture is what it would show if that was sent earlier, so capture from power-on to check"
+                f"{panel.model.name} stays dark without its set-up, and the capture has no {either(lacking)};"
+                " the picture assumes that it was sent earlier, so capture from power-on to check"
             )
         if self.rows.missing or not (schedule := find_schedule(panel, self._light, self._capture.sample_ns)):
             return
@@ -229,6 +231,7 @@ class Replay:
 
     def _command(self, time_ns: float, name: str, details: str = "", **fields: Any) -> Line:
         self.counts["commands"] += 1
+        self._command_names.add(name)
         self._last_frame = None
         if len(self.commands) < KEPT:
             self.commands.append({"time_ns": round(time_ns, 3), "name": name, **fields})
