@@ -15,7 +15,7 @@ from ..protocol.timeouts import timeout_warnings
 from .boards import baud_warnings, board_notes, find_board
 from .clock import system_hz
 from .fit import cell_warnings, place
-from .pins import flash_warnings
+from .pins import pin_warnings
 from .show import show_figures
 from .usage import board_timing, logic_cells
 
@@ -57,7 +57,7 @@ def figures_of(display: Display, *, link: bool = True) -> Figures:
         figures["warnings"] += cell_warnings(display, board) if board else []
     else:
         figures |= dict.fromkeys(("link_frame_hz", "link_8bit_frame_hz", "pacing", "logic_cells"))
-    figures["warnings"] += flash_warnings(board, pins) if board else []
+    figures["warnings"] += pin_warnings(board, pins) if board else []
     return figures
 
 

@@ -136,26 +136,34 @@ def _check_pll_pads(board: Board, pins: list[Pin]) -> None:
         )
 
 
-def flash_warnings(board: Board, pins: list[Pin]) -> list[str]:
-    """The warnings about wires that [board.pins] puts on the configuration flash's pins."""
-    return [
-        f"{pin.wire} is on pin {pin.fpga}, which the FPGA and its flash drive during configuration;"
-        " choose another"
-        for pin in pins
-        if pin.fpga in board.package.flash and pin.header != USB["spi"] and pin.wire != FLASH_SELECT
-    ]
+def pin_warnings(board: Board, pins: list[Pin]) -> Iterator[str]:
+    """The warnings about wires on the configuration flash's pins, or on a HUB75 adapter's address pins."""
+    for pin in pins:
+        if pin.fpga in board.package.flash and pin.header != USB["spi"] and pin.wire != FLASH_SELECT:
+            yield (
+                f"{pin.wire} is on pin {pin.fpga}, which the FPGA and its flash drive during configuration;"
+                " choose another"
+            )
+        if pin.header in _address_places(board, pins) and not (pin.is_tied or pin.wire.startswith("row")):
+            yield (
+                f"{pin.wire} is on {pin.header}, an address pin of the HUB75 adapter that a panel may ground;"
+                " add that pin to tie_low in [board], and place the wire elsewhere"
+            )
+
+
+def _address_places(board: Board, pins: list[Pin]) -> tuple[str, ...]:
+    """The address pins of the board's HUB75 adapter, if the wires are that adapter's."""
+    places, adapter = {pin.wire: pin.header for pin in pins}, board.hub75
+    is_fitted = adapter and all(places.get(wire) == place for wire, place in adapter.controls.items())
+    return adapter.address if adapter and is_fitted else ()
 
 
 def _unused_address_pins(board: Board, pins: list[Pin]) -> list[str]:
-    """The address pins that no wire takes, if the wires are those of the board's HUB75 adapter.
+    """The address pins of a HUB75 adapter that no wire takes.
 
     Left pulled up, such a pin would make the adapter's buffer drive a pin that the panel grounds.
     """
-    places = {pin.wire: pin.header for pin in pins}
-    adapter = board.hub75
-    if not adapter or any(places.get(wire) != place for wire, place in adapter.controls.items()):
-        return []
-    unused = [place for place in adapter.address if place not in places.values()]
+    unused = set(_address_places(board, pins)) - {pin.header for pin in pins}
     return [pin for pin, place in _headers(board).items() if place in unused]
 
 

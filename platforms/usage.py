@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from ..chips.assembler.schedule import RefreshOutOfReach
 from ..display import Display, Timing
 from ..errors import InputError
 from ..gateware import frame_geometry, memories
@@ -87,9 +88,18 @@ def place_with_spare(display: Display, board: Board) -> Fit:
 
 def board_timing(display: Display, platform: Target = None) -> Timing:
     """The timing of the bitstream for the display's board; with no board, the ideal one."""
-    if (hz := system_hz(display, platform)) is None:
-        return Timing(display)
-    return Timing(display, hz, compact=memory_need(display, find_board(display, platform)).compact)
+    try:
+        if (hz := system_hz(display, platform)) is None:
+            return Timing(display)
+        return Timing(display, hz, compact=memory_need(display, find_board(display, platform)).compact)
+    except RefreshOutOfReach as error:
+        # The rate must be in reach at the ideal clock and at the board's, and the other may allow less.
+        highest_hz = error.highest_hz
+        try:
+            board_timing(replace(display, refresh_hz=highest_hz if highest_hz >= 1 else None), platform)
+        except RefreshOutOfReach as stricter:
+            highest_hz = stricter.highest_hz
+        raise RefreshOutOfReach(error.wanted_hz, highest_hz, error.cure) from None
 
 
 def memory_need(display: Display, board: Board) -> Fit:

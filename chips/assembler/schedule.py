@@ -96,11 +96,20 @@ def best_schedule(schedules: Iterable[Schedule], min_hz: float | None) -> Schedu
     return min(candidates, key=lambda schedule: schedule.refresh_beats)
 
 
+class RefreshOutOfReach(InputError):
+    """The refusal of a `refresh_hz`, with the `highest_hz` that is possible."""
+
+    def __init__(self, wanted_hz: float, highest_hz: float, cure: str) -> None:
+        less = "ask for less" if highest_hz >= 1 else "leave it out"
+        super().__init__(
+            f"refresh_hz = {wanted_hz:g} is out of reach: the highest possible is {highest_hz} Hz;"
+            f" {less}, or {cure}"
+        )
+        self.wanted_hz, self.highest_hz, self.cure = wanted_hz, highest_hz, cure
+
+
 def require_refresh(min_hz: float, highest_hz: float, cure: str) -> None:
     """Refuse a `refresh_hz` that is higher than the display can reach."""
     if highest_hz < min_hz:
         highest = floor(highest_hz) if highest_hz >= 10 else floor(highest_hz * 100) / 100
-        raise InputError(
-            f"refresh_hz = {min_hz:g} is out of reach: the highest possible is {highest} Hz;"
-            f" ask for less, or {cure}"
-        )
+        raise RefreshOutOfReach(min_hz, highest, cure)

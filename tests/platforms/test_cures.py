@@ -113,6 +113,15 @@ def test_frame_bits_is_named_with_its_cost_where_it_helps(keys, expected):
         assert check(keys | cure)["memory"]
 
 
+@pytest.mark.parametrize("board", ["icestick", "tinyfpga_bx", "nandland_go"])
+def test_the_highest_refresh_that_is_named_is_possible_on_the_board(board):
+    keys = dict(chip="DM137", length=3, width=4, height=4, depth=12, name=board)
+    with pytest.raises(InputError, match="refresh_hz = 5000 is out of reach") as refusal:
+        check(keys | {"refresh_hz": 5000})
+    highest_hz = int(re.search(r"highest possible is (\d+) Hz", str(refusal.value))[1])
+    assert check(keys | {"refresh_hz": highest_hz})["refresh_hz"] >= highest_hz
+
+
 def crowded(**keys):
     show = dict(boot="show", show=Show(files=PICTURE), timeout_s=600, board="icestick")
     return Display(chip="DM13H", length=2, count=8, depth=12, width=4, height=4, **show | keys)

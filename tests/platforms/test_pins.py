@@ -1,3 +1,6 @@
+import re
+from dataclasses import replace
+
 import pytest
 from amaranth.build import Clock, Connector, Pins, Resource
 from amaranth.vendor import SiliconBluePlatform
@@ -7,6 +10,7 @@ from amaranth_boards.upduino_v3 import UpduinoV3Platform
 from dmchain.chips import CHIPS
 from dmchain.errors import InputError
 from dmchain.platforms import BOARDS, pin_table, system_hz
+from dmchain.platforms.figures import figures_of
 
 
 def fpga_pins(display, platform=None):
@@ -111,3 +115,11 @@ def test_a_platform_that_cannot_serve_is_refused(chain):
         pin_table(chain(), NoCrystal)
     with pytest.raises(InputError, match="not an iCE40 platform class"):
         pin_table(chain(), ArtyA7_35Platform)
+
+
+def test_a_wire_on_an_address_pin_of_the_hub75_adapter_is_warned_of(chain):
+    controls = ("clk", "PMOD1B:9"), ("lat", "PMOD1B:8"), ("en_n", "PMOD1B:7")
+    display = chain("DM13H", count=3, pins=controls)
+    warned = re.findall(r"is on (\S+), an address pin", str(figures_of(display)["warnings"]))
+    assert warned == ["PMOD1B:1"]
+    assert "address pin" not in str(figures_of(replace(display, tie_low=tuple(warned)))["warnings"])
