@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,8 @@ OUTDATED = (
 )
 _BRIGHT_SHOW = "this bitstream cannot dim its show, which comes back after timeout_s; build and flash again"
 
+_ASLEEP = "its chips were put to sleep; wake them with Device.set_gbc(codes)"
+
 _MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, the next call tries again
 
 
@@ -58,9 +61,11 @@ class Device:
     ) -> None:
         self.display = config if isinstance(config, Display) else load(config)
         self._port = port
-        self._maker = LevelMaker(self.display, warn)
         self.notices = Notices(warn or (lambda words: warnings.warn(words, InputWarning, stacklevel=2)))
+        self._maker = LevelMaker(self.display, warn and partial(self.notices.post, "dark"))
         self._opened = ExitStack()
+        #: The digest of the display.toml that the bitstream was built from, if it tells one.
+        self.flashed_digest: int | None = None
         #: Whether display.toml differs from the one that the board's bitstream was built from.
         self.is_outdated = False
         self._build_in_doubt = False
@@ -68,6 +73,8 @@ class Device:
         status = self._connect()
         self._state = StateTracker(self.display, status, self._state_file(status))
         self._saved_light = self._state.wanted.levels  # it may predate a lower max_amps
+        if self.is_asleep:
+            self.notices.post("asleep", f"the sign is dark, as {_ASLEEP}")
 
     def __enter__(self) -> Self:
         return self
@@ -112,6 +119,16 @@ class Device:
         return self._state.pending
 
     @property
+    def brightness_waits(self) -> bool:
+        """Whether `brightness` acts only from the next picture, because the sign's is not known."""
+        return self._state.brightness_waits
+
+    @property
+    def is_asleep(self) -> bool:
+        """Whether the last `set_gbc` on this port put the chips to sleep."""
+        return self._state.wanted.is_asleep
+
+    @property
     def picture(self) -> PictureKnowledge:
         """What is known of the sign's picture.
 
@@ -135,7 +152,10 @@ class Device:
         With `wait` the call returns when the controller has confirmed the frame. A USB bridge can hold that
         answer for 16 ms, so video does better without. `source` names the clip that this is a frame of.
         """
-        self._change(wait, levels=self._maker.light(picture), source=source)
+        light = self._maker.light(picture)
+        if "dark" in self.notices and self._maker.quantizer.levels(light).any():
+            self.notices.withdraw("dark")
+        self._change(wait, levels=light, source=source)
 
     def set_brightness(self, percent: float) -> None:
         """Set the brightness of this picture and later ones, from 0 to 100% of what display.toml gives."""
@@ -153,14 +173,15 @@ class Device:
         display = self.display
         gbc_words(display, codes, high_threshold=high_threshold, sleep=sleep)
         check_gbc(display, codes)  # undimmed, since the brightness may rise again
-        show_returns = display.boot == "show" and display.timeout_s
-        if show_returns and display.power.max_amps and np.max(codes) > display.start_gbc:
+        if dimming.show_limits_gbc(display) and np.max(codes) > display.start_gbc:
             raise InputError(
                 f"the show is within max_amps only up to GBC code {display.start_gbc}, and would play at"
                 " these codes after timeout_s; use lower ones, or raise gbc in display.toml and flash"
             )
         high = None if high_threshold is None else bool(high_threshold)
         self._change(gbc={"codes": np.asarray(codes).tolist(), "high_threshold": high, "sleep": bool(sleep)})
+        if not sleep:
+            self.notices.withdraw("asleep")
         self._state.save(confirmed=not self._client.is_streaming)
 
     def diagnose(
@@ -170,6 +191,8 @@ class Device:
 
         `meanwhile` is called repeatedly while the test runs. It may call `show` with `wait=False`.
         """
+        if self.is_asleep:
+            raise InputError(f"the sign cannot be tested, as {_ASLEEP}")
         with self._sending():
             diagnosis = self._client.diagnose(method, meanwhile=meanwhile)
             self._send_due()
@@ -224,7 +247,8 @@ class Device:
 
     def _check_build(self) -> None:
         build, self._build_in_doubt = self._client.read_build(again=True), False
-        self.is_outdated = bool(build and build.digest != digest(self.display))
+        self.flashed_digest = build.digest if build else None
+        self.is_outdated = self.flashed_digest not in (None, digest(self.display))
         if self.is_outdated:
             self.notices.post("outdated", OUTDATED)
         else:

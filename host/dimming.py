@@ -30,6 +30,11 @@ def board_keeps_brightness(display: Display) -> bool:
     return dims_by(display) != "levels" or display.boot == "show"
 
 
+def show_limits_gbc(display: Display) -> bool:
+    """Whether a show can return at the host's GBC codes. It keeps `max_amps` only at the start-up code."""
+    return bool(display.boot == "show" and display.timeout_s and display.power.max_amps)
+
+
 def level_gain(display: Display, state: State) -> float:
     """The gain to apply to the levels: the part of the dimming that GBC or EN cannot do."""
     share = state.percent / 100
@@ -121,8 +126,10 @@ def _lag_steps(timing: Timing) -> float:
 
 
 def _full_codes(display: Display, state: State) -> NDArray[np.int_]:
-    # Saved codes may predate a lower current limit in display.toml.
+    # Saved codes may predate a lower current limit in display.toml, or a show.
     highest = highest_gbc(display)
+    if show_limits_gbc(display):
+        highest = np.minimum(highest, display.start_gbc)
     codes = state.gbc["codes"] if state.gbc else display.start_gbc
     return np.minimum(np.resize(codes, highest.shape).astype(int), highest)
 

@@ -29,7 +29,7 @@ class StateTracker:
     def __init__(self, display: Display, status: Status, file: StateFile | None) -> None:
         self._display, self._file = display, file
         self._saved = saved = file.read() if file else State()
-        self._is_written = False
+        self._was_saved, self._is_written = bool(file and file.exists), False
         self.wanted = replace(saved, levels=saved.levels if status.showing else None, pending=False)
         #: Whether anything has been asked for since the start.
         self.has_wishes = False
@@ -37,10 +37,11 @@ class StateTracker:
         was_reset = self._has_lost_brightness(status)
         self.brightness_due = saved.pending or was_reset
         self._picture_due = saved.pending or was_reset or not (saved.percent or status.showing)
-        #: Another program may have set the brightness, so it is sent again before the next picture.
+        #: Another program may have set the brightness, so it is sent again before the next picture. A saved
+        #: one is also sent when the sign is next observed.
         self.brightness_in_doubt = bool(status.adjusted and (file or display.power.max_amps))
 
-        is_unused = bool(file and not (file.exists or status.adjusted or status.curve))
+        is_unused = bool(file and not (self._was_saved or status.adjusted or status.curve))
         self.picture: PictureKnowledge = self._seen(status, was_reset or is_unused)
         if self.wanted.levels is not None and display.boot != "test" and not self._picture_due:
             self.picture = "known"
@@ -52,6 +53,13 @@ class StateTracker:
     @property
     def pending(self) -> bool:
         return self.brightness_due or self.picture_due
+
+    @property
+    def brightness_waits(self) -> bool:
+        """Whether the brightness needs other levels, and the host lacks the picture to make them from."""
+        display = self._display
+        needs_levels = dims_by(display) == "levels" or level_gain(display, self.wanted) != 1
+        return needs_levels and self.picture != "known" and not display.frame_bits
 
     def want(self, **changes: Any) -> None:
         """Record new values for fields of `wanted`.
@@ -104,6 +112,7 @@ class StateTracker:
         """Take note of the status of an idle sign."""
         # The status does not distinguish the test pattern from the host's picture, so it can hide a reset.
         self._picture_due |= not status.showing or self._display.boot == "test"
+        self.brightness_due |= self.brightness_in_doubt and self._was_saved
         if self.wanted.levels is None:
             self.picture = self._seen(status, was_reset=self.picture != "unknown")
 

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from PIL import ImageColor
 
 from ...display import Display
+from ...display.description import MAX_MODULATED_DEPTH
 from ...display.light import LUMA_BITS, LUMA_WEIGHTS, unrounded_levels
 from ...display.rules import quoted
 from ...errors import InputError
@@ -69,5 +70,6 @@ def why_dark(display: Display, at_leds: float, asked: float) -> str:
         if display.depth == 1 and asked >= 1:
             cause += f"set threshold = {min(int(asked), 128)} or less in [display], or raise depth"
         else:
-            cause += "lower gamma" + " or raise depth" * (not display.chip.pwm) + ", or brighten the picture"
+            can_deepen = not display.chip.pwm and display.depth < MAX_MODULATED_DEPTH
+            cause += "lower gamma" + " or raise depth" * can_deepen + ", or brighten the picture"
     return f"the picture is not black, but lights nothing: {cause}"

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 import platformdirs
 
 from ...display import Display
+from ...display.power import led_currents_ma
 from ...errors import InputError
 from ...files import replacing
 from ...protocol.messages import identity
@@ -43,6 +45,10 @@ class State:
         """Whether the brightness differs from the one with which a controller starts."""
         return self.percent != 100 or self.gbc is not None
 
+    @property
+    def is_asleep(self) -> bool:
+        return bool(self.gbc and self.gbc.get("sleep"))
+
 
 class StateFile:
     """One port's saved state. It is ignored if it was written for another display.
@@ -57,6 +63,8 @@ class StateFile:
         self._links = {self._name}
         self._folder = Path(platformdirs.user_state_dir("dmchain"))
         self._stamp = identity(display)
+        max_amps = display.power.max_amps
+        self._limit = [max_amps, led_currents_ma(display)] if max_amps else None
 
     @property
     def exists(self) -> bool:
@@ -71,7 +79,8 @@ class StateFile:
         """The saved state. A value that is not valid is left at its default, with a warning."""
         saved = self._newest() or {}
         self._links.update(saved.get("links", ()))
-        values: dict[str, Any] = {"pending": bool(saved.get("pending"))}
+        has_new_limit = saved and self._limit and saved.get("limit") != self._limit
+        values: dict[str, Any] = {"pending": bool(saved.get("pending") or has_new_limit)}
         for key, name, parse in (
             ("percent", "brightness", _percent),
             ("levels", "picture", self._levels),
@@ -94,7 +103,7 @@ class StateFile:
         """Save the state. A failure is only a warning."""
         node = _node(self._name)
         links = sorted(link for link in self._links if link != node and _node(link) == node)
-        saved = vars(state) | {"levels": None, "stamp": self._stamp, "links": links}
+        saved = vars(state) | {"levels": None, "stamp": self._stamp, "limit": self._limit, "links": links}
         text = json.dumps(saved if state.levels is None else saved | {"levels": state.levels.tolist()})
         has_failed = False
         for path in map(self._path, (node, *links)):
@@ -102,10 +111,7 @@ class StateFile:
                 with replacing(path) as scratch:
                     scratch.write_text(text)
             except (InputError, OSError):
-                # The old picture must go. Overwriting in place needs no free space and no writable folder.
-                with suppress(OSError), path.open("r+") as file:
-                    file.write(json.dumps(saved))
-                    file.truncate()
+                _void_picture(path, json.dumps(saved))
                 has_failed = True
                 self._notices.post(
                     "unsaved",
@@ -141,7 +147,11 @@ class StateFile:
                     "unread",
                     f"the state saved in {path} cannot be read, and is ignored; set the brightness again",
                 )
-        return max(copies, key=lambda copy: copy[0])[1] if copies else None
+        newest = max(copies, key=lambda copy: copy[0])[1] if copies else None
+        if newest and len(copies) == 2 and self._name not in newest.get("links", [self._name]):
+            # The link has moved to a node that was used by itself, perhaps for another sign.
+            return copies[-1][1] | {"levels": None, "source": None, "pending": True}
+        return newest
 
     def _levels(self, saved: Any) -> Light | None:
         if saved is None:
@@ -159,6 +169,17 @@ class StateFile:
             if not all(isinstance(saved[key], int | None) for key in saved.keys() - {"codes"}):
                 raise ValueError
         return saved
+
+
+def _void_picture(path: Path, without_picture: str) -> None:
+    """Keep the picture in a file that cannot be replaced from being used. The brightness should survive."""
+    try:
+        with path.open("r+") as file:  # this needs no free space and no writable folder
+            file.write(without_picture)
+            file.truncate()
+    except OSError:
+        with suppress(OSError):  # `_newest` trusts no picture in a file that changed long after its write
+            os.utime(path, (time.time(), path.stat().st_mtime - 2 * _RENAME_S))
 
 
 def _percent(saved: Any) -> float:

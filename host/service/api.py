@@ -199,7 +199,12 @@ class _Handlers:
 
         def dim(device: Device | RemoteDevice) -> dict[str, Any]:
             device.set_brightness(percent)
-            return {"percent": device.brightness, "reached": device.reached, "dims_by": device.dims_by}
+            return {
+                "percent": device.brightness,
+                "reached": device.reached,
+                "dims_by": device.dims_by,
+                "waits": device.brightness_waits,
+            }
 
         return self._backend.use(dim)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...display import Display
 from ...errors import DmchainError, InputError
+from ...protocol.build import digest
 from ..content.clips import Clip
 from ..content.scaling import Fitted
 from ..device import Device
@@ -53,6 +54,8 @@ class EmulatorBackend:
             saved = StateFile(self.display, self._port).read()
             state = {
                 "brightness": saved.percent,
+                "brightness_waits": False,
+                "digest": digest(self.display),
                 "trouble": None,
                 "pending": False,
                 "warnings": [],

@@ -104,6 +104,8 @@ class Relay:
     def state(self) -> dict[str, Any]:
         return {
             "brightness": self._device.brightness,
+            "brightness_waits": self._device.brightness_waits,
+            "digest": self._device.flashed_digest,
             "trouble": str(trouble) if (trouble := self._error) else None,
             "pending": self._device.pending,
             "picture": self._device.picture,
@@ -160,7 +162,8 @@ class Relay:
             self._show_next(0 if self._calls else due_s - time.monotonic())
             self._run_one(self._calls)
             if self._monitor_s is not None and time.monotonic() >= self._monitor_due_s:
-                self._diagnose(Method.MONITOR)
+                if not self._device.is_asleep:
+                    self._diagnose(Method.MONITOR)
                 self._monitor_due_s = time.monotonic() + self._monitor_s
             if time.monotonic() >= self._alive_due_s:
                 self._device.keep_alive()

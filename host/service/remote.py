@@ -1,6 +1,7 @@
 """The client of the HTTP API, through which commands use a device that `dmchain serve` holds."""
 
 import json
+import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import fields
@@ -10,11 +11,12 @@ import numpy as np
 
 from ...chips import Method
 from ...display import Display
-from ...errors import DmchainError, InputError
+from ...errors import DmchainError, InputError, InputWarning
+from ...protocol.build import digest
 from ..content.levels import LevelMaker, Picture, fitted
 from ..content.quantizer import Levels
 from ..content.scaling import Fitted
-from ..device import Device
+from ..device import OUTDATED, Device
 from ..diagnosis import Diagnosis, Fault
 from ..link.identity import check_identity
 from .discovery import find_http_port
@@ -29,7 +31,11 @@ def open_device(
     display: Display, port: str, *, warn: Callable[[str], None] | None = None
 ) -> "Device | RemoteDevice":
     """Open the display on a serial port: through `serve` if it holds the port, and otherwise directly."""
-    return RemoteDevice.find(display, port, warn=warn) or Device(display, port, warn=warn)
+    if not (remote := RemoteDevice.find(display, port, warn=warn)):
+        return Device(display, port, warn=warn)
+    if remote.state.get("digest") not in (None, digest(display)):
+        warnings.warn(OUTDATED, InputWarning, stacklevel=2)
+    return remote
 
 
 class Pending(DmchainError):
@@ -50,8 +56,8 @@ class RemoteDevice:
         #: /api/state, as it was at the start.
         self.state: dict[str, Any] = self.call("GET", "state", timeout_s=_CONNECT_TIMEOUT_S)
         self.brightness: float = self.state["brightness"]
-        #: These two are known after `set_brightness`.
-        self.dims_by, self.reached = "", self.brightness
+        #: These three are known after `set_brightness`.
+        self.dims_by, self.reached, self.brightness_waits = "", self.brightness, False
         check_identity(display, self.state["identity"])
 
     @classmethod
@@ -93,7 +99,9 @@ class RemoteDevice:
     def set_brightness(self, percent: float) -> None:
         answer = self.call("PUT", "brightness", {"percent": percent})
         self.brightness, self.dims_by = answer["percent"], answer["dims_by"]
-        self.reached = answer.get("reached", self.brightness)  # an older `serve` does not tell
+        # An older `serve` does not tell these.
+        self.reached = answer.get("reached", self.brightness)
+        self.brightness_waits = answer.get("waits", False)
 
     def diagnose(self, method: str | None = None) -> Diagnosis:
         found = self.call("POST", "diagnose", {"method": method})

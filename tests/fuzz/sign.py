@@ -239,7 +239,7 @@ class Machine:
             assert not lit.any() or abs(light.lit_share - percent / 100) < 0.01, light.lit_share
         elif is_hosts:  # the host cannot dim a picture that it lacks
             share = light.levels[lit] / self.display.max_level
-            assert device.picture == "unknown" or np.all(abs(share - percent / 100) < 0.001), share
+            assert api["brightness_waits"] or np.all(abs(share - percent / 100) < 0.001), share
 
 
 def run(dims_by, boot, folder, seed, steps):

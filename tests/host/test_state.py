@@ -12,6 +12,7 @@ from dmchain.cli.sign._pending import reporting_pending
 from dmchain.errors import DmchainError, InputError
 from dmchain.host import Device, SilentDevice
 from dmchain.host.link import state
+from dmchain.host.service.relay import Inbox, Relay
 from dmchain.sim import Simulation
 
 from ..fuzz.sign import Cable, display_for
@@ -31,9 +32,9 @@ class Sign:
         (self.folder / name).unlink(missing_ok=True)
         (self.folder / name).symlink_to(node)
 
-    def open(self, name="by-id"):
+    def open(self, name="by-id", **keys):
         self.sim.port.reset_input_buffer()
-        return Device(self.sim.display, self.folder / name, warn=self.warnings.append)
+        return Device(replace(self.sim.display, **keys), self.folder / name, warn=self.warnings.append)
 
     def play(self, picture, percent, name="by-id"):
         with self.open(name) as device:
@@ -87,6 +88,14 @@ def test_two_signs_that_exchange_their_nodes_keep_their_own_state(start):
     assert (sign.open().brightness, sign.open("second").brightness) == (30, 60)
 
 
+def test_a_link_that_moves_to_another_signs_node_keeps_its_brightness(start):
+    (sign := start()).link("other", "tty1")
+    sign.play(ONE, 20)
+    sign.play(WHITE, 100, "tty1")
+    sign.link("by-id", "tty1")
+    assert (sign.open().brightness, sign.open().levels) == (20, None)
+
+
 def test_what_a_release_saved_under_the_node_is_found_through_a_link(start):
     (sign := start()).play(ONE, 30, "tty0")
     saved = json.loads((file := sign.files[0]).read_text())
@@ -99,8 +108,10 @@ def test_a_killed_host_leaves_no_older_picture_behind(start):
     sign.open().show(ONE)  # and never closed
     with sign.open() as device:
         device.set_brightness(50)
-        assert (device.picture, device.levels) == ("unknown", None)
-    assert np.flatnonzero(sign.sim.measure().levels).tolist() == [0]
+        assert (device.picture, device.levels, device.brightness_waits) == ("unknown", None, True)
+        assert np.flatnonzero(sign.sim.measure().levels).tolist() == [0]
+        device.show(ONE)
+        assert not device.brightness_waits
 
 
 @pytest.mark.parametrize(
@@ -134,6 +145,18 @@ def test_a_folder_that_cannot_be_written_stops_nothing_and_keeps_no_old_picture(
     assert sign.open().levels is None
 
 
+def test_a_file_that_takes_no_write_at_all_keeps_no_old_picture(start):
+    resource = pytest.importorskip("resource")
+    (sign := start()).play(WHITE, 60)
+    device, limits = sign.open(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        device.show(ONE)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (sign.open().brightness, sign.open().levels) == (60, None)
+
+
 def test_a_picture_that_was_read_only_for_a_time_does_not_come_back(start, monkeypatch):
     (sign := start()).play(WHITE, 60)
     with monkeypatch.context() as patch:
@@ -155,6 +178,53 @@ def test_gbc_codes_at_which_a_returning_show_would_pass_max_amps_are_refused(sta
         device.set_gbc([[10, 65]])
     device.set_gbc([[10, 64]])
     assert sim.gbc == [[10, 64]]
+
+
+@pytest.mark.sample
+def test_saved_codes_are_lowered_for_a_show_that_returns(start):
+    with (sign := start("GBC", "show")).open() as device:
+        device.set_gbc([[10, 127]])
+    with sign.open(timeout_s=60) as device:
+        device.show(ONE)
+    assert sign.sim.gbc == [[10, 64]]
+
+
+def test_a_new_current_limit_reaches_the_picture_that_is_showing(start):
+    (sign := start("GBC")).play(WHITE, 100)
+    power = replace(sign.sim.display.power, max_amps=0.1)
+    with sign.open(power=power) as device:
+        device.keep_alive()
+    assert 0.05 < sign.sim.measure().levels.sum() / 15 * 0.01 <= 0.1
+    assert not sign.open(power=power).pending
+
+
+def test_chips_that_an_earlier_program_put_to_sleep_are_not_tested(start):
+    with (sign := start("GBC")).open() as device:
+        device.set_gbc(64, sleep=True)
+    with sign.open() as device:
+        assert "the sign is dark" in sign.warnings[0]
+        with pytest.raises(InputError, match="put to sleep"):
+            device.diagnose()
+        (relay := Relay(device, Inbox(), print, monitor_s=1)).step()
+        assert (relay.state()["trouble"], relay.state()["diagnosis"]) == (None, None)
+        device.set_gbc(64)
+        assert "asleep" not in device.notices and device.diagnose().method
+
+
+def test_the_warning_of_a_dark_picture_goes_with_the_next_one_that_shines(start):
+    device = start().open()
+    device.show(ONE / 255)
+    device.show(0 * ONE)
+    assert "dark" in device.notices
+    device.show(ONE)
+    assert "dark" not in device.notices
+
+
+def test_a_service_sends_the_saved_brightness_over_another_users(start):
+    (sign := start("GBC", "test")).play(WHITE, 40)
+    Device(sign.sim.display, sign.sim.port).set_brightness(100)  # it saves nothing here
+    sign.open().keep_alive()
+    assert sign.sim.gbc == [[25, 25]]
 
 
 @pytest.mark.parametrize("same_host", [True, False])

@@ -62,7 +62,7 @@ function clearErrors(olderThanMs) {
 
 const PICTURE_NOTES = {
   unknown: "The sign's picture is not known.",
-  own: "The board is playing by itself.",
+  own: "The board was playing by itself. It holds its last picture until another is sent.",
 };
 
 // On a seven-segment sign: each segment's path, by its pixel.
@@ -323,6 +323,7 @@ async function showState() {
   else showHealth("Live");
   say("warnings", state.warnings.map(({ time, words }) => `Warning of ${when(time)}: ${words}`).join("\n"));
   say("picture-note", PICTURE_NOTES[state.picture] ?? "");
+  say("brightness-note", state.brightness_waits ? "This brightness applies from the next picture." : "");
   if (!dimming && askedAt > dimmedAt) {
     $("brightness").value = state.brightness;
     $("percent").value = `${Number(state.brightness.toPrecision(3))}%`;

@@ -50,6 +50,13 @@ def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulato
         assert serve.get("faults")["faults"] == known
 
 
+def test_a_command_through_the_service_warns_of_a_changed_description():
+    Path("changed.toml").write_text(CONFIG.replace("[chain]", '[chain]\ninvert = ["dai"]'))
+    with serving():
+        assert "has changed since the board was flashed" in run("brightness", "100", config="changed.toml")[2]
+        assert "has changed" not in run("brightness", "100")[2]
+
+
 def test_a_fault_names_its_panel_in_the_log_the_api_and_diagnose_and_after_a_restart():
     Path("panels.toml").write_text(CONFIG + "[panels]\nwidth = 5\nheight = 1\n")
     with serving("--monitor", "60", config="panels.toml") as serve:

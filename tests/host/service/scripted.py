@@ -16,7 +16,11 @@ class ScriptedSign:
         self.keys = {"brightness": 100, "trouble": None, "pending": False, "picture": "known"}
         self.keys |= {"warnings": [], "playing": False, "message": None, "senders": []}
         self.device = SimpleNamespace(
-            set_brightness=lambda percent: None, brightness=100, reached=100, dims_by="levels"
+            set_brightness=lambda percent: None,
+            brightness=100,
+            reached=100,
+            brightness_waits=False,
+            dims_by="levels",
         )
 
     def state(self):

@@ -70,6 +70,9 @@ def test_it_says_when_the_picture_is_not_the_hosts_and_shows_warnings_as_text(pa
     expect(page.locator("#warnings")).to_contain_text("<b>flash</b>")
     sign.keys["picture"] = "unknown"
     expect(note).to_contain_text("not known")
+    expect(page.locator("#brightness-note")).to_be_hidden()
+    sign.keys["brightness_waits"] = True
+    expect(page.locator("#brightness-note")).to_contain_text("from the next picture")
 
 
 def test_it_draws_digits_as_segments_and_outlines_a_faulty_one(page):
