@@ -29,6 +29,7 @@ from .cures import cell_cures, speed_cure, without_link
 from .pins import format_pins
 from .show import board_frames, fitting_image
 from .top import Design, Top
+from .usage import TIGHT, is_crowded
 
 MAX_SEED = 2**31 - 1
 TRIES = 8
@@ -126,7 +127,7 @@ def build(
         plan = board.platform().prepare(
             top,
             emit_src=False,  # so that the bitstream does not depend on where dmchain is installed
-            **_synthesis(board.platform.device),
+            **_synthesis(board.platform.device, is_tight=not design and is_crowded(display, board, TIGHT)),
             nextpnr_opts=f"--seed {seed:d} --report timing.json --freq {_UNCONSTRAINED_MHZ}",
         )
     except DomainError as error:
@@ -193,7 +194,7 @@ def _write_bitstream(out: Path, bitstream: bytes, report: Report) -> None:
             scratch.write_text(json.dumps(asdict(report), indent=2) + "\n")
 
 
-def _synthesis(device: str) -> dict[str, str]:
+def _synthesis(device: str, *, is_tight: bool) -> dict[str, str]:
     """The options for Yosys. It maps with the device's own delays, and makes short adders of plain LUTs.
 
     A carry chain takes a logic cell to enter, and gains nothing on four bits. Yosys's other options saved at
@@ -202,7 +203,7 @@ def _synthesis(device: str) -> dict[str, str]:
     family = "-device " + {"iCE40HX": "hx", "iCE40LP": "lp"}.get(device[:7], "u")
     return {
         "script_after_read": f"synth_ice40 {family} -top top -run :map_gates; techmap t:$alu r:Y_WIDTH<=4 %i",
-        "synth_opts": f"{family} -run map_gates:",
+        "synth_opts": f"{family} -run map_gates:" + " -dffe_min_ce_use 4" * is_tight,
     }
 
 

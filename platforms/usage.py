@@ -37,6 +37,8 @@ _CELLS = {
 
 #: The share of the logic cells from which nextpnr may find no placement, less the estimate's error.
 CROWDED = 0.75
+#: The share from which synthesis gives up rare clock enables, since a tile's eight cells must share one.
+TIGHT = 0.66
 
 _SPARE_BLOCKS = 8
 
@@ -174,5 +176,5 @@ def cell_terms(display: Display) -> dict[str, float]:
     }
 
 
-def is_crowded(display: Display, board: Board) -> bool:
-    return logic_cells(display) > CROWDED * board.fpga.logic_cells
+def is_crowded(display: Display, board: Board, share: float = CROWDED) -> bool:
+    return logic_cells(display) > share * board.fpga.logic_cells

@@ -153,3 +153,13 @@ def test_a_nearly_full_fpga_builds_after_each_cure(tmp_path):
         if "name" not in cure:
             estimate = figures_of(crowded(**cure))["logic_cells"]["estimate"]
             assert platforms.build(crowded(**cure), tmp_path).logic_cells == pytest.approx(estimate, rel=0.1)
+
+
+@pytest.mark.sample
+def test_a_tight_design_that_check_does_not_warn_of_is_placed(tmp_path):
+    keys = dict(depth=12, scan_rows=4, row_select="shift", link="spi", boot="test", timeout_s=5, dither=True)
+    display = Display(
+        chip="DM133", length=2, count=5, width=4, height=4, colors="W", board="icestick", **keys
+    )
+    assert "logic cells" not in str(figures_of(display)["warnings"])
+    assert platforms.build(display, tmp_path, tries=1).logic_cells > 0.7 * 1280
