@@ -2,15 +2,34 @@
 
 from random import Random
 
-from amaranth import ClockDomain, Module, Value
+from amaranth import ClockDomain, Module, Signal, Value
 from amaranth.sim import Simulator
 
 from dmchain.display import Display
 from dmchain.gateware.sequencer.clock_divider import ClockDivider
+from dmchain.gateware.store.memory import BlockMemory, FrameMemory, MemorySignature
 
 
 def chain(chip, length=1, **keys):
     return Display(chip=chip, length=length, width=1, height=1, colors="W", **keys)
+
+
+class SinglePortMemory(FrameMemory):
+    """A frame memory that promises no more than MemorySignature: a write spoils the read of its cycle."""
+
+    def __init__(self, *shape):
+        self._inner = BlockMemory(*shape)
+        self.memory = self._inner.memory
+        super().__init__(MemorySignature(*shape))
+
+    def elaborate(self, platform):
+        m, spoilt = Module(), Signal.like(self.read_data)
+        m.submodules.inner = inner = self._inner
+        for name in "write", "write_addr", "write_lanes", "write_data", "read_addr":
+            m.d.comb += getattr(inner, name).eq(getattr(self, name))
+        m.d.sync += spoilt.eq(self.write.replicate(len(spoilt)))
+        m.d.comb += self.read_data.eq(inner.read_data ^ spoilt)
+        return m
 
 
 def clocked(part, divider=1):

@@ -13,7 +13,7 @@ from dmchain.gateware.link_controller import LinkController
 from dmchain.gateware.spi import SpiSlave
 from dmchain.protocol import Request, Result
 
-from .harness import chain, collector, idle, pulse, recorder, run, send
+from .harness import SinglePortMemory, chain, collector, idle, pulse, recorder, run, send
 from .test_link import on_wire, packet, replies_in
 
 
@@ -44,7 +44,7 @@ def test_bytes_cross_in_both_directions_and_a_cut_byte_is_discarded(cycles_a_clo
         ctx.set(slave.flags, {"waiting": 1, "curve": 1})
         await ctx.delay(30.3e-6)
         await select(ctx, slave, b"\xa5\xff", cycles_a_clock, cut=1)
-        written = await select(ctx, slave, b"\x01\0\0\0\x80", cycles_a_clock)
+        written = await select(ctx, slave, b"\x01\0\0\0\x80\0\x80", cycles_a_clock)
         poll, first, rest = [await select(ctx, slave, bytes(n), cycles_a_clock) for n in (4, 5, 16)]
         await idle(ctx, 30)  # the collector stalls at random
         assert set(written + poll + first[:4]) == {0b001_1_1001}  # none of these takes a reply's byte
@@ -52,7 +52,7 @@ def test_bytes_cross_in_both_directions_and_a_cut_byte_is_discarded(cycles_a_clo
         assert rest[-1] == 0b001_0_1001
 
     run(slave, bench, offer, collector(slave.received, received))
-    assert bytes(byte.data for byte in received) == b"\xa5\x01\0\0\0\x80" + bytes(25)
+    assert bytes(byte.data for byte in received) == b"\xa5\x01\0\0\0\x80\0\x80" + bytes(25)
 
 
 @pytest.mark.parametrize(
@@ -120,11 +120,11 @@ def test_a_frame_over_spi_is_shifted_out_and_a_poll_tells_when():
 
 
 @pytest.mark.parametrize(("count", "system_hz"), [(1, 50e6), (5, 50e6), (9, 100e6), (12, 50e6), (13, 50e6)])
-@pytest.mark.sample("5-*")
+@pytest.mark.sample("5-*", "12-*")
 def test_stored_values_are_shifted_as_their_own_chains_levels(count, system_hz):
     display = chain("DM631", count=count, frame_bits=8, gamma=1, readback=False, vcc=3.3)
     controller, random, shifted = (
-        Controller(display, Timing(display, system_hz)),
+        Controller(display, Timing(display, system_hz), SinglePortMemory),
         np.random.default_rng(1),
         [],
     )

@@ -6,7 +6,6 @@ from random import Random
 import pytest
 from amaranth.lib import wiring
 
-from dmchain.gateware import BlockMemory
 from dmchain.gateware.gamma import GammaTable
 from dmchain.gateware.pattern import PatternGenerator
 from dmchain.gateware.show.dimmer import ShowDimmer
@@ -16,7 +15,7 @@ from dmchain.gateware.store.initializer import BankInitializer
 from dmchain.gateware.store.ports import Geometry
 from dmchain.gateware.store.settings import SettingsStore
 
-from .harness import chain, clocked, collector, idle, pulse, run, send
+from .harness import SinglePortMemory, chain, clocked, collector, idle, pulse, run, send
 
 SHAPE = Geometry(words=3, lanes=2, rows=3, word_bits=5, lane_bits=2)
 LINE = Geometry(words=16, lanes=1, rows=1, word_bits=1, lane_bits=1)
@@ -56,7 +55,11 @@ async def read_back(ctx, buffer, shape=SHAPE):
 
 @pytest.mark.parametrize("divider", [1, 3])
 def test_words_written_in_random_order_are_read_only_after_their_commit_and_swap(divider):
-    buffer, first, second = DoubleBuffer(SHAPE, BlockMemory), random_frame(SHAPE, 1), random_frame(SHAPE, 2)
+    buffer, first, second = (
+        DoubleBuffer(SHAPE, SinglePortMemory),
+        random_frame(SHAPE, 1),
+        random_frame(SHAPE, 2),
+    )
 
     async def bench(ctx):
         shown = [0] * len(first)
@@ -74,7 +77,7 @@ def test_words_written_in_random_order_are_read_only_after_their_commit_and_swap
 
 
 def test_a_committed_bank_takes_no_word_and_no_second_commit():
-    buffer = DoubleBuffer(SHAPE, BlockMemory)
+    buffer = DoubleBuffer(SHAPE, SinglePortMemory)
 
     async def bench(ctx):
         await pulse(ctx, buffer.write.commit)
@@ -90,7 +93,7 @@ def test_a_committed_bank_takes_no_word_and_no_second_commit():
 
 
 def test_words_read_as_the_default_unless_a_committed_bank_is_in_use():
-    buffer, frame = DoubleBuffer(SHAPE, BlockMemory, default=0b10110), random_frame(SHAPE, 3)
+    buffer, frame = DoubleBuffer(SHAPE, SinglePortMemory, default=0b10110), random_frame(SHAPE, 3)
     default = [0b10110] * len(frame)
 
     async def bench(ctx):
@@ -116,7 +119,7 @@ def test_words_read_as_the_default_unless_a_committed_bank_is_in_use():
 def test_a_bank_starts_black_or_with_retain_as_the_frame_before(retain):
     initializer, buffer = (
         BankInitializer(SHAPE, retain=retain),
-        DoubleBuffer(SHAPE, BlockMemory, copies=retain),
+        DoubleBuffer(SHAPE, SinglePortMemory, copies=retain),
     )
     buffer.memory.memory.init = [0xF] * SHAPE.depth  # garbage
     m, writer = clocked(buffer), initializer.input
@@ -142,7 +145,7 @@ def test_a_bank_starts_black_or_with_retain_as_the_frame_before(retain):
 
 
 def counted(shape):
-    counter, buffer = AddressCounter(shape), DoubleBuffer(shape, BlockMemory)
+    counter, buffer = AddressCounter(shape), DoubleBuffer(shape, SinglePortMemory)
     m = clocked(buffer)
     m.submodules.counter = counter
     wiring.connect(m, counter.write, buffer.write)

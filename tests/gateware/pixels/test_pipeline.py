@@ -19,7 +19,7 @@ from dmchain.gateware.scaler import Scaler
 from dmchain.gateware.store.map_table import NO_ENTRY, MapTable
 from dmchain.host.content.levels import to_levels
 
-from ..parts.harness import chain, collector, idle, pulse, run, send
+from ..parts.harness import chain, collector, idle, pulse, recorder, run, send
 from .layouts import GAPS, random_display
 
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
@@ -68,6 +68,29 @@ def test_the_stored_levels_are_the_hosts(seed):
     picture = random_picture(display, seed)
     error = written(display, picture) - to_levels(display, picture)
     assert abs(error).max() <= (display.channels == "RGBW")
+
+
+def test_a_commit_waits_for_the_last_pixel_and_then_for_the_swap():
+    writer, commits = PixelWriter(Display(chip="DM631", length=1, width=1, height=1, colors="W")), []
+    frames = writer.frames
+
+    async def draw(ctx):
+        await send(ctx, writer.commands, [{"draw": 1, "commit": 1}] * 2)
+
+    async def bench(ctx):
+        await idle(ctx, 100)
+        assert ctx.get(frames.words.valid) and not commits
+        await pulse(ctx, frames.words.ready)
+        await ctx.tick().until(frames.commit)
+        ctx.set(frames.waiting, 1)
+        ctx.set(frames.words.ready, 1)
+        await idle(ctx, 100)
+        assert len(commits) == 1
+        ctx.set(frames.waiting, 0)
+        await idle(ctx, 5)
+        assert len(commits) == 2
+
+    run(writer, bench, draw, recorder(frames.commit, frames.commit, commits))
 
 
 def test_white_is_subtracted_before_an_on_off_level_is_rounded():
