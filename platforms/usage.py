@@ -57,6 +57,7 @@ class Fit:
     board_sprams: int
     frame_bits: int  # both banks
     compact: bool = False  # only the shorter program fits, with its fewer visits to each row
+    spare_block_rams: int = 0  # the part of `block_rams` that is kept free for a user's own design
 
     @property
     def fits(self) -> bool:
@@ -82,10 +83,11 @@ def place_with_spare(display: Display, board: Board) -> Fit:
     hz = system_hz(display, board)
     for compact in False, True:
         need = _with_frames(display, board, _other_blocks(display, hz, compact=compact) + _SPARE_BLOCKS)
+        need = replace(need, compact=compact, spare_block_rams=_SPARE_BLOCKS)
         if need.fits:
-            return replace(need, compact=compact)
+            return need
     # It may fit all the same, since it lacks the link's memories. nextpnr will tell.
-    return replace(need, compact=True) if frames_fit(display, board) else place_memories(display, board)
+    return need if frames_fit(display, board) else place_memories(display, board)
 
 
 def board_timing(display: Display, platform: Target = None) -> Timing:

@@ -277,7 +277,7 @@ class Greyscale(Sequences):
 
     @cached_property
     def _lag_cycles(self) -> int:
-        """The whole ticks by which an EN pulse is cut, to make up for the light's lag. Depth 1 has none."""
+        """The cycles cut from each EN pulse for the light's lag, rounded to whole ticks. 0 at depth 1."""
         ticks = round(2 * self.setup.en_lag_ns / self.setup.beat_ns) if self.setup.depth > 1 else 0
         return ticks * self.setup.divider
 

@@ -86,7 +86,7 @@ def _rows(display: Display, figures: Figures) -> Rows:
     yield "On the wire", wire.format_map(figures)
     if frame_hz := figures["link_frame_hz"]:
         link = f"{frame_hz:,.1f} frames a second at {link_speed(display)}"
-        if narrow_hz := figures["link_8bit_frame_hz"]:
+        if (narrow_hz := figures["link_8bit_frame_hz"]) and not display.frame_bits:
             link += f"; {narrow_hz:,.1f} as 8-bit frames"
             link += f", which dither allows at {25_500 / display.max_level:.3g}% and below" * display.dither
         yield "Over the link", link
@@ -94,6 +94,9 @@ def _rows(display: Display, figures: Figures) -> Rows:
     memory = "{frame_bits:,} bits for two frames"
     if display.board:
         memory += "; {block_rams} of {board_block_rams} block RAMs"
+        memory += " ({spare_block_rams} of them kept free for your design)" * bool(
+            figures["memory"]["spare_block_rams"]
+        )
         memory += ", {sprams} of {board_sprams} SPRAMs" * bool(figures["memory"]["sprams"])
     yield "Memory", memory.format_map(figures["memory"])
     if cells := figures["logic_cells"]:

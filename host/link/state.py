@@ -71,7 +71,7 @@ class StateFile:
         return self._newest() is not None
 
     def forget(self) -> None:
-        """Delete the device node's copy, because a new display has the node, as with a pseudo-terminal."""
+        """Delete the state that is saved under the device node's name, when another display has that node."""
         with suppress(OSError):
             self._path(_node(self._name)).unlink()
 

@@ -59,7 +59,8 @@ class Die:
         return high
 
     def wire(self, signal: Signal, value: Value) -> Signal:
-        """Drive `signal` from a module of its own: Amaranth's simulator reruns a module as a whole."""
+        """Drive `signal` with `value`, with no delay, and return it."""
+        # It gets a module of its own, since Amaranth's simulator reruns a module as a whole.
         self._m.submodules[signal.name] = module = Module()
         module.d.comb += signal.eq(value)
         return signal

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, make_dataclass
 from functools import partial
-from itertools import cycle, product
+from itertools import cycle, islice, product
 from typing import Any
 
 from amaranth import Shape, unsigned
@@ -31,7 +31,7 @@ class Unsettled:
     wired: bool = True
     """False for a point that the model's logic never looks at. It takes no bits."""
     crossed: bool = True
-    """False for a point that adds no combinations to :meth:`Readings.every`: its choices take turns."""
+    """False for a point whose choices take turns in :meth:`Readings.every`, to keep that list short."""
     fixed_bit: int | None = None
     """Where a released point lies in :meth:`Readings.pack`. A new point leaves this out."""
 
@@ -110,14 +110,18 @@ class Readings:
 
     @classmethod
     def every(cls, chip: str) -> list["Readings"]:
-        """Every combination of the `choices` of the chip with this name, the defaults first."""
+        """The combinations of a chip's readings, the defaults first. Every choice is in at least one.
+
+        The choices of a point that is not `crossed` take turns, and do not multiply the combinations.
+        """
         if chip.upper() in _models:
             points = _models[chip.upper()].unsettled
         else:
             points = [point for name, point in _points.items() if name.startswith(chip.lower())]
         pairs = ([(point.name, choice) for choice in point.choices] for point in points if point.crossed)
         turns = ([(point.name, choice) for choice in point.choices] for point in points if not point.crossed)
-        rounds = zip(product(*pairs), *map(cycle, turns), strict=False)
+        columns = [list(product(*pairs)), *turns]
+        rounds = islice(zip(*map(cycle, columns), strict=False), max(map(len, columns)))
         return [cls(**dict([*combination, *others])) for combination, *others in rounds]
 
     def pack(self) -> int:

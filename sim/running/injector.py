@@ -15,7 +15,7 @@ ROOM_C = 25
 
 
 def return_taps(panel: Panel, clock_hz: float, return_delay_ns: float | Sequence[float]) -> list[list[int]]:
-    """The taps of each chain's return wire, for this delay beyond the chip's own."""
+    """The `wires.taps` of each chain's DAO delay line. The chip's own delay is added to `return_delay_ns`."""
     delays = np.ravel(return_delay_ns)
     if len(delays) not in (1, panel.count) or not ((delays >= 0) & np.isfinite(delays)).all():
         raise InputError(f"return_delay_ns takes one delay or {panel.count}, none of them negative")

@@ -147,6 +147,12 @@ def test_the_shift_clock_and_its_limit(figures, chip, chain, rest, clock_mhz, li
     assert limit in found["clock_limit"]
 
 
+def test_the_block_rams_that_are_kept_for_a_users_design_are_named(run):
+    with_link, without = (run("check", EXAMPLES / "hub75.toml", flag)[1] for flag in ("--link", "--no-link"))
+    used = int(re.search(r"(\d+) of 30 block RAMs,", with_link)[1])
+    assert f"{used + 8} of 30 block RAMs (8 of them kept free for your design)," in without
+
+
 def test_rates_and_memory_follow_from_the_bits_of_a_frame(figures):
     found, bits = figures(), 3 * 16 * 16
     assert 25e6 / (bits + 8) <= found["wire_frame_hz"] <= 25e6 / bits

@@ -50,9 +50,27 @@ def test_the_fields_are_the_built_in_points_with_their_first_choices():
     assert {field.name: field.default for field in dataclasses.fields(Readings)} == declared
 
 
-def test_a_later_models_point_is_a_field_like_any_other(monkeypatch):
+@pytest.fixture
+def own_points(monkeypatch):
+    """The points that a test declares are forgotten after it."""
     for name in "_points", "_packed", "_with_all_points":
         monkeypatch.setattr(module, name, copy(getattr(module, name)))
+
+
+@pytest.mark.usefixtures("own_points")
+def test_a_point_that_is_not_crossed_still_gets_each_of_its_choices():
+    class Later(ChipModel):
+        unsettled = (
+            Unsettled("later_edge", ("rise", "fall")),
+            Unsettled("later_bit", (5, 6, 7), crossed=False),
+        )
+
+    listed = [(readings.later_edge, readings.later_bit) for readings in Readings.every("LATER")]
+    assert listed == [("rise", 5), ("fall", 6), ("rise", 7)]
+
+
+@pytest.mark.usefixtures("own_points")
+def test_a_later_models_point_is_a_field_like_any_other():
     earlier = Readings(dm137_result="clock")
 
     class Later(ChipModel):
