@@ -129,19 +129,22 @@ def _current(display: Display) -> Iterator[str]:
 def _voltage(display: Display) -> Iterator[str]:
     if display.power == Power() and not power.known_currents_ma(display):
         return  # display.toml says nothing about the LEDs
-    for color in display.channels:
-        needed_volts = power.forward_volts(display, color)[1] + display.chip.headroom_volts
+    needs = {c: power.forward_volts(display, c)[1] + display.chip.headroom_volts for c in display.channels}
+    for color, needed_volts in needs.items():
         if display.power.led_volts < needed_volts - _ROUNDING:
             yield f"below led_volts = {needed_volts:.3g}, the {color} LEDs may be dim, or read as open"
     if (limit_volts := power.output_limit_volts(display)) is None:
         return
     over = {c: volts for c, volts in power.output_volts(display).items() if volts > limit_volts + _ROUNDING}
     if over:
-        excess_volts = max(over.values()) - limit_volts
+        drops = either((f"{volts - limit_volts:.3g} V for {c}" for c, volts in over.items()), "and")
+        cure = f"add series resistors that drop {drops}, and add that to forward_volts"
+        lower_volts = display.power.led_volts - (max(over.values()) - limit_volts)
+        if lower_volts >= max(needs.values()) - _ROUNDING:
+            cure = f"lower led_volts to {lower_volts:.3g}, or {cure}"
         yield (
             f"a lit output of the {either(over, 'and')} LEDs sees up to {max(over.values()):.3g} V, and"
-            f" {display.chip.name} should see at most {limit_volts:.3g} V; lower led_volts by"
-            f" {excess_volts:.3g} V, or drop that in series resistors and count it in forward_volts"
+            f" {display.chip.name} should see at most {limit_volts:.3g} V; {cure}"
         )
 
 

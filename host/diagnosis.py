@@ -298,7 +298,7 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
     for kind, mask in tested.items():
         if missed := int((~mask & wired).sum()):
             why = (
-                ", because they are too dim or this method cannot reach them"
+                ", because they are off or too dim, or this method cannot reach them"
                 if method and method.live
                 else ""
             )
@@ -308,5 +308,5 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
         why = f"{display.chip.name}'s {method} method" if method else "This display"
         wire = "" if display.readback else ", because readback = false"
         wire = wire if display.chip.methods else f", because {display.chip.name} has no tests"
-        aside = " It reports a short to ground as an open LED." * ("gnd" in lacking and "open" in tested)
+        aside = " It takes gnd, a short to ground, for an open LED." * ("gnd" in lacking and "open" in tested)
         yield f"{why} cannot detect these faults{wire}: {', '.join(lacking)}.{aside}"

@@ -10,7 +10,6 @@ from ..display.description import MAX_MODULATED_DEPTH
 from ..display.dither import DITHER_BITS
 from ..display.light import count_greys
 from ..display.power import highest_gbc
-from ..display.rules import either
 from .content.levels import LevelMaker
 from .link.state import State
 
@@ -109,7 +108,7 @@ def few_greys_warning(display: Display, percent: float) -> str | None:
     }
     remain = "1 is" if left == 1 else f"{left} are"
     possible = [cure for cure, applies in cures.items() if applies]
-    return f"of this display's {full} greys only {remain} left at {percent:g}%; {either(possible[:2])}"
+    return f"of this display's {full} greys only {remain} left at {percent:g}%; {', or '.join(possible[:2])}"
 
 
 def _lag_steps(timing: Timing) -> float:

@@ -92,5 +92,5 @@ def command(
             urls = stack.enter_context(PageServer(backend, http_listen, http_port)).urls
         click.echo(emulator.path)
         announce_page(urls)
-        note(f"Give that to --port. The display is {out / 'display.png'}; Ctrl-C stops it.")
+        note(f"Give {emulator.path} to --port. {out / 'display.png'} follows the light; Ctrl-C stops it.")
         emulator.run(publish)

@@ -39,7 +39,8 @@ def command(config: Path, port: str, out: Path, yes: bool) -> int:
         verdict = json.dumps(point["verdict"]) if point["settled"] else "not settled"
         if passed or point["settled"]:
             click.echo(
-                f"{name}: {verdict} ({point['evidence']})" + "".join(f"; set {k}" for k in point["set"])
+                f"Open point {name}: {verdict} ({point['evidence']})"
+                + "".join(f"; set {k}" for k in point["set"])
             )
     results = [step["result"] for step in bringup.report["steps"]]
     counts = ", ".join(f"{results.count(result)} {result}" for result in ("passed", "skipped", "failed"))

@@ -51,7 +51,10 @@ def command(
     display = load(config)
     if monitor is not None:
         apply(number(0.01, 86_400), "--monitor", monitor)
-        choose_method(display, Method.MONITOR)  # refuses before the port is touched
+        try:
+            choose_method(display, Method.MONITOR)  # refuses before the port is touched
+        except InputError as error:
+            raise InputError(f"leave --monitor out, since {error}") from None
     inbox, relay = Inbox(), None
     warnings: list[dict[str, str]] = []
 

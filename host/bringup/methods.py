@@ -8,7 +8,8 @@ from ..diagnosis import Diagnosis, Fault
 from .context import StepContext, StepFailed
 
 _CAUSES = {
-    "open": "An LED is missing or badly soldered, its supply is too low, or row_settle_ns is too short.",
+    "open": "An LED is missing or badly soldered, or its supply is too low."
+    " With scanned rows, row_settle_ns may be too short.",
     "short": "An LED is bridged, or the LEDs' supply is too high for the short test: see `dmchain check`.",
     "gnd": "An output is bridged to ground.",
     "hot": "A chip is hot, or ALARM has no pull-up.",

@@ -60,7 +60,7 @@ def colors(context: StepContext) -> str:
         if display.layout.map or (display.panels and any(p.colors for p in display.panels.exceptions)):
             raise StepFailed(found, "Exchange them so in the map, or in every panel's colors.")
         raise StepFailed(
-            found, "colors has another order than the board.", keys={"display": {"colors": actual}}
+            found, "colors in display.toml does not match the wiring.", keys={"display": {"colors": actual}}
         )
     return f"wired as {actual}"
 
@@ -87,7 +87,8 @@ def _ask_route(context: StepContext) -> dict[str, Any]:
 
     route: dict[str, Any] = {"start": ask("start", [0], "In which corner is the lit pixel?", *_CORNERS)}
     if min(display.width, display.height) > 1:
-        route["direction"] = ask("direction", [0, 1], "Do the two lit pixels lie along:", "rows", "columns")
+        words = "Do the two lit pixels lie along the rows or the columns?"
+        route["direction"] = ask("direction", [0, 1], words, "rows", "columns")
         run = display.width if route["direction"] == "rows" else display.height
         words = "Do the two lit pixels share a side?"
         route["serpentine"] = ask("serpentine", [0, run], words, "yes", "no") == "no"

@@ -289,6 +289,24 @@ def test_warnings(figures, chip, chain, rest, words):
     assert words in warning
 
 
+def test_a_monitor_is_refused_by_its_option_where_there_is_no_live_test(run):
+    status, _, error = run("serve", EXAMPLES / "hub75.toml", "--port", "absent", "--monitor", 60)
+    assert status == 2 and "leave --monitor out, since DM13A does not have the method monitor" in error
+
+
+def test_a_lower_led_supply_is_advised_only_where_every_colour_can_bear_it(figures):
+    def warnings(volts, red="[1.7, 2.2]", colors="RGB"):
+        power = f"[power]\nled_volts={volts}\nforward_volts={{R={red}}}"
+        return figures("DM634", "", f"colors='{colors}'\n{power}")["warnings"]
+
+    [warning] = warnings(5)
+    assert "led_volts" not in warning and "resistors that drop 0.8 V for R," in warning
+    assert warnings(5, red="[2.5, 3.0]") == []
+    [warning] = warnings(5, colors="R")
+    assert "lower led_volts to 4.2," in warning
+    assert warnings(4.2, colors="R") == []
+
+
 @pytest.mark.parametrize(
     ("command", "settings", "words"),
     [

@@ -173,7 +173,7 @@ function testTimes({ method, time, leds_tested, last_full }) {
   const full = last_full ? `Last full test: ${when(last_full)}` : "No full test has run.";
   if (time === last_full) return full;
   const reach = leds_tested ? `${leds_tested} LED${leds_tested === 1 ? "" : "s"} tested` : "nothing was tested";
-  return `${full}\nLast ${method} pass: ${when(time)}, ${reach}`;
+  return `${full}\nLast ${method} test: ${when(time)}, ${reach}`;
 }
 
 async function showFaults({ diagnosis, width }) {
