@@ -109,6 +109,9 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         kind = panels.KINDS[panel]
         display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
         text, parts = panel_file.commented(kind, display), panel_file.described(kind, display)
+        if "panel_height" not in given and display.panels and display.panels.height < min(kind.heights):
+            cure = "give --panel-height" if display.layout.fold else "for an outdoor panel give --fold"
+            warn(f"each panel is taken to be {display.panels.height} pixels high, which is unusual; {cure}")
         if "depth" not in given and display.depth < kind.depth:
             deeper = display.depth + 1
             note(

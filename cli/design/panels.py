@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...chips import PLAIN_REGISTER, find_chip
+from ...chips.assembler.program import OUTPUTS
 from ...display import Display, Layout, Panels
 from ...display.description import MAX_LENGTH, MAX_MODULATED_DEPTH
 from ...display.rules import apply, either, whole
@@ -138,11 +139,11 @@ def sign_of(
             f"{ports} ports need equal numbers of panels, and the sign has {number} of"
             f" {panel_width}x{panel_height}; change --width or --height, or leave out --ports"
         )
-    if panel_width * lines % 16:
+    if panel_width * lines % OUTPUTS:
         raise InputError(
             f"a panel {panel_width} pixels wide does not fill its chips of 16 outputs; change --panel-width"
         )
-    if (length := width * height // (ports * kind.bands * scan_rows * 16)) > MAX_LENGTH:
+    if (length := width * height // (ports * kind.bands * scan_rows * OUTPUTS)) > MAX_LENGTH:
         raise InputError(f"that takes {length} chips a chain, of {MAX_LENGTH} at most; use fewer panels")
 
     layout = Layout(
@@ -213,7 +214,8 @@ def _panel_width(kind: PanelKind, width: int | None, panel_height: int, fold: st
     oblong = 2 * panel_height
     if fold != WHOLE_LINES:
         guess = _most_common_size("width", width, kind.widths)
-        return oblong if width and guess < panel_height and width % oblong == 0 else guess
+        is_oblong = width and guess < panel_height and width % oblong == 0 and oblong % OUTPUTS == 0
+        return oblong if is_oblong else guess
     width = width or min(oblong, kind.widths[0])
     if width > min(oblong, _WIDEST_PANEL):
         raise InputError(

@@ -73,6 +73,19 @@ def test_a_sign_twice_as_wide_as_a_panel_is_high_is_one_panel(init, fold):
     assert load(init(f"--panel hub75 --width 96 --height 48 {fold} --depth 1")).panels.width == 96
 
 
+def test_a_guessed_panel_fills_its_chips(init):
+    sign = load(init("--panel hub75 --width 80 --height 20 --scan-rows 10 --depth 1"))
+    assert sent(sign, 2, 3) == [(x, 12, "R") for x in range(80)]
+
+
+@pytest.mark.parametrize(("more", "warns"), [("", True), ("--fold 8", False), ("--panel-height 8", False)])
+def test_a_forgotten_fold_is_warned_of(init, capsys, more, warns):
+    init(f"--panel hub75 --width 32 --height 16 --scan-rows 4 --depth 1 {more}")
+    assert (
+        "8 pixels high, which is unusual; for an outdoor panel give --fold" in capsys.readouterr().err
+    ) == warns
+
+
 def test_a_panel_with_a_set_up_and_sm5368_rows(init):
     sign = load(init("--panel hub75 --width 16 --height 16 --chip icn2038s --row-driver sm5368 --depth 2"))
     rows = [dict(sign.pins)[wire] for wire in ("row_clk", "row_en", "row_data")]
