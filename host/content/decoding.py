@@ -1,4 +1,4 @@
-"""Help for Pillow's decoders with PNG and TIFF files of more than 8 bits.
+"""Help for Pillow's decoders with PNG, PPM and TIFF files of more than 8 bits.
 
 Both functions change a picture's *tiles*, which tell Pillow how its bytes are stored. So the picture must not
 be loaded yet.
@@ -16,9 +16,11 @@ _NATIVE = {"F;32BF": "F;32NF", "I;16BS": "I;16NS", "I;32BS": "I;32NS"}
 _COLORS = "RGB", "RGBA", "RGBX", "R", "G", "B", "A"
 
 
-def correct_tiff(picture: Image.Image) -> None:
-    """Correct the two kinds of deep TIFF that Pillow reads as noise."""
-    tags = getattr(picture, "tag_v2", None)
+def correct_tiles(picture: Image.Image) -> None:
+    """Correct the two kinds of deep TIFF that Pillow reads as noise, and the PPM that it rounds to 8 bits."""
+    tags, tiles = getattr(picture, "tag_v2", None), cast(ImageFile.ImageFile, picture).tile
+    if tiles and (tiles[0].codec_name, tiles[0].args) == ("ppm", ("RGB", 65535)):
+        tiles[0] = tiles[0]._replace(codec_name="raw", args="RGB;16B")
     if picture.format != "TIFF" or not tags:
         return
     if getattr(picture, "use_load_libtiff", False):  # libtiff has put the bytes in this computer's order
@@ -35,13 +37,13 @@ def low_bytes(picture: Image.Image, path: Path) -> Image.Image | None:
     Pillow keeps only the high bytes. Decoding the file again in the other byte order gives the rest.
     """
     is_still_png = picture.format == "PNG" and not getattr(picture, "is_animated", False)
-    if not (is_still_png or picture.format == "TIFF"):
+    if not (is_still_png or picture.format in ("PPM", "TIFF")):
         return None
     modes = {_raw_mode(tile) for tile in cast(ImageFile.ImageFile, picture).tile}
     if not modes or not all(map(_swapped, modes)):
         return None
     with Image.open(path) as again:
-        correct_tiff(again)
+        correct_tiles(again)
         _change_raw_modes(again, _swapped)
         again.load()
     if modes != {"LA;16B"}:

@@ -13,7 +13,7 @@ from PIL import Image, ImageSequence, UnidentifiedImageError
 from ...display import Display
 from ...errors import InputError
 from .apng import apng_frames
-from .decoding import correct_tiff, low_bytes
+from .decoding import correct_tiles, low_bytes
 from .gif import gif_frames
 from .scaling import Fitted, fit
 from .video import refuse_video
@@ -106,7 +106,7 @@ def _opened(path: Path, display: Display | None = None) -> Iterator[Image.Image]
         with warnings.catch_warnings(action="ignore"), _open(path) as picture:
             if picture.width * picture.height > MAX_PIXELS:
                 raise InputError(too_large)
-            correct_tiff(picture)
+            correct_tiles(picture)
             yield picture
     except InputError:
         raise

@@ -4,12 +4,13 @@ import io
 import random
 import shutil
 import subprocess
+import warnings
 import zipfile
 from contextlib import suppress
 
 import pytest
 
-from dmchain.errors import InputError
+from dmchain.errors import InputError, InputWarning
 from dmchain.sim import Panel
 from dmchain.sim.replay.capture import open_capture
 from dmchain.sim.replay.formats import sigrok
@@ -90,6 +91,15 @@ FILES = {
 def test_each_kind_of_file_gives_the_same_edges_and_period(read, kind):
     capture, edges = read(FILES[kind])
     assert (edges, capture.sample_ns) == (EDGES, 250)
+
+
+def test_whole_times_with_no_unit_draw_a_warning_whose_cure_works(read):
+    with pytest.warns(InputWarning, match=r"no unit.*'Time \[us\]'"):
+        read(table(str, "Time,CLK,LAT,DAI"))
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        assert (
+            read(table(str, "Time [ns],CLK,LAT,DAI"))[1] == read(table(head="Time,CLK,LAT,DAI"))[1] == EDGES
+        )
 
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")

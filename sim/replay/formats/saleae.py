@@ -1,12 +1,14 @@
 """Reads the CSV that Saleae's Logic 1 and 2 export: a time, and then a column for each channel."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
 from itertools import islice
 from typing import TextIO
 
+from ....errors import InputWarning
 from .csv_recording import NUMBER, CsvRecording
 from .recording import Bit
 from .sampling import grid_ns
@@ -33,6 +35,14 @@ class SaleaeFile(CsvRecording):
         self._unit_ps, self._delimiter = _UNITS_PS[(header[1] or "s").lower()], header[2]
         titles = next(self._rows(self._lines()), [])
         self.bits = [Bit("", title, place=place) for place, title in enumerate(titles) if place and title]
+        stamps = [cells[0] for cells in islice(self._rows(self._lines()), 1, 1000)]
+        if not header[1] and stamps and all(map(str.isdecimal, stamps)):  # sigrok's, without its header
+            warnings.warn(
+                f"the times in {name} have no unit, and are read as whole seconds, so no timing rule can"
+                " break; name the unit, as in 'Time [us]', or export the file with its header",
+                InputWarning,
+                stacklevel=2,
+            )
 
     def sample_ns(self) -> float:
         # The first row is the start of the export, which need not be a sample.

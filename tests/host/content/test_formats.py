@@ -190,8 +190,9 @@ def deep_tiff(order, compression):
         (deep_png(6, np.c_[DEEP_VALUES, [13_107, 65_535, 0]]), DEEP_VALUES * [[0.2], [1], [0]]),
         (deep_png(4, np.c_[DEEP_VALUES[0], [13_107, 65_535, 0]]), np.repeat([200, 1100, 0], 3)),
         *((deep_tiff(order, compression), DEEP_VALUES) for order in "<>" for compression in (1, 8)),
+        (b"P6 3 1 65535\n" + DEEP_VALUES.astype(">u2").tobytes(), DEEP_VALUES),
     ],
-    ids=["grey", "rgb", "scaled", "rgba", "la", "tiff-le", "tiff-le-zip", "tiff-be", "tiff-be-zip"],
+    ids=["grey", "rgb", "scaled", "rgba", "la", "tiff-le", "tiff-le-zip", "tiff-be", "tiff-be-zip", "ppm"],
 )
 def test_a_16_bit_picture_reaches_a_16_bit_chip_whole(tmp_path, file, levels):
     (tmp_path / "deep").write_bytes(file)
