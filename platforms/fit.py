@@ -10,7 +10,7 @@ from .boards import Board, Target, find_board, link_bridge
 from .clock import system_hz
 from .cures import cell_cures, naming_cures, slower_spi, without_link
 from .pins import Pin, assign_pins
-from .usage import Fit, is_crowded, logic_cells, memory_fits, place_memories, place_with_spare
+from .usage import Fit, board_timing, is_crowded, logic_cells, memory_fits, place_memories, place_with_spare
 
 _USUAL_BAUDS = (3_000_000, 1_000_000, 460_800, 115_200)
 
@@ -37,6 +37,8 @@ def pin_table(display: Display, platform: Target = None) -> list[Pin]:
 
 def place(display: Display, board: Board, *, link: bool) -> tuple[Fit, list[Pin]]:
     """The memories and all the pins: of the controller with its `link`, or else of a user's own design."""
+    if not link:
+        board_timing(display, board)  # refuses a refresh_hz, with a rate that the board reaches
     with naming_cures(display if link else without_link(display), board):
         need = (place_memories if link else place_with_spare)(display, board)
         return need, assign_pins(display, board, link=link)

@@ -18,14 +18,14 @@ PICTURE = Path(__file__).parents[2] / "examples" / "show" / "border.png"
 HUB75 = "[layout]\ncolor_by = 'chain'\nbands = 2\ninterleave = true\n[panels]\nwidth = 64\nheight = 32\n"
 
 
-def check(keys, rest=""):
+def check(keys, rest="", link=True):
     """The figures of a display.toml that has these keys, each in its table."""
     tables = (
         f"[{table}]\n"
         + "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items() if k in KEYS[table] and v is not None)
         for table in ("chain", "display", "board")
     )
-    return figures_of(parse("".join(tables) + rest, Path("display.toml")))
+    return figures_of(parse("".join(tables) + rest, Path("display.toml")), link=link)
 
 
 def cures(message):
@@ -114,12 +114,13 @@ def test_frame_bits_is_named_with_its_cost_where_it_helps(keys, expected):
 
 
 @pytest.mark.parametrize("board", ["icestick", "tinyfpga_bx", "nandland_go"])
-def test_the_highest_refresh_that_is_named_is_possible_on_the_board(board):
+@pytest.mark.parametrize("link", [True, False])
+def test_the_highest_refresh_that_is_named_is_possible_on_the_board(board, link):
     keys = dict(chip="DM137", length=3, width=4, height=4, depth=12, name=board)
     with pytest.raises(InputError, match="refresh_hz = 5000 is out of reach") as refusal:
-        check(keys | {"refresh_hz": 5000})
+        check(keys | {"refresh_hz": 5000}, link=link)
     highest_hz = int(re.search(r"highest possible is (\d+) Hz", str(refusal.value))[1])
-    assert check(keys | {"refresh_hz": highest_hz})["refresh_hz"] >= highest_hz
+    assert check(keys | {"refresh_hz": highest_hz}, link=link)["refresh_hz"] >= highest_hz
 
 
 def crowded(**keys):
