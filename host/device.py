@@ -19,7 +19,7 @@ from ..protocol.build import digest
 from ..protocol.messages import ADJUSTED_SINCE
 from . import dimming
 from .content.levels import LevelMaker, Picture
-from .content.quantizer import Levels
+from .content.quantizer import Levels, Light
 from .diagnosis import Diagnosis
 from .link.adapters import open_spi
 from .link.client import Client, Port, SpiPort, gbc_words
@@ -33,8 +33,9 @@ OUTDATED = (
     " build and flash again for the change to take effect"
 )
 _BRIGHT_SHOW = "this bitstream cannot dim its show, which comes back after timeout_s; build and flash again"
-
+_OLD_LIMIT = "the picture on the sign is not known, and may not keep to the present max_amps; show a new one"
 _ASLEEP = "its chips were put to sleep; wake them with Device.set_gbc(codes)"
+DARK_ASLEEP = f"the sign is dark, as {_ASLEEP}"
 
 _MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, the next call tries again
 
@@ -71,10 +72,12 @@ class Device:
         self._build_in_doubt = False
 
         status = self._connect()
-        self._state = StateTracker(self.display, status, self._state_file(status))
+        self._state = StateTracker(self.display, status, file := self._state_file(status))
         self._saved_light = self._state.wanted.levels  # it may predate a lower max_amps
         if self.is_asleep:
-            self.notices.post("asleep", f"the sign is dark, as {_ASLEEP}")
+            self.notices.post("asleep", DARK_ASLEEP)
+        if file and file.has_new_limit and self.picture == "unknown" and self._saved_light is None:
+            self.notices.post("old limit", _OLD_LIMIT)
 
     def __enter__(self) -> Self:
         return self
@@ -110,7 +113,7 @@ class Device:
     @property
     def levels(self) -> Levels | None:
         """The level of each output for the current picture, at 100% brightness. None if it is not known."""
-        light = self._state.wanted.levels
+        light = self._limited_light()
         return None if light is None else self._maker.quantizer.levels(light)
 
     @property
@@ -328,10 +331,10 @@ class Device:
             if not client.dim_show(value) and value != dimming.UNDIMMED and display.timeout_s:
                 self.notices.post("bright show", _BRIGHT_SHOW)
         if self.dims_by == "GBC":
-            unlimited = state.picture_due or state.picture != "known"
+            unlimited = state.picture_due or state.picture != "known" or state.brightness_in_doubt
             if unlimited and dimming.raised_codes(display, state.wanted) is not None:
                 # The picture on the sign could pass max_amps at these codes.
-                state.want_black_if_unknown()
+                state.blanking()
                 client.send_levels(np.zeros(display.outputs, np.uint16))
                 client.wait_idle()
             client.set_gbc(**dimming.gbc_arguments(display, state.wanted))
@@ -342,14 +345,21 @@ class Device:
 
     def _send_picture(self, wait: bool) -> None:
         self._state.want_black_if_unknown()
-        wanted, quantizer = self._state.wanted, self._maker.quantizer
-        light, gain = wanted.levels, dimming.level_gain(self.display, wanted)
+        light, quantizer = self._limited_light(), self._maker.quantizer
+        gain = dimming.level_gain(self.display, self._state.wanted)
         assert light is not None
-        if (codes := dimming.raised_codes(self.display, wanted)) is not None or light is self._saved_light:
-            light = self._maker.limited(light, codes)
         self._client.set_curve(quantizer.curve(gain))
         if self.display.frame_bits:
             self._client.send_values(quantizer.values(light), wait)
         else:
             self._client.send_levels(quantizer.levels(light, gain), wait)
         self._state.picture_sent()
+        self.notices.withdraw("old limit")
+
+    def _limited_light(self) -> Light | None:
+        """The wanted picture, within today's `max_amps` at the wanted GBC codes."""
+        wanted = self._state.wanted
+        light, codes = wanted.levels, dimming.raised_codes(self.display, wanted)
+        if light is None or (codes is None and light is not self._saved_light):
+            return light  # it was limited as it was made
+        return self._maker.limited(light, codes)

@@ -87,6 +87,11 @@ class StateTracker:
         if self.wanted.levels is None:
             self.want(levels=np.zeros(self._display.outputs, np.uint16))
 
+    def blanking(self) -> None:
+        """A black frame is about to replace the sign's picture, which is then due again."""
+        self.want_black_if_unknown()
+        self._picture_due = True
+
     def brightness_sent(self) -> None:
         self.brightness_due = self.brightness_in_doubt = False
 

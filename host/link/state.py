@@ -65,6 +65,8 @@ class StateFile:
         self._stamp = identity(display)
         max_amps = display.power.max_amps
         self._limit = [max_amps, led_currents_ma(display)] if max_amps else None
+        #: After `read`: `max_amps` or the LEDs' current has changed since the state was saved.
+        self.has_new_limit = False
 
     @property
     def exists(self) -> bool:
@@ -79,8 +81,8 @@ class StateFile:
         """The saved state. A value that is not valid is left at its default, with a warning."""
         saved = self._newest() or {}
         self._links.update(saved.get("links", ()))
-        has_new_limit = saved and self._limit and saved.get("limit") != self._limit
-        values: dict[str, Any] = {"pending": bool(saved.get("pending") or has_new_limit)}
+        self.has_new_limit = bool(saved and self._limit and saved.get("limit") != self._limit)
+        values: dict[str, Any] = {"pending": bool(saved.get("pending") or self.has_new_limit)}
         for key, name, parse in (
             ("percent", "brightness", _percent),
             ("levels", "picture", self._levels),

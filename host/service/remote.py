@@ -16,7 +16,7 @@ from ...protocol.build import digest
 from ..content.levels import LevelMaker, Picture, fitted
 from ..content.quantizer import Levels
 from ..content.scaling import Fitted
-from ..device import OUTDATED, Device
+from ..device import DARK_ASLEEP, OUTDATED, Device
 from ..diagnosis import Diagnosis, Fault
 from ..link.identity import check_identity
 from .discovery import find_http_port
@@ -35,6 +35,8 @@ def open_device(
         return Device(display, port, warn=warn)
     if remote.state.get("digest") not in (None, digest(display)):
         warnings.warn(OUTDATED, InputWarning, stacklevel=2)
+    if any(warning["words"] == DARK_ASLEEP for warning in remote.state.get("warnings", ())):
+        warnings.warn(DARK_ASLEEP, InputWarning, stacklevel=2)
     return remote
 
 

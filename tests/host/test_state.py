@@ -4,15 +4,17 @@ import json
 import os
 from contextlib import ExitStack
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from dmchain.cli.sign._pending import reporting_pending
-from dmchain.errors import DmchainError, InputError
+from dmchain.errors import DmchainError, InputError, InputWarning
 from dmchain.host import Device, SilentDevice
 from dmchain.host.link import state
 from dmchain.host.service.relay import Inbox, Relay
+from dmchain.host.service.remote import RemoteDevice, open_device
 from dmchain.sim import Simulation
 
 from ..fuzz.sign import Cable, display_for
@@ -194,11 +196,32 @@ def test_a_new_current_limit_reaches_the_picture_that_is_showing(start):
     power = replace(sign.sim.display.power, max_amps=0.1)
     with sign.open(power=power) as device:
         device.keep_alive()
+        assert device.levels.tolist() == sign.sim.measure().levels.tolist()
     assert 0.05 < sign.sim.measure().levels.sum() / 15 * 0.01 <= 0.1
     assert not sign.open(power=power).pending
 
 
-def test_chips_that_an_earlier_program_put_to_sleep_are_not_tested(start):
+def test_a_new_current_limit_is_warned_of_while_the_picture_is_not_known(start):
+    (sign := start("GBC")).open().show(WHITE)  # and is killed
+    assert "old limit" not in sign.open().notices
+    device = sign.open(power=replace(sign.sim.display.power, max_amps=0.1))
+    assert "may not keep to the present max_amps" in sign.warnings[-1]
+    device.show(WHITE)
+    assert "old limit" not in device.notices
+
+
+@pytest.mark.parametrize("turn", [Device.keep_alive, lambda device: device.set_brightness(100)])
+def test_saved_codes_keep_max_amps_over_another_users_picture(start, turn):
+    with (sign := start("GBC")).open() as device:
+        device.show(ONE)
+        device.set_gbc(127)
+    (other := Device(sign.sim.display, sign.sim.port)).show(WHITE)  # it saves nothing here
+    other.close()
+    turn(sign.open())
+    assert (sign.sim.gbc, sign.sim.measure().levels.nonzero()[0].tolist()) == ([[127, 127]], [0])
+
+
+def test_chips_that_an_earlier_program_put_to_sleep_are_not_tested(start, monkeypatch):
     with (sign := start("GBC")).open() as device:
         device.set_gbc(64, sleep=True)
     with sign.open() as device:
@@ -207,6 +230,10 @@ def test_chips_that_an_earlier_program_put_to_sleep_are_not_tested(start):
             device.diagnose()
         (relay := Relay(device, Inbox(), print, monitor_s=1)).step()
         assert (relay.state()["trouble"], relay.state()["diagnosis"]) == (None, None)
+        served = Relay(device, Inbox(), print, warnings=[{"words": words} for words in sign.warnings])
+        monkeypatch.setattr(RemoteDevice, "find", lambda *_, **__: SimpleNamespace(state=served.state()))
+        with pytest.warns(InputWarning, match="the sign is dark"):
+            open_device(device.display, "by-id")
         device.set_gbc(64)
         assert "asleep" not in device.notices and device.diagnose().method
 
