@@ -82,25 +82,22 @@ def _rows(display: Display, figures: Figures) -> Rows:
     greys = "{one_led} of 256 on one LED" + ", {four_by_four} over 4x4 pixels" * display.dither
     yield from ((f"Greys at {each['percent']}%", greys.format_map(each)) for each in figures["greys"])
     wire = "{wire_frame_hz:,.1f} frames a second"
-    wire += " when they are new; an unchanged one is resent {repeat_hz:.0f} times a second" * bool(
-        figures["repeat_hz"]
-    )
+    if figures["repeat_hz"]:
+        wire += " when they are new; an unchanged one is resent {repeat_hz:.0f} times a second"
     yield "On the wire", wire.format_map(figures)
     if frame_hz := figures["link_frame_hz"]:
         link = f"{frame_hz:,.1f} frames a second at {link_speed(display)}"
         if (narrow_hz := figures["link_8bit_frame_hz"]) and not display.frame_bits:
             link += f"; {narrow_hz:,.1f} as 8-bit frames"
-            link += (
-                f", which dither allows up to {25_500 / display.max_level:.3g}% brightness" * display.dither
-            )
+            if display.dither:
+                link += f", which dither allows up to {25_500 / display.max_level:.3g}% brightness"
         yield "Over the link", link
 
     memory = "{frame_bits:,} bits for two frames"
     if display.board:
         memory += "; {block_rams} of {board_block_rams} block RAMs"
-        memory += " ({spare_block_rams} of them kept free for your design)" * bool(
-            figures["memory"]["spare_block_rams"]
-        )
+        if figures["memory"]["spare_block_rams"]:
+            memory += " ({spare_block_rams} of them kept free for your design)"
         memory += ", {sprams} of {board_sprams} SPRAMs" * bool(figures["memory"]["sprams"])
     yield "Memory", memory.format_map(figures["memory"])
     if cells := figures["logic_cells"]:

@@ -100,9 +100,8 @@ def _open_error(name: str, error: OSError) -> str:
         return busy_error(name)
     if error.errno in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "FileNotFoundError" in str(error):
         others = ", ".join(sorted(port.device for port in comports()))
-        return f"there is no port {name}; plug the board in" + (
-            f", or use another port: {others}" if others else ""
-        )
+        alternative = f", or use another port: {others}" if others else ""
+        return f"there is no port {name}; plug the board in{alternative}"
     if error.errno == errno.EACCES:
         return f"no permission to open {name}; join the group that owns it (often dialout), and log in again"
     return f"{name} is not a serial port that can be opened; name the board's, such as /dev/ttyUSB1 or COM4"

@@ -35,8 +35,8 @@ class SaleaeFile(CsvRecording):
         self._unit_ps, self._delimiter = _UNITS_PS[(header[1] or "s").lower()], header[2]
         titles = next(self._rows(self._lines()), [])
         self.bits = [Bit("", title, place=place) for place, title in enumerate(titles) if place and title]
-        stamps = [cells[0] for cells in islice(self._rows(self._lines()), 1, 1000)]
-        if not header[1] and stamps and all(map(str.isdecimal, stamps)):  # sigrok's, without its header
+        unitless = [] if header[1] else [cells[0] for cells in islice(self._rows(self._lines()), 1, 1000)]
+        if unitless and all(map(str.isdecimal, unitless)):  # as in sigrok's CSV without its header
             warnings.warn(
                 f"the times in {name} have no unit, and are read as whole seconds, so no timing rule can"
                 " break; name the unit, as in 'Time [us]', or export the file with its header",
