@@ -94,7 +94,16 @@ def test_bringup_passes(sim, adapter):
     assert json.loads(Path("out/report.json").read_text())["result"] == "passed"
 
 
+@pytest.fixture
+def interruptible():
+    """A background job starts with SIGINT ignored, and `serve` would then never stop."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.sample
+@pytest.mark.usefixtures("interruptible")
 def test_serve_takes_a_picture_from_another_command(sim, adapter):
     def play_and_stop():
         try:
