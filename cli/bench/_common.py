@@ -11,7 +11,7 @@ from ... import platforms
 from ...display import Display, Timing
 from ...errors import InputError
 from ...sim import Panel, Readings
-from ...sim.engines import ENGINES, amaranth_seconds, choose_engine, verilator
+from ...sim.engines import ENGINES, amaranth_seconds, choose_engine, compiler
 from ...sim.running.faults import SPELLING
 from .._common import note, warn
 
@@ -68,7 +68,7 @@ def pick_engine(name: str, display: Display, cycles: float = inf) -> str:
     engine, remark = choose_engine(name, chips, cycles), ""
     if engine == "amaranth" and 30 < (seconds := amaranth_seconds(chips, cycles)) < inf:
         remark = f", for about {seconds / 60:.0f} min"
-    if name == "auto" and (lacking := verilator.missing()):
+    if name == "auto" and (lacking := compiler.missing()):
         remark += f" (verilator is much faster, and needs {lacking})"
     note(f"Engine: {engine}{remark}")
     return engine

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ..circuit.breadboard import Breadboard
 from ..circuit.design import MakeDesign
 from ..panel import Panel
-from . import verilator
+from . import compiler, verilator
 from .amaranth import AmaranthEngine
 from .base import Engine
 from .plain import plain_requested
@@ -55,7 +55,7 @@ def choose_engine(name: str, chips: int, cycles: float = float("inf")) -> str:
     """Resolve an engine's name. "auto" is the one that would finish a run of `cycles` first."""
     if name not in ENGINES:
         raise InputError(f"there is no engine {name!r}; use {', '.join(ENGINES)}")
-    lacking = verilator.missing()
+    lacking = compiler.missing()
     if name == "verilator" and lacking:
         raise InputError(f"the verilator engine needs {lacking}; install it, or use the amaranth engine")
     if name != "auto":

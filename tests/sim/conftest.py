@@ -5,7 +5,7 @@ import pytest
 from dmchain.sim import Panel
 from dmchain.sim.circuit.design import DirectPins
 from dmchain.sim.controls import Controls
-from dmchain.sim.engines import choose_engine, verilator
+from dmchain.sim.engines import choose_engine, compiler
 from dmchain.sim.instruments.instruments import Instruments
 from dmchain.sim.running.running import RunningCircuit, steady
 
@@ -89,5 +89,5 @@ def hand():
 
 @pytest.fixture
 def needs_verilator():
-    if lacking := verilator.missing():
+    if lacking := compiler.missing():
         pytest.skip(f"needs {lacking}")

@@ -12,7 +12,7 @@ from dmchain.errors import InputError
 from dmchain.host.client import Client
 from dmchain.protocol import frame_packet
 from dmchain.sim import MODELS, Readings, Simulation, engines
-from dmchain.sim.engines import choose_engine, verilator
+from dmchain.sim.engines import choose_engine, compiler
 from dmchain.sim.engines.plain import plain_requested
 
 BOTH = "amaranth", "verilator"
@@ -183,7 +183,7 @@ def test_a_compile_is_reused_by_content(monkeypatch):
         ).close()
 
     simulate(gamma=1.0)
-    monkeypatch.setattr(verilator, "_verilate", lambda *args: pytest.fail("it compiled again"))
+    monkeypatch.setattr(compiler, "_verilate", lambda *args: pytest.fail("it compiled again"))
     simulate(gamma=1.5)
     with pytest.raises(pytest.fail.Exception):
         simulate(baud=123_456)
