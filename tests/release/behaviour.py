@@ -17,7 +17,7 @@ from dmchain.errors import InputError
 from dmchain.host import Device
 from dmchain.host.client import Client
 
-from .board import FakeBoard
+from .board import FakeBoard, board_for
 from .programs import Program
 from .service import http_answers
 
@@ -35,6 +35,8 @@ WIRINGS = {
     "DM633": {},
 }
 
+INTERFACES = {"link": {}, "levels": {"link": False}} | {k: {"interface": k} for k in ("pixels", "wishbone")}
+
 
 def wired(name, **more):
     return Display(chip=CHIPS[name.split()[0]], length=2, width=4, height=2, **WIRINGS[name], **more)
@@ -49,7 +51,7 @@ def picture(display):
 
 def levels(config):
     """What a board is told to show."""
-    board = FakeBoard(display := load(config))
+    board = board_for(display := load(config))
     with Device(config, board) as device:
         device.show(picture(display))
     return board.levels
@@ -66,16 +68,22 @@ def pinout(board, wiring):
 
 @cache
 def exported_ports(wiring, kind):
-    """The direction and width of each port of the exported top module. `kind` is link, levels or models."""
+    """The direction and width of each port of the exported top module. `kind` is models, or an interface."""
     display = load(Path(__file__).parent / wiring) if wiring.endswith(".toml") else wired(wiring)
     if kind == "models":
         top, verilog = "dmchain_chips", platforms.export_models(display)
     else:
-        top, verilog = "dmchain", platforms.export(display, link=kind == "link")
+        top, verilog = "dmchain", platforms.export(display, **INTERFACES[kind])
     module = re.search(rf"^module {top}\b.*?^endmodule", re.sub("//.*", "", verilog), re.S | re.M)[0]
     module = re.sub(r"\bfunction\b.*?\bendfunction\b", "", module, flags=re.S)
     ports = re.findall(r"\b(input|output|inout)\s+(?:(?:wire|reg)\s+)?(?:\[(\d+):0\]\s*)?(\w+)", module)
     return {name: f"{direction} {int(top_bit or 0) + 1}" for direction, top_bit, name in ports}
+
+
+def registers(wiring):
+    """The macros of the Wishbone header: the offsets, the fields, and the codes of jobs and faults."""
+    header = platforms.export_header(wired(wiring), interface="wishbone")
+    return dict(re.findall(r"^#define (\S+) +(\S.*)", header, re.M))
 
 
 def requests():
@@ -98,13 +106,28 @@ def requests():
             client.send_levels(48 * np.arange(display.outputs))
         client.restart()
         found[name] = board.requests
-    return found
+    return found | _requests_of_revision_3()
 
 
-def state_file(port):
-    return Path(
-        platformdirs.user_state_dir("dmchain"), hashlib.sha256(port.encode()).hexdigest()[:16] + ".json"
-    )
+def _requests_of_revision_3():
+    build, folder = {"system_khz": 48_000, "digest": 0}, Path(__file__).parent / "0.3.0/displays"
+    show, values = (FakeBoard(load(folder / name), build) for name in ("dithered.toml", "values.toml"))
+    client = Client(show.display, show)
+    client.identify()
+    client.read_build()
+    client.dim_show(77)
+    client = Client(values.display, values)
+    client.identify()
+    client.set_curve(257 * np.arange(256))
+    client.load_curve()
+    client.send_values(np.arange(values.display.outputs) * 5)
+    return {"dimmed show": show.requests, "stored values": values.requests}
+
+
+def state_file(port, folder="."):
+    """`serve` keeps the message in the folder "messages", and the known faults in "faults"."""
+    name = hashlib.sha256(port.encode()).hexdigest()[:16] + ".json"
+    return Path(platformdirs.user_state_dir("dmchain"), folder, name)
 
 
 def emulated(folder, is_ready):

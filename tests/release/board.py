@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from cobs import cobs
 
 CHIP_CODES = {"DM133": 1, "DM137": 2, "DM13H": 3, "DM631": 4, "DM634": 5, "DM633": 6, "DM13A": 7}
-IDENTIFY, FRAME, FRAME_8, CURVE = 1, 2, 3, 4
+IDENTIFY, FRAME, FRAME_8, CURVE, BUILD = 1, 2, 3, 4, 15
 
 
 def words(payload, width, count):
@@ -18,10 +18,13 @@ def words(payload, width, count):
 
 
 class FakeBoard:
-    """A port on which every request is done at once. It keeps the requests, and the last frame's levels."""
+    """A port on which every request is done at once. It keeps the requests, and the last frame's levels.
 
-    def __init__(self, display):
-        self.display, self.requests, self.levels = display, [], None
+    With a `build`, which has `system_khz` and `digest`, it is a board of revision 3.
+    """
+
+    def __init__(self, display, build=None):
+        self.display, self.build, self.requests, self.levels = display, build, [], None
         self._curve, self._heard, self._replies = [], b"", b""
 
     @property
@@ -55,6 +58,10 @@ class FakeBoard:
         bits = header | (self.levels is not None) << 12 | bool(self._curve) << 13 | 1 << 16
         bits |= CHIP_CODES[d.chip.name] << 20 | d.length << 24 | d.count << 34 | d.scan_rows << 39
         bits |= d.depth << 45 | (d.pwm_clock == "external") << 50 | d.readback << 51 | d.short_sense << 52
+        if self.build:
+            if header & 15 == BUILD:
+                bits = bits & 0xFFFF | self.build["system_khz"] << 16 | self.build["digest"] << 36
+            bits |= 3 << 53
         bits |= zlib.crc32(bits.to_bytes(8, "little")) << 64
         self._replies += cobs.encode(bytes(0x40 | bits >> 4 * n & 15 for n in range(24))) + b"\0"
 
@@ -79,3 +86,20 @@ class FakeBoard:
             thread.join()
             os.close(near)
             os.close(far)
+
+
+class FakeSpiBoard(FakeBoard):
+    """The same over SPI. A select is answered with four status bytes, and then with the replies."""
+
+    def exchange(self, data):
+        self.write(data)
+        replies = self.read(max(0, len(data) - 4))
+        flags = (self.levels is not None) << 2 | bool(self._curve) << 3
+        first, last = (
+            bytes([0x20 | flags | bool(more) << 4]) for more in (replies or self._replies, self._replies)
+        )
+        return (4 * first + replies).ljust(len(data), last)[: len(data)]
+
+
+def board_for(display, build=None):
+    return (FakeSpiBoard if display.link == "spi" else FakeBoard)(display, build)

@@ -13,6 +13,7 @@ import pytest
 COMMITS = {
     "0.1.0": "7df82e8a99faed135530ad87a8e7251ecd512785",
     "0.2.0": "2d484d2802c1142234627c341cd7b9edd9ea5b7e",
+    "0.3.0": "70075f5b54ad167e6fc65dabbacd0e4389d2c19f",
 }
 
 

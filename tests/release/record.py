@@ -1,6 +1,6 @@
 """Pins a release: writes what the imported dmchain does into the folder that is named for its version.
 
-Put the displays to keep in VERSION/displays, small.toml and show.toml among them, and the commit in
+Put the displays to keep in VERSION/displays, with those that `main` names, and the commit in
 programs.py. Unpack that commit as HOME/dmchain, and run this in tests/:
 
     PYTHONPATH=HOME:. python -m release.record VERSION
@@ -19,22 +19,26 @@ from dataclasses import asdict
 from pathlib import Path
 
 import dmchain
-from dmchain.display import load
+from dmchain.display import Timing, load
 from dmchain.host import Device
 from dmchain.host.show import flash_image, show_frames
 from dmchain.platforms import BOARDS
 from dmchain.protocol import parse_reply
+from dmchain.protocol.build import Build
 from dmchain.protocol.show import ADDRESS
 from dmchain.sim import Simulation
 
-from . import behaviour, surface
+from . import behaviour, sender, service, surface
 from .board import FakeBoard
+from .programs import Program
 
 # An instance's attributes are public only where the manual or a docstring names them.
 DOCUMENTED = """display timing port timeout_s panel engine trace cycles stride between_runs
-    clock_hz system_hz divider limit warnings counts due_s""".split()
+    clock_hz system_hz divider limit warnings counts due_s flashed_digest is_outdated""".split()
 
 EXPORTS = ["DM13H: link", "DM133: levels", "DM631: levels", "DM137: models", "0.2.0/displays/show.toml: link"]
+EXPORTS += ["DM13H: pixels", "DM634: pixels", "DM133: wishbone", "0.3.0/displays/spi.toml: link"]
+EXPORTS += ["0.3.0/displays/values.toml: levels"]
 
 
 def public_modules():
@@ -92,10 +96,35 @@ def stored_show(config):
     }
 
 
+def stored_message(config, kind, scratch):
+    """The files that `serve` leaves after a diagnosis and a message, and what it told of them."""
+    with Program().emulate(config, scratch / kind, "--fault", "open:0:1:5") as port:
+        with service.serving(Program(), config, port) as (_, http_port):
+            service.call(http_port, "PUT", "/api/brightness", b'{"percent": 40}')
+            service.call(http_port, "POST", "/api/diagnose", b"{}")
+            service.call(http_port, "PUT", f"/api/{kind}", service.MESSAGES[kind])
+            told = service.remembered(http_port)
+        files = {name: behaviour.state_file(port, name).read_text() for name in (".", "messages", "faults")}
+    return {"files": files, "told": told}
+
+
+def build(config):
+    """What a bitstream at the ideal clock answers to BUILD."""
+    return asdict(Build.of(Timing(load(config))))
+
+
+def flashed_sender(config, scratch):
+    """The bytes of a microcontroller that has this release's sender, and the light that they give."""
+    _, writes = sender.run(config, scratch)
+    with Simulation(load(config)) as sim:
+        return {"writes": writes, "light": sender.play(writes, sim)}
+
+
 def main(folder, scratch):
     print(f"Recording {dmchain.__path__[0]}")
     os.environ["XDG_STATE_HOME"] = str(scratch)
-    small = folder / "displays/small.toml"
+    displays = {path.name: path for path in sorted(folder.glob("displays/*.toml"))}
+    small = displays["small.toml"]
     pinouts = {f"{b}: {wiring}": behaviour.pinout(b, wiring) for b in BOARDS for wiring in behaviour.WIRINGS}
     records = {
         "modules": {"modules": public_modules()},
@@ -105,10 +134,15 @@ def main(folder, scratch):
         "requests": behaviour.requests(),
         "replies": replies(small),
         "pinouts": {name: pins for name, pins in pinouts.items() if pins},
-        "levels": {path.name: behaviour.levels(path) for path in sorted(folder.glob("displays/*.toml"))},
+        "levels": {name: behaviour.levels(path) for name, path in displays.items()},
         "state": saved_state(small),
         "ports": {name: behaviour.exported_ports(*name.split(": ")) for name in EXPORTS},
-        "show": stored_show(folder / "displays/show.toml"),
+        "show": stored_show(displays["show.toml"]),
+        "registers": {wiring: behaviour.registers(wiring) for wiring in ("DM133", "DM137", "DM13H", "DM631")},
+        "builds": {name: build(path) for name, path in displays.items()},
+        "sender": {name: sender.run(path, scratch)[0] for name, path in displays.items()},
+        "flashed": {name: flashed_sender(displays[name], scratch) for name in ("small.toml", "spi.toml")},
+        "messages": {k: stored_message(displays["digits.toml"], k, scratch) for k in service.MESSAGES},
     }
     for name, entries in records.items():
         # One entry a line, so that the files can be read and searched.

@@ -14,8 +14,10 @@ from amaranth.lib import wiring
 from dmchain import cli, gateware, sim
 from dmchain.chips import CHIPS
 from dmchain.display import Display, Timing
-from dmchain.host import network
+from dmchain.host import Device, network
 from dmchain.host.client import Client
+
+from .board import FakeBoard
 
 PROTOCOLS = ("__call__", "__enter__", "__exit__", "__iter__", "__len__", "__getitem__")
 FOREIGN_BASES = (Exception, ValueError, int, str, tuple, enum.Enum, wiring.Component, wiring.Signature)
@@ -34,7 +36,10 @@ def samples():
         sim.Bench(design, sim.Panel.of(display), clock_hz=1e6, pins=pins) as bench,
     ):
         made = [simulation, bench, Timing(display), Client(display, simulation.port)]
+        made += [Device(display, FakeBoard(display))]
         made += [gateware.Controller(display), gateware.SerialController(display)]
+        made += [gateware.PixelController(display), gateware.WishboneController(display)]
+        made += [gateware.SpiController(dataclasses.replace(display, link="spi"))]
         made += [gateware.BlockMemory(256, 2, 8), *(model() for model in sim.MODELS.values())]
         made += [receiver(48, network.Addressing(), print) for receiver in receivers]
         yield {type(sample): sample for sample in made}

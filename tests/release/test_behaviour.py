@@ -1,8 +1,10 @@
 """A release's files, wiring, messages and reports still mean what they did."""
 
 import json
+import re
 import shutil
 import tomllib
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,10 +14,11 @@ import pytest
 from dmchain import protocol
 from dmchain.display import load
 from dmchain.host import Device
+from dmchain.host.client import Client
 from dmchain.sim import Simulation
 
-from . import behaviour
-from .board import FakeBoard
+from . import behaviour, sender, service
+from .board import FakeBoard, board_for
 from .programs import Program
 
 
@@ -45,6 +48,71 @@ def test_a_released_boards_replies_mean_the_same(recorded):
     assert kinds == {"Status", "Findings"}
 
 
+@pytest.mark.since("0.3.0")
+def test_a_released_board_is_outdated_only_once_its_display_changes(release, recorded):
+    def is_outdated(display, build):
+        with Device(display, board_for(display, build), warn=print) as device:
+            assert device.flashed_digest == build["digest"]
+            return device.is_outdated
+
+    for name, build in recorded("builds").items():
+        display = load(release / "displays" / name)
+        assert not is_outdated(display, build), name
+        assert is_outdated(replace(display, invert=("lat",)), build), name
+
+
+@pytest.mark.since("0.3.0")
+def test_the_gateware_tells_the_build_that_a_released_host_expects(recorded, small):
+    with Simulation(display := load(small)) as sim:
+        build = Client(display, sim.port).read_build()
+    assert {"system_khz": build.system_khz, "digest": build.digest} == recorded("builds")[small.name]
+
+
+@pytest.mark.since("0.3.0")
+def test_the_registers_keep_their_offsets_fields_and_codes(recorded):
+    for wiring, macros in recorded("registers").items():
+        today = behaviour.registers(wiring)
+        assert {name: today.get(name) for name in macros} == macros, wiring
+
+
+@pytest.mark.since("0.3.0")
+def test_a_program_for_the_released_c_sender_compiles_and_sends_the_same(release, recorded, tmp_path):
+    for name, told in recorded("sender").items():
+        assert sender.run(release / "displays" / name, tmp_path)[0] == told, name
+
+
+@pytest.mark.since("0.3.0")
+@pytest.mark.parametrize("name", ["small.toml", "spi.toml"])
+def test_the_bytes_of_a_released_c_sender_give_the_same_light(release, recorded, name):
+    flashed = recorded("flashed")[name]
+    with Simulation(load(release / "displays" / name)) as sim:
+        assert sender.play(flashed["writes"], sim) == flashed["light"]
+
+
+@pytest.mark.since("0.3.0")
+@pytest.mark.parametrize("kind", service.MESSAGES)
+def test_a_saved_message_and_known_faults_are_taken_up(release, recorded, kind, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    saved, config = recorded("messages")[kind], release / "displays/digits.toml"
+    board = FakeBoard(load(config))
+    board.levels = saved["told"]["levels"]
+    with board.plugged_in() as port:
+        for folder, text in saved["files"].items():
+            (path := behaviour.state_file(port, folder)).parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        with service.serving(Program(), config, port) as (_, http_port):
+            assert known_to(saved["told"], service.remembered(http_port)) == saved["told"]
+
+
+def known_to(released, today):
+    """A JSON value without the keys that have been added since the release."""
+    if isinstance(released, dict) and isinstance(today, dict):
+        return {key: known_to(released[key], value) for key, value in today.items() if key in released}
+    if isinstance(released, list) and isinstance(today, list) and len(released) == len(today):
+        return list(map(known_to, released, today))
+    return today
+
+
 def test_a_saved_brightness_picture_and_gbc_are_taken_up(recorded, small, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     state, board = recorded("state"), FakeBoard(load(small))
@@ -63,7 +131,7 @@ def test_a_saved_brightness_picture_and_gbc_are_taken_up(recorded, small, tmp_pa
     assert board.requests[-1] == fresh.requests[-1]
 
 
-@pytest.mark.since("0.2.0")  # its records hold every key of 0.1.0's
+@pytest.mark.since("0.3.0")  # its records hold every key of the earlier ones
 def test_reports_and_the_http_api_keep_their_routes_and_keys(recorded, small, tmp_path):
     released, today = recorded("reports"), behaviour.report_keys(small, tmp_path)
     assert released.keys() - today.keys() == set()
@@ -111,5 +179,6 @@ def test_the_released_chip_plug_in_passes_the_released_guides_test(released, tmp
             print(f"[{group}]", *(f"{name} = {value}" for name, value in points.items()), sep="\n", file=file)
 
     [guide] = released.home.glob("dmchain/docs/**/own-chip.md")
-    program = guide.read_text("utf-8").partition("## Testing it")[2].split("```")[1].removeprefix("python")
-    assert Program(tmp_path).python(program).splitlines() == ["at once", "with the image"]
+    program = re.search(r"^## [\d. ]*Test.*?```python(.*?)```", guide.read_text("utf-8"), re.S | re.M)[1]
+    lines = Program(tmp_path).python(program).splitlines()
+    assert [line.partition(":")[0] for line in lines] == ["at once", "with the image"]

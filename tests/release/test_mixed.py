@@ -1,4 +1,4 @@
-"""A released host with today's gateware, and today's host with released gateware, over a serial port."""
+"""A released host with today's gateware, and today's host with released gateware, over a UART and SPI."""
 
 import numpy as np
 import pytest
@@ -25,6 +25,16 @@ with Device(sys.argv[1], sys.argv[2]) as device:
 
 @pytest.mark.parametrize("old", ["gateware", "host"])
 def test_streaming_gbc_and_diagnosis_work_when_one_end_is_old(old, released, recorded, small, tmp_path):
+    stream_and_diagnose(old, released, recorded, small, tmp_path)
+
+
+@pytest.mark.since("0.3.0")
+@pytest.mark.parametrize("old", ["gateware", "host"])
+def test_they_work_over_spi_too(old, released, recorded, release, tmp_path):
+    stream_and_diagnose(old, released, recorded, release / "displays/spi.toml", tmp_path)
+
+
+def stream_and_diagnose(old, released, recorded, small, tmp_path):
     board, host = (released, Program()) if old == "gateware" else (Program(), released)
     np.save(tmp_path / "picture.npy", picture(load(small)))
     expected = {"levels": recorded("levels")[small.name], "gbc": [[90, 33]], "violations": []}

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from dmchain import host
+from dmchain.display import load
 from dmchain.sim import Simulation
 
 from . import surface
@@ -24,6 +25,12 @@ def test_every_released_name_member_and_argument_is_kept(recorded):
 
 def test_every_released_command_and_flag_is_kept(recorded):
     assert list(surface.breaks(recorded("commands"), surface.commands())) == []
+
+
+@pytest.mark.since("0.3.0")
+def test_a_simulations_spi_port_keeps_its_members(release):
+    with Simulation(load(release / "displays/spi.toml")) as sim:
+        assert {"write", "exchange", "write_bits", "hz", "phase"} <= set(dir(sim.port))
 
 
 @pytest.mark.since("0.2.0")
