@@ -1,23 +1,31 @@
 """A display's chips as Verilog, for testbenches in other simulators.
 
 Each chip is its model from sim/models. The wires and timers around it need delays, which Amaranth cannot
-express, so they are written in models.v.jinja.
+express, so they are written in models.v.jinja. The rule checker is in rules.v.jinja.
 """
 
+import json
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Fragment, Module, Signal
 from amaranth.back import rtlil  # pyright: ignore[reportAttributeAccessIssue]
-from jinja2 import StrictUndefined, Template
+from interegular import FSM, InvalidSyntax, Unsupported, parse_pattern
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import toolchain
 from ..display import Display
+from ..sim.instruments.rules import ROW_REGISTER_GAPS
+from ..sim.models import Command
 from ..sim.panel import Panel
 from ..sim.running.injector import ROOM_C
 from ..sim.running.oscillator import datasheet_hz
 from .export import check_module_name
+
+_NOT_PORTS = "readings", "status", "latched", "result", "skipped", "steady"
 
 
 def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
@@ -33,8 +41,11 @@ def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
     inputs = {pin: width for pin, width in panel.inputs.items() if pin not in unused}
     straps = {pin: int(panel.dao_edge == "falling") for pin in model.strap_pins if pin in model.pins}
     rows_off = dict.fromkeys(("row_lines", "row_data"), int(panel.row_active == "low"))
-    source = Path(__file__).with_name("models.v.jinja").read_text(encoding="utf-8")
-    return Template(source, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True).render(
+    gaps = [*model.gaps(vcc=panel.vcc, cascade=panel.length > 1, dao_edge=panel.dao_edge), *ROW_REGISTER_GAPS]
+    edges = {pin + way for pin in (*inputs, "rows") for way in ("", "+", "-")} | {"test"}
+    loader = FileSystemLoader(Path(__file__).parent)
+    templates = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return templates.get_template("models.v.jinja").render(
         name=name,
         top=top,
         die=die.replace(f"module {top}(", f"module {name}_die("),
@@ -47,7 +58,47 @@ def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
         oscillator_hz=datasheet_hz(panel)[1],
         nominal=round(1 / model.current_unit(model.readings_for(display))),
         room_c=ROOM_C,
+        gaps=[gap for gap in gaps if {gap.before, gap.after} <= edges],
+        clocking=[pin for pin in inputs if pin in ("clk", "lat", "gck", "row_clk", model.mode_pin)],
+        states=_command_states(model.commands),
+        quoted=_quoted,
     )
+
+
+class _State(NamedTuple):
+    """A state of the command decoder."""
+
+    command: str | None
+    """The first command that matches the edges so far."""
+    moves: dict[str, int]
+    """The next state after each edge that some command allows."""
+
+
+def _command_states(commands: Mapping[str, Command]) -> list[_State]:
+    """A state machine that matches all the commands at once, starting in state 0.
+
+    It is empty if a pattern has no state machine, as with a back reference.
+    """
+    machines: list[FSM] = []
+    with suppress(InvalidSyntax, Unsupported):
+        machines = [parse_pattern(command.pattern).to_fsm().reduce() for command in commands.values()]
+    places: list[list[Any]] = [[machine.initial for machine in machines]] if machines else []
+    states = []
+    for place in places:  # this grows as new places are reached
+        each, moves = list(zip(machines, place, strict=True)), {}
+        for edge in "CcLl":
+            after = [machine.map.get(at, {}).get(machine.alphabet[edge]) for machine, at in each]
+            if any(at is not None for at in after):
+                places += [after] * (after not in places)
+                moves[edge] = places.index(after)
+        matched = (name for name, (machine, at) in zip(commands, each, strict=True) if at in machine.finals)
+        states.append(_State(next(matched, None), moves))
+    return states
+
+
+def _quoted(text: str) -> str:
+    """`text` as a Verilog string. Icarus garbles anything but ASCII."""
+    return json.dumps(re.sub("[^ -~]", "?", text))
 
 
 def _die(display: Display, panel: Panel, name: str) -> str:
@@ -63,6 +114,6 @@ def _die(display: Display, panel: Panel, name: str) -> str:
     m = Module()
     m.submodules.chip = fragment
     m.d.comb += chip.readings.as_value().eq(panel.model.readings_for(display).pack())
-    members = [member for member in chip.signature.members if member not in ("readings", "status", "latched")]
+    members = [member for member in chip.signature.members if member not in _NOT_PORTS]
     ports = {member: (getattr(chip, member), None) for member in members} | {"unpowered": (unpowered, None)}
     return toolchain.to_verilog(rtlil.convert(m, name, ports=ports, emit_src=False), flatten=True)

@@ -10,5 +10,6 @@ module bench (
 );
   wire clk, lat, dai, dao;
   driver driver (.clock, .start, .picture, .busy, .bits(answer), .clk, .lat, .dai, .dao);
-  dmchain_chips #(.SEED(1)) chips (.clk, .lat, .dai, .dao, .out, .fault_open);
+  // A broken timing rule or an unknown command ends the simulation, which fails the test.
+  dmchain_chips #(.SEED(1), .STOP_ON_VIOLATION(1)) chips (.clk, .lat, .dai, .dao, .out, .fault_open);
 endmodule

@@ -20,7 +20,7 @@ KEPT = 100
 _ROUNDING_NS = 0.002
 
 # The rows' shift register is no known part, so it is taken to be a slow one.
-_ROW_REGISTER_GAPS = (
+ROW_REGISTER_GAPS = (
     Gap("row-data-setup", "row_data", "row_clk+", 100),
     Gap("row-data-hold", "row_clk+", "row_data", 100),
     Gap("row-clock-high", "row_clk+", "row_clk-", 100),
@@ -60,7 +60,7 @@ class RuleChecker:
         model = panel.model
         self._gaps = model.gaps(vcc=panel.vcc, cascade=panel.length > 1, dao_edge=panel.dao_edge)
         if "row_clk" in levels:
-            self._gaps = [*self._gaps, *_ROW_REGISTER_GAPS]
+            self._gaps = [*self._gaps, *ROW_REGISTER_GAPS]
         self._commands = model.commands
         self._decoder = CommandDecoder(model.commands, clk=levels["clk"], lat=levels["lat"])
         self._last: dict[str, float] = {}

@@ -16,6 +16,7 @@ from dmchain.chips import CHIPS
 from dmchain.display import Timing
 from dmchain.gateware.pins import PinSignature
 from dmchain.host.client import Client
+from dmchain.sim.models import MODELS, Command, Gap
 
 from .lint import lint
 
@@ -88,6 +89,7 @@ class Icarus:
         said = {"byte": self._received, "light": []}
         while (line := self._process.stdout.readline().split())[0] != "time":
             assert line[0] != "unknown", "an output is X"
+            assert line[0] in said, " ".join(line)  # a broken rule
             said[line[0]].append(int(line[1]))
         self._ns = int(line[1])
         return np.array(said["light"])
@@ -190,16 +192,16 @@ def test_scanned_chains_with_inverted_wires_work_as_plain_verilog(chain, tmp_pat
 
 
 def printed(folder, verilog, bench):
-    """The words that `bench`, the inside of a module, prints. They must be the same in both languages."""
+    """The words that `bench`, the inside of a module, prints itself. Both languages must give the same."""
     (folder / "export.v").write_text(verilog)
     (folder / "bench.v").write_text(f"`timescale 1ns / 1ps\nmodule bench;\n{bench}\nendmodule\n")
     lint(folder / "export.v", "-g2012")
     plain, system = (
-        subprocess.check_output(compiled(folder, language, "bench.v", "export.v"), text=True).split()
+        subprocess.check_output(compiled(folder, language, "bench.v", "export.v"), text=True)
         for language in ("-g2005", "-g2012")
     )
     assert plain == system
-    return plain
+    return re.sub(r".*violation at.*", "", plain).split()
 
 
 @pytest.mark.parametrize(
@@ -275,9 +277,100 @@ def test_the_row_that_has_power_lights_and_is_tested(wiring, ports, choose_row_1
     assert printed(tmp_path, verilog, bench) == ["0", "0000ffff0000", "ffdf"]
 
 
+def judged(folder, verilog, script, parameters="", timescale="1ns / 1ps", language="-g2005"):
+    """The exit status, and what the models print while `script` drives pins that start as X."""
+    (folder / "chips.v").write_text(verilog)
+    (folder / "bench.v").write_text(f"""`timescale {timescale}
+        module bench; reg clk, lat, dai;
+          dmchain_chips {parameters} chips(.clk(clk), .lat(lat), .dai(dai));
+          initial begin {script} #500 $display("%0d in all", chips.violations); $finish; end
+        endmodule""")
+    result = subprocess.run(compiled(folder, language, "chips.v", "bench.v"), capture_output=True, text=True)
+    return result.returncode, result.stdout.replace("bench.chips.violation at ", "").splitlines()
+
+
+@pytest.fixture(scope="module")
+def dm13h(chain):
+    return platforms.export_models(chain("DM13H", 1, None))
+
+
+AT_ONCE = [f"50.000 ns, dai-{rule}: 0 ns, and must be at least 10" for rule in ("setup", "hold")]
+LEGEND = "(C, c: clk rises, falls; L, l: LAT)"
+
+
+@pytest.mark.parametrize(
+    ("script", "broken"),
+    [
+        ("#40 dai = 1; #10 clk = 1; #10 dai = 0;", []),
+        ("#50 dai = 1; #0 clk = 1;", AT_ONCE),
+        ("#50 clk = 1; dai <= 1;", AT_ONCE),
+        ("#50 clk = 1; #0.001 dai = 1;", ["50.001 ns, dai-hold: 0.001 ns, and must be at least 10"]),
+        ("#1 {clk, lat, dai} = 0; #1 {clk, lat, dai} = 'bz;", []),  # all of these are idle
+        ("{clk, lat, dai} = 7; #1 dai = 0; #20 clk = 0; #20 clk = 1; #20 lat = 0; #20 clk = 0;", []),
+        ("clk = 1; #20 lat = 1; #20 lat = 0; #20 clk = 0;", []),  # the command began before power-up
+        ("#50 clk = 1; #0 clk = 0;", ["50.000 ns, glitch"]),
+        ("#50 lat = 1; #50 lat = 0; #0 lat = 1; #0 lat = 0;", ["100.000 ns, glitch"]),
+        ("#50 clk = 1; dai <= 0; #5 dai = 1; #0 dai = 0;", []),  # DAI clocks nothing
+        (
+            "#50 clk = 1; #20 lat = 1; #20 lat = 0; #20 clk = 0;",
+            [f"50.000 ns, unknown-command: CLlc {LEGEND}"],
+        ),
+        (
+            "#20 lat = 1; #20 clk = 1; #20 lat = 0; #20 lat = 1; #20 lat = 0; #20 clk = 0; #79 clk = 1;",
+            ["199.000 ns, detection-time: 99 ns, and must be at least 100"],
+        ),
+    ],
+)
+def test_the_models_print_and_count_each_broken_rule(script, broken, dm13h, tmp_path):
+    assert judged(tmp_path, dm13h, script) == (0, [*broken, f"{len(broken)} in all"])
+
+
+def test_times_are_in_ns_whatever_the_testbench_uses(dm13h, tmp_path):
+    script = '$timeformat(-3, 0, "ms", 9); #0.05 {clk, dai} = 3;'
+    assert judged(tmp_path, dm13h, script, timescale="1us / 1fs") == (0, [*AT_ONCE, "2 in all"])
+
+
+@pytest.mark.parametrize("language", ["-g2005", "-g2012"])
+def test_stop_on_violation_fails_the_simulation(language, dm13h, tmp_path):
+    options = {"parameters": "#(20.0, 0, 1)", "language": language}  # it follows DAO_NS and SEED
+    assert judged(tmp_path, dm13h, "#50 clk = 1;", **options) == (0, ["0 in all"])
+    status, lines = judged(tmp_path, dm13h, "#50 {clk, dai} = 3;", **options)
+    assert (status, lines[0]) == (1, AT_ONCE[0])
+    assert "in all" not in lines[-1]
+
+
+def test_a_chips_own_commands_and_gaps_are_checked(chain, monkeypatch, tmp_path):
+    commands = {"once": Command("LCcl"), 'a "test"\n': Command("L(Cc)+l", starts_test=True)}
+    gaps = [Gap('100% "µ"\\', "dai", "test", 500), Gap("rest", "test", "lat+", 50, late_ns=5)]
+    monkeypatch.setattr(MODELS["DM137"], "commands", commands)
+    monkeypatch.setattr(MODELS["DM137"], "gaps", lambda **_: gaps)
+    verilog = platforms.export_models(chain("DM137", 1, None))
+    command = "#10 lat = 1; repeat ({}) begin #10 clk = 1; #10 clk = 0; end #10 lat = 0;".format
+    assert judged(tmp_path, verilog, "#10 dai = 1;" + command(1) + command(20) + command(0))[1] == [
+        '470.000 ns, 100% "?"\\: 460 ns, and must be at least 500',
+        "480.000 ns, rest: 5 ns, and must be at least 50",
+        f"480.000 ns, unknown-command: Ll {LEGEND}",
+        "3 in all",
+    ]
+    lint(tmp_path / "chips.v", "-g2005")
+
+
+def test_the_models_say_so_if_they_cannot_check_a_command(chain, monkeypatch, tmp_path):
+    monkeypatch.setattr(MODELS["DM137"], "commands", {"twice": Command(r"L((Cc)+)lL\1l")})
+    _, lines = judged(tmp_path, platforms.export_models(chain("DM137", 1, None)), "#50 {clk, dai} = 3;")
+    assert "commands are not checked" in lines[0]
+    assert lines[1:] == [*AT_ONCE, "2 in all"]
+    lint(tmp_path / "chips.v", "-g2005")
+
+
 @pytest.mark.skipif(not find_spec("cocotb"), reason="needs cocotb")
-def test_the_cocotb_example_passes(tmp_path):
-    command = [sys.executable, "-m", "pytest", "-s", "-p", "no:cacheprovider", EXAMPLES / "cocotb"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout
-    assert "TESTS=2 PASS=2" in result.stdout
+@pytest.mark.parametrize(
+    ("period_ns", "status", "said"), [(20, 0, "TESTS=2 PASS=2"), (8, 1, "dai-setup: 8 ns")]
+)
+@pytest.mark.sample("20-*")
+def test_the_cocotb_example_passes_unless_its_clock_is_too_fast(period_ns, status, said, tmp_path):
+    test = shutil.copytree(EXAMPLES / "cocotb", tmp_path / "example") / "test_verilog_driver.py"
+    test.write_text(test.read_text().replace('20, "ns"', f'{period_ns}, "ns"'))
+    result = subprocess.run([sys.executable, "-m", "pytest", "-s", test], capture_output=True, text=True)
+    assert result.returncode == status, result.stdout
+    assert said in result.stdout
