@@ -26,6 +26,7 @@ from ..sim.running.oscillator import datasheet_hz
 from .export import check_module_name
 
 _NOT_PORTS = "readings", "status", "latched", "result", "skipped", "steady"
+_LEVEL_PINS = "dai", "en_n", "sense", "row", "row_en", "row_lines", "row_data"  # these clock nothing
 
 
 def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
@@ -41,8 +42,6 @@ def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
     inputs = {pin: width for pin, width in panel.inputs.items() if pin not in unused}
     straps = {pin: int(panel.dao_edge == "falling") for pin in model.strap_pins if pin in model.pins}
     rows_off = dict.fromkeys(("row_lines", "row_data"), int(panel.row_active == "low"))
-    gaps = [*model.gaps(vcc=panel.vcc, cascade=panel.length > 1, dao_edge=panel.dao_edge), *ROW_REGISTER_GAPS]
-    edges = {pin + way for pin in (*inputs, "rows") for way in ("", "+", "-")} | {"test"}
     loader = FileSystemLoader(Path(__file__).parent)
     templates = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     return templates.get_template("models.v.jinja").render(
@@ -58,11 +57,27 @@ def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
         oscillator_hz=datasheet_hz(panel)[1],
         nominal=round(1 / model.current_unit(model.readings_for(display))),
         room_c=ROOM_C,
-        gaps=[gap for gap in gaps if {gap.before, gap.after} <= edges],
-        clocking=[pin for pin in inputs if pin in ("clk", "lat", "gck", "row_clk", model.mode_pin)],
-        states=_command_states(model.commands),
-        quoted=_quoted,
+        **_rules(panel, inputs),
     )
+
+
+def _rules(panel: Panel, inputs: Mapping[str, int]) -> dict[str, Any]:
+    """The tables from which rules.v.jinja is made."""
+    model, wires = panel.model, {**inputs, "rows": panel.scan_rows}
+    gaps = [*model.gaps(vcc=panel.vcc, cascade=panel.length > 1, dao_edge=panel.dao_edge), *ROW_REGISTER_GAPS]
+    gaps = [gap for gap in gaps if {gap.before.rstrip("+-"), gap.after.rstrip("+-")} <= {*wires, "test"}]
+    edges = sorted({"clk+", *(gap.before for gap in gaps)})
+    clocking = [pin for pin in inputs if pin not in _LEVEL_PINS]
+    watched = {*clocking, *(edge.rstrip("+-") for gap in gaps for edge in (gap.before, gap.after))}
+    watched |= {"rows", "en_n"} if panel.scan_rows > 1 else set()
+    return {
+        "gaps": gaps,
+        "edges": edges,
+        "clocking": clocking,
+        "watched": {pin: width for pin, width in wires.items() if pin in watched},
+        "states": _command_states(model.commands),
+        "quoted": _quoted,
+    }
 
 
 class _State(NamedTuple):

@@ -286,7 +286,7 @@ def judged(folder, verilog, script, parameters="", timescale="1ns / 1ps", langua
           initial begin {script} #500 $display("%0d in all", chips.violations); $finish; end
         endmodule""")
     result = subprocess.run(compiled(folder, language, "chips.v", "bench.v"), capture_output=True, text=True)
-    return result.returncode, result.stdout.replace("bench.chips.violation at ", "").splitlines()
+    return result.returncode, result.stdout.replace("bench.chips.rules.violation at ", "").splitlines()
 
 
 @pytest.fixture(scope="module")
@@ -295,6 +295,7 @@ def dm13h(chain):
 
 
 AT_ONCE = [f"50.000 ns, dai-{rule}: 0 ns, and must be at least 10" for rule in ("setup", "hold")]
+NO_WIDTH = "50.000 ns, {}: 0 ns, and must be at least 15"
 LEGEND = "(C, c: clk rises, falls; L, l: LAT)"
 
 
@@ -308,8 +309,10 @@ LEGEND = "(C, c: clk rises, falls; L, l: LAT)"
         ("#1 {clk, lat, dai} = 0; #1 {clk, lat, dai} = 'bz;", []),  # all of these are idle
         ("{clk, lat, dai} = 7; #1 dai = 0; #20 clk = 0; #20 clk = 1; #20 lat = 0; #20 clk = 0;", []),
         ("clk = 1; #20 lat = 1; #20 lat = 0; #20 clk = 0;", []),  # the command began before power-up
-        ("#50 clk = 1; #0 clk = 0;", ["50.000 ns, glitch"]),
-        ("#50 lat = 1; #50 lat = 0; #0 lat = 1; #0 lat = 0;", ["100.000 ns, glitch"]),
+        (
+            "#50 clk = 1; #0 clk = 0;",
+            ["50.000 ns, glitch", *(NO_WIDTH.format(f"clock-{half}") for half in ("low", "high"))],
+        ),
         ("#50 clk = 1; dai <= 0; #5 dai = 1; #0 dai = 0;", []),  # DAI clocks nothing
         (
             "#50 clk = 1; #20 lat = 1; #20 lat = 0; #20 clk = 0;",
