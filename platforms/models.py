@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from amaranth import Fragment, Module, Signal
 from amaranth.back import rtlil  # pyright: ignore[reportAttributeAccessIssue]
-from interegular import FSM, InvalidSyntax, Unsupported, parse_pattern
+from interegular import InvalidSyntax, Unsupported, parse_pattern
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import toolchain
@@ -94,7 +94,7 @@ def _command_states(commands: Mapping[str, Command]) -> list[_State]:
 
     It is empty if a pattern has no state machine, as with a back reference.
     """
-    machines: list[FSM] = []
+    machines: list[Any] = []
     with suppress(InvalidSyntax, Unsupported):
         machines = [parse_pattern(command.pattern).to_fsm().reduce() for command in commands.values()]
     places: list[list[Any]] = [[machine.initial for machine in machines]] if machines else []
