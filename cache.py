@@ -46,19 +46,16 @@ def cached_folder(name: str, build: Callable[[Path], None]) -> Path:
     with writing_cache(folder.parent):
         if not folder.parent.is_dir():
             folder.parent.unlink(missing_ok=True)
-            folder.parent.mkdir(exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):
-            if is_intact(folder / _STAMP):
-                return folder
-            remove(work := folder.with_suffix(".work"))  # a killed run may have left it
-            try:
-                work.mkdir()
-                build(work)
-                write_stamp(work / _STAMP, sorted(work.iterdir()))
+            if not is_intact(folder / _STAMP):
                 remove(folder)
-                work.rename(folder)
-            finally:
-                remove(work)
+                folder.mkdir()
+                try:
+                    build(folder)
+                    write_stamp(folder / _STAMP, sorted(folder.iterdir()))
+                except BaseException:
+                    remove(folder)  # it may have filled the disk
+                    raise
     return folder
 
 
