@@ -1,10 +1,10 @@
 """Simulation speed: `python benchmarks/simulation.py [engines] [plain] [scaling] [wall] [large] [replay]`.
 
-`against_amaranth`, `against_diagnosis` and `against_wall` run side by side with the last release, which they
-take from git. They and `thousand` have their caches warm.
+`against_amaranth`, `against_diagnosis`, `against_wall` and `cold` run side by side with the last release,
+which they take from git. `cold` starts with empty caches. The other three and `thousand` have theirs warm.
 
 Times are of the processor, child processes included, so that other work on the machine counts for little.
-The commands start with nothing compiled but Yosys itself, and their memory includes the compiler's.
+The other commands start with nothing compiled but Yosys, and their memory includes the compiler's.
 """
 
 import io
@@ -26,7 +26,7 @@ from dmchain.sim import Simulation
 
 ROOT = Path(__file__).resolve().parents[1]
 WALL = ROOT / "examples" / "wall.toml"
-RELEASE = "2d484d2"
+RELEASE = "70075f5"
 ROUNDS = 20
 
 # Runs Python, and prints its peak memory. That begins at its parent's, so the parent must be this small.
@@ -157,6 +157,7 @@ def versions(folder: Path) -> tuple[Path, Path]:
 def python(folder: Path, version: Path, *args: str) -> tuple[float, str]:
     """Run Python with one of the `versions`. Returns its seconds, and what it printed."""
     environment = os.environ | {"PYTHONPATH": str(version), "DMCHAIN_CACHE_DIR": str(folder)}
+    environment.setdefault("YOWASP_CACHE_DIR", str(ROOT / ".cache" / "yowasp"))
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     before = os.times()
     result = subprocess.run(
@@ -203,6 +204,23 @@ def against_wall(folder: Path) -> None:
     print(f"The wall, cycles a second: {1e6 / now:.0f}, the release {1e6 / then:.0f}: speed {then / now:.2f}")
 
 
+def cold(folder: Path) -> None:
+    """A first simulation with empty caches, and then one of another display with the same chip."""
+    seconds = []
+    for version in versions(folder):
+        (empty := version / "cache").mkdir()
+        with mock.patch.dict(os.environ, YOWASP_CACHE_DIR=str(empty / "yowasp")):
+            python(
+                empty, version, "-m", "dmchain", "simulate", "--help"
+            )  # pip would have compiled the Python
+            for config in (ROOT / "examples" / "dm634.toml").read_text(), dm634s(3, 1, 4, 4):
+                (empty / "display.toml").write_text(config)
+                command = "simulate", "display.toml", "--engine", "verilator", "--out", "out"
+                seconds.append(python(empty, version, "-m", "dmchain", *command)[0])
+    for name, then, now in zip(("Empty caches", "A second display"), seconds[:2], seconds[2:], strict=True):
+        print(f"{name}: {now:.1f} s, the release {then:.1f} s: {now / then:.2f} of its time")
+
+
 def thousand(folder: Path) -> None:
     seconds = warm_simulate_s(folder, checkout(folder), "DM137", 1000, "verilator", "--diagnose")
     print(f"1,000 DM137s, diagnosed: {seconds:.0f} s (target 120)")
@@ -210,7 +228,7 @@ def thousand(folder: Path) -> None:
 
 if __name__ == "__main__":
     functions = engines, plain, scaling, wall, large, replay, against_amaranth, against_diagnosis
-    benchmarks = {function.__name__: function for function in (*functions, against_wall, thousand)}
+    benchmarks = {function.__name__: function for function in (*functions, against_wall, cold, thousand)}
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as scratch:
             benchmarks[name](Path(scratch))

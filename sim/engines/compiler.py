@@ -8,6 +8,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -58,6 +59,7 @@ class _Verilator(NamedTuple):
     program: Path
     root: Path
     version: str
+    environment: Mapping[str, str]
 
 
 class CompileError(DmchainError):
@@ -108,7 +110,8 @@ def _verilate(name: str, design: str, sources: Mapping[str, str], code: str, fol
     verilog.write_text(_EQUAL_WORDS.sub(_FILL, verilog.read_text(encoding="utf-8")), encoding="utf-8")
     # Amaranth gives every register a first value. In other Verilog, those without one start at random.
     flags = [*_VERILATOR_FLAGS.split(), "--x-initial", "unique" if sources else "fast", "--top-module", name]
-    _call([_verilator().program, *flags, "--prefix", f"V{name}", verilog.name, *sources], folder)
+    command = [_verilator().program, *flags, "--prefix", f"V{name}", verilog.name, *sources]
+    _call(command, folder, **_verilator().environment)
     includes = [f'#include "{path.name}"' for path in sorted(folder.glob("*.cpp"))]
     (folder / "all.cpp").write_text(_UNIT.format(model="\n".join(includes), code=code))
 
@@ -180,15 +183,12 @@ def _verilator() -> _Verilator:
     if (wheel := find_spec("verilator")) and wheel.origin:
         root = Path(wheel.origin).parent
         if (program := root / "bin" / "verilator_bin").exists():
-            return _Verilator(program, root, version("verilator"))
-    if program := shutil.which("verilator"):
-        said = subprocess.run(
-            [program, "-V"], stdin=subprocess.DEVNULL, capture_output=True, text=True
-        ).stdout
-        number = re.match(r"Verilator (\d+)\.0*(\d+)", said)
-        if number and (roots := re.findall(r"VERILATOR_ROOT *= (.+)", said)):  # the built-in, then the user's
-            return _Verilator(Path(program), Path(roots[-1]), f"{number[1]}.{number[2]}")
-    return _Verilator(Path(), Path(), "")
+            return _Verilator(program, root, version("verilator"), {"VERILATOR_ROOT": str(root)})
+    with suppress(OSError, CompileError):
+        if number := re.match(r"Verilator (\d+)\.0*(\d+)", _call(["verilator", "--version"])):
+            root = Path(_call(["verilator", "--getenv", "VERILATOR_ROOT"]).strip("\0\n"))
+            return _Verilator(Path("verilator"), root, f"{number[1]}.{number[2]}", {})
+    return _Verilator(Path(), Path(), "", {})
 
 
 @cache
@@ -205,8 +205,8 @@ def _cxx(args: list[str | Path], folder: Path, *first_includes: Path) -> None:
     _call([_compiler(), *_CXX_FLAGS.split(), *(f"-I{path}" for path in includes), *args], folder)
 
 
-def _call(command: list[str | Path], folder: Path | None = None) -> str:
-    environment = os.environ | {"VERILATOR_ROOT": str(_verilator().root), "LC_ALL": "C"}
+def _call(command: list[str | Path], folder: Path | None = None, **variables: str) -> str:
+    environment = os.environ | variables | {"LC_ALL": "C"}
     environment |= {"TMPDIR": str(folder)} if folder else {}  # so that only the cache's disk can fill up
     result = subprocess.run(
         command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True, errors="replace"

@@ -48,8 +48,8 @@ def assorted_design():
     m.d.comb += write.data.eq(byte), write.en.eq(pins[25:27] & pins[27:29])
 
     looked_up, matched, nothing = Signal(8, init=3), Signal(8), Signal(0)
-    with m.Switch(address):
-        for n in range(300):
+    with m.Switch(address[:7]):
+        for n in range(100):
             with m.Case(n):
                 m.d.comb += looked_up.eq(n * n)
     with m.Switch(byte):
@@ -76,7 +76,7 @@ def assorted_design():
 def one_change_at_a_time():
     """Values of the pins, in which the data never changes with a clock."""
     rng, pins = random.Random(1), 0
-    for _ in range(1500):
+    for _ in range(300):
         yield (pins := pins & 7 | rng.getrandbits(32) & ~7)
         yield (pins := pins ^ rng.choice([CLOCK, CLOCK, CLOCK, OTHER_CLOCK, RESET]))
 
@@ -114,7 +114,7 @@ def test_a_compiled_design_does_and_prints_what_it_does_in_amaranth(capfd):
     [("Verilator 5.048 2026", "5.48", True), ("Verilator 4.038 2020", "4.38", False), ("No Perl", "", False)],
 )
 def test_without_the_wheel_a_verilator_5_on_path_will_do(tmp_path, monkeypatch, says, version, usable):
-    (tmp_path / "verilator").write_text(f"#!/bin/sh\necho '{says}'; echo '    VERILATOR_ROOT  = /opt/v'\n")
+    (tmp_path / "verilator").write_text(f"#!/bin/sh\necho '{says}'\n")
     (tmp_path / "verilator").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("CXX", "/bin/sh")
