@@ -5,25 +5,24 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from amaranth import DomainRenamer, Fragment, Module, Value
+from amaranth import Elaboratable, Fragment, Module, Signal, Value
 
 from ..errors import InputError
-from .circuit.design import JOB, Design
+from .circuit.design import JOB, Design, board_domains
 from .circuit.fpga import add_io_cells, make_pads
-from .circuit.hierarchy import find_job, fragments, match_clocks
+from .circuit.hierarchy import find_job, match_clocks, signals_in
 from .controls import Controls
-from .engines.amaranth import AmaranthEngine
-from .instruments.instruments import Instruments
+from .engines import choose_engine, start_engine
+from .instruments.instruments import Instruments, split_options
 from .instruments.levels import Measurement
 from .panel import Panel
 from .running.running import RunningCircuit
 
-_OWN_SYNC = "own_sync"
 _FASTEST = 1000  # times `clock_hz`
 
 
 class Bench(Controls):
-    """A testbench in which your own Amaranth design drives a panel of models, on the amaranth engine.
+    """A testbench in which your own Amaranth design drives a panel of models.
 
     `pins` is a controller's `pins`, or any interface with a `PinSignature`. The bench then supplies the I/O
     cells: a register on each wire, and both samples of DAO.
@@ -32,8 +31,9 @@ class Bench(Controls):
     panel's `inputs` and `outputs`. "clk", "lat" and "dai" are needed; scanned rows take "row" with "row_en",
     or "row_lines", or "row_clk" and "row_data" where a shift register selects them.
 
-    ``sync`` runs at `clock_hz`, and the pins are sampled once in each of its cycles.
+    ``sync`` runs at `clock_hz`. Every edge of a pin is checked at its own time, whichever clock made it.
 
+    - `engine`: "amaranth", or "verilator", which is far quicker once it has compiled the design.
     - `clocks`: the frequency of each further domain whose clock the design does not make itself, by name.
       With 0, the bench leaves that clock for you to `set`.
     - `signals`: values to add to the trace, by name, of up to 64 bits each.
@@ -49,11 +49,13 @@ class Bench(Controls):
         *,
         clock_hz: float,
         pins: Any,
+        engine: str = "amaranth",
         clocks: Mapping[str, float] | None = None,
         signals: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
         clocks, watch = _checked_clocks(clocks or {}, clock_hz), _watched(signals or {})
+        given = pins
         top, pins = (Module(), pins) if isinstance(pins, Mapping) else _io_cells(pins)
         widths = panel.inputs | panel.outputs
         for name in ("clk", "lat", "dai", *pins):
@@ -61,41 +63,30 @@ class Bench(Controls):
                 raise InputError(f"this {panel.chip} panel has no pin {name!r}; it has {', '.join(widths)}")
             if name not in pins or len(pins[name]) != widths[name]:
                 raise InputError(f"pin {name!r} needs a signal of width {widths[name]}")
-        watching = {
-            name: options.pop(name)
-            for name in ("trace", "trace_chips", "record", "row_limit_ns", "row_on_ns", "row_off_ns")
-            if name in options
-        }
-
-        fragment = Fragment.get(design, None)
-        if (job := find_job(fragment)) is not None:
+        if (job := find_job(fragment := Fragment.get(design, None))) is not None:
             watch[JOB] = job
-        defaults = {}
-        # A design's own "sync" would clash with the breadboard's, so it becomes a further domain.
-        if any("sync" in each.domains for each in fragments(fragment)):
-            fragment, defaults = DomainRenamer(_OWN_SYNC)(fragment), {_OWN_SYNC: clock_hz}
         top.submodules.design = fragment
-        circuit = RunningCircuit(
-            panel,
-            clock_hz,
-            lambda *_: Design(top, pins, watch),
-            engine="amaranth",
-            drives_gck="gck" in pins,
-            **options,
-        )
-        engine = circuit.engine
-        assert isinstance(engine, AmaranthEngine)
-        engine.add_clocks(clock_hz, match_clocks(fragment, clocks, defaults, engine.clock))
-        self._kernel = engine.kernel
+        reachable = signals_in(design, _public(design), given, watch)
+        pins = {name: _as_signal(top, pin) if name in panel.inputs else pin for name, pin in pins.items()}
+        watch = {name: _as_signal(top, value) for name, value in watch.items()}
+        sealed = Fragment.get(top, None)
+        clocked = match_clocks(sealed, clocks, clock_hz)
+        ports = signals_in([signal for signal, _ in clocked], reachable)
+        under_test = Design(sealed, pins, watch, ports, may_glitch=isinstance(given, Mapping))
+
+        running, watching = split_options(options)
+        started = start_engine(choose_engine(engine, panel.chips), panel, lambda *_: under_test)
+        circuit = RunningCircuit(panel, started, clock_hz, [clock for _, clock in clocked], **running)
         super().__init__(circuit, Instruments(circuit, **watching))
 
     def set(self, signal: Any, value: Any) -> None:
-        """Set an input of the design."""
-        self._kernel.call(lambda ctx: ctx.set(signal, value))
+        """Set an input of the design. On Verilator it must be a port, or one of `signals`."""
+        self.circuit.engine.set(signal, value)
+        self.circuit.settle()
 
     def get(self, signal: Any) -> Any:
-        """Read any signal of the design."""
-        return self._kernel.call(lambda ctx: ctx.get(signal))
+        """Read a signal of the design. On Verilator it must be a port, or one of `signals`."""
+        return self.circuit.engine.get(signal)
 
     def measure(self, seconds: float | None = None) -> Measurement:
         """Read the levels from the light of the next `seconds`, which should be one refresh.
@@ -108,7 +99,26 @@ class Bench(Controls):
         return levels.read_settled_period() if self.panel.pwm else levels.read(1)
 
 
+def _public(design: Any) -> list[Any]:
+    """The public attributes of a design. Where it has no signature, its ports are among them."""
+    return [
+        value
+        for name, value in getattr(design, "__dict__", {}).items()
+        if name[0] != "_" and not isinstance(value, Elaboratable)
+    ]
+
+
+def _as_signal(m: Module, value: Any) -> Any:
+    """A signal with this value. An expression may hold a `ClockSignal`, which only `m` can resolve."""
+    if isinstance(value, Signal):
+        return value
+    m.d.comb += (signal := Signal(len(value))).eq(value)
+    return signal
+
+
 def _checked_clocks(clocks: Mapping[str, float], clock_hz: float) -> Mapping[str, float]:
+    if not (isinstance(clock_hz, Real) and 1 <= clock_hz <= 1e10):
+        raise InputError(f"clock_hz is {clock_hz!r}; give the frequency of sync in Hz, such as 12e6")
     for name, hz in clocks.items():
         if name == "sync":
             raise InputError("clocks names 'sync', whose frequency is clock_hz; take it out")
@@ -139,5 +149,6 @@ def _io_cells(pins: Any) -> tuple[Module, Mapping[str, Any]]:
     if not hasattr(pins, "signature"):
         raise InputError(f"pins is a {type(pins).__name__}; give a controller's pins, or signals by pin name")
     m, pads = Module(), make_pads(pins)
+    m.domains += board_domains(Signal(name="board_clock"))
     add_io_cells(m, pins, pads)
     return m, pads

@@ -1,4 +1,4 @@
-"""The public methods that `Simulation` and `Bench` share. Each only passes the call on."""
+"""The public methods that `Simulation`, `Bench` and `PanelModel` share. Each only passes the call on."""
 
 from contextlib import closing
 from pathlib import Path
@@ -6,19 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..errors import InputError
+from .instruments.events import Event
+from .instruments.expect import Mismatch
 from .instruments.instruments import Instruments
 from .instruments.light import Exposure
 from .instruments.rules import Violation
+from .instruments.warnings import BenchWarning
 from .panel import Panel
 from .running.batch import Edges
 from .running.running import RunningCircuit
 
 
-class Controls:
-    """The controls of a running circuit and of its instruments. It is a context manager."""
+class Monitor:
+    """The chips of a running circuit: their faults, their state and what they received. A context manager."""
 
-    def __init__(self, circuit: RunningCircuit, instruments: Instruments) -> None:
-        self.circuit, self.instruments = circuit, instruments
+    circuit: RunningCircuit
+    instruments: Instruments
 
     def __enter__(self) -> Self:
         return self
@@ -37,52 +41,20 @@ class Controls:
         return self.circuit.panel
 
     @property
-    def engine(self) -> str:
-        """The name of the engine that is running."""
-        return self.circuit.engine_name
-
-    # Time
-
-    @property
-    def clock_hz(self) -> float:
-        """The frequency of the design's clock."""
-        return self.circuit.clock_hz
-
-    @property
-    def cycles(self) -> int:
-        """Cycles of the clock so far."""
-        return self.circuit.cycles
-
-    @property
     def seconds(self) -> float:
         """Simulated time so far."""
         return self.circuit.seconds
-
-    @property
-    def stride(self) -> int:
-        """The most cycles that the engine runs in one call."""
-        return self.circuit.stride
-
-    @stride.setter
-    def stride(self, cycles: int) -> None:
-        self.circuit.stride = cycles
-
-    def run(self, seconds: float) -> None:
-        """Let simulated time pass."""
-        self.circuit.run(seconds)
-
-    def run_cycles(self, cycles: int) -> None:
-        """Let cycles of the design's clock pass."""
-        self.circuit.run_cycles(cycles)
 
     # Faults
 
     def inject(self, spec: str) -> None:
         """Inject a fault such as ``open:0:1:7``. A heat fault is 10 C past its threshold."""
+        self.circuit.flush()
         self.circuit.injector.inject(spec)
 
     def clear(self, spec: str) -> None:
         """Remove a fault."""
+        self.circuit.flush()
         self.circuit.injector.clear(spec)
 
     def set_temperature(self, chain: int, chip: int, celsius: float) -> None:
@@ -142,6 +114,32 @@ class Controls:
         """The pin rules broken so far: the first hundred violations of each."""
         return self.instruments.violations()
 
+    @property
+    def warnings(self) -> list[BenchWarning]:
+        """What was legal so far, but is likely a mistake: the first hundred of each rule."""
+        return self.instruments.warnings()
+
+    @property
+    def events(self) -> list[Event]:
+        """The frames and commands that the chips have received, as `replay` lists them: the last 100,000."""
+        return self.instruments.events()
+
+    def expect(self, levels: Any = None, gbc: Any = None, returned: Any = None) -> None:
+        """Raise a :class:`Mismatch` that names the likely cause, unless each result is as given.
+
+        - `levels`: what the chips should have `latched`, in output order.
+        - `gbc`: the code that each chip should hold, by chain and chip.
+        - `returned`: the bits that your design read in the last shift, first bit first, by chain. They are
+          compared with those that DAO carried.
+        """
+        __tracebackhide__ = True
+        if levels is None and gbc is None and returned is None:
+            raise InputError("expect() has nothing to compare; give levels, gbc or returned")
+        try:
+            self.instruments.comparator().expect(levels, gbc, returned)
+        except Mismatch as mismatch:
+            raise mismatch.with_traceback(None) from None  # pytest then shows the caller's line
+
     def pin_changes(self) -> dict[str, Edges]:
         """Each pin's changes since the last call, as (times in ns, values). It takes ``record=True``."""
         return self.instruments.pin_changes()
@@ -154,3 +152,43 @@ class Controls:
     def trace(self) -> Path | None:
         """The VCD file that is being written."""
         return self.instruments.trace
+
+
+class Controls(Monitor):
+    """A `Monitor` that also runs the design's clock."""
+
+    def __init__(self, circuit: RunningCircuit, instruments: Instruments) -> None:
+        self.circuit, self.instruments = circuit, instruments
+        circuit.run_cycles(1)
+
+    @property
+    def engine(self) -> str:
+        """The name of the engine that is running."""
+        return self.circuit.engine.name
+
+    @property
+    def clock_hz(self) -> float:
+        """The frequency of the design's clock."""
+        return self.circuit.clock_hz
+
+    @property
+    def cycles(self) -> int:
+        """Cycles of the clock so far."""
+        return self.circuit.cycles
+
+    @property
+    def stride(self) -> int:
+        """The most cycles that the engine runs in one call."""
+        return self.circuit.stride
+
+    @stride.setter
+    def stride(self, cycles: int) -> None:
+        self.circuit.stride = cycles
+
+    def run(self, seconds: float) -> None:
+        """Let simulated time pass."""
+        self.circuit.run(seconds)
+
+    def run_cycles(self, cycles: int) -> None:
+        """Let cycles of the design's clock pass."""
+        self.circuit.run_cycles(cycles)

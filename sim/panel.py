@@ -83,6 +83,12 @@ class Panel:
         return widths | {"row": (self.scan_rows - 1).bit_length(), **enable, "row_lines": self.scan_rows}
 
     @property
+    def connector(self) -> dict[str, int]:
+        """The `inputs` of a real panel, which has either an address or a line for each row."""
+        unused = ("row", "row_en") if self.row_select == "one-hot" else ("row_lines",)
+        return {pin: width for pin, width in self.inputs.items() if pin not in unused}
+
+    @property
     def outputs(self) -> dict[str, int]:
         """The width of each pin that the panel drives."""
         return {"dao": self.count} | ({"alarm_n": 1} if "alarm_n" in self.model.pins else {})
@@ -93,4 +99,6 @@ class Panel:
 
     def idle(self, pin: str) -> int:
         """The level of a pin that is not connected: the chips are enabled and take images."""
+        if pin in self.model.strap_pins:
+            return int(self.dao_edge == "falling")
         return int(self.row_active == "high") if pin == "row_en" else self.model.inputs().get(pin, 0)

@@ -35,7 +35,7 @@ def make_report(
         "pwm_clock": circuit.chips.pwm_clock,
         "clock_hz": clock_hz,
         "refresh_hz": refresh_hz,
-        "engine": circuit.engine_name,
+        "engine": circuit.engine.name,
         "faults": [],
         "violations": [asdict(violation) for violation in violations],
     } | more

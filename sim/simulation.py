@@ -14,15 +14,16 @@ from ..errors import InputError
 from ..host.show import flash_image, show_frames
 from ..protocol import Request, packet
 from ..protocol.timeouts import check_timeout, reply_s
-from .circuit.design import JOB, Design
+from .circuit.design import JOB, Design, board_domains
 from .circuit.flash import FLASH_BYTES, FlashModel, fill_flash
 from .circuit.fpga import Fpga
-from .circuit.spi import SPI, SpiWires
+from .circuit.spi import WIRES, SpiWires
 from .controls import Controls
-from .engines import choose_engine
+from .engines import choose_engine, start_engine
 from .instruments.instruments import Instruments
 from .instruments.levels import ROW_SWITCH_NS, Measurement
 from .models import Readings
+from .models.die import edge_domain
 from .panel import Panel
 from .running.batch import Batch
 from .running.oscillator import Datasheet, Frequencies
@@ -96,19 +97,18 @@ class Simulation(Controls):
             watch = {
                 name: getattr(device, name.split(".")[-1], None) for name in ("rx", "tx", "refresh", JOB)
             }
-            design = Design(
-                top := Module(),
-                device.pins,
-                watch={name: signal for name, signal in watch.items() if signal is not None},
-                reset=stimulus[_RESET],
-                sources=getattr(device, "sources", {}),
-            )
+            top, clock, held = Module(), Signal(name="clock"), Signal.like(stimulus)
+            top.domains += (sync := edge_domain("sync", clock, reset=True)), *board_domains(clock)
+            top.d.board += held.eq(stimulus)
+            top.d.comb += sync.rst.eq(held[_RESET])
             top.submodules.fpga = device
             if display.link == "spi":
-                top.submodules.spi = wires = SpiWires(device, stimulus)
-                design = replace(design, watch={**design.watch, SPI: wires.logged})
+                top.submodules.spi = SpiWires(device, held)
+                watch = {f"design.{name}": getattr(device, name) for name in WIRES} | watch
             else:
-                design = replace(design, inputs=[(device.rx, ~stimulus[0])])
+                top.d.comb += device.rx.eq(~held[0])
+            watch = {name: signal for name, signal in watch.items() if signal is not None}
+            design = Design(top, device.pins, watch, [clock], sources=getattr(device, "sources", {}))
             if not getattr(device, "flash", None):
                 return design
             # An image that was compiled in would make a new library of every show.
@@ -118,14 +118,12 @@ class Simulation(Controls):
 
         circuit = RunningCircuit(
             panel,
+            start_engine(engine, panel, make_design, key),
             timing.system_hz,
-            make_design,
-            engine=engine,
-            key=key,
+            [(timing.system_hz, 0)],
             seed=seed,
             readings=readings or panel.model.readings_for(display),
             oscillator_hz=oscillator_hz,
-            drives_gck=display.pwm_clock == "external",
             return_delay_ns=return_delay_ns,
         )
         if flash and engine != "amaranth":
@@ -154,7 +152,7 @@ class Simulation(Controls):
     def _receive(self, chunk: Batch) -> None:
         self.port.receive(chunk)
         times, values = chunk.wire("refresh")
-        self._starts = [*self._starts, *times[values == 1][-2:].tolist()][-2:]
+        self._starts = [*self._starts, *(times[values == 1][-2:] // self.circuit.cycle).tolist()][-2:]
         self.between_runs()
 
     def keep_alive(self) -> None:

@@ -230,7 +230,7 @@ def command(
 def _track_progress(sim: Simulation, cycles: float) -> RunProgress:
     progress = RunProgress(cycles)
     sim.between_runs = lambda: progress.reach(sim.cycles)
-    if sim.circuit.engine_name == "amaranth":  # a full stride would take many seconds
+    if sim.engine == "amaranth":  # a full stride would take many seconds
         sim.stride = min(sim.stride, 1024)
     return progress
 

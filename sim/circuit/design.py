@@ -7,21 +7,24 @@ from typing import Any
 
 from amaranth import Module, Signal
 
+from ..models.die import edge_domain
+
 JOB = "decoded.job"
 """The name in `watch` of a controller's `job`."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """An Amaranth design that runs in ``sync``, and its signal for each pin of the panel that it uses."""
+    """An Amaranth design that defines all its domains, with its signal for each pin that it uses."""
 
     top: Any
     pins: Mapping[str, Any]
     watch: Mapping[str, Any] = field(default_factory=dict)
     """Further signals to log. A name like ``scope.name`` is only for the trace."""
-    inputs: Sequence[tuple[Any, Any]] = ()
-    """Further inputs of the design, each with its value."""
-    reset: Any = 0
+    ports: Sequence[Signal] = ()
+    """The signals that a compiled engine can reach. The clocks that the engine toggles come first."""
+    may_glitch: bool = False
+    """Whether logic drives the pins, with no register after it."""
     sources: Mapping[str, str] = field(default_factory=dict)
     """The Verilog of its instances, by file name."""
     write: Sequence[Signal] = ()
@@ -32,8 +35,13 @@ MakeDesign = Callable[[Signal, Signal], Design]
 """Makes a design from two signals: the stimulus, and the run's seed."""
 
 
+def board_domains(clock: Signal) -> list[Any]:
+    """The domains ``board`` and ``board_fall``: both edges of `clock`, for what no reset may touch."""
+    return [edge_domain("board", clock), edge_domain("board_fall", clock, falling=True)]
+
+
 class DirectPins:
-    """A design with no logic: each pin is a field of the stimulus, so Python sets it directly."""
+    """A design with no logic and no clock: each pin is a field of the stimulus, which Python sets."""
 
     def __init__(self, widths: Mapping[str, int]) -> None:
         self.widths = widths

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from amaranth import ClockSignal, Signal
+from amaranth import ClockSignal, Signal, Value
+from amaranth.hdl import ValueCastable
+from amaranth.lib.wiring import Signature
 
 from ...errors import InputError
 from ...gateware.core import Core
@@ -22,23 +24,50 @@ def find_job(top: Any) -> Signal | None:
     return next((part.job for part in parts if isinstance(part, Core)), None)
 
 
-def match_clocks(
-    top: Any, clocks: Mapping[str, float], defaults: Mapping[str, float], supplied: Signal
-) -> list[tuple[Signal, float]]:
-    """Each clock input of a design but `supplied`, with its domain's frequency in `clocks` or `defaults`.
+def signals_in(*things: Any) -> list[Signal]:
+    """The signals in some values, interfaces, lists and mappings, each once. Anything else has none."""
+    found: list[Any] = []
+    for thing in things:
+        if isinstance(thing, Signal):
+            found.append(thing)
+        elif isinstance(thing, ValueCastable):
+            found += signals_in(Value.cast(thing))
+        elif isinstance(thing, Value):
+            parts = "operands", "parts", "value", "offset", "test", "cases"
+            found += signals_in(*(getattr(thing, name, None) for name in parts))
+        elif isinstance(thing, list | tuple | Mapping):
+            found += signals_in(*(thing.values() if isinstance(thing, Mapping) else thing))
+        elif isinstance(getattr(thing, "signature", None), Signature):
+            found += signals_in(*(getattr(thing, name) for name in thing.signature.members))
+    return list({id(signal): signal for signal in found if len(signal)}.values())
 
-    Call it once the simulator is made, as that creates the domains which the design uses but does not define.
+
+def match_clocks(
+    top: Any, clocks: Mapping[str, float], clock_hz: float
+) -> list[tuple[Signal, tuple[float, int]]]:
+    """Each clock input of a design, with its frequency and its first cycle. It seals the domains in.
+
+    `clock_hz` is for ``sync`` and the bench's own domains, and `clocks` for the others. Those, and a ``sync``
+    that the design defines, start with the second cycle.
     """
-    inputs = [(name, signal) for name, signal in _clock_inputs(top) if signal is not supplied]
-    known = {**defaults, **clocks}
-    given = {id(signal): (signal, known[name]) for name, signal in inputs if name in known}
+    early = {"board"} | ({"sync"} - {name for fragment in fragments(top) for name in fragment.domains})
+    top.prepare()  # this defines the domains that the design only uses
+    for domain in (domain for fragment in fragments(top) for domain in fragment.domains.values()):
+        domain.local = True
+    inputs = list(_clock_inputs(top))
+    known = {"sync": clock_hz, "board": clock_hz, **clocks}
+    given = {
+        id(signal): (signal, (known[name], int(name not in early)))
+        for name, signal in inputs
+        if name in known
+    }
     for name, signal in inputs:
         if id(signal) not in given:
             example = f"clocks={{{name!r}: 25e6}}"
             raise InputError(f"nothing clocks the domain {name!r}; give its frequency, as in {example}")
     for name in clocks.keys() - dict(inputs):
         raise InputError(f"the design has no domain {name!r} that needs a clock; take it out of clocks")
-    return [(signal, hz) for signal, hz in given.values() if hz]
+    return [(signal, (hz, start)) for signal, (hz, start) in given.values() if hz]
 
 
 def _clock_inputs(top: Any) -> Iterator[tuple[str, Signal]]:

@@ -8,7 +8,8 @@ from amaranth.lib import data
 from ..models.base import ALL, STATUS, ChipModel, only
 from . import registers, wires
 
-CHIP_STATE = data.StructLayout({"out": 16, "current": 16, "status": STATUS})
+CHIP_STATE = data.StructLayout({"out": 16, "current": 16, "status": STATUS, "result": 16})
+_OSCILLATOR_PORTS = {"osc": 1, "skipped": 16, "steady": 16}
 
 
 def make_bus(model: type[ChipModel]) -> dict[str, Any]:
@@ -29,14 +30,15 @@ class Socket(Elaboratable):
     - `bus`: the signals that every socket shares, from `make_bus`.
     - `dai`: the data input.
     - `write`: the strobe, address and value of the control registers. This socket's number there is `unit`.
-    - ``osc``: the oscillator, or None if the chip has none. A socket has no clock to make it from.
+    - ``osc``, ``skipped``: the chip's, for its oscillator. A chip that has none does not read them.
 
     Outputs:
 
     - ``data_out``: DAO at the far end of the data wire, which may be cut or noisy.
     - ``wire_intact``: high while that wire is neither.
     - ``alarm_n``: the ALARM pin, or 1 if the chip has none.
-    - ``state``: the chip's outputs, current and status, as `CHIP_STATE`.
+    - ``state``: the chip's outputs, current, status and last result, as `CHIP_STATE`.
+    - ``steady``: the chip's, or 0.
     """
 
     def __init__(
@@ -54,7 +56,9 @@ class Socket(Elaboratable):
         vars(self.chip).update({name: bus[name] for name in bus if hasattr(self.chip, name)}, dai=dai)
         self.data_out, self.state = Signal(name="data_out"), Signal(CHIP_STATE.size, name="state")
         self.alarm_n = getattr(self.chip, "alarm_n", 1)
-        self.osc = getattr(self.chip, "osc", None)
+        self.osc, self.skipped, self.steady = (
+            getattr(self.chip, name, Signal(width)) for name, width in _OSCILLATOR_PORTS.items()
+        )
         self.wire_intact = Signal(name="wire_intact")
 
     def elaborate(self, platform: object) -> Module:
@@ -81,7 +85,7 @@ class Socket(Elaboratable):
         ]
 
         m.submodules.state = state = Module()
-        state.d.comb += self.state.eq(Cat(chip.out, chip.current, chip.status))
+        state.d.comb += self.state.eq(Cat(chip.out, chip.current, chip.status, chip.result))
         m.submodules.wire = wire = Module()
         bit_error = wires.bit_errors(wire, bus["clk"], conditions.noisy, self._unit)
         wire.d.comb += self.data_out.eq((chip.dao ^ bit_error) & ~conditions.cut)

@@ -8,11 +8,8 @@ from typing import Any
 
 from amaranth import Cat, Elaboratable, Module, Signal, Value
 
-SPI = "design.spi"
-"""The name of `SpiWires.logged` among the circuit's wires."""
-
 WIRES = "sck", "cs_n", "copi", "cipo"
-SCK, CS_N, COPI, CIPO = (1 << n for n in range(len(WIRES)))
+SCK, CS_N, COPI = 1, 2, 4
 DRIVEN = 3  # the wires that the host drives
 LATENCY = 1  # cycles from the stimulus to the wires
 
@@ -20,17 +17,12 @@ LATENCY = 1  # cycles from the stimulus to the wires
 class SpiWires(Elaboratable):
     """The wires to the ``sck``, ``cs_n``, ``copi`` and ``cipo`` of `fpga`.
 
-    Ports:
-
-    - `stimulus` (in): the host's three levels for the first half of a cycle, and then for the second.
-      ``cs_n`` is inverted, so that 0 is an idle link.
-    - ``logged`` (out): all four levels in the first half, and then in the second. One more bit makes
-      sure that the word changes in every cycle whose halves differ.
+    `stimulus` has the host's three levels for the first half of a cycle, and then for the second. Its
+    ``cs_n`` is inverted, so that 0 is an idle link.
     """
 
     def __init__(self, fpga: Any, stimulus: Value) -> None:
         self._wires, self._stimulus = Cat(getattr(fpga, name) for name in WIRES), stimulus
-        self.logged = Signal(2 * len(WIRES) + 1)
 
     def elaborate(self, platform: object) -> Module:
         m, wires = Module(), self._wires
@@ -39,8 +31,4 @@ class SpiWires(Elaboratable):
         m.d.board += rose.eq(self._stimulus[:DRIVEN] ^ fell), second.eq(self._stimulus[DRIVEN:])
         m.d.board_fall += fell.eq(second ^ rose)
         m.d.comb += wires[:DRIVEN].eq(rose ^ fell ^ CS_N)
-
-        first, odd = Signal(len(WIRES)), Signal()
-        m.d.board_fall += first.eq(wires), odd.eq(~odd)
-        m.d.comb += self.logged.eq(Cat(first, wires, odd & (first != wires)))
         return m

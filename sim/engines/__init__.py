@@ -3,16 +3,18 @@
 import gc
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from ...errors import InputError
 from ..circuit.breadboard import Breadboard
+from ..circuit.circuit import Circuit
 from ..circuit.design import MakeDesign
 from ..panel import Panel
 from . import compiler, verilator
 from .amaranth import AmaranthEngine
 from .base import Engine
+from .kernel import PlainKernel
 from .plain import plain_requested
+from .selftest import fastest_kernel
 
 ENGINES = "auto", "amaranth", "verilator"
 
@@ -20,7 +22,7 @@ _COMPILE_S = 5
 _PLAIN_SLOWDOWN = 8
 
 # Finding a library by content takes an elaboration, so one process does that once for each key.
-_libraries: dict[Hashable, tuple[Path, dict[str, int]]] = {}
+_libraries: dict[Hashable, verilator.Library] = {}
 
 
 @contextmanager
@@ -36,19 +38,16 @@ def _without_collection() -> Iterator[None]:
 
 
 @_without_collection()
-def start_engine(
-    name: str, panel: Panel, clock_hz: float, make_design: MakeDesign, key: Hashable = None
-) -> tuple[Engine, dict[str, int]]:
-    """Start the engine with this name. Returns it, and the width of each wire that it logs."""
-    if name == "amaranth":
-        board = Breadboard(panel, clock_hz, make_design)
-        return AmaranthEngine(board), board.widths
+def start_engine(name: str, panel: Panel, make_design: MakeDesign, key: Hashable = None) -> Engine:
+    """Start the engine with this name. A `key` for the design and the panel saves a second elaboration."""
     plain = plain_requested()
+    if name == "amaranth":
+        circuit = Circuit(Breadboard(panel, make_design))
+        kernel = (PlainKernel if plain else fastest_kernel())(circuit)
+        return AmaranthEngine(circuit, kernel, plain=isinstance(kernel, PlainKernel))
     if key is None or (key, plain) not in _libraries:
-        board = Breadboard(panel, clock_hz, make_design)
-        _libraries[key, plain] = verilator.compile_board(board, plain), board.widths
-    library, widths = _libraries[key, plain]
-    return verilator.VerilatorEngine(library, panel), widths
+        _libraries[key, plain] = verilator.compile_board(Breadboard(panel, make_design), plain)
+    return verilator.VerilatorEngine(_libraries[key, plain], panel)
 
 
 def choose_engine(name: str, chips: int, cycles: float = float("inf")) -> str:

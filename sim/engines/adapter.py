@@ -9,8 +9,8 @@ from ...errors import DmchainError
 from ..circuit.socket import Socket, make_bus
 from ..models import ChipModel
 from ..models.die import Die, edge_domain
+from .base import LATCH_WORDS
 
-LATCH_BYTES = 32
 WRITE = "strobe", "address", "value"
 _CLOCKS = "clk", "gck"
 
@@ -20,14 +20,14 @@ class Adapter(Elaboratable):
 
     Inputs, in `inputs`:
 
-    - ``bus``: the signals that all sockets share, packed into one word with ``clk`` in bit 0.
-    - ``dai``, ``osc``: the chip's data input, and its oscillator.
+    - ``bus``: the signals that all sockets share, packed into one word with ``clk`` and ``lat`` lowest.
+    - ``dai``, ``osc``, ``skipped``: the chip's data input, and its oscillator.
     - ``strobe``, ``address``, ``value``: the write port of the control registers.
     - ``unit``: this socket's number in their addresses.
 
     Outputs, in `outputs`, each with the width at which the harness reads it:
 
-    - ``data_out``, ``alarm_n``, ``state``: those of the socket.
+    - ``data_out``, ``alarm_n``, ``state``, ``steady``: those of the socket.
     - ``latched``: what the chip has latched.
 
     After elaboration, `macros` has the constants that the harness needs.
@@ -35,18 +35,19 @@ class Adapter(Elaboratable):
 
     def __init__(self, model: type[ChipModel], rows: int) -> None:
         self._bus = bus = make_bus(model)
-        assert next(iter(bus)) == "clk"
+        assert list(bus)[:2] == ["clk", "lat"]
         if len(Cat(*bus.values())) >= 64:
             raise DmchainError(f"{model.name}'s pins and readings take over 63 bits; use the amaranth engine")
         self.inputs = inputs = _signals(bus=64, dai=1, unit=32)
         write = Signal(), Signal(32), Signal(64)
         self._socket = socket = Socket(model, rows, bus, write, inputs["unit"], inputs["dai"])
-        inputs.update(zip(WRITE, write, strict=True), osc=Signal() if socket.osc is None else socket.osc)
+        inputs.update(zip(WRITE, write, strict=True), osc=socket.osc, skipped=socket.skipped)
         self.outputs: dict[str, tuple[Any, int]] = {
             "data_out": (socket.data_out, 1),
             "alarm_n": (socket.alarm_n, 1),
             "state": (socket.state, 64),
-            "latched": (socket.chip.latched, 8 * LATCH_BYTES),
+            "steady": (socket.steady, 16),
+            "latched": (socket.chip.latched, 64 * LATCH_WORDS),
         }
         self.macros: dict[str, object] = {}
 
@@ -103,7 +104,7 @@ class FastAdapter(Adapter):
         return Cat(held[n] ^ flips[n] if n in self._clocks else held[n] for n in range(64))
 
     def _expose_shift_register(self, die: Die) -> None:
-        if die.shifting is None or self._socket.osc is not None:
+        if die.shifting is None or "osc" in self._socket.chip.pins:
             return
         register, condition = die.shifting
         if not 1 < len(register) <= len(self._bits):

@@ -1,33 +1,74 @@
-"""The interface of a simulation engine."""
+"""The interface of a simulation engine. Its times are whole numbers, in a unit that the caller chooses."""
 
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from amaranth.lib import data
 
 from ..circuit.registers import REGISTER_BITS
+from ..circuit.wires import Line
 
-LOG = np.dtype([("cycle", np.int64), ("word", np.int64), ("value", np.uint64)])
-"""An entry of an engine's log: a word of the circuit had a new value at the end of a cycle."""
+LOG = np.dtype([("time", np.int64), ("word", np.int64), ("value", np.uint64)])
+"""An entry of an engine's log: a word of the circuit had a new value once an instant had settled.
+
+The words are the breadboard's wires, then each chip's state, and then `LATCH_WORDS` for each chip's latch.
+"""
+LATCH_WORDS = 4
+NEVER = 2**62
+
+
+class Clock(NamedTuple):
+    half_period: int
+    first_rise: int
+
+
+class Delay(NamedTuple):
+    """The delay of some bits of a line. An inertial one swallows each pulse that is shorter."""
+
+    line: Line
+    mask: int
+    time: int
+    inertial: bool = False
 
 
 class Engine(Protocol):
-    """Clocks a circuit, and logs what changes in it."""
+    """Clocks a circuit, gives it its delays and oscillators, and logs what changes in it."""
 
+    name: str
     plain: bool
     """Whether it runs on its plain path."""
+    widths: Mapping[str, int]
+    counted: Sequence[str]
+    """These two are the breadboard's."""
+    now: int
 
-    def run(self, stimulus: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-        """Hold each value of `stimulus` for its number of `cycles`. Returns the log, in order of time."""
+    def start(self, clocks: Sequence[Clock], delays: Sequence[Delay], oscillators: Sequence[int]) -> None:
+        """Set the design's clocks, the lines' delays, and the period of each chip's oscillator."""
+        ...
+
+    def probe(self, chip: int) -> None:
+        """Log this chip's latch from now on. Chips are counted chain after chain."""
+        ...
+
+    def run(self, stimulus: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        """Hold each value of `stimulus` for its duration, and return the log.
+
+        A clock's edge at the very end is left for the next run.
+        """
         ...
 
     def write(self, address: int, value: int) -> None:
-        """Write a control register, between two cycles."""
+        """Write a control register."""
         ...
 
     def latch(self, chip: int) -> int:
-        """What a chip has latched. Chips are counted chain after chain."""
+        """What a chip has latched."""
         ...
+
+    def set(self, target: Any, value: Any) -> None: ...
+
+    def get(self, value: Any) -> Any: ...
 
     def close(self) -> None: ...
 

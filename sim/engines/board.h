@@ -5,15 +5,17 @@
 #include "verilated.h"
 
 struct Board {
-    CData *clock, *strobe, *alarm_n;
+    CData *strobe, *alarm_n;
     SData *dao, *dai;
     IData* address;
     QData *stimulus, *value, *bus;
-    const QData** wires;
+    QData **wires, **sources, **sinks;
+    void** ports;
     size_t wire_count;
     void* model;
 };
 
 Board board_open(VerilatedContext* context);
+void board_start(const Board& board);
 void board_eval(const Board& board);
 void board_close(const Board& board);

@@ -5,13 +5,12 @@
 // 2. It evaluates a chip only when a pin or the chip's own oscillator has moved.
 // 3. It bypasses the chips that would only shift, and shifts all their bits in one step.
 
-#include <deque>
 #include <numeric>
-#include <vector>
+#include <utility>
 
 using Socket = Vsocket___024root;
 
-constexpr uint64_t CLK = 1;  // the shift clock's bit of the bus
+constexpr uint64_t CLK = 1, LAT = 2;  // bits of the bus
 
 // Verilator leaves this phase out where no logic depends on an input.
 template <class Chip>
@@ -58,13 +57,11 @@ class ShiftRing {
 
 class Chains {
     const Board& board;
-    const int length, count;
+    const int length, chains;
     std::deque<Vsocket> models;
     std::vector<Socket*> chips;
     ShiftRing ring;
     std::vector<int> active, bypassed;  // the active ones are in order, the farthest first
-    const uint32_t* toggled = nullptr;  // the chips whose oscillator has an edge in this cycle
-    size_t toggled_count = 0;
     int64_t streak = 0;  // edges of the shift clock since any other pin moved
     uint64_t bus = 0;
     bool edited = true, states_changed = true, bypassed_alarm_n = true;
@@ -112,8 +109,9 @@ class Chains {
     void propagate() {
         const bool only_clock = !edited && (*board.bus ^ bus) == CLK;
         if (!only_clock) restore();
+        states_changed |= (*board.bus ^ bus) & ~CLOCKS || *board.bus & LAT || edited;  // a latch may change
         bus = *board.bus, edited = false, streak = only_clock ? streak + 1 : 0;
-        for (int chain = 0; chain < count; chain++) ring.at(chain * length, -1) = *board.dai >> chain & 1;
+        for (int chain = 0; chain < chains; chain++) ring.at(chain * length, -1) = *board.dai >> chain & 1;
         const bool shifts = only_clock && bus & CLK;
         if (shifts) ring.shift();
 
@@ -127,18 +125,18 @@ class Chains {
             states_changed |= chip->state != state;
         }
         *board.alarm_n = alarm_n, *board.dao = 0;
-        for (int chain = 0; chain < count; chain++) *board.dao |= chips[(chain + 1) * length - 1]->data_out << chain;
+        for (int chain = 0; chain < chains; chain++) *board.dao |= chips[(chain + 1) * length - 1]->data_out << chain;
         // Restoring costs more than a single pulse does, and commands are made of single pulses.
         if (WIDTH > 1 && streak > 2 && !shifts) bypass();
     }
 
   public:
-    Chains(VerilatedContext* context, const Board& board, int length, int count)
-        : board{board}, length{length}, count{count}, ring(length * count) {
-        for (int n = 0; n < length * count; n++) {
+    Chains(VerilatedContext* context, const Board& board, int length, int chains)
+        : board{board}, length{length}, chains{chains}, ring(length * chains) {
+        for (int n = 0; n < length * chains; n++) {
             Vsocket& model = models.emplace_back(context, "");
             model.unit = n + 1;
-            model.osc = model.load = model.preset = model.bus = model.flips = 0;
+            model.osc = model.skipped = model.load = model.preset = model.bus = model.flips = 0;
             model.eval();
             chips.push_back(model.rootp);
         }
@@ -149,34 +147,22 @@ class Chains {
         if (*board.bus != bus || edited) propagate();
     }
 
-    void oscillate(const uint32_t* numbers, size_t how_many) {
-        toggled = numbers, toggled_count = how_many;
-        bool pins_moved = false;
-        for (size_t n = 0; n < how_many; n++) {
-            Socket* chip = chips[numbers[n]];
-            const CData data_out = chip->data_out, alarm_n = chip->alarm_n;
-            chip->osc ^= 1;
-            eval_round(chip);
-            pins_moved |= chip->data_out != data_out || chip->alarm_n != alarm_n;
-        }
-        if (pins_moved) propagate();
+    void count(int n, int skipped) {
+        Socket* chip = chips[n];
+        const CData data_out = chip->data_out, alarm_n = chip->alarm_n;
+        chip->skipped = skipped, chip->osc ^= 1;
+        eval_round(chip);
+        edited |= chip->data_out != data_out || chip->alarm_n != alarm_n;
+        states_changed = true;
     }
 
-    template <class Log>
-    void log_states(Log log) {
-        if (states_changed) {
-            for (size_t n = 0; n < chips.size(); n++) log(n, chips[n]->state);
-        } else {
-            for (size_t n = 0; n < toggled_count; n++) log(toggled[n], chips[toggled[n]]->state);
-        }
-        states_changed = false;
-    }
+    bool take_changed() { return std::exchange(states_changed, false); }
+
+    const Socket& chip(int n) { return *chips[n]; }
 
     Vsocket& edit(int n) {
         restore();
         edited = states_changed = true;
         return models[n];
     }
-
-    const uint32_t* latched(int n) { return chips[n]->latched.data(); }
 };

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from typing import Any, Protocol
 
-from amaranth import Signal
+from amaranth import Cat, Signal
 from amaranth.sim import Simulator
 
 Job = Callable[[Any], Any]
 """A function of a testbench's context. It may get and set signals, but not wait."""
 
 Driver = Callable[[int], None]
-"""Sets one signal, and returns when the design has settled."""
+"""Sets one signal, or several of one bit each in one step. It returns when the design has settled."""
 
 Monitor = Callable[[], Iterable[tuple[int, int]]]
 """Gives the index and the value of each signal that may have changed since the last call, in order."""
@@ -27,16 +27,28 @@ class Kernel(Protocol):
         """Run `job`, and return its result."""
         ...
 
-    def driver(self, signal: Signal) -> Driver: ...
+    def driver(self, *signals: Signal) -> Driver: ...
 
     def monitor(self, signals: Sequence[Signal]) -> Monitor: ...
 
 
-class PlainKernel:
-    """The plain path: Amaranth's public simulator, with one testbench that runs the jobs."""
+class TestbenchKernel:
+    """A `Kernel` on Amaranth's public simulator. A subclass has the testbench, and sets `_context`."""
+
+    _context: Any = None
+
+    def driver(self, *signals: Signal) -> Driver:
+        target = signals[0] if len(signals) == 1 else Cat(*signals)
+        return lambda value: self._context.set(target, value)
+
+    def monitor(self, signals: Sequence[Signal]) -> Monitor:
+        return lambda: enumerate(map(self._context.get, signals))
+
+
+class PlainKernel(TestbenchKernel):
+    """The plain path: a simulator of its own, with one testbench that runs the jobs."""
 
     def __init__(self, top: Any) -> None:
-        self._context: Any = None
         self._jobs: list[tuple[Job, Future[Any]]] = []
         self._simulator: Any = Simulator(top)
         self._simulator.add_testbench(self._testbench)
@@ -57,9 +69,3 @@ class PlainKernel:
         while self._jobs:
             self._simulator.advance()
         return result.result()
-
-    def driver(self, signal: Signal) -> Driver:
-        return lambda value: self._context.set(signal, value)
-
-    def monitor(self, signals: Sequence[Signal]) -> Monitor:
-        return lambda: enumerate(map(self._context.get, signals))

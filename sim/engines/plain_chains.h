@@ -1,19 +1,17 @@
 // The plain path: the chips as Verilator's manual says to run them. Every model gets eval() at every step.
 // fast_chains.h has the same class, and must give the same results.
 
-#include <deque>
-
 class Chains {
     const Board& board;
     const int length;
     std::deque<Vsocket> chips;
 
   public:
-    Chains(VerilatedContext* context, const Board& board, int length, int count) : board{board}, length{length} {
-        for (int n = 0; n < length * count; n++) {
+    Chains(VerilatedContext* context, const Board& board, int length, int chains) : board{board}, length{length} {
+        for (int n = 0; n < length * chains; n++) {
             Vsocket& chip = chips.emplace_back(context, "");
             chip.unit = n + 1;
-            chip.osc = chip.bus = 0;
+            chip.osc = chip.skipped = chip.bus = 0;
             chip.eval();
         }
     }
@@ -33,20 +31,14 @@ class Chains {
         }
     }
 
-    // Toggle the oscillators of these chips.
-    void oscillate(const uint32_t* toggled, size_t count) {
-        for (size_t n = 0; n < count; n++) chips[toggled[n]].osc ^= 1;
-        settle();
-    }
+    // Give a chip's oscillator an edge, after so many that were left out.
+    void count(int n, int skipped) { chips[n].skipped = skipped, chips[n].osc ^= 1; }
 
-    // Call `log(chip, state)`, in order, for at least each chip whose state has changed.
-    template <class Log>
-    void log_states(Log log) {
-        for (size_t n = 0; n < chips.size(); n++) log(n, chips[n].state);
-    }
+    // Whether a chip's state, latch or `steady` may have changed since the last call.
+    bool take_changed() { return true; }
+
+    const Vsocket& chip(int n) { return chips[n]; }
 
     // A chip's model, for writing its control registers.
     Vsocket& edit(int n) { return chips[n]; }
-
-    const uint32_t* latched(int n) { return &chips[n].latched[0]; }
 };

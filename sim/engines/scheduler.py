@@ -71,11 +71,12 @@ class Scheduler:
     def call(self, job: Job) -> Any:
         return job(self._context)
 
-    def driver(self, signal: Signal) -> Driver:
-        slot = self._slot(signal)
+    def driver(self, *signals: Signal) -> Driver:
+        slots = [self._slot(signal) for signal in signals]
 
         def drive(value: int) -> None:
-            slot.update(value)
+            for bit, slot in enumerate(slots):
+                slot.update(value >> bit & 1 if len(slots) > 1 else value)
             self.step_design()
 
         return drive

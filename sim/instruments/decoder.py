@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Mapping
+from difflib import SequenceMatcher
+from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from interegular import parse_pattern
 
-from ..models import Command
 from ..running.batch import NO_EDGES, Edges
+
+_EDGE_NAMES = {"C": "clk up", "c": "clk down", "L": "LAT up", "l": "LAT down"}
 
 
 class DecodedCommand(NamedTuple):
@@ -79,29 +84,23 @@ class CommandDecoder:
         return decoded
 
 
-class Meaning(NamedTuple):
-    """What the chips take a command for."""
+def explain_unknown(letters: str, commands: Mapping[str, str]) -> str:
+    """In words, the pulses of an unknown command beside those of the nearest known one."""
+    examples = [(name, edges) for name, pattern in commands.items() for edges in _examples(str(pattern))]
+    name, nearest = max(examples, key=lambda example: SequenceMatcher(None, letters, example[1]).ratio())
+    seen, known = (_pulses(each) for each in (letters, nearest))
+    if seen == known:
+        seen, known = (", ".join(_EDGE_NAMES[letter] for letter in each) for each in (letters, nearest))
+    return f"the chips saw {seen}; the nearest command, {name!r}, has {known}"
 
-    name: str
-    """The model's name for it, or "settings" for a latch that takes those."""
-    latches: bool
-    settings: bool
-    """Whether the bits before it were shifted in as settings."""
+
+@cache
+def _examples(pattern: str) -> list[str]:
+    return ["".join(letters) for letters in islice(parse_pattern(pattern).to_fsm().strings(), 8)]
 
 
-class CommandInterpreter:
-    """Gives each decoded command its meaning, which can depend on the command before it."""
-
-    def __init__(self, commands: Mapping[str, Command]) -> None:
-        self._commands, self._settings_next = commands, False
-
-    def read(self, decoded: DecodedCommand, *, settings_pin: int) -> Meaning:
-        """Interpret the next command.
-
-        `settings_pin` is the level of the model's `settings_pin` as LAT was released, or 1 if it has no such
-        pin.
-        """
-        command = self._commands[decoded.name] if decoded.name else Command("")
-        settings, self._settings_next = self._settings_next or not settings_pin, command.opens_settings
-        name = "settings" if command.latches and settings else decoded.name
-        return Meaning(name or f"unknown ({decoded.letters})", command.latches, settings)
+def _pulses(letters: str) -> str:
+    """Such as "3 LAT pulses and 1 clock pulse, with the clock rising first"."""
+    lat, clk = letters.count("L"), letters.count("C")
+    order = f", with {'LAT' if letters[0] == 'L' else 'the clock'} rising first" * bool(clk)
+    return f"{lat} LAT pulse{'s' * (lat != 1)} and {clk or 'no'} clock pulse{'s' * (clk > 1)}{order}"

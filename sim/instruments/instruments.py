@@ -4,15 +4,25 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from math import inf
+from typing import Any
 
 from ...errors import InputError
 from ..running.batch import Edges
 from ..running.running import RunningCircuit
+from .events import Event, EventLog
+from .expect import Comparator
 from .levels import ROW_SWITCH_NS, LevelReader
 from .light import Exposure, LightMeter
 from .recorder import Recorder
 from .rules import RuleChecker, Violation
 from .trace import parse_chips, trace_path, tracing
+from .warnings import BenchWarning, Linter
+
+
+def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A bench's options: those for its `RunningCircuit`, and those for its `Instruments`."""
+    own = {name: options[name] for name in options.keys() & Instruments.__init__.__kwdefaults__}
+    return {name: value for name, value in options.items() if name not in own}, own
 
 
 class Instruments:
@@ -32,32 +42,49 @@ class Instruments:
         self._circuit = circuit
         self.levels = LevelReader(circuit, row_on_ns, row_off_ns)
         self._light = LightMeter.on(circuit)
-        self._rules = RuleChecker(circuit.panel, circuit.levels, row_limit_ns)
-        circuit.attach(self._rules)
+        self._rules = RuleChecker(
+            circuit.panel, circuit.levels, row_limit_ns, may_glitch=circuit.engine.counted
+        )
+        self._log = EventLog(circuit.chips, self._rules, circuit.levels)
+        self._linter, self._comparator = Linter(circuit, self._log), Comparator(circuit, self._log)
         self._recorder = Recorder(name for name in circuit.widths if "." not in name) if record else None
-        if self._recorder:
-            circuit.attach(self._recorder)
+        for instrument in filter(
+            None, (self._rules, self._log, self._linter, self._comparator, self._recorder)
+        ):
+            circuit.attach(instrument)
         self._files = ExitStack()
         self.trace = None if trace is None else trace_path(trace)
         if self.trace:
             self._files.enter_context(
-                tracing(self.trace, circuit, self._rules, parse_chips(trace_chips, circuit.panel))
+                tracing(self.trace, circuit, self._rules, self._log, parse_chips(trace_chips, circuit.panel))
             )
 
     def violations(self) -> list[Violation]:
         self._circuit.flush()
         return self._rules.violations
 
+    def warnings(self) -> list[BenchWarning]:
+        self._circuit.flush()
+        return self._linter.warnings
+
+    def events(self) -> list[Event]:
+        self._circuit.flush()
+        return list(self._log.events)
+
+    def comparator(self) -> Comparator:
+        self._circuit.flush()
+        return self._comparator
+
     @contextmanager
     def waived(self) -> Iterator[None]:
         """Waive the chips' rules within this block. The rows' rules still apply."""
         self._circuit.flush()
-        self._rules.waived = True
+        self._rules.waived = self._linter.waived = True
         try:
             yield
             self._circuit.flush()
         finally:
-            self._rules.waived = False
+            self._rules.waived = self._linter.waived = False
 
     def pin_changes(self) -> dict[str, Edges]:
         if self._recorder is None:
@@ -72,7 +99,7 @@ class Instruments:
         circuit, meter = self._circuit, self._light
         circuit.detach(meter)
         self._light = LightMeter.on(circuit)
-        return meter.exposure(circuit.clock_hz, circuit.chips.current_unit)
+        return meter.exposure(circuit.clock_hz * circuit.cycle, circuit.chips.current_unit)
 
     def close(self, error: BaseException | None = None) -> None:
         """Finish the trace. A failed test is when it is wanted most, so only an interrupt drops it."""

@@ -59,19 +59,20 @@ class LevelReader:
         circuit.attach(self._clk)
 
     @property
-    def _tick_cycles(self) -> int:
-        """The cycles in a tick, which is half a period of the shift clock."""
-        return max(1, int(self._clk.shortest) // 2) if self._clk.shortest < inf else 1
+    def _tick(self) -> int:
+        """The time of a tick, which is half a period of the shift clock, in whole cycles."""
+        cycle = self._circuit.cycle
+        return cycle * (max(1, int(self._clk.shortest) // cycle // 2) if self._clk.shortest < inf else 1)
 
     def pwm_period(self) -> int:
-        """The cycles that the next whole period of the slowest unscanned PWM chip takes."""
+        """The cycles that a whole period of the slowest unscanned PWM chip takes."""
         circuit, steps = self._circuit, 2**self._circuit.panel.model.bits
         if circuit.chips.pwm_clock != "external":
-            return circuit.oscillators.cycles_for(steps, circuit.cycles)
+            return -(-steps * int(circuit.oscillators.max()) // circuit.cycle)
         for _ in range(steps):
             circuit.flush()
             if self._gck.shortest < inf:
-                return int(self._gck.shortest) * steps
+                return -(-steps * int(self._gck.shortest) // circuit.cycle)
             circuit.run_cycles(16)
         raise DmchainError("the chips wait for an external PWM clock, but GCK does not toggle")
 
@@ -84,7 +85,7 @@ class LevelReader:
         """Read the light of the next `cycles`, which are one whole refresh."""
         circuit, panel = self._circuit, self._circuit.panel
         internal = panel.pwm and circuit.chips.pwm_clock != "external"
-        timebase = self._oscillator_timebase() if internal else None
+        timebase, span = self._timebase(internal), cycles * circuit.cycle
         meter, photometer = LightMeter.on(circuit, timebase), Photometer(circuit)
         try:
             circuit.run_cycles(cycles)
@@ -93,30 +94,32 @@ class LevelReader:
             circuit.detach(photometer)
 
         # A design that makes up for the light's lag does so in whole ticks. One that does not is read too.
-        ticks = round(panel.lag_ns * circuit.clock_hz / 1e9 / self._tick_cycles) if panel.depth > 1 else 0
-        seen = self._measure(meter, cycles, internal, ticks * self._tick_cycles)
-        if ticks and not seen.exact and (as_is := self._measure(meter, cycles, internal, 0)).exact:
+        ticks = round(panel.lag_ns / circuit.unit_ns / self._tick) if panel.depth > 1 else 0
+        seen = self._measure(meter, span, internal, ticks * self._tick)
+        if ticks and not seen.exact and (as_is := self._measure(meter, span, internal, 0)).exact:
             seen = as_is
-        return self._with_light(seen, photometer, cycles, timebase)
+        return self._with_light(seen, photometer, span, timebase if internal else None)
 
-    def _oscillator_timebase(self) -> Timebase:
-        """A timebase in counts of each chip's oscillator. Chips that drift apart are read for one period."""
-        oscillators, start, panel = self._circuit.oscillators, self._circuit.cycles, self._circuit.panel
-        oscillators.require()
-        drifting = panel.scan_rows == 1 and np.ptp(oscillators.steps)
-        most = 2**panel.model.bits if drifting else None
-        return lambda times, chips: (
-            oscillators.pulses(times, chips) - oscillators.pulses(start, chips)
-        ).clip(0, most)
+    def _timebase(self, internal: bool) -> Timebase | None:
+        """A timebase in counts of each chip's oscillator, if `internal`.
+
+        A PWM period need not be a whole number of cycles, so an unscanned chip's timebase stops after one.
+        """
+        periods, start, panel = self._circuit.oscillators, self._circuit.now, self._circuit.panel
+        most = 2**panel.model.bits if panel.pwm and panel.scan_rows == 1 else inf
+        if internal:
+            return lambda times, chips: np.minimum(times // periods[chips] - start // periods[chips], most)
+        end = start + most * self._gck.shortest
+        return (lambda times, chips: np.minimum(times, end)) if end < inf else None
 
     def _with_light(
-        self, seen: Measurement, photometer: Photometer, cycles: int, timebase: Timebase | None
+        self, seen: Measurement, photometer: Photometer, span: int, timebase: Timebase | None
     ) -> Measurement:
         circuit, panel = self._circuit, self._circuit.panel
-        depth, cycle_ns = panel.depth or panel.model.bits, 1e9 / circuit.clock_hz
+        depth = panel.depth or panel.model.bits
         top, (on_ns, off_ns) = 2**depth - 1, panel.output_delays_ns
-        count_ns = cycle_ns * (
-            circuit.oscillators.periods if timebase else np.array([min(self._gck.shortest, cycles)])
+        count_ns = (
+            circuit.count_ns if timebase else circuit.unit_ns * np.array([min(self._gck.shortest, span)])
         )
         if timebase and panel.scan_rows == 1:
             light, full = photometer.free_running_ns(timebase, count_ns)[None], 0
@@ -141,19 +144,19 @@ class LevelReader:
             flicker_hz=flicker_hz,
         )
 
-    def _measure(self, meter: LightMeter, cycles: int, internal: bool, lag_cycles: int) -> Measurement:
+    def _measure(self, meter: LightMeter, span: int, internal: bool, lag: int) -> Measurement:
         circuit, panel = self._circuit, self._circuit.panel
-        lit, enabled = meter.times(lag_cycles)
+        lit, enabled = meter.times(lag)
         # `full` is the lit time of the highest level, and `span` the refresh, both in the meter's unit.
-        top, refresh_hz, span = 2 ** (panel.depth or panel.model.bits) - 1, circuit.clock_hz / cycles, cycles
+        top, refresh_hz = 2 ** (panel.depth or panel.model.bits) - 1, circuit.clock_hz * circuit.cycle / span
         if internal:
             full, span = np.array(top), top + 1
-            refresh_hz = circuit.clock_hz / float(circuit.oscillators.periods[0]) / span
+            refresh_hz = 1e9 / float(circuit.count_ns[0]) / span
         elif panel.pwm:
-            full = np.array(top * min(self._gck.shortest, cycles))
+            full = np.array(top * min(self._gck.shortest, span))
         else:
             full = enabled[:, None, None]
-        levels = (lit * top / np.maximum(full, 1)).ravel()
+        levels = (lit * float(top) / np.maximum(full, 1)).ravel()
         whole = np.rint(levels).astype(np.int64)
-        inexact, lit_share = levels != whole, float(full.mean()) * panel.scan_rows / span
+        inexact, lit_share = np.abs(levels - whole) > 1e-9, float(full.mean()) * panel.scan_rows / span
         return Measurement(whole, not inexact.any(), refresh_hz, lit_share, inexact=inexact)

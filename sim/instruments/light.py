@@ -48,7 +48,7 @@ class LightMeter:
     @classmethod
     def on(cls, circuit: RunningCircuit, timebase: Timebase | None = None) -> "LightMeter":
         """A meter that watches `circuit` from now on."""
-        meter = cls(circuit.panel.scan_rows, circuit.cycles, circuit.levels, circuit.chips.states, timebase)
+        meter = cls(circuit.panel.scan_rows, circuit.now, circuit.levels, circuit.chips.states, timebase)
         circuit.attach(meter)
         return meter
 

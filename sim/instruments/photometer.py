@@ -21,8 +21,8 @@ class Photometer:
     """
 
     def __init__(self, circuit: RunningCircuit) -> None:
-        self._panel, self._cycle_ns = circuit.panel, 1e9 / circuit.clock_hz
-        self._start, self._cycles = circuit.cycles, 0
+        self._panel, self._unit_ns = circuit.panel, circuit.unit_ns
+        self._start, self._period = circuit.now, 0
         outputs = np.append(circuit.chips.states, np.uint64(1 - circuit.levels.get("en_n", 0)))
         self._chips = [np.arange(len(outputs))]
         self._outputs = [Edges(np.full(len(outputs), self._start), outputs)]
@@ -34,7 +34,7 @@ class Photometer:
         self._chips += chips, np.full(len(en_n.times), self._panel.chips)
         self._outputs += states, Edges(en_n.times, en_n.values ^ 1)
         self._rows.append(batch.wire("rows"))
-        self._cycles = int(batch.end) - self._start
+        self._period = int(batch.end) - self._start
 
     def _joined(self, parts: list[Edges]) -> Edges:
         times, values = (np.concatenate(arrays).astype(np.int64) for arrays in zip(*parts, strict=True))
@@ -49,8 +49,8 @@ class Photometer:
 
     def light_ns(self, row_on_ns: float, row_off_ns: float) -> np.ndarray:
         """The light by row, chip and output."""
-        units_ns = np.full(self._panel.chips + 1, self._cycle_ns)
-        shining = self._shining(*self._changes, np.full(len(units_ns), self._cycles), units_ns)
+        units_ns = np.full(self._panel.chips + 1, self._unit_ns)
+        shining = self._shining(*self._changes, np.full(len(units_ns), self._period), units_ns)
         moments, masks = self._power(row_on_ns, row_off_ns)
         light = np.zeros((self._panel.scan_rows, len(units_ns), 16))
         for spans in shining:
@@ -63,12 +63,12 @@ class Photometer:
                     light.shape
                 )
                 powered = powered ^ lowest
-        return light * self._cycle_ns
+        return light * self._unit_ns
 
     def free_running_ns(self, timebase: Timebase, pulse_ns: np.ndarray) -> np.ndarray:
         """The light by chip and output, of unscanned chips that each count pulses of their own length."""
         chips, times, outputs = (array[self._changes[0] < len(pulse_ns)] for array in self._changes)
-        periods = timebase(np.full(len(pulse_ns), self._start + self._cycles), np.arange(len(pulse_ns)))
+        periods = timebase(np.full(len(pulse_ns), self._start + self._period), np.arange(len(pulse_ns)))
         light = np.zeros(16 * len(pulse_ns))
         for spans in self._shining(chips, timebase(self._start + times, chips), outputs, periods, pulse_ns):
             light += np.bincount(spans.owners, spans.ends - spans.starts, light.size)
@@ -91,11 +91,11 @@ class Photometer:
 
     def _power(self, on_ns: float, off_ns: float) -> tuple[np.ndarray, np.ndarray]:
         """The moments at which the rows' power changes through two refreshes, and its mask from each on."""
-        (times, masks), rows, period = self._joined(self._rows), self._panel.scan_rows, self._cycles
-        delays = (np.full(rows, ns / self._cycle_ns) for ns in (on_ns, off_ns))
+        (times, masks), rows, period = self._joined(self._rows), self._panel.scan_rows, self._period
+        delays = (np.full(rows, ns / self._unit_ns) for ns in (on_ns, off_ns))
         chosen = high_spans(np.zeros_like(times), times, masks, np.array([period]), rows)
         owners, starts, ends = chosen.delayed(np.full(rows, period), *delays)
-        moments = (np.append(ends, starts) + period * np.arange(-1, 2)[:, None]).ravel().round(6)
+        moments = (np.append(ends, starts) + period * np.arange(-1, 2)[:, None]).ravel().round(2)
         steps, order = np.tile(np.append(-(1 << owners), 1 << owners), 3), np.argsort(moments)
         # Of the changes at one moment, only the last leaves a mask that holds for any time.
         moments, masks = moments[order], np.cumsum(steps[order])
@@ -116,7 +116,7 @@ class Photometer:
         owners, times, words = (np.append(a[real], b) for a, b in zip(self._changes, of_rows, strict=True))
         steps = (words - np.roll(words, 1) * (owners == np.roll(owners, 1))) * weights[owners]
         order = np.argsort(times, kind="stable")
-        lasting = np.diff(times[order], append=self._cycles) > 0
+        lasting = np.diff(times[order], append=self._period) > 0
         times, sums = times[order][lasting], np.cumsum(steps[order])[lasting]
 
         longest = 0
@@ -124,5 +124,5 @@ class Photometer:
             starts = times[(sums == wanted) & (np.roll(sums, 1) != wanted)]
             if not len(starts):
                 return None
-            longest = max(longest, int(np.diff(starts, append=starts[0] + self._cycles).max()))
-        return 1e9 / self._cycle_ns / longest
+            longest = max(longest, int(np.diff(starts, append=starts[0] + self._period).max()))
+        return 1e9 / self._unit_ns / longest

@@ -1,8 +1,8 @@
 """A protocol checker: the chips' timing limits, their commands, and the rules for scanned rows."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 from math import inf
 from operator import itemgetter
@@ -12,7 +12,7 @@ import numpy as np
 from ..models import Gap
 from ..panel import Panel
 from ..running.batch import NO_EDGES, Batch, Edges
-from .decoder import CommandDecoder, DecodedCommand
+from .decoder import CommandDecoder, DecodedCommand, explain_unknown
 
 KEPT = 100
 """Violations kept of each rule. The rest are only counted."""
@@ -36,6 +36,8 @@ class Violation:
     time_ns: float
     measured_ns: float | None = None
     required_ns: float | None = None
+    detail: str = field(default="", compare=False)
+    """What the chips saw, for a rule that has no figures."""
 
     def __str__(self) -> str:
         return f"at {self.time_ns / 1000:.3f} us, {self.words}"
@@ -43,7 +45,7 @@ class Violation:
     @property
     def words(self) -> str:
         if self.measured_ns is None or self.required_ns is None:
-            return self.rule
+            return self.rule + f": {self.detail}" * bool(self.detail)
         bound = "at least" if self.measured_ns < self.required_ns else "at most"
         return f"{self.rule}: {self.measured_ns:.6g} ns, and must be {bound} {self.required_ns:.6g}"
 
@@ -55,14 +57,19 @@ class RuleChecker:
     """
 
     def __init__(
-        self, panel: Panel, levels: Mapping[str, int], row_limit_ns: float = inf, sample_ns: float = 0
+        self,
+        panel: Panel,
+        levels: Mapping[str, int],
+        row_limit_ns: float = inf,
+        sample_ns: float = 0,
+        may_glitch: Sequence[str] = (),
     ) -> None:
         model = panel.model
         self._gaps = model.gaps(vcc=panel.vcc, cascade=panel.length > 1, dao_edge=panel.dao_edge)
         if "row_clk" in levels:
             self._gaps = [*self._gaps, *ROW_REGISTER_GAPS]
-        self._commands = model.commands
-        self._decoder = CommandDecoder(model.commands, clk=levels["clk"], lat=levels["lat"])
+        self._commands, self._may_glitch = model.commands, may_glitch
+        self.decoder = CommandDecoder(model.commands, clk=levels["clk"], lat=levels["lat"])
         self._last: dict[str, float] = {}
         self._blank_ns, self._row_limit_ns = panel.blank_ns, row_limit_ns
         self._scanned = panel.scan_rows > 1
@@ -87,11 +94,11 @@ class RuleChecker:
     @property
     def violations(self) -> list[Violation]:
         """The first violations of each rule, in order of time."""
-        return sorted((v for kept in self._kept.values() for v in kept), key=lambda v: (v.time_ns, v.rule))
+        return sorted((v for kept in self._kept.values() for v in kept), key=_in_order)
 
     def watch(self, batch: Batch) -> None:
         pins = batch.wires_ns
-        decoded = self._decoder.read(pins["clk"], pins["lat"])
+        decoded = self.decoder.read(pins["clk"], pins["lat"])
         tests = np.array([g.released_ns for g in decoded if g.name and self._commands[g.name].starts_test])
         pins = {**pins, "test": Edges(tests, tests)}
         times = {edge: _select(pins, edge) for gap in self._gaps for edge in (gap.before, gap.after)}
@@ -99,7 +106,8 @@ class RuleChecker:
         if not self.waived:
             for gap in self._gaps:
                 found += self._check_gap(gap, times[gap.before], times[gap.after])
-            found += [self._count(Violation("unknown-command", g.start_ns)) for g in decoded if not g.name]
+            found += map(self._count, self._check_commands(decoded))
+            found += map(self._count, _check_glitches(pins, self._may_glitch))
         self._last |= {edge: float(moments[-1]) for edge, moments in times.items() if len(moments)}
         if self._scanned:
             found += map(self._count, self._check_rows(pins, batch.end * batch.unit_ns))
@@ -108,6 +116,11 @@ class RuleChecker:
             if len(kept := self._kept.setdefault(violation.rule, [])) < KEPT:
                 kept.append(violation)
                 self.last_violations.append(violation)
+
+    def _check_commands(self, decoded: list[DecodedCommand]) -> Iterator[Violation]:
+        for n, command in enumerate(each for each in decoded if not each.name):
+            detail = explain_unknown(command.letters, self._commands) if n < KEPT else ""
+            yield Violation("unknown-command", round(command.start_ns, 3), detail=detail)
 
     def _count(self, violation: Violation) -> Violation:
         self.counts[violation.rule] += 1
@@ -187,6 +200,19 @@ class RuleChecker:
             return []
         lit_ns, self._owed_ns = self._owed_ns, -inf
         return [Violation("row-share", now_ns, lit_ns, self._row_limit_ns)]
+
+
+def _in_order(violation: Violation) -> tuple[float, bool, str]:
+    """By time. A glitch comes first, since it causes what else is broken in its instant."""
+    return violation.time_ns, violation.rule != "glitch", violation.rule
+
+
+def _check_glitches(pins: Mapping[str, Edges], names: Sequence[str]) -> Iterator[Violation]:
+    for name in names:
+        times = pins[name].times
+        for time_ns in np.unique(times[1:][np.diff(times) == 0]).tolist():
+            detail = f"{name} has a pulse of no length, as when a clock is gated while it is high"
+            yield Violation("glitch", round(time_ns, 3), detail=detail)
 
 
 def _select(pins: Mapping[str, Edges], edge: str) -> np.ndarray:

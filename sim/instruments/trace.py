@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import TextIO
 
@@ -14,11 +15,10 @@ from ...chips import Job
 from ...errors import InputError
 from ...files import replacing, together, writing
 from ..circuit.design import JOB
-from ..circuit.spi import SPI, WIRES
 from ..panel import Panel
 from ..running.batch import Batch
 from ..running.running import RunningCircuit
-from .narrator import Narrator, Remark
+from .events import EventLog
 from .rules import RuleChecker
 from .waveform import Changes, Variable, WaveformWriter, write_save_file
 
@@ -62,6 +62,8 @@ class _Wire:
             scope, name = "pins" if is_pin else "design", wire
         self._wire, self._flips, self._first = wire, circuit.panel.flips(wire), circuit.levels[wire]
         self._texts: Mapping[int, str] = _JOBS if wire == JOB else {}
+        # A viewer's SPI decoder must see CIPO change after the edge that causes it.
+        self._delay = circuit.cycle // 4 * (wire == "design.cipo")
         width = 1 if self._texts else circuit.widths[wire]
         kind = "text" if self._texts else "hidden" if scope == "signals" and width > 1 else "wire"
         self.variable = Variable(scope, name, width, kind)
@@ -75,28 +77,9 @@ class _Wire:
     def changes(self, batch: Batch) -> Changes:
         times, values = batch.wire(self._wire)
         distinct, which = np.unique(values, return_inverse=True)
-        return times, np.array([self._line(value) for value in distinct.tolist()], object)[which]
-
-
-class _SpiWire:
-    """One of the SPI link's wires in a trace. It can change in the middle of a cycle too."""
-
-    def __init__(self, circuit: RunningCircuit, name: str) -> None:
-        self.variable = Variable("design", name)
-        self._bits = np.array([0, len(WIRES)]) + WIRES.index(name)  # of the logged word, for each half
-        self._level = circuit.levels[SPI] >> int(self._bits[1]) & 1
-        # A viewer's SPI decoder must see CIPO change after the edge that causes it.
-        self._delays = np.array([0, 0.5]) + 0.25 * (name == "cipo")
-
-    def first_line(self) -> str:
-        return self.variable.line(self._level)
-
-    def changes(self, batch: Batch) -> Changes:
-        cycles, words = batch.wire(SPI)
-        levels = np.append(self._level, words.astype(np.int64)[:, None] >> self._bits & 1)
-        changed, self._level = np.flatnonzero(np.diff(levels)), int(levels[-1])
-        lines = np.array([self.variable.line(0), self.variable.line(1)], object)
-        return (cycles[:, None] + self._delays).ravel()[changed], lines[levels[1:][changed]]
+        return times + self._delay, np.array([self._line(value) for value in distinct.tolist()], object)[
+            which
+        ]
 
 
 class _Outputs:
@@ -132,22 +115,27 @@ class _Outputs:
 
 
 class Trace:
-    """An instrument that writes a VCD to `file`, which errors call `path`. Attach it after `checker`."""
+    """An instrument that writes a VCD to `file`, which errors call `path`. Attach it after `log`."""
 
     def __init__(
-        self, file: TextIO, path: Path, circuit: RunningCircuit, checker: RuleChecker, chips: Sequence[int]
+        self,
+        file: TextIO,
+        path: Path,
+        circuit: RunningCircuit,
+        checker: RuleChecker,
+        log: EventLog,
+        chips: Sequence[int],
     ) -> None:
-        self._path, self._narrator = path, Narrator(circuit, checker)
+        self._path, self._checker, self._log = path, checker, log
         self._command, self._rule = (Variable("decoded", name, kind="text") for name in ("command", "rule"))
-        self._wires = [
-            *(_SpiWire(circuit, name) for name in WIRES if SPI in circuit.widths),
-            *(_Wire(circuit, name) for name in circuit.widths if name not in ("rows", SPI)),
-        ]
+        self._wires = [_Wire(circuit, name) for name in circuit.widths if name != "rows"]
         self._outputs = _Outputs(circuit, chips)
         self.variables = [self._command, self._rule, *(wire.variable for wire in self._wires)]
         self.variables.sort(key=lambda variable: _SCOPES.index(variable.scope))
         self.variables += self._outputs.variables
-        self._writer = WaveformWriter(file, 1e9 / circuit.clock_hz, self.variables)
+        steps = [clock.half_period for clock in circuit.clocks] or [circuit.cycle]
+        in_ns = all(round(step * circuit.unit_ns, 6).is_integer() for step in steps)
+        self._writer = WaveformWriter(file, circuit.unit_ns, self.variables, in_ns=in_ns)
         texts = self._command.line(""), self._rule.line("")
         self._writer.begin(
             [*texts, *(wire.first_line() for wire in self._wires), *self._outputs.first_lines()]
@@ -169,8 +157,14 @@ class Trace:
     def _changes(self, batch: Batch) -> Iterator[Changes]:
         yield from (wire.changes(batch) for wire in self._wires)
         yield self._outputs.changes(batch)
-        yield _text_changes(self._command, self._narrator.commands(batch), batch.unit_ns)
-        yield _text_changes(self._rule, self._narrator.rules(), batch.unit_ns)
+        commands = [(each.event.end_ns, each.event.command) for each in self._log.last]
+        yield _text_changes(self._command, commands, batch.unit_ns)
+        instants = groupby(self._checker.last_violations, lambda violation: round(violation.time_ns, 3))
+        rules = [
+            (time_ns, "; ".join(each.rule if each.detail else each.words for each in broken))
+            for time_ns, broken in instants
+        ]
+        yield _text_changes(self._rule, rules, batch.unit_ns)
 
     def close(self) -> None:
         """End the file. If a part of it was lost, this raises that error again."""
@@ -179,21 +173,21 @@ class Trace:
         self._writer.end(self._end)
 
 
-def _text_changes(variable: Variable, remarks: list[Remark], cycle_ns: float) -> Changes:
-    cycles = np.array([round(time_ns / cycle_ns) for time_ns, _ in remarks], np.int64)
+def _text_changes(variable: Variable, remarks: list[tuple[float, str]], unit_ns: float) -> Changes:
+    times = np.array([round(time_ns / unit_ns) for time_ns, _ in remarks], np.int64)
     lines = {text: variable.line(text) for text in {text for _, text in remarks}}
-    return cycles, np.array([lines[text] for _, text in remarks], object)
+    return times, np.array([lines[text] for _, text in remarks], object)
 
 
 @contextmanager
 def tracing(
-    path: Path, circuit: RunningCircuit, checker: RuleChecker, chips: Sequence[int]
+    path: Path, circuit: RunningCircuit, checker: RuleChecker, log: EventLog, chips: Sequence[int]
 ) -> Iterator[None]:
     """Trace the circuit through the block. The VCD and its save file appear if the block succeeds."""
     with ExitStack() as stack:
         file = stack.enter_context(replacing(path)).open("w", encoding="ascii", newline="\n")
         stack.callback(_abandon, file)
-        circuit.attach(trace := Trace(file, path, circuit, checker, chips))
+        circuit.attach(trace := Trace(file, path, circuit, checker, log, chips))
         try:
             yield
         finally:

@@ -45,15 +45,16 @@ class Variable:
 
 
 class WaveformWriter:
-    """A VCD file of `variables`, which are in order of scope. Its times count in cycles of `cycle_ns`.
+    """A VCD file of `variables`, which are in order of scope. Its times count in units of `unit_ns`.
+
+    It has whole ns with `in_ns`, and else ps. Programs that sample a VCD are a thousand times quicker in ns.
 
     The changes are put together in bulk: one call for each took longer than the simulation.
     """
 
-    def __init__(self, file: TextIO, cycle_ns: float, variables: Sequence[Variable]) -> None:
+    def __init__(self, file: TextIO, unit_ns: float, variables: Sequence[Variable], *, in_ns: bool) -> None:
         self._file, self._written = file, 0
-        # Programs that sample a VCD at its timescale are a thousand times quicker in ns, where that is exact.
-        unit, self._units_a_cycle = ("ns", cycle_ns) if cycle_ns.is_integer() else ("ps", cycle_ns * 1000)
+        unit, self._scale = ("ns", unit_ns) if in_ns else ("ps", unit_ns * 1000)
         codes = ("".join(letters) for length in count(1) for letters in product(_LETTERS, repeat=length))
         file.write(f"$timescale 1 {unit} $end\n$version dmchain $end\n")
         for scope, members in _by_scope(variables):
@@ -71,16 +72,16 @@ class WaveformWriter:
 
     def write(self, changes: Iterable[Changes]) -> None:
         """Add changes in order of time. One that is older than the last time written is given that time."""
-        cycles, lines = map(np.concatenate, zip(*changes, strict=True))
-        order = np.argsort(cycles, kind="stable")
-        times = np.rint(cycles[order] * self._units_a_cycle).astype(np.int64).clip(self._written)
+        moments, lines = map(np.concatenate, zip(*changes, strict=True))
+        order = np.argsort(moments, kind="stable")
+        times = np.rint(moments[order] * self._scale).astype(np.int64).clip(self._written)
         later = np.flatnonzero(np.diff(times, prepend=self._written))
         stamps = np.array([f"#{time}\n" for time in times[later].tolist()], object)
         self._file.write("".join(np.insert(lines[order], later, stamps).tolist()))
         self._written = int(times.max(initial=self._written))
 
-    def end(self, cycle: float) -> None:
-        if (time := round(cycle * self._units_a_cycle)) > self._written:
+    def end(self, moment: float) -> None:
+        if (time := round(moment * self._scale)) > self._written:
             self._file.write(f"#{time}\n")
 
 

@@ -49,6 +49,7 @@ class ChipModel(wiring.Component):
     - ``current``: how much each sinks, where `NOMINAL` is what REXT sets.
     - ``latched``: the levels that the chip holds.
     - ``status``: its GBC and its modes, as `STATUS`.
+    - ``result``: a 1 for each output that its last test found faulty.
     """
 
     name: ClassVar[str]
@@ -82,6 +83,8 @@ class ChipModel(wiring.Component):
     """An edge of this pin may be a command: see :meth:`mode_command`."""
     restarting_pins: ClassVar[tuple[str, ...]] = ()
     """A change of one of these restarts `response_ns`, as a latch or a change of row does."""
+    walks: ClassVar[bool] = False
+    """Whether its datasheet finds a fault by walking a bit, so that a latch after one clock is no mistake."""
     sense_pin: ClassVar[str | None] = None
     """While this one of :meth:`inputs` is high, the panel has a sense resistor in series with each LED."""
     strap_pins: ClassVar[tuple[str, ...]] = "somode", "gck"
@@ -95,6 +98,7 @@ class ChipModel(wiring.Component):
     current: Signal
     latched: Signal
     status: Any
+    result: Signal
     starved: Signal
     shorted: Signal
     grounded: Signal
@@ -135,6 +139,7 @@ class ChipModel(wiring.Component):
             "current": Out(16),
             "latched": Out(16 * cls.bits),
             "status": Out(STATUS),
+            "result": Out(16),
             "starved": In(16),
             "shorted": In(16),
             "grounded": In(16),

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In
 from .base import EN_ALIASES, IN_HIGH, NOMINAL, OUT_HIGH, ChipModel, only
 from .die import Die
 from .readings import Readings, Unsettled
-from .signalling import LATCH, Command, Gap
+from .signalling import TESTING_LATCH, Command, Gap
 
 # The GBC at which the datasheet's formula for the current holds: full scale, or the power-on code.
 NOMINAL_CODE = Unsettled("dm133_nominal_code", (64, 31), wired=False)
@@ -29,8 +29,9 @@ class DM133Model(ChipModel):
     gbc_bits = command_bits = 6
     heat_c: ClassVar = {"hot": 150}
     response_ns = 200
+    walks = True
     # It has no commands on these pins, so clocking through the open latch is harmless.
-    commands: ClassVar = {"latch": LATCH, "open latch": Command("L[Cc]+l?")}
+    commands: ClassVar = {"latch": TESTING_LATCH, "open latch": Command("L[Cc]+l?")}
     # The datasheet gives no figure; these are DM137's.
     dao_ns: ClassVar = {"rising": (22, 20), "falling": (15, 19)}
     # Its timing diagram plots current, so L-to-H is on.
@@ -95,6 +96,7 @@ class DM133Model(ChipModel):
         m.d.comb += [
             self.out.eq(only(~self.en_n, self.latched)),
             self.current.eq(code * (NOMINAL // 64)),
+            self.result.eq(self.out & self.starved),
             self.alarm_n.eq(~(hot | (self.out & self.starved).any())),
             self.status.gbc.eq(code),
         ]

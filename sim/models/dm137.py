@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In
 from .base import ALL, EN_ALIASES, NOMINAL, OUT_HIGH, ChipModel, only
 from .die import Die
 from .readings import Unsettled
-from .signalling import LATCH, Gap
+from .signalling import TESTING_LATCH, Gap
 
 # Whether the result is taken as LAT rises, of the previous image, or from then until the first clock.
 RESULT = Unsettled("dm137_result", ("latch", "clock"), fixed_bit=0)
@@ -30,7 +30,7 @@ class DM137Model(ChipModel):
     restarting_pins = "en_n", "os"
     heat_c: ClassVar = {"hot": 110, "shutdown": 180}
     response_ns = 100
-    commands: ClassVar = {"latch": LATCH}
+    commands: ClassVar = {"latch": TESTING_LATCH}
     dao_ns: ClassVar = {"rising": (22, 20), "falling": (15, 19)}
     # Its timing diagram plots voltage, so H-to-L is on.
     light_ns: ClassVar = {"on": (22, 24), "off": (18, 35)}
@@ -69,6 +69,7 @@ class DM137Model(ChipModel):
         smart = die.cell("smart")
         armed = die.cell("armed")  # the outputs were lit as LAT rose
         kept = die.cell("kept")
+        found = die.cell("found", 16)
         hot = self.thermostat(die, "hot", release_c=110)
         shutdown = self.thermostat(die, "shutdown", release_c=110)
 
@@ -76,7 +77,8 @@ class DM137Model(ChipModel):
         on = only(~self.en_n & ~shutdown, latched)
         faulty = on & Mux(self.os, self.shorted, self.starved)
         # A smart test stands in for a frame of ones.
-        result = Mux(smart, ALL, shift) & ~only(self.settled, faulty)
+        finding = only(self.settled, faulty)
+        result = Mux(smart, ALL, shift) & ~finding
         at_clock = self.reads(RESULT, "clock")
         register = Mux(at_clock & unclocked, result, shift)
 
@@ -87,6 +89,7 @@ class DM137Model(ChipModel):
 
         die.at("lat_rise", image, register)
         die.at("lat_rise", shift, Mux(at_clock, register, result))
+        die.at("lat_rise", found, only(~at_clock, finding))
         die.at("lat_rise", unclocked, 1)
         die.at("lat_rise", smart, 0)
         die.at("lat_rise", armed, ~self.en_n)
@@ -95,6 +98,7 @@ class DM137Model(ChipModel):
         alarming = Mux(self.reads(ALARM, "keeps"), kept & ~self.en_n, faulty.any())
         with m.If(unclocked):
             die.at("clk_rise", kept, armed & self.settled & faulty.any())
+            die.at("clk_rise", found, Mux(at_clock, finding, found))
             die.at("os_rise", smart, 1)
             die.at("os_fall", smart, 1)
 
@@ -102,6 +106,7 @@ class DM137Model(ChipModel):
             self.out.eq(on),
             self.current.eq(Mux(smart, NOMINAL // 10, NOMINAL)),
             self.latched.eq(latched),
+            self.result.eq(found),
             self.alarm_n.eq(unclocked | ~(hot | alarming)),
             self.status.shutdown.eq(shutdown),
         ]

@@ -60,12 +60,12 @@ class DM13HModel(ChipModel):
     response_ns = 100
     commands: ClassVar = {
         "latch": LATCH,
-        "real-time open test": Command("LC(cl|lc)"),
-        "real-time ground test": Command("LCcC(cl|lc)"),
-        "real-time short test": Command("LCcCcC(cl|lc)"),
-        "smart open test": Command("LClLlc", starts_test=True),
-        "smart ground test": Command("LCcClLlc", starts_test=True),
-        "smart short test": Command("LCcCcClLlc", starts_test=True),
+        "real-time open test": Command("LC(cl|lc)", tests=True, en_n=0),
+        "real-time ground test": Command("LCcC(cl|lc)", tests=True, en_n=1),
+        "real-time short test": Command("LCcCcC(cl|lc)", tests=True, en_n=0),
+        "smart open test": Command("LClLlc", starts_test=True, tests=True),
+        "smart ground test": Command("LCcClLlc", starts_test=True, tests=True),
+        "smart short test": Command("LCcCcClLlc", starts_test=True, tests=True),
         "command mode": Command("LCcCcCcCcl", opens_settings=True),
     }
     dao_ns: ClassVar = {"rising": (20, 23)}
@@ -104,6 +104,7 @@ class DM13HModel(ChipModel):
         tested = die.cell("tested")  # LAT has ended a test since the last clock rise
         sampled = die.cell("sampled", 16)  # the result at the last clock rise
         smart = die.cell("smart")
+        found = die.cell("found", 16)
         shutdown = self.thermostat(die, "shutdown", release_c=130)
 
         on = only(~sleep & ~shutdown, Mux(smart, only(clocks != GROUND, ALL), only(~self.en_n, image)))
@@ -121,7 +122,9 @@ class DM13HModel(ChipModel):
         shifts = Mux(lat_high, self.reads(COMMAND_SHIFTS, True), ~smart | self.reads(SMART_END_SHIFTS, True))
         die.at("clk_rise", shift, Mux(shifts, Cat(self.dai, register), register))
         die.at("clk_rise", tested, 0)
-        die.at("clk_rise", smart, 0)
+        with m.If(smart):
+            die.at("clk_rise", found, result)
+            die.at("clk_rise", smart, 0)
         with m.If(lat_high & (clocks <= COMMAND)):
             die.at("clk_rise", clocks, clocks + 1)
             die.at("clk_rise", sampled, found_by(clocks + 1))
@@ -139,7 +142,8 @@ class DM13HModel(ChipModel):
         with m.If(second_pulse):
             die.at("lat_fall", smart, 1)
         with m.Elif(clocks.matches(OPEN, GROUND, SHORT)):
-            die.at("lat_fall", shift, Mux(self.reads(SAMPLES_AT, "clocks"), sampled, result))
+            for cell in shift, found:
+                die.at("lat_fall", cell, Mux(self.reads(SAMPLES_AT, "clocks"), sampled, result))
             die.at("lat_fall", tested, 1)
         with m.Elif(clocks == COMMAND):
             die.at("lat_fall", shift, self._with_flags(shift, shutdown))
@@ -149,6 +153,7 @@ class DM13HModel(ChipModel):
             self.out.eq(on),
             self.current.eq(Mux(smart, SMART_CURRENT, (gbc + 1) * (NOMINAL // 128))),
             self.latched.eq(image),
+            self.result.eq(Mux(smart, result, found)),
             self.status.gbc.eq(gbc),
             self.status.short_threshold.eq(threshold),
             self.status.sleep.eq(sleep),

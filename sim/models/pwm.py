@@ -3,15 +3,15 @@
 from typing import ClassVar
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import In, Member, Out
 
-from .base import NOMINAL, ChipModel, only
+from .base import ALL, NOMINAL, ChipModel, only
 from .die import Die
 from .readings import Unsettled
-from .signalling import LATCH, Command, Gap
+from .signalling import TESTING_LATCH, Command, Gap
 
 _COMMANDS = {
-    "latch": LATCH,
+    "latch": TESTING_LATCH,
     "external PWM clock": Command("CLlLlLcCcCcl"),
     "internal PWM clock": Command("CLlLlLlLcCcCcCcl"),
 }
@@ -23,7 +23,10 @@ class PwmModel(ChipModel):
     """A chip with sixteen PWM outputs.
 
     Its own pin is ``gck`` (in), which is SOMODE/GCK. The input ``osc`` stands for the oscillator on the die.
-    Each of its edges is one count, to save simulators work.
+    Each of its edges is one count.
+
+    A simulator may leave out the counts at which nothing happens. The output ``steady`` says how many of the
+    next ones those are. The input ``skipped`` says how many were left out before an edge of ``osc``.
     """
 
     pins: ClassVar = {"gck": In(1), "osc": In(1)}
@@ -38,6 +41,13 @@ class PwmModel(ChipModel):
     """Its point, False or True, on whether choosing the PWM clock also resets GBC and O/S."""
 
     gck: Signal
+    skipped: Signal
+    steady: Signal
+    power_on: Signal
+
+    @classmethod
+    def members(cls) -> dict[str, Member]:
+        return super().members() | {"skipped": In(16), "steady": Out(16)}
 
     @classmethod
     def gaps(cls, *, vcc: float, cascade: bool, dao_edge: str) -> list[Gap]:
@@ -66,17 +76,23 @@ class PwmModel(ChipModel):
         # A user of the real DM634 reports a random GBC after power-on.
         stored = die.cell("settings", 8, init=power_on_settings, random=bool(self.gbc_bits))
         shutdown = self.thermostat(die, "shutdown", release_c=110) if self.heat_c else Const(0)
+        found = die.cell("found", 16)
 
         latched = Mux(lat_high & ~in_gbc, shift, held)
         settings = die.wire(Signal(8, name="in_effect"), Mux(lat_high & in_gbc, shift[:8], stored))
         short_test, gbc = settings[0], settings[1:]
 
         # PWM: one pulse a period, from count 0. New data load as the count wraps.
-        for edge, selected in ("osc_rise", ~external), ("osc_fall", ~external), ("gck_rise", external):
-            with m.If(selected & ~resetting):
-                die.at(edge, count, count + 1)
-                with m.If(count.all()):
+        for edge, own in ("osc_rise", True), ("osc_fall", True), ("gck_rise", False):
+            before = (count + self.skipped)[:bits] if own else count
+            with m.If((external != own) & ~resetting):
+                die.at(edge, count, before + 1)
+                with m.If(before.all()):
                     die.at(edge, shown, latched)
+        if type(self).behave is PwmModel.behave:  # a subclass may have a use for every count
+            # It passes through 0 wherever the count is set, which tells the simulator to start afresh.
+            steady = Mux(external, ALL, _counts_to_next(die, only(~external, count), shown))
+            die.wire(self.steady, only(~resetting & ~self.power_on, steady))
         lit = Cat(count < shown.word_select(n, bits) for n in range(16))
         die.wire(self.out, only(~resetting & ~shutdown, lit))
 
@@ -117,6 +133,7 @@ class PwmModel(ChipModel):
             die.at("lat_fall", in_gbc, 0)
         with m.Else():
             die.at("lat_fall", held, shift)
+            die.at("lat_fall", found, ~good)
             die.at("lat_fall", shift, Cat(report[:-1], top))
             if self.gbc_bits:
                 die.at("lat_fall", in_gbc, clk_high & (pulses == 4) & (clocks == 0))
@@ -124,8 +141,22 @@ class PwmModel(ChipModel):
         die.wire(self.latched, latched)
         m.d.comb += [
             self.current.eq((gbc + 1) * (NOMINAL // (self.nominal_gbc + 1)) if self.gbc_bits else NOMINAL),
+            self.result.eq(found),
             self.status.gbc.eq(gbc),
             self.status.external.eq(external),
             self.status.short_test.eq(short_test),
             self.status.shutdown.eq(shutdown),
         ]
+
+
+def _counts_to_next(die: Die, count: Value, levels: Value) -> Value:
+    """How many counts pass before the one that reaches one of the 16 `levels`, or ends the period."""
+    bits = len(levels) // 16
+    count = die.wire(Signal(bits, name="own_count"), count)
+    waits = [(levels.word_select(n, bits) + ~count)[:bits] for n in range(16)] + [~count]
+    while len(waits) > 1:
+        layer = die.wire(Signal(bits * len(waits), name=f"waits{len(waits)}"), Cat(waits))
+        waits = [layer.word_select(n, bits) for n in range(len(waits))]
+        pairs = zip(waits[::2], waits[1::2] + waits[-1:], strict=False)
+        waits = [Mux(first < second, first, second) for first, second in pairs]
+    return waits[0]

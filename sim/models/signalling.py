@@ -16,12 +16,23 @@ class Command(str):
     """The next latch takes settings."""
     starts_test: bool
     """Its last LAT edge starts a detection, and is the edge "test" of a :class:`Gap`."""
+    tests: bool
+    """The chip tests its LEDs. Unless the test lights them itself, only those that are on."""
+    en_n: int | None
+    """The level of EN without which that test finds nothing."""
 
     def __new__(
-        cls, pattern: str, latches: bool = False, opens_settings: bool = False, starts_test: bool = False
+        cls,
+        pattern: str,
+        latches: bool = False,
+        opens_settings: bool = False,
+        starts_test: bool = False,
+        tests: bool = False,
+        en_n: int | None = None,
     ) -> Self:
         command = super().__new__(cls, pattern)
         command.latches, command.opens_settings, command.starts_test = latches, opens_settings, starts_test
+        command.tests, command.en_n = tests, en_n
         return command
 
     @property
@@ -31,6 +42,8 @@ class Command(str):
 
 LATCH = Command("Ll", latches=True)
 """One plain pulse of LAT while the clock is low."""
+TESTING_LATCH = Command("Ll", latches=True, tests=True)
+"""The same, on a chip that tests the outputs of every frame."""
 
 
 @dataclass(frozen=True)

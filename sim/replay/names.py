@@ -66,9 +66,7 @@ def choose_signals(recording: Recording, panel: Panel, mapping: Sequence[str]) -
 
 def pin_widths(panel: Panel) -> dict[str, int]:
     """The pins that a capture of this panel may have."""
-    unused = ("row", "row_en") if panel.row_select == "one-hot" else ("row_lines",)
-    names = _names(panel)
-    return {pin: width for pin, width in panel.inputs.items() if pin in names and pin not in unused}
+    return {pin: width for pin, width in panel.connector.items() if pin in _names(panel)}
 
 
 def _names(panel: Panel) -> dict[str, tuple[str, ...]]:

@@ -12,14 +12,15 @@ import numpy as np
 from ...display.rules import either
 from ...errors import InputError
 from ..circuit.design import DirectPins
-from ..instruments.decoder import CommandDecoder, CommandInterpreter, DecodedCommand
+from ..engines import start_engine
+from ..instruments.events import EventLog, Received, count_bits
 from ..instruments.period import PeriodMeter
 from ..instruments.rules import KEPT as KEPT_VIOLATIONS
 from ..instruments.rules import RuleChecker, Violation
 from ..models import Readings
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Batch, Edges, level_at
-from ..running.running import RunningCircuit
+from ..running.batch import NO_EDGES, Batch, Changes, Edges, level_at
+from ..running.running import RunningCircuit, steady
 from .capture import Capture
 from .light import LightLog
 from .refresh import Refresh, find_refresh, find_schedule, row_share_violations
@@ -44,10 +45,6 @@ class Line(NamedTuple):
         return f"{self.time_ns / 1000:14.3f} us  {self.text}"
 
 
-def _bits(number: int) -> str:
-    return f"{number} bit{'s' * (number != 1)}"
-
-
 class Replay:
     """A replay of `capture` into the panel's chips, which power up as their datasheets say."""
 
@@ -61,31 +58,29 @@ class Replay:
         self._pins = DirectPins(
             {pin: width for pin, width in chains.inputs.items() if pin in capture.levels and pin != "gck"}
         )
-        self.circuit = RunningCircuit(
-            chains, _NOMINAL_HZ, self._pins.design, engine=engine, readings=readings, oscillator_hz=0
-        )
-        self._feed(np.array([self._pins.pack(capture.levels)], np.uint64))
+        started = start_engine(engine, chains, self._pins.design)
+        self.circuit = RunningCircuit(chains, started, _NOMINAL_HZ, readings=readings, oscillator_hz=0)
+        self.circuit.play(*steady(self._pins.pack(capture.levels), 1))
         self.circuit.injector.power_cycle()  # so that the opening levels were no edges
+        self.circuit.settle()
 
         levels, judged = capture.levels | {"rows": self.rows.powered}, self.rows.judged
         self._rules, self._period = (
             RuleChecker(judged, levels, sample_ns=capture.sample_ns),
             PeriodMeter("clk"),
         )
+        self._log = EventLog(self.circuit.chips, self._rules, levels, first=panel.chips)
+        self._awake = np.ones(16 * panel.chips, bool)
         self._light = LightLog(panel, levels, capture.now_ns)
         self._row_share: list[Violation] = []
         self.refresh: Refresh | None = None
         """After `play`, the last whole refresh, if there was one."""
-        self._decoder = CommandDecoder(
-            panel.model.commands, clk=capture.levels["clk"], lat=capture.levels["lat"]
-        )
         self.frames: list[dict[str, Any]] = []
         self.commands: list[dict[str, Any]] = []
         self.counts: Counter[str] = Counter(frames=0, commands=0)
         self._command_names: set[str] = set()
         self._frame_bits: Counter[int] = Counter()
         self._last_frame: tuple[int, list[int]] | None = None
-        self._interpreter = CommandInterpreter(panel.model.commands)
 
     def close(self) -> None:
         self.circuit.close()
@@ -112,8 +107,8 @@ class Replay:
             if bits != wanted and number > frames / 2:
                 length, rest = divmod(bits, chip_bits)
                 yield (
-                    f"{'every latch follows' if number == frames else 'most latches follow'} {_bits(bits)},"
-                    f" and the chain takes {wanted}; "
+                    f"{'every latch follows' if number == frames else 'most latches follow'}"
+                    f" {count_bits(bits)}, and the chain takes {wanted}; "
                 ) + (
                     f"that suggests length = {length}"
                     if length and not rest
@@ -148,21 +143,24 @@ class Replay:
         clocked = False
         for pins in self._batches:
             clocked |= len(pins["clk"].times) > 0
-            batch = Batch.of_pins(pins | {"rows": self.rows.follow(pins)}, capture.now_ns)
-            for instrument in rules, self._period, self._light:
+            rows, chips = self.rows.follow(pins), self._play(pins, before)
+            batch = Batch.of_pins(pins | {"rows": rows}, capture.now_ns, self._panel.chips, chips)
+            for instrument in rules, self._log, self._period, self._light:
                 instrument.watch(batch)
             lines = [Line(v.time_ns, f"BROKEN RULE {v.words}") for v in rules.violations if v not in reported]
-            yield from sorted([*self._play(pins, before), *lines], key=lambda line: line.time_ns)
+            yield from sorted([*map(self._describe, self._log.last), *lines], key=lambda line: line.time_ns)
             before, reported = dict(capture.levels), set(rules.violations)
         if not clocked:
             raise InputError(
                 f"the clock, {capture.sources['clk'][0]}, never moves in {capture.name};"
                 " check the analyser's leads and trigger, or name another signal with --pin clk=SIGNAL"
             )
-        yield from map(self._describe, self._decoder.finish())
+        rules.last_commands = rules.decoder.finish()
+        self._log.watch(Batch.of_pins({"clk": NO_EDGES}, capture.now_ns, self._panel.chips))
+        yield from map(self._describe, self._log.last)
         yield from self._read_light()
-        if bits := self._decoder.clocks:
-            yield Line(capture.now_ns, f"the capture ends with {_bits(bits)} shifted and not latched")
+        if bits := rules.decoder.clocks:
+            yield Line(capture.now_ns, f"the capture ends with {count_bits(bits)} shifted and not latched")
         self.counts["violations"] = rules.counts.total() + len(self._row_share)
 
     def _read_light(self) -> Iterator[Line]:
@@ -174,65 +172,41 @@ class Replay:
             self._row_share = row_share_violations(self._light, share_ns, self._capture.sample_ns)
         yield from (Line(v.time_ns, f"BROKEN RULE {v.words}") for v in self._row_share[:KEPT_VIOLATIONS])
 
-    def _feed(self, stimulus: np.ndarray) -> None:
-        """One cycle for each step, and one more to get the last through the breadboard's input register."""
-        if len(stimulus):
-            self.circuit.play(stimulus, np.append(np.ones(len(stimulus) - 1, np.int64), 2))
-
-    def _play(self, pins: dict[str, Edges], before: dict[str, int]) -> Iterator[Line]:
-        """Play edges that start from the levels `before`, stopping to read the chips after each command."""
-
-        def level(pin: str, times: Any) -> np.ndarray:
-            return level_at(pins[pin], before[pin], times)
-
-        model = self.circuit.panel.model
+    def _play(self, pins: dict[str, Edges], before: dict[str, int]) -> Changes:
+        """Play edges that start from the levels `before`. Returns the chips' changes, at the edges' times."""
+        circuit, chunks = self.circuit, list[Batch]()
         times = np.unique(np.concatenate([pins[pin].times for pin in self._pins.widths if pin != "dai"]))
-        stimulus, played = self._pins.pack({pin: level(pin, times) for pin in self._pins.widths}), 0
-        decoded = self._decoder.read(pins["clk"], pins["lat"])
-        mode_edges = pins[model.mode_pin] if model.mode_pin else NO_EDGES
-        stops = [*((g.end_ns, g) for g in decoded), *zip(*(a.tolist() for a in mode_edges), strict=True)]
-        for time_ns, event in sorted(stops, key=lambda stop: stop[0]):
-            until = int(np.searchsorted(times, time_ns, "right"))
-            self._feed(stimulus[played:until])
-            played = until
-            if isinstance(event, DecodedCommand):
-                pin = model.settings_pin
-                yield self._describe(event, int(level(pin, event.released_ns)) if pin else 1)
-            elif name := model.mode_command(event, self.circuit.chips.currents):
-                yield self._command(time_ns, name)
-        self._feed(stimulus[played:])
+        stimulus = self._pins.pack(
+            {pin: level_at(pins[pin], before[pin], times) for pin in self._pins.widths}
+        )
+        start, circuit.after_chunk = circuit.cycles, chunks.append
+        circuit.play(stimulus, np.ones(len(times), np.int64))
+        words, (moments, values) = chunks[0].words_from(len(circuit.widths))
+        steps = np.minimum(moments // circuit.cycle - start, len(times) - 1)
+        return words, Edges(np.append(times, -inf)[steps], values)
 
-    def _describe(self, decoded: DecodedCommand, settings_pin: int = 1) -> Line:
-        panel, chips = self.circuit.panel, self.circuit.chips
-        name, latches, settings = self._interpreter.read(decoded, settings_pin=settings_pin)
-        wanted = panel.length * (panel.model.command_bits if settings else 16 * panel.model.bits)
-        bits = decoded.clocks_before
-        shifted = _bits(bits) + f" (the chain takes {wanted})" * (bits != wanted)
-        # A command may change the light too, and an image that is not whole leaves it unknown.
-        latched, awake = chips.latched, np.repeat(np.equal(chips.status("sleep"), 0), 16)
-        self._light.latch(decoded.start_ns, latched * awake, whole=bits >= wanted and not settings)
-        if not latches:
-            return self._command(decoded.start_ns, name, f", after {shifted}" * bool(bits), bits=bits)
-        if settings:
-            codes = "; ".join(" ".join(map(str, chain)) for chain in chips.gbc or ())
-            asleep = ", asleep" * any(map(any, chips.status("sleep")))
-            details = f" of {shifted}: GBC {codes}{asleep}"
-            return self._command(decoded.start_ns, name, details, bits=bits, gbc=chips.gbc)
+    def _describe(self, received: Received) -> Line:
+        """Enter an event in the report, and give its line."""
+        event, frame_bits = received.event, 16 * self._panel.length * self._panel.model.bits
+        fields: dict[str, Any] = {"bits": event.bits} if received.decoded else {}
+        if received.states is not None and event.takes is not None:
+            chips = self.circuit.chips.at(received.states)
+            self._awake, fields["gbc"] = np.repeat(chips.field("sleep") == 0, 16), chips.gbc
+        # Any command may change the light, and an image that is not whole leaves it unknown.
+        if received.decoded:
+            whole = event.bits >= frame_bits and "gbc" not in fields
+            self._light.latch(received.decoded.start_ns, received.levels * self._awake, whole=whole)
+        if not event.frame:
+            self.counts["commands"] += 1
+            self._command_names.add(event.command)
+            self._last_frame = None
+            if len(self.commands) < KEPT:
+                self.commands.append({"time_ns": event.time_ns, "name": event.command, **fields})
+            return Line(event.time_ns, event.words)
         self.counts["frames"] += 1
-        self._frame_bits[bits] += 1
-        levels = latched.tolist()
-        frame = {"time_ns": round(decoded.start_ns, 3), "bits": bits, "levels": levels}
-        if len(self.frames) < min(KEPT, _KEPT_LEVELS / len(levels)):
-            self.frames.append(frame)
-        repeat, self._last_frame = self._last_frame == (bits, levels), (bits, levels)
-        shown = 16 if panel.model.bits == 1 else 6
-        start = " ".join(map(str, levels[:shown])) + " ..." * (len(levels) > shown)
-        return Line(decoded.start_ns, f"frame {self.counts['frames']}: {shifted}, levels {start}", repeat)
-
-    def _command(self, time_ns: float, name: str, details: str = "", **fields: Any) -> Line:
-        self.counts["commands"] += 1
-        self._command_names.add(name)
-        self._last_frame = None
-        if len(self.commands) < KEPT:
-            self.commands.append({"time_ns": round(time_ns, 3), "name": name, **fields})
-        return Line(time_ns, name + details)
+        self._frame_bits[event.bits] += 1
+        frame = event.bits, received.levels.tolist()
+        if len(self.frames) < min(KEPT, _KEPT_LEVELS / len(received.levels)):
+            self.frames.append({"time_ns": event.time_ns, "bits": event.bits, "levels": frame[1]})
+        repeat, self._last_frame = self._last_frame == frame, frame
+        return Line(event.time_ns, event.words, repeat)

@@ -1,26 +1,16 @@
 """Fault injection: LED and wire faults, heat and power."""
 
-from collections.abc import Sequence
 from random import Random
 
 import numpy as np
 
 from ...errors import InputError
-from ..circuit import registers, wires
+from ..circuit import registers
 from ..engines.base import Engine, write_register
 from ..panel import Panel
 from .faults import HEAT_KINDS, LED_KINDS, Injection
 
 ROOM_C = 25
-
-
-def return_taps(panel: Panel, clock_hz: float, return_delay_ns: float | Sequence[float]) -> list[list[int]]:
-    """The `wires.taps` of each chain's DAO delay line. The chip's own delay is added to `return_delay_ns`."""
-    delays = np.ravel(return_delay_ns)
-    if len(delays) not in (1, panel.count) or not ((delays >= 0) & np.isfinite(delays)).all():
-        raise InputError(f"return_delay_ns takes one delay or {panel.count}, none of them negative")
-    delays = np.resize(delays, panel.count) + panel.model.dao_ns[panel.dao_edge][panel.vcc < 4.5]
-    return [wires.taps(delay, 1e9 / clock_hz) for delay in delays]
 
 
 class Injector:
@@ -29,12 +19,11 @@ class Injector:
     It starts with no faults, and powers the chips up. With `random` they power up holding random data.
     """
 
-    def __init__(self, panel: Panel, engine: Engine, taps: list[list[int]], random: Random | None) -> None:
-        self._panel, self._engine, self._taps, self._random = panel, engine, taps, random
-        self._faults: set[Injection] = set()
+    def __init__(self, panel: Panel, engine: Engine, random: Random | None) -> None:
+        self._panel, self._engine, self._random = panel, engine, random
+        self.faults: set[Injection] = set()
         self._conditions = [{"temperature": ROOM_C} for _ in range(panel.chips)]
-        for chain in range(panel.count):
-            self.stick_return(chain, None)
+        self._stuck: dict[int, int | None] = {}
         self.power_cycle()
 
     def power_cycle(self) -> None:
@@ -50,21 +39,24 @@ class Injector:
         self._strobe("heat")
 
     def stick_return(self, chain: int, level: int | None) -> None:
-        fields = {"taps": self._taps[chain], "stuck": level is not None, "stuck_at": level or 0}
-        write_register(self._engine, 0, registers.FIRST_WIRE + chain, registers.WIRE_LAYOUT, fields)
+        if not 0 <= chain < self._panel.count:
+            raise InputError(f"there is no chain {chain}; use 0 to {self._panel.count - 1}")
+        self._stuck[chain] = level
+        low, high = (sum(1 << n for n, held in self._stuck.items() if held == at) for at in (0, 1))
+        write_register(self._engine, 0, registers.STUCK, registers.STUCK_LAYOUT, {"low": low, "high": high})
 
     def inject(self, spec: str) -> None:
-        self._faults.add(fault := Injection.parse(spec, self._panel))
+        self.faults.add(fault := Injection.parse(spec, self._panel))
         self._apply(fault)
 
     def clear(self, spec: str) -> None:
-        self._faults.discard(fault := Injection.parse(spec, self._panel))
+        self.faults.discard(fault := Injection.parse(spec, self._panel))
         self._apply(fault)
 
     def faulty_outputs(self) -> np.ndarray:
         """A mask of the outputs whose LED is faulty, or whose chip comes after a noisy wire."""
         outputs = np.zeros((self._panel.scan_rows, self._panel.count, self._panel.length, 16), bool)
-        for fault in self._faults:
+        for fault in self.faults:
             outputs[fault.row, fault.chain, fault.chip, fault.output] |= fault.kind in LED_KINDS
             outputs[:, fault.chain, fault.chip + 1 :] |= fault.kind == "noisy"
         return outputs.ravel()
@@ -72,7 +64,7 @@ class Injector:
     def _apply(self, changed: Injection) -> None:
         chain, chip, row = changed.chain, changed.chip, changed.row
         index = chain * self._panel.length + chip
-        here = [fault for fault in self._faults if (fault.chain, fault.chip, fault.row) == (chain, chip, row)]
+        here = [fault for fault in self.faults if (fault.chain, fault.chip, fault.row) == (chain, chip, row)]
         if changed.kind in LED_KINDS:
             masks = {kind: sum(1 << f.output for f in here if f.kind == kind) for kind in LED_KINDS}
             write_register(self._engine, index + 1, row, registers.LEDS_LAYOUT, masks)
@@ -80,7 +72,7 @@ class Injector:
             heats = (self._panel.model.heat_c[f.kind] + 10 for f in here if f.kind in HEAT_KINDS)
             self.set_temperature(chain, chip, max(heats, default=ROOM_C))
         else:
-            self._set_conditions(index, **{changed.kind: changed in self._faults})
+            self._set_conditions(index, **{changed.kind: changed in self.faults})
 
     def _set_conditions(self, index: int, **fields: int) -> None:
         conditions = self._conditions[index]

@@ -13,7 +13,11 @@ _LONGEST_STEP = 1 << 15  # cycles
 class Clock(Protocol):
     """The simulated time that a port advances."""
 
-    cycles: int
+    cycle: int
+    """The time of a cycle, in the batches' unit."""
+
+    @property
+    def cycles(self) -> int: ...
 
     def run_cycles(self, cycles: int) -> None: ...
 
@@ -99,7 +103,7 @@ class SimulatedPort:
 
     def receive(self, chunk: Batch) -> None:
         """Take the cycles at which the controller's TX changed, and sample each bit in its middle."""
-        self._edges += chunk.wire("tx").times.tolist()
+        self._edges += (chunk.wire("tx").times // self._clock.cycle).tolist()
         if not self._edges:
             return
         # Sample a byte from every fall. Only the loop can tell which of them are start bits.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ..circuit.spi import CIPO, COPI, CS_N, DRIVEN, LATENCY, SCK, SPI, WIRES
+from ..circuit.spi import COPI, CS_N, DRIVEN, LATENCY, SCK
 from .batch import Batch, level_at
-from .serial import Clock
+from .running import RunningCircuit
 
 _SELECTED = CS_N  # the stimulus has it inverted
 
@@ -20,14 +20,14 @@ class SimulatedSpi:
     between two selects. Times are kept in halves of the design's cycles.
     """
 
-    def __init__(self, clock: Clock, clock_hz: float, hz: float) -> None:
+    def __init__(self, clock: RunningCircuit, clock_hz: float, hz: float) -> None:
         self._clock, self._clock_hz = clock, clock_hz
         self.hz, self.phase = hz, 0.0
         self._times, self._levels = np.zeros(1, np.int64), np.zeros(1, np.uint64)
         self._free_at = self._spoke_at = 0
         self._samples = np.zeros(0, np.int64)  # when CIPO is still to be sampled
         self._sampled: list[int] = []
-        self._logged = 0
+        self._cipo = clock.levels["design.cipo"]
 
     def monotonic(self) -> float:
         """Simulated seconds."""
@@ -108,11 +108,10 @@ class SimulatedSpi:
 
     def receive(self, chunk: Batch) -> None:
         """Sample CIPO as it was just before each rise of SCK."""
-        words = chunk.wire(SPI)
-        due, self._samples = np.split(self._samples, [np.searchsorted(self._samples, 2 * chunk.end)])
-        levels = level_at(words, self._logged, due // 2).astype(np.int64) >> due % 2 * len(WIRES)
-        self._sampled += (levels & CIPO > 0).tolist()
-        self._logged = int(words.values[-1]) if len(words.values) else self._logged
+        due, self._samples = np.split(self._samples, [np.searchsorted(self._samples, 2 * self._clock.cycles)])
+        times = np.append(due * (self._clock.cycle // 2), chunk.end)
+        *sampled, self._cipo = level_at(chunk.wire("design.cipo"), self._cipo, times).tolist()
+        self._sampled += sampled
 
 
 def _bits(data: bytes) -> np.ndarray:

@@ -5,7 +5,7 @@ import pytest
 from dmchain.sim import Panel
 from dmchain.sim.circuit.design import DirectPins
 from dmchain.sim.controls import Controls
-from dmchain.sim.engines import choose_engine, compiler
+from dmchain.sim.engines import choose_engine, compiler, start_engine
 from dmchain.sim.instruments.instruments import Instruments
 from dmchain.sim.running.running import RunningCircuit, steady
 
@@ -19,7 +19,7 @@ class Hand(Controls):
             pins.pop("gck", None)  # it is strapped high, as SOMODE
         direct, self._held = DirectPins(pins), dict.fromkeys(pins, 0)
         key = "hand", panel.chip, panel.count, panel.scan_rows, panel.dao_edge
-        circuit = RunningCircuit(panel, CLOCK_HZ, direct.design, engine=engine, key=key, **options)
+        circuit = RunningCircuit(panel, start_engine(engine, panel, direct.design, key), CLOCK_HZ, **options)
         circuit.stimulus = lambda cycles: steady(direct.pack(self._held), cycles)
         super().__init__(circuit, Instruments(circuit, trace=trace, trace_chips=trace_chips, record=record))
         self.move(**{name: panel.idle(name) for name in pins})

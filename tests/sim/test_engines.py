@@ -198,7 +198,7 @@ def test_a_cut_library_is_compiled_again_once_the_cache_has_room(
         return hand("DM13A", 2, engine="verilator")
 
     start()
-    ((library, _),) = engines._libraries.values()
+    ((library, *_),) = engines._libraries.values()
     (cache := tmp_path / "verilator").mkdir()
     shutil.copytree(library.parent, cache / library.parent.name)
     for entry in library.parent.parent.glob("*/*.o"):  # the parts that all circuits share

@@ -33,7 +33,7 @@ def test_what_is_found_does_not_depend_on_the_batches(hand, cut_everywhere):
         if cut_everywhere:
             bench.circuit.flush()
     assert [violation.rule for violation in bench.violations] == ["unknown-command"]
-    assert period.shortest == 4
+    assert period.shortest == 4 * bench.circuit.cycle
     assert bench.pin_changes()["clk"].values.tolist() == [1, 0, 1, 0]
     assert bench.exposure().lit_s.sum() == pytest.approx(160e-9)
 

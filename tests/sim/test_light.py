@@ -5,7 +5,6 @@ import pytest
 
 from dmchain.chips import CHIPS
 from dmchain.display import Display, Timing
-from dmchain.errors import InputError
 from dmchain.host.link.client import Client
 from dmchain.sim import Simulation
 from dmchain.sim.instruments.photometer import Photometer
@@ -112,9 +111,8 @@ def test_each_chip_is_read_over_its_own_period():
     assert 14.4e6 / 4096 < shown(display, levels, oscillator_hz=None, seed=1).flicker_hz < 18e6 / 4096
 
 
-def test_only_the_internal_oscillator_needs_a_fast_system_clock():
+@pytest.mark.parametrize("pwm_clock", ["internal", "external"])
+def test_a_system_clock_may_be_slower_than_the_oscillator(pwm_clock):
     keys = {"chip": "DM631", "length": 1, "width": 4, "height": 4, "colors": "W", "baud": 1_000_000}
-    display = Display(**keys, pwm_clock="external")
+    display = Display(**keys, pwm_clock=pwm_clock)
     shown(display, np.arange(16) * 273, timing=Timing(display, 12e6))
-    with pytest.raises(InputError, match="too slow to simulate the chips' oscillator"):
-        Simulation(display := Display(**keys), Timing(display, 12e6))

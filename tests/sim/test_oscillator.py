@@ -42,7 +42,7 @@ def test_a_bench_runs_at_the_chips_typical_frequency(plug_in, model, mhz):
 
 def test_a_simulation_spreads_the_chips_over_their_own_range(plug_in):
     with Simulation(plug_in(), engine="amaranth", oscillator_hz=None) as sim:
-        first, *others = sim.clock_hz / sim.circuit.oscillators.periods / 1e6
+        first, *others = 1e3 / sim.circuit.count_ns
     assert first == pytest.approx(4, rel=1e-5)
     assert all(3 < mhz < 6 and mhz != first for mhz in others)
 

@@ -64,5 +64,5 @@ def test_every_value_and_print_is_as_in_amaranths_own_simulator(capsys):
 def test_the_collector_runs_again_after_a_design_that_fails(monkeypatch):
     monkeypatch.setattr(engines, "Breadboard", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        engines.start_engine("amaranth", Panel("DM13A", 1), 1e6, None)
+        engines.start_engine("amaranth", Panel("DM13A", 1), None)
     assert gc.isenabled()

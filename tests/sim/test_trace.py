@@ -133,7 +133,7 @@ def trace_a_counter(vcd):
 
 def test_your_own_signals_are_traced_and_do_not_mislead_replay(vcd):
     panel = trace_a_counter(vcd)
-    assert values(read(vcd)["signals.count"]) == [n % 128 for n in range(1, 302)]
+    assert values(read(vcd)["signals.count"]) == [n % 128 for n in range(302)]
     assert "signals.count[6:0]" in vcd.with_suffix(".gtkw").read_text()
     with open_capture(vcd, panel) as capture, closing(Replay(panel, capture, "amaranth")) as replay:
         list(replay.play())
