@@ -24,7 +24,10 @@ from ...toolchain import run
 # the edge that needs it. So every process is turned into multiplexers.
 _YOSYS_SCRIPT = "read_rtlil design.il; proc -norom; memory_collect; write_verilog -noattr design.v"
 _VERILATOR_FLAGS = "--cc --no-timing --no-assert -Wno-fatal -Wno-lint -Wno-style --x-assign 0 --Mdir ."
-_CXX_FLAGS = "-std=c++17 -w -fPIC -fvisibility=hidden -fno-stack-protector -pthread -DVL_NO_LEGACY"
+_CXX_FLAGS = (
+    "-std=c++17 -w -fPIC -fvisibility=hidden -fno-stack-protector -finline-small-functions -pthread"
+    " -DVL_NO_LEGACY"
+)
 _UNIT = """#include "verilated.h"
 // What runs only once is not worth optimising.
 #undef VL_ATTR_COLD
