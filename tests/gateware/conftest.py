@@ -56,3 +56,6 @@ def bench(every_case):
 
         yield start
         assert [str(violation) for sim in started for violation in sim.violations[:3]] == []
+        # Some tests inject a fault where the picture is dark, on purpose.
+        warnings = [str(warning) for sim in started for warning in sim.warnings]
+        assert [words for words in warnings if "no test could find" not in words][:3] == []
