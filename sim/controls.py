@@ -21,8 +21,16 @@ from .running.running import RunningCircuit
 class Monitor:
     """The chips of a running circuit: their faults, their state and what they received. A context manager."""
 
-    circuit: RunningCircuit
-    instruments: Instruments
+    def __init__(self, circuit: RunningCircuit, instruments: Instruments) -> None:
+        self._circuit, self._instruments = circuit, instruments
+
+    @property
+    def circuit(self) -> RunningCircuit:
+        return self._circuit
+
+    @property
+    def instruments(self) -> Instruments:
+        return self._instruments
 
     def __enter__(self) -> Self:
         return self
@@ -158,7 +166,7 @@ class Controls(Monitor):
     """A `Monitor` that also runs the design's clock."""
 
     def __init__(self, circuit: RunningCircuit, instruments: Instruments) -> None:
-        self.circuit, self.instruments = circuit, instruments
+        super().__init__(circuit, instruments)
         circuit.run_cycles(1)
 
     @property

@@ -122,19 +122,23 @@ class _Guest(Monitor):
         self._kernel, self._engine = kernel, AmaranthEngine(circuit, kernel, plain=plain_requested())
         self._changes = Signal(32)
         running, self._watching = split_options(options)
-        self._circuit = RunningCircuit(panel, self._engine, 1e12 / 2, **running)  # so its unit is 1 ps
-        self._instruments = Instruments(self._circuit, **self._watching | {"trace": None})
+        running_circuit = RunningCircuit(panel, self._engine, 1e12 / 2, **running)  # so its unit is 1 ps
+        super().__init__(running_circuit, Instruments(running_circuit))
 
     @property
     def circuit(self) -> RunningCircuit:
-        # Once a run has ended, the simulator's time is already that of its next event.
-        self._engine.follow(max(self._engine.now, min(self._kernel.now_ps, self._engine.next_event - 1)))
-        self._circuit.settle()
+        self._catch_up()
         return self._circuit
 
     @property
     def instruments(self) -> Instruments:
-        return self.circuit and self._instruments
+        self._catch_up()
+        return self._instruments
+
+    def _catch_up(self) -> None:
+        # Once a run has ended, the simulator's time is already that of its next event.
+        self._engine.follow(max(self._engine.now, min(self._kernel.now_ps, self._engine.next_event - 1)))
+        self._circuit.settle()
 
     def join(self, sim: Any) -> None:
         """Add the coroutines that keep up with `sim`."""

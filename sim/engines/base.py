@@ -1,6 +1,6 @@
 """The interface of a simulation engine. Its times are whole numbers, in a unit that the caller chooses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -38,8 +38,8 @@ class Engine(Protocol):
     name: str
     plain: bool
     """Whether it runs on its plain path."""
-    widths: Mapping[str, int]
-    counted: Sequence[str]
+    widths: dict[str, int]
+    counted: list[str]
     """These two are the breadboard's."""
     now: int
 

@@ -39,8 +39,8 @@ class Library(NamedTuple):
     """A compiled breadboard with its chips."""
 
     path: Path
-    widths: Mapping[str, int]
-    counted: Sequence[str]
+    widths: dict[str, int]
+    counted: list[str]
     ports: Sequence[Signal]
     inputs: set[int]
     """The numbers of the `ports` that the design does not drive."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from inspect import signature
 from math import inf
 from typing import Any
 
@@ -21,7 +22,7 @@ from .warnings import BenchWarning, Linter
 
 def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """A bench's options: those for its `RunningCircuit`, and those for its `Instruments`."""
-    own = {name: options[name] for name in options.keys() & Instruments.__init__.__kwdefaults__}
+    own = {name: options[name] for name in options.keys() & signature(Instruments).parameters.keys()}
     return {name: value for name, value in options.items() if name not in own}, own
 
 

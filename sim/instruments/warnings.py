@@ -110,7 +110,9 @@ class Linter:
         times = np.array([each.decoded.released_ns for each, _ in tests if each.decoded]) - 0.0005
         enables = level_at(batch.wires_ns.get("en_n", NO_EDGES), self._en_n, times).tolist()
         outputs = sample(batch.states, self._states, times, batch.unit_ns) & 0xFFFF
-        for (received, en_n), enable, lit in zip(tests, enables, outputs.any(axis=1).tolist(), strict=True):
+        for (received, en_n), enable, lit in zip(
+            tests, enables, np.count_nonzero(outputs, axis=1) > 0, strict=True
+        ):
             self._check_test(received, en_n, enable, lit)
 
         chips, (_, states) = batch.states
