@@ -1,7 +1,7 @@
 """The chips' models as a component, for a testbench in Amaranth's own `Simulator`."""
 
 import io
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -18,6 +18,7 @@ from .controls import Monitor
 from .engines.amaranth import AmaranthEngine
 from .engines.base import NEVER
 from .engines.kernel import Job, TestbenchKernel
+from .engines.kernel import Monitor as KernelMonitor
 from .engines.plain import plain_requested
 from .engines.timers import DelayLine, Oscillator
 from .instruments.instruments import Instruments, split_options
@@ -101,6 +102,19 @@ class _GuestKernel(TestbenchKernel):
 
     def __init__(self, clock: Callable[[Any], int]) -> None:
         self._clock, self._waiting = clock, list[Job]()
+        self.changes = Signal(32)
+        """Counts the changes of the monitored signals. A testbench cannot wait for several signals."""
+
+    def monitor(self, signals: Sequence[Signal]) -> KernelMonitor:
+        self._signals, self._values = signals, ()
+        return lambda: enumerate(self._values)
+
+    async def note_changes(self, context: Any) -> None:
+        """A process that keeps the values for `monitor`."""
+        count = 0
+        async for values in context.changed(*self._signals):
+            self._values = values
+            context.set(self.changes, count := count + 1)
 
     def begin(self, context: Any) -> None:
         self._context = context
@@ -120,7 +134,6 @@ class _Guest(Monitor):
 
     def __init__(self, panel: Panel, circuit: Circuit, kernel: _GuestKernel, options: dict[str, Any]) -> None:
         self._kernel, self._engine = kernel, AmaranthEngine(circuit, kernel, plain=plain_requested())
-        self._changes = Signal(32)
         running, self._watching = split_options(options)
         running_circuit = RunningCircuit(panel, self._engine, 1e12 / 2, **running)  # so its unit is 1 ps
         super().__init__(running_circuit, Instruments(running_circuit))
@@ -142,7 +155,7 @@ class _Guest(Monitor):
 
     def join(self, sim: Any) -> None:
         """Add the coroutines that keep up with `sim`."""
-        sim.add_process(self._count_changes)
+        sim.add_process(self._kernel.note_changes)
         sim.add_testbench(self._watch, background=True)
         for timer, signal in self._engine.timers.items():
             sim.add_testbench(self._alarm(timer, signal), background=True)
@@ -152,18 +165,12 @@ class _Guest(Monitor):
         if self._engine.logged > _CHUNK:
             self._circuit.settle()
 
-    async def _count_changes(self, context: Any) -> None:
-        # A testbench cannot wait for several signals: the second to change would break its trigger.
-        count = 0
-        async for _ in context.changed(*self._engine.signals):
-            context.set(self._changes, count := count + 1)
-
     async def _watch(self, context: Any) -> None:
         self._kernel.begin(context)
         self._circuit.instruments.clear()  # they stood in until the pins had their first levels
         self._instruments = Instruments(self.circuit, **self._watching)
         while True:
-            await context.changed(self._changes)
+            await context.changed(self._kernel.changes)
             self._follow()
 
     def _alarm(self, timer: DelayLine | Oscillator, signal: Signal) -> Callable[[Any], Awaitable[None]]:

@@ -23,7 +23,7 @@ from ...toolchain import run
 # Verilator runs an "always @*" block whenever its inputs may have changed, but puts off an expression until
 # the edge that needs it. So every process is turned into multiplexers.
 _YOSYS_SCRIPT = "read_rtlil design.il; proc -norom; memory_collect; write_verilog -noattr design.v"
-_VERILATOR_FLAGS = "--cc --no-timing --no-assert -Wno-fatal -Wno-lint -Wno-style --x-assign 0 --Mdir ."
+_VERILATOR_FLAGS = "--cc --no-timing --assert -Wno-fatal -Wno-lint -Wno-style --x-assign 0 --Mdir ."
 _CXX_FLAGS = (
     "-std=c++17 -w -fPIC -fvisibility=hidden -fno-stack-protector -finline-small-functions -pthread"
     " -DVL_NO_LEGACY"
@@ -56,6 +56,8 @@ class Unit(NamedTuple):
     sources: Mapping[str, str]
     """The Verilog of its instances, by file name."""
     code: str
+    flags: str = ""
+    """Further options for Verilator."""
 
 
 class _Verilator(NamedTuple):
@@ -85,14 +87,14 @@ def compile_library(board: Unit, socket: Unit) -> Path:
     """The shared library that holds both units. Each is compiled once, and then found in the cache."""
 
     def build_socket(folder: Path) -> None:
-        _verilate(*socket, folder)
+        _verilate(socket, folder)
         _cxx(["-O2", "-c", "all.cpp"], folder, _cached("runtime", _build_runtime))
 
     def build(folder: Path) -> None:
         with ThreadPoolExecutor() as pool:
             runtime = pool.submit(_cached, "runtime", _build_runtime)
             chip = pool.submit(_cached, repr(socket), build_socket)
-            _verilate(*board, folder)
+            _verilate(board, folder)
             _cxx(["-O1", "-c", "all.cpp"], folder, runtime.result())
         objects = "all.o", chip.result() / "all.o", runtime.result() / "runtime.o"
         _cxx(["-shared", *objects, "-o", "circuit.so"], folder)
@@ -103,8 +105,9 @@ def compile_library(board: Unit, socket: Unit) -> Path:
     return _cached(repr((board, socket)), build) / "circuit.so"
 
 
-def _verilate(name: str, design: str, sources: Mapping[str, str], code: str, folder: Path) -> None:
+def _verilate(unit: Unit, folder: Path) -> None:
     """Leave the model's C++ in `folder`, as the one translation unit all.cpp."""
+    name, design, sources, code, options = unit
     design = "\n".join(_join_slices(_nest_cases(design.split("\n"))))
     for file, text in {"design.il": design, **sources}.items():
         (folder / file).write_text(text, encoding="utf-8")
@@ -112,7 +115,8 @@ def _verilate(name: str, design: str, sources: Mapping[str, str], code: str, fol
     verilog = folder / "design.v"
     verilog.write_text(_EQUAL_WORDS.sub(_FILL, verilog.read_text(encoding="utf-8")), encoding="utf-8")
     # Amaranth gives every register a first value. In other Verilog, those without one start at random.
-    flags = [*_VERILATOR_FLAGS.split(), "--x-initial", "unique" if sources else "fast", "--top-module", name]
+    initial = "unique" if sources else "fast"
+    flags = f"{_VERILATOR_FLAGS} {options} --x-initial {initial} --top-module {name}".split()
     command = [_verilator().program, *flags, "--prefix", f"V{name}", verilog.name, *sources]
     _call(command, folder, **_verilator().environment)
     includes = [f'#include "{path.name}"' for path in sorted(folder.glob("*.cpp"))]

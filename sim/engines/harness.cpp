@@ -59,6 +59,8 @@ struct Oscillator {
 struct Context : VerilatedContext {
     Context() {
         threads(1);
+        fatalOnError(false);
+        errorLimit(INT32_MAX);
         randReset(2);
         randSeed(1);
     }
@@ -192,6 +194,7 @@ void engine_probe(Engine* engine, int64_t chip) {
 
 // Returns the number of changes. `engine_take_log` must then be called, with room for them.
 int64_t engine_run(Engine* engine, const uint64_t* stimulus, const int64_t* durations, int64_t steps) {
+    Verilated::threadContextp(&engine->context);  // where a failed assertion is counted
     for (int64_t step = 0; step < steps; step++) {
         *engine->board.stimulus = stimulus[step];
         engine->run_until(engine->now + durations[step]);
@@ -199,6 +202,8 @@ int64_t engine_run(Engine* engine, const uint64_t* stimulus, const int64_t* dura
     engine->settle();
     return engine->log.size();
 }
+
+int64_t engine_errors(Engine* engine) { return engine->context.errorCount(); }
 
 void engine_take_log(Engine* engine, Change* log) {
     std::copy(engine->log.begin(), engine->log.end(), log);

@@ -27,7 +27,7 @@ from .plain import note_fallback
 
 # The functions of harness.cpp, each with the number of its arguments. All of those have 64 bits.
 _FUNCTIONS = {"open": 2, "port": 2, "add_clock": 3, "add_delay": 5, "add_oscillator": 2, "start": 1}
-_FUNCTIONS |= {"probe": 2, "run": 4, "take_log": 2, "write": 3, "latch": 2, "close": 1}
+_FUNCTIONS |= {"probe": 2, "run": 4, "take_log": 2, "write": 3, "latch": 2, "errors": 1, "close": 1}
 
 _SOCKET_ROWS = 1, 8, 32  # rows to spare do no harm, and save compiles
 
@@ -99,9 +99,9 @@ def _compile_library(board: Breadboard, design: str, *, plain: bool) -> Path:
     code = _defining(PLAIN=int(plain), **lists) + _source("board.cpp")
     rows = next(rows for rows in _SOCKET_ROWS if rows >= board.panel.scan_rows)
     socket_design, harness = _socket_sources(board.panel.model, rows, plain)
-    return compile_library(
-        Unit("board", design, dict(board.design.sources), code), Unit("socket", socket_design, {}, harness)
-    )
+    # The fast path evaluates a chip in one round, which is too few for logic that Verilator cannot order.
+    socket = Unit("socket", socket_design, {}, harness, "" if plain else "-Werror-UNOPTFLAT")
+    return compile_library(Unit("board", design, dict(board.design.sources), code), socket)
 
 
 @cache
@@ -181,6 +181,8 @@ class VerilatorEngine:
         count = self._c.engine_run(self._engine, stimulus.ctypes.data, durations.ctypes.data, len(durations))
         self._c.engine_take_log(self._engine, (log := np.empty(count, LOG)).ctypes.data)
         self.now += int(durations.sum())
+        if self._c.engine_errors(self._engine):
+            raise AssertionError("an Assert of the design failed; Verilator has printed its message")
         return log
 
     def write(self, address: int, value: int) -> None:

@@ -1,7 +1,7 @@
 """The bench sees each edge that a chip sees, at its own time, in each of the simulators."""
 
 import pytest
-from amaranth import Cat, ClockDomain, ClockSignal, Module, Signal, signed
+from amaranth import Assert, Cat, ClockDomain, ClockSignal, Module, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.sim import Simulator
 
@@ -114,6 +114,15 @@ def test_set_and_get_reach_the_ports_and_the_listed_signals(engine):
                 bench.get(design._hidden)
             with pytest.raises(InputError, match="the design drives 'total'"):
                 bench.set(design.total, 0)
+
+
+def test_a_failed_assertion_of_the_design_fails_the_run(engine):
+    design, pins = forwarding()
+    design.d.sync += Assert(~pins["lat"], "latched")
+    with Bench(design, Panel("DM137"), clock_hz=1e6, pins=pins, engine=engine) as bench:
+        bench.run_cycles(15)
+        with pytest.raises(AssertionError, match="Assert"):
+            bench.run_cycles(15)
 
 
 async def send(ctx, model, word, bits, setup_s=20e-9):
