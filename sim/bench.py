@@ -78,6 +78,7 @@ class Bench(Controls):
         started = start_engine(choose_engine(engine, panel.chips), panel, lambda *_: under_test)
         circuit = RunningCircuit(panel, started, clock_hz, [clock for _, clock in clocked], **running)
         super().__init__(circuit, Instruments(circuit, **watching))
+        self.run_cycles(1)
 
     def set(self, signal: Any, value: Any) -> None:
         """Set an input of the design. On Verilator it must be a port, or one of `signals`."""

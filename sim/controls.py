@@ -165,10 +165,6 @@ class Monitor:
 class Controls(Monitor):
     """A `Monitor` that also runs the design's clock."""
 
-    def __init__(self, circuit: RunningCircuit, instruments: Instruments) -> None:
-        super().__init__(circuit, instruments)
-        circuit.run_cycles(1)
-
     @property
     def engine(self) -> str:
         """The name of the engine that is running."""

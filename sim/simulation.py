@@ -128,6 +128,7 @@ class Simulation(Controls):
         )
         if flash and engine != "amaranth":
             fill_flash(circuit.engine.write, flash)
+        circuit.run_cycles(1)  # the pads have their levels from the first edge on
         row_limit_ns = 1e9 / timing.refresh_hz / display.scan_rows
         rows = {"row_limit_ns": row_limit_ns, "row_on_ns": row_on_ns, "row_off_ns": row_off_ns}
         super().__init__(

@@ -15,6 +15,8 @@ from .rules import KEPT
 
 RULES = "short-frame", "short-settings", "dark-test", "lit-test", "not-set-up"
 
+_INSTANT_NS = 0.0005
+
 
 @dataclass(frozen=True)
 class BenchWarning:
@@ -42,7 +44,9 @@ class Linter:
         self._states, self._en_n = circuit.chips.states.copy(), circuit.levels.get("en_n", 0)
         self._first: dict[str, float] = {}  # when each command first came
         self._frame_bits, self._now_ns = circuit.panel.length * 16 * self._model.bits, 0.0
-        self._holds_frame = self._smart = self._tested_light = False
+        self._latch_ns: float | None = None  # of the last command, if that latched a frame
+        self._smart_ns = inf  # when a smart test began that has had no light yet
+        self._walked = self._tested_light = False
         self._dark_test: BenchWarning | None = None
         self._missed: dict[Injection, float | None] = {}  # each fault's last test; None once one could see it
         self.waived = False
@@ -75,6 +79,7 @@ class Linter:
                 self._first.setdefault("frame", event.time_ns)
             self._check_length(received)
         self._check_tests(batch)
+        self._check_faults(batch)
         self._check_set_up(batch)
         self._kept += self.last
         chips, (_, states) = batch.states
@@ -83,63 +88,74 @@ class Linter:
 
     def _check_length(self, received: Received) -> None:
         event, model = received.event, self._model
-        short = event.takes is not None and event.bits < event.takes
-        # An on/off chip's register keeps its frame, so that can be latched again.
-        again = event.frame and self._holds_frame and model.bits == 1 and event.bits <= model.walks
-        if short and not again:
-            rule, what = ("short-frame", "frame") if event.frame else ("short-settings", "settings")
-            counts = (
-                f"{count_bits(event.bits)} of {what} came before the latch, and the chain takes {event.takes}"
-            )
-            self._warn(rule, event.time_ns, counts)
+        if received.command.clears and not event.bits:  # what was latched just before is never shown
+            for kept in self._kept, self.last:
+                kept[:] = [
+                    each for each in kept if (each.rule, each.time_ns) != ("short-frame", self._latch_ns)
+                ]
+        # A second latch, with no clock before it, is how most chips are tested.
+        if event.frame and self._latch_ns is not None and event.bits <= model.walks:
+            self._walked |= event.bits == 1
+        elif event.takes is not None and event.bits < event.takes:
+            what = "frame" if event.frame else "settings"
+            counts = f"the latch came after {count_bits(event.bits)}, and the chain takes {event.takes}"
+            self._warn(f"short-{what}", event.time_ns, counts)
         if received.decoded:
-            self._holds_frame = bool(event.frame)
+            self._latch_ns = event.time_ns if event.frame else None
 
     def _check_tests(self, batch: Batch) -> None:
-        """Look at the outputs just before the LAT edge that ends each test."""
-        faults = [fault for fault in self._circuit.injector.faults if fault.kind in ("open", "short")]
-        faults = [fault for fault in faults if self._missed.get(fault, 0) is not None]
-        tests: list[tuple[Received, int | None]] = []
+        """Check the tests that need EN at one level, as LAT ends them."""
         for received in self._log.last:
-            en_n = 0 if self._smart else received.command.en_n
-            self._smart = received.decoded is None
-            if received.command.tests and (faults or en_n is not None):
-                tests.append((received, en_n))
-        if not tests and not faults:
-            return
-        times = np.array([each.decoded.released_ns for each, _ in tests if each.decoded]) - 0.0005
-        enables = level_at(batch.wires_ns.get("en_n", NO_EDGES), self._en_n, times).tolist()
-        outputs = sample(batch.states, self._states, times, batch.unit_ns) & 0xFFFF
-        for (received, en_n), enable, lit in zip(
-            tests, enables, np.count_nonzero(outputs, axis=1) > 0, strict=True
-        ):
-            self._check_test(received, en_n, enable, lit)
+            event, decoded, needs = received.event, received.decoded, received.command.en_n
+            if not decoded:  # an edge of the mode pin has begun a smart test, which the next latch ends
+                self._smart_ns = min(self._smart_ns, event.time_ns)
+            elif self._smart_ns < inf:
+                if self._enabled(batch, self._smart_ns, event.end_ns) is None:
+                    self._warn(
+                        "dark-test",
+                        self._smart_ns,
+                        "EN is high throughout the smart test, so it finds nothing",
+                    )
+                self._smart_ns = inf
+            if decoded and needs is not None and not self.waived:
+                before = np.array([decoded.released_ns - _INSTANT_NS])
+                if level_at(batch.wires_ns.get("en_n", NO_EDGES), self._en_n, before)[0] != needs:
+                    rule, level = ("lit-test", "low") if needs else ("dark-test", "high")
+                    self._warn(
+                        rule, event.time_ns, f"EN is {level} at the {event.command}, so it finds nothing"
+                    )
+                elif not needs and not self._tested_light:
+                    self._tested_light = bool(self._outputs(batch, before).any())
+                    detail = (
+                        f"every output is dark at the {event.command}, which tests only those that are on"
+                    )
+                    self._dark_test = self._dark_test or BenchWarning("dark-test", event.time_ns, detail)
+        if self._enabled(batch, self._smart_ns, inf) is not None:
+            self._smart_ns = inf
 
-        chips, (_, states) = batch.states
-        lights_all = any(received.command.starts_test for received, _ in tests)
+    def _check_faults(self, batch: Batch) -> None:
+        """Note each injected fault whose output has been dark at every test."""
+        faults = [fault for fault in self._circuit.injector.faults if fault.kind in ("open", "short")]
+        if not (faults := [fault for fault in faults if self._missed.get(fault, 0) is not None]):
+            return
+        tests = [each for each in self._log.last if each.command.tests]
+        moments = [
+            ns for each in tests if each.decoded for ns in (each.decoded.start_ns, each.decoded.released_ns)
+        ]
+        outputs, (chips, (_, states)) = self._outputs(batch, np.array(moments) - _INSTANT_NS), batch.states
         for fault in faults:
             chip = fault.chain * self._circuit.panel.length + fault.chip
-            # A chip that reports on ALARM tests an output whenever that is on.
-            results = state_field(states[chips == chip], "out" if self._model.walks else "result")
-            seen = lights_all or (np.append(outputs[:, chip], results) >> fault.output & 1).any()
-            if seen or tests:
-                self._missed[fault] = None if seen else tests[-1][0].event.time_ns
+            # A walk reads ALARM, which tests an output whenever that is on.
+            results = state_field(states[chips == chip], "out" if self._walked else "result")
+            lit = (np.append(outputs[:, chip], results) >> fault.output & 1).any()
+            if lit or any(each.command.starts_test for each in tests):
+                self._missed[fault] = None
+            elif tests:
+                self._missed[fault] = tests[-1].event.time_ns
 
-    def _check_test(self, received: Received, needs_en_n: int | None, en_n: int, lit: bool) -> None:
-        time_ns, name = (
-            received.event.time_ns,
-            "smart test" if received.event.frame else received.event.command,
-        )
-        if needs_en_n == 0 and en_n:
-            self._warn(
-                "dark-test", time_ns, f"EN is high at the {name}, so the outputs are dark and none is tested"
-            )
-        elif needs_en_n == 1 and not en_n:
-            self._warn("lit-test", time_ns, f"EN is low at the {name}, which tests nothing unless EN is high")
-        elif needs_en_n == 0 and not self.waived:
-            self._tested_light |= lit
-            detail = f"every output is dark at the {name}, which tests only those that are on"
-            self._dark_test = self._dark_test or BenchWarning("dark-test", time_ns, detail)
+    def _outputs(self, batch: Batch, times_ns: np.ndarray) -> np.ndarray:
+        """The outputs that are on, by time and chip."""
+        return state_field(sample(batch.states, self._states, times_ns, batch.unit_ns), "out")
 
     def _check_set_up(self, batch: Batch) -> None:
         model, first, random = self._model, self._first, self._circuit.seed is not None
@@ -152,15 +168,20 @@ class Linter:
         if random and model.gbc_bits and model.bits > 1:
             for received in self._log.last:
                 event = received.event
-                if event.frame and event.time_ns < first.get("settings", inf) and received.levels.any():
+                whole = event.frame and event.bits >= self._frame_bits
+                if whole and event.time_ns < first.get("settings", inf) and received.levels.any():
                     detail = "a frame is lit before GBC is written, and GBC may power up at any code"
                     self._warn("not-set-up", event.time_ns, detail)
 
     def _check_dark(self, batch: Batch, start_ns: float, end_ns: float, detail: str) -> None:
-        """Warn if EN is low at any time between these two."""
+        if (time_ns := self._enabled(batch, start_ns, end_ns)) is not None:
+            self._warn("not-set-up", time_ns, detail)
+
+    def _enabled(self, batch: Batch, start_ns: float, end_ns: float) -> float | None:
+        """The batch's first time between these two at which EN is low."""
         start_ns, end_ns = max(start_ns, self._now_ns), min(end_ns, batch.end * batch.unit_ns)
-        if start_ns < end_ns:
-            en_n = batch.wires_ns.get("en_n", NO_EDGES)
-            moments = np.append(start_ns, en_n.times[(start_ns < en_n.times) & (en_n.times < end_ns)])
-            for time_ns in moments[level_at(en_n, self._en_n, moments) == 0][:1].tolist():
-                self._warn("not-set-up", time_ns, detail)
+        if start_ns >= end_ns:
+            return None
+        en_n = batch.wires_ns.get("en_n", NO_EDGES)
+        moments = np.append(start_ns, en_n.times[slice(*np.searchsorted(en_n.times, [start_ns, end_ns]))])
+        return next(iter(moments[level_at(en_n, self._en_n, moments) == 0].tolist()), None)

@@ -84,7 +84,7 @@ class ChipModel(wiring.Component):
     restarting_pins: ClassVar[tuple[str, ...]] = ()
     """A change of one of these restarts `response_ns`, as a latch or a change of row does."""
     walks: ClassVar[bool] = False
-    """Whether its datasheet finds a fault by walking a bit, so that a latch after one clock is no mistake."""
+    """Whether ALARM locates a fault as a bit is walked along. A latch after one clock is then no mistake."""
     sense_pin: ClassVar[str | None] = None
     """While this one of :meth:`inputs` is high, the panel has a sense resistor in series with each LED."""
     strap_pins: ClassVar[tuple[str, ...]] = "somode", "gck"

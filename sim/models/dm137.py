@@ -30,6 +30,7 @@ class DM137Model(ChipModel):
     restarting_pins = "en_n", "os"
     heat_c: ClassVar = {"hot": 110, "shutdown": 180}
     response_ns = 100
+    walks = True
     commands: ClassVar = {"latch": TESTING_LATCH}
     dao_ns: ClassVar = {"rising": (22, 20), "falling": (15, 19)}
     # Its timing diagram plots voltage, so H-to-L is on.

@@ -12,8 +12,8 @@ from .signalling import TESTING_LATCH, Command, Gap
 
 _COMMANDS = {
     "latch": TESTING_LATCH,
-    "external PWM clock": Command("CLlLlLcCcCcl"),
-    "internal PWM clock": Command("CLlLlLlLcCcCcCcl"),
+    "external PWM clock": Command("CLlLlLcCcCcl", clears=True),
+    "internal PWM clock": Command("CLlLlLlLcCcCcCcl", clears=True),
 }
 GBC_COMMANDS = _COMMANDS | {"command mode": Command("CLlLlLlLlc", opens_settings=True)}
 """The `commands` of such a chip that has GBC."""

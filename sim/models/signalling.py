@@ -20,6 +20,8 @@ class Command(str):
     """The chip tests its LEDs. Unless the test lights them itself, only those that are on."""
     en_n: int | None
     """The level of EN without which that test finds nothing."""
+    clears: bool
+    """It clears the latches."""
 
     def __new__(
         cls,
@@ -27,12 +29,14 @@ class Command(str):
         latches: bool = False,
         opens_settings: bool = False,
         starts_test: bool = False,
+        *,
         tests: bool = False,
         en_n: int | None = None,
+        clears: bool = False,
     ) -> Self:
         command = super().__new__(cls, pattern)
         command.latches, command.opens_settings, command.starts_test = latches, opens_settings, starts_test
-        command.tests, command.en_n = tests, en_n
+        command.tests, command.en_n, command.clears = tests, en_n, clears
         return command
 
     @property

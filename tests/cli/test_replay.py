@@ -203,7 +203,9 @@ def test_the_timeline_names_commands_and_broken_rules_in_order(replay):
         "settings of 10 bits: GBC 75, asleep",
         "real-time open test",
         "unknown (CLcl)",
-        "BROKEN RULE unknown-command",
+        "BROKEN RULE unknown-command: the chips saw 1 LAT pulse and 1 clock pulse, with the clock rising"
+        " first; the nearest command, 'real-time open test', has 1 LAT pulse and 1 clock pulse, with LAT"
+        " rising first",
         "the capture ends with 1 bit shifted and not latched",
     ]
     assert report["commands"][1] == {"time_ns": 89_000, "name": "settings", "bits": 10, "gbc": [[75]]}

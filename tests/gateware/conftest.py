@@ -59,3 +59,8 @@ def bench(every_case):
         # Some tests inject a fault where the picture is dark, on purpose.
         warnings = [str(warning) for sim in started for warning in sim.warnings]
         assert [words for words in warnings if "no test could find" not in words][:3] == []
+        # Some tests fit other chips than they describe, or inject a fault where the picture is dark.
+        warnings = [
+            str(each) for sim in started if sim.panel.length == sim.display.length for each in sim.warnings
+        ]
+        assert [words for words in warnings if "no test could find" not in words][:3] == []

@@ -21,6 +21,7 @@ class Hand(Controls):
         key = "hand", panel.chip, panel.count, panel.scan_rows, panel.dao_edge
         circuit = RunningCircuit(panel, start_engine(engine, panel, direct.design, key), CLOCK_HZ, **options)
         circuit.stimulus = lambda cycles: steady(direct.pack(self._held), cycles)
+        circuit.run_cycles(1)
         super().__init__(circuit, Instruments(circuit, trace=trace, trace_chips=trace_chips, record=record))
         self.move(**{name: panel.idle(name) for name in pins})
         self.run(1e-6)

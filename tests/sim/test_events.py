@@ -51,9 +51,9 @@ def test_a_short_frame_and_short_settings_are_warned_of_with_both_counts(pwm):
 
 
 @pytest.mark.parametrize(
-    ("chip", "bits", "warned"), [("DM137", 0, 0), ("DM137", 1, 1), ("DM133", 1, 0), ("DM631", 0, 1)]
+    ("chip", "bits", "warned"), [("DM137", 0, 0), ("DM13A", 1, 1), ("DM133", 1, 0), ("DM631", 1, 1)]
 )
-def test_a_frame_may_be_latched_again_only_where_the_register_keeps_it(hand, chip, bits, warned):
+def test_a_frame_may_be_latched_again_and_walked_where_alarm_reports(hand, chip, bits, warned):
     bench = hand(chip, engine="amaranth")
     bench.send([1] * 16)
     bench.show(0, bits)
