@@ -295,6 +295,7 @@ def dm13h(chain):
 
 
 AT_ONCE = [f"50.000 ns, dai-{rule}: 0 ns, and must be at least 10" for rule in ("setup", "hold")]
+GLITCH = "50.000 ns, glitch: clk has a pulse of no length"
 NO_WIDTH = "50.000 ns, {}: 0 ns, and must be at least 15"
 LEGEND = "(C, c: clk rises, falls; L, l: LAT)"
 
@@ -311,7 +312,7 @@ LEGEND = "(C, c: clk rises, falls; L, l: LAT)"
         ("clk = 1; #20 lat = 1; #20 lat = 0; #20 clk = 0;", []),  # the command began before power-up
         (
             "#50 clk = 1; #0 clk = 0;",
-            ["50.000 ns, glitch", *(NO_WIDTH.format(f"clock-{half}") for half in ("low", "high"))],
+            [GLITCH, *(NO_WIDTH.format(f"clock-{half}") for half in ("low", "high"))],
         ),
         ("#50 clk = 1; dai <= 0; #5 dai = 1; #0 dai = 0;", []),  # DAI clocks nothing
         (
