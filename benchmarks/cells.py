@@ -1,7 +1,7 @@
 """The estimate of logic cells against builds for the iCEstick: python benchmarks/cells.py [DESIGNS [SEED]]
 
-Prints the coefficients that fit these builds best, for platforms/usage.py. Exits with 1 if the estimate is
-more than 10% off, or if a design that `check` does not warn of finds no placement.
+Prints the coefficients that fit these builds best, for platforms/fit/usage.py. Exits with 1 if the
+estimate is more than 10% off, or if a design that `check` does not warn of finds no placement.
 """
 
 import random
@@ -16,8 +16,8 @@ from dmchain import platforms
 from dmchain.chips import CHIPS
 from dmchain.display import Display, Show
 from dmchain.errors import DmchainError, InputError
-from dmchain.platforms.cures import verify
-from dmchain.platforms.usage import cell_terms, is_crowded, logic_cells
+from dmchain.platforms.fit.cures import verify
+from dmchain.platforms.fit.usage import cell_terms, is_crowded, logic_cells
 
 BOARD = platforms.BOARDS["icestick"]
 SHOW = Show(files=(Path(__file__).parent.parent / "examples" / "show" / "border.png",))

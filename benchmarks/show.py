@@ -13,7 +13,7 @@ from PIL import Image
 
 from dmchain import platforms
 from dmchain.display import Display, Show, load
-from dmchain.host.content.levels import to_levels
+from dmchain.host.pictures.levels import to_levels
 from dmchain.sim import Simulation
 
 WALL = load(Path(__file__).parent.parent / "examples" / "wall.toml")

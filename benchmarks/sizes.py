@@ -12,8 +12,8 @@ from dmchain import platforms
 from dmchain.cli.design.panels import KINDS, sign_of
 from dmchain.display import Display
 from dmchain.errors import InputError
-from dmchain.platforms.cures import accepts
-from dmchain.platforms.figures import figures_of
+from dmchain.platforms.fit.cures import accepts
+from dmchain.platforms.fit.figures import figures_of
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
 FASTEST_HUB75 = replace(KINDS["hub75"], clock_mhz=25)

@@ -20,8 +20,8 @@ import numpy as np
 from dmchain import platforms
 from dmchain.display import Display, load
 from dmchain.host import Device
-from dmchain.host.content.levels import to_levels
 from dmchain.host.link.adapters import open_spi
+from dmchain.host.pictures.levels import to_levels
 from dmchain.sim import Simulation
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))

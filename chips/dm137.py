@@ -3,8 +3,8 @@
 from functools import partial
 
 from .assembler.program import Do, Is, Method, Mode, Test
+from .bcm.greyscale import EmitEnable
 from .families.chip import Chip, Column
-from .families.greyscale import EmitEnable
 from .families.onoff import OnOff
 from .families.points import OpenPoint
 

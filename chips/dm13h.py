@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from .assembler.program import OUTPUTS, Do, Is, Method, Mode, Test
+from .bcm.greyscale import EmitEnable
 from .families.chip import Chip, Column, Gbc, Results
-from .families.greyscale import EmitEnable
 from .families.onoff import OnOff
 from .families.points import OpenPoint, Trial, TrialResult, TrialSkipped
 from .families.sequences import SEND_FRAME

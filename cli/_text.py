@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import click
 
-from ..host.content.text.banner import ALIGNMENTS
+from ..host.text.banner import ALIGNMENTS
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 

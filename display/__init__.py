@@ -1,7 +1,7 @@
 """display.toml as a validated, frozen dataclass; the pixel layout; the timing and the power budget."""
 
 from .description import Display
-from .loader import load
+from .read.loader import load
 from .tables import Layout, Panel, Panels, Power, Show
 from .timing import Timing
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..chips import CHIPS, Chip, find_chip
 from ..errors import InputError
 from .layout import Indices, LayoutParameters, pixel_map
-from .rules import (
+from .read.validators import (
     apply,
     choice,
     color_order,

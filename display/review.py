@@ -8,7 +8,7 @@ from ..chips import CHIPS
 from ..errors import InputError
 from . import power
 from .description import MAX_COUNT, Display
-from .rules import either
+from .read.validators import either
 from .tables import Power
 from .timing import Timing
 

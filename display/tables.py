@@ -6,7 +6,17 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from ..units import read_number
-from .rules import choice, color_order, flag, list_of, number, per_color, text, validate_fields, whole
+from .read.validators import (
+    choice,
+    color_order,
+    flag,
+    list_of,
+    number,
+    per_color,
+    text,
+    validate_fields,
+    whole,
+)
 from .segments import segment_order
 
 MAX_SIDE = 65_535

@@ -5,8 +5,8 @@ from functools import cached_property
 from math import ceil, floor, inf
 
 from ..chips.assembler.program import Program
-from ..chips.assembler.schedule import COMPACT_VISITS, VISIT_COUNTS
 from ..chips.assembler.setup import Setup
+from ..chips.bcm.schedule import COMPACT_VISITS, VISIT_COUNTS
 from ..chips.families.sequences import assemble
 from ..errors import InputError
 from .description import MAX_SPI_MHZ, Display

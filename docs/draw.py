@@ -10,10 +10,10 @@ import numpy as np
 
 from dmchain.display import Display, Layout, load
 from dmchain.host.client import Client
-from dmchain.host.content.drawing import draw_wiring
-from dmchain.host.content.levels import to_levels
-from dmchain.host.content.patterns import test_pattern
-from dmchain.host.content.render import render
+from dmchain.host.pictures.drawing import draw_wiring
+from dmchain.host.pictures.levels import to_levels
+from dmchain.host.pictures.patterns import test_pattern
+from dmchain.host.pictures.render import render
 from dmchain.sim import Simulation
 
 HERE = Path(__file__).parent

@@ -1,14 +1,14 @@
 """The iCE40 platforms: boards and their pins, the PLL, I/O cells and SPRAM, and the build flow."""
 
-from .boards import BOARDS, Board
-from .build import Report, build
-from .clock import system_hz
-from .export import export, export_header
-from .fit import fit, pin_table
-from .flash import flash
-from .models import export_models
-from .pins import Pin, format_pins
-from .usage import Fit, board_timing
+from .export.models import export_models
+from .export.verilog import export, export_header
+from .fit.fit import fit, pin_table
+from .fit.usage import Fit, board_timing
+from .ice40.boards import BOARDS, Board
+from .ice40.build import Report, build
+from .ice40.clock import system_hz
+from .ice40.flash import flash
+from .ice40.pins import Pin, format_pins
 
 __all__ = [
     "BOARDS",

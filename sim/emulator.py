@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..errors import InputError
-from ..host.link.state import StateFile
+from ..host.device.state import StateFile
 from ..host.service.faults import forget_faults
 from .instruments.levels import Measurement
 from .running.faults import LED_KINDS, Injection

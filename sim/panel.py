@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..display import Display
-from ..display.rules import apply, wire_list
+from ..display.read.validators import apply, wire_list
 from ..errors import InputError
 from .models import MODELS, ChipModel
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from ..display import Display, Timing
-from ..host.content.quantizer import Levels
-from ..host.show import ShowFrame, flash_image
+from ..host.pictures.quantizer import Levels
+from ..host.pictures.show import ShowFrame, flash_image
 from ..protocol.show import shortest_frame_s
 from .simulation import Simulation
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..display import Display
 from ..files import replacing, together
-from ..host.content.render import render
-from ..host.diagnosis import Fault
+from ..host.diagnosis.faults import Fault
+from ..host.pictures.render import render
 from .instruments.levels import Measurement
 from .instruments.rules import Violation
 from .running.faults import LED_KINDS, Injection

@@ -11,7 +11,7 @@ from amaranth import Module, Signal
 
 from ..display import Display, Timing
 from ..errors import InputError
-from ..host.show import flash_image, show_frames
+from ..host.pictures.show import flash_image, show_frames
 from ..protocol import Request, packet
 from ..protocol.timeouts import check_timeout, reply_s
 from .circuit.design import JOB, Design, board_domains

@@ -7,7 +7,7 @@ import numpy as np
 from ..chips import Chip
 from ..display import Display
 from ..errors import InputError
-from ..host.diagnosis import Diagnosis, Fault, detectable
+from ..host.diagnosis.faults import Diagnosis, Fault, detectable
 from .instruments.levels import Measurement
 from .running.faults import LED_KINDS, WIRE_KINDS, Injection
 

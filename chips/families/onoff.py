@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..assembler.program import Do, Is, Mode, Test
-from .greyscale import Greyscale
+from ..bcm.greyscale import Greyscale
 from .sequences import SEND_FRAME
 
 _ALARM_LATENCY_BEATS = 3  # from a step to its pins, and from ALARM back to a step

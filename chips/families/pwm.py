@@ -7,7 +7,7 @@ count. No level reaches that count, so the chips are dark, and a command cannot 
 from math import ceil, floor
 
 from ..assembler.program import OUTPUTS, Do, Is, Mode, Test
-from ..assembler.schedule import require_refresh
+from ..bcm.schedule import require_refresh
 from .sequences import SEND_FRAME, Sequences
 
 _SPARE_BEATS = 32

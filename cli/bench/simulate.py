@@ -13,14 +13,14 @@ from ...display import Display, Timing, load
 from ...display.timing import link_s
 from ...errors import DmchainError, InputError
 from ...files import make_folder, together
-from ...host.content import clips
-from ...host.content.colors import parse_color
-from ...host.content.levels import LevelMaker
-from ...host.content.patterns import PATTERNS
-from ...host.content.pictures import load_still
-from ...host.diagnosis import choose_method
+from ...host.diagnosis.faults import choose_method
 from ...host.link.client import Client
-from ...host.show import show_frames
+from ...host.pictures import clips
+from ...host.pictures.colors import parse_color
+from ...host.pictures.levels import LevelMaker
+from ...host.pictures.patterns import PATTERNS
+from ...host.pictures.pictures import load_still
+from ...host.pictures.show import show_frames
 from ...protocol.timeouts import check_timeout
 from ...sim import Panel, Simulation
 from ...sim.instruments.levels import ROW_SWITCH_NS

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from ...display import Display
 from ...display.description import MAX_MODULATED_DEPTH
 from ...display.segments import digit_count
-from ...host.dimming import NIGHT_PERCENT, greys_left
+from ...host.device.dimming import NIGHT_PERCENT, greys_left
 
 HALF_SCALE = 128
 _ENOUGH_GREYS = 235

@@ -6,7 +6,7 @@ import click
 
 from ... import platforms
 from ...display import Display, load, wiring
-from ...platforms.build import MAX_SEED, PRODUCTS
+from ...platforms.ice40.build import MAX_SEED, PRODUCTS
 from .._common import config_argument, out_option, step, warn
 
 WRITTEN = (*PRODUCTS, "failed.log")

@@ -12,10 +12,10 @@ from ...display import Display, load, wiring
 from ...display.timing import link_speed
 from ...errors import InputError, InputWarning
 from ...files import replacing
-from ...host.content.drawing import draw_wiring
-from ...platforms.boards import find_board
-from ...platforms.figures import Figures, figures_of
-from ...platforms.pins import pull_resistors
+from ...host.pictures.drawing import draw_wiring
+from ...platforms.fit.figures import Figures, figures_of
+from ...platforms.ice40.boards import find_board
+from ...platforms.ice40.pins import pull_resistors
 from .._common import config_argument, table, warn
 from ._common import size_of
 

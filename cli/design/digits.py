@@ -6,7 +6,7 @@ from typing import Any
 
 from ...display import Display, Layout
 from ...display.description import MAX_LENGTH
-from ...display.rules import apply
+from ...display.read.validators import apply
 from ...display.segments import CELL_HEIGHT, CELL_WIDTH, SPARE, USUAL_ORDER, segment_order
 from ...errors import InputError
 from ._common import line

@@ -9,7 +9,7 @@ from ... import platforms
 from ...display import load
 from ...errors import InputError
 from ...files import replacing, together
-from ...platforms.export import INTERFACES, choose_interface, export_warnings
+from ...platforms.export.verilog import INTERFACES, choose_interface, export_warnings
 from .._common import Quantity, config_argument, warn
 
 

@@ -8,7 +8,7 @@ import click
 
 from ... import platforms, toolchain
 from ...display import load
-from ...platforms.boards import board_notes
+from ...platforms.ice40.boards import board_notes
 from .._common import Folder, config_argument, note
 from .build import WRITTEN, build_and_report, seed_option
 

@@ -14,14 +14,14 @@ from click.core import ParameterSource
 from ...chips import CHIPS, PLAIN_REGISTER, find_chip
 from ...display import Display
 from ...display.description import MAX_COUNT, MAX_LENGTH
-from ...display.rules import either
+from ...display.read.validators import either
 from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
-from ...platforms.boards import find_board
-from ...platforms.cures import FRAME_BITS_COST, Cure, accepts, advice, size_cures, verify
-from ...platforms.fit import with_fitting_store, with_possible_baud
-from ...platforms.usage import TooLarge
+from ...platforms.fit.cures import FRAME_BITS_COST, Cure, accepts, advice, size_cures, verify
+from ...platforms.fit.fit import with_fitting_store, with_possible_baud
+from ...platforms.fit.usage import TooLarge
+from ...platforms.ice40.boards import find_board
 from .._common import Quantity, note, warn
 from . import digits, panel_file, panels
 from ._common import grey_lines, joined, line, link_lines, size_of

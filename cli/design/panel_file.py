@@ -2,9 +2,9 @@
 
 from ...chips import PLAIN_REGISTER
 from ...display import Display
-from ...display.rules import either
+from ...display.read.validators import either
 from ...platforms import BOARDS
-from ...platforms.boards import Hub75Adapter
+from ...platforms.ice40.boards import Hub75Adapter
 from ._common import grey_lines, joined, line, link_lines
 from .panels import PanelKind, adapter_of, row_wires
 

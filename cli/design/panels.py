@@ -7,13 +7,13 @@ from ...chips import PLAIN_REGISTER, find_chip
 from ...chips.assembler.program import OUTPUTS
 from ...display import Display, Layout, Panels
 from ...display.description import MAX_LENGTH, MAX_MODULATED_DEPTH
-from ...display.rules import apply, either, whole
+from ...display.read.validators import apply, either, whole
 from ...display.tables import MAX_SIDE
 from ...errors import InputError
-from ...platforms.boards import Hub75Adapter, find_board
-from ...platforms.cures import verify
-from ...platforms.figures import figures_of
-from ...platforms.fit import with_fitting_store, with_possible_baud
+from ...platforms.fit.cures import verify
+from ...platforms.fit.figures import figures_of
+from ...platforms.fit.fit import with_fitting_store, with_possible_baud
+from ...platforms.ice40.boards import Hub75Adapter, find_board
 
 WHOLE_LINES = "line"
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from ...display import load
-from ...display.rules import apply, number
+from ...display.read.validators import apply, number
 from ...host import Device
-from ...host.dimming import few_greys_warning, level_gain
-from ...host.link.state import State
+from ...host.device.dimming import few_greys_warning, level_gain
+from ...host.device.state import State
 from ...host.service.remote import RemoteDevice, open_device
 from .._common import config_argument, note, port_option, warn
 from ._pending import reporting_pending

@@ -11,8 +11,8 @@ import click
 from ...display import load
 from ...errors import InputError
 from ...files import make_folder
-from ...host.bringup.context import SKIP, Question
-from ...host.bringup.procedure import Bringup
+from ...host.diagnosis.bringup.context import SKIP, Question
+from ...host.diagnosis.bringup.procedure import Bringup
 from .._common import config_argument, note, out_option, port_option
 
 

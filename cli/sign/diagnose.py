@@ -11,12 +11,12 @@ from PIL import Image
 
 from ...chips import Method
 from ...display import Timing, load
-from ...display.rules import apply, number
+from ...display.read.validators import apply, number
 from ...errors import InputError
 from ...files import replacing
 from ...host import Diagnosis, Fault
-from ...host.content.render import render
-from ...host.diagnosis import choose_method
+from ...host.diagnosis.faults import choose_method
+from ...host.pictures.render import render
 from ...host.service.remote import open_device
 from .._common import Quantity, config_argument, port_option, table
 

@@ -14,15 +14,15 @@ import click
 from PIL import Image
 
 from ...display import Display, load
-from ...display.rules import apply, number
+from ...display.read.validators import apply, number
 from ...errors import InputError
 from ...host import Device
-from ...host.content import clips
-from ...host.content.colors import parse_color
-from ...host.content.patterns import PATTERNS
-from ...host.content.pictures import MAX_PIXELS
-from ...host.content.playback import raw_frames
-from ...host.content.video import VideoFile
+from ...host.pictures import clips
+from ...host.pictures.colors import parse_color
+from ...host.pictures.patterns import PATTERNS
+from ...host.pictures.pictures import MAX_PIXELS
+from ...host.pictures.playback import raw_frames
+from ...host.pictures.video import VideoFile
 from ...host.service.remote import HOLD_S, open_device
 from .._common import Quantity, config_argument, note, port_option, warn
 from .._text import text_options

@@ -8,10 +8,10 @@ import click
 
 from ...chips import Method
 from ...display import load
-from ...display.rules import apply, number
+from ...display.read.validators import apply, number
 from ...errors import InputError
 from ...host import Device
-from ...host.diagnosis import choose_method
+from ...host.diagnosis.faults import choose_method
 from ...host.service.discovery import advertising
 from ...host.service.faults import KnownFaults, timestamp
 from ...host.service.message import MessagePlayer

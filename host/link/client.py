@@ -16,7 +16,7 @@ from ...errors import DmchainError, InputError
 from ...protocol import Request, Result, Status, pack_words
 from ...protocol.build import Build
 from ...protocol.messages import ADJUSTED_SINCE, BUILD_SINCE, JOBS, VALUE_BITS, identity, request_for
-from ..diagnosis import Diagnosis, choose_method, interpret
+from ..diagnosis.faults import Diagnosis, choose_method, interpret
 from .channel import Channel, Sent, SilentDevice
 from .flow_control import FlowControl
 from .identity import check_identity

@@ -16,15 +16,15 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 from PIL import Image
 
-from ...display.rules import apply, number
+from ...display.read.validators import apply, number
 from ...display.segments import segment_at
 from ...errors import DmchainError, InputError
 from ...protocol.messages import identity
-from ..content.render import pixel_shades
-from ..content.scaling import Fitted
-from ..content.segment_shapes import outline
-from ..device import Device
-from ..diagnosis import choose_method
+from ..device.device import Device
+from ..diagnosis.faults import choose_method
+from ..pictures.render import pixel_shades
+from ..pictures.scaling import Fitted
+from ..pictures.segment_shapes import outline
 from . import upload
 from .access import refusal
 from .backend import Backend

@@ -6,9 +6,9 @@ from typing import Any, Protocol, TypeVar
 from numpy.typing import NDArray
 
 from ...display import Display
-from ..content.scaling import Fitted
-from ..device import Device
-from ..diagnosis import Diagnosis
+from ..device.device import Device
+from ..diagnosis.faults import Diagnosis
+from ..pictures.scaling import Fitted
 from .message import Message
 from .remote import RemoteDevice
 

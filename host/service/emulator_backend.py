@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from ...display import Display
 from ...errors import DmchainError, InputError
 from ...protocol.build import digest
-from ..content.clips import Clip
-from ..content.scaling import Fitted
-from ..device import Device
-from ..diagnosis import Diagnosis
-from ..link.state import StateFile
+from ..device.device import Device
+from ..device.state import StateFile
+from ..diagnosis.faults import Diagnosis
+from ..pictures.clips import Clip
+from ..pictures.scaling import Fitted
 from .backend import Outcome
 from .faults import KnownFaults
 from .message import Message, MessagePlayer

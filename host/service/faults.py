@@ -16,10 +16,10 @@ from ...display import Display
 from ...errors import InputError
 from ...files import replacing
 from ...protocol.messages import identity
-from ..content.render import fault_pixels
-from ..diagnosis import Diagnosis, Fault, detectable
+from ..diagnosis.faults import Diagnosis, Fault, detectable
 from ..link.port import is_ftdi
 from ..notices import Notices
+from ..pictures.render import fault_pixels
 
 #: What a method reports in place of a kind of fault that it cannot detect.
 _READS_AS = {"gnd": "open", "shutdown": "hot", "length": "cut"}

@@ -18,14 +18,14 @@ from typing import Any, Self
 import numpy as np
 
 from ...display import Display
-from ...display.rules import apply, choice
+from ...display.read.validators import apply, choice
 from ...errors import InputError
 from ...files import replacing
-from ..content import clips
-from ..content.colors import parse_color
-from ..content.text.banner import ALIGNMENTS
-from ..device import Device
+from ..device.device import Device
 from ..notices import Notices
+from ..pictures import clips
+from ..pictures.colors import parse_color
+from ..text.banner import ALIGNMENTS
 from . import upload
 from .faults import saved_path, timestamp
 

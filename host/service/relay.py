@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 from ...chips import Method
 from ...errors import DmchainError, InputError
 from ...files import make_folder
-from ..content.levels import Picture
-from ..content.playback import Latest
-from ..device import Device
-from ..diagnosis import Diagnosis, Fault
+from ..device.device import Device
+from ..diagnosis.faults import Diagnosis, Fault
+from ..pictures.levels import Picture
+from ..pictures.playback import Latest
 from .backend import Outcome
 from .faults import KnownFaults
 from .message import Message, MessagePlayer

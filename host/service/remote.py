@@ -13,12 +13,12 @@ from ...chips import Method
 from ...display import Display
 from ...errors import DmchainError, InputError, InputWarning
 from ...protocol.build import digest
-from ..content.levels import LevelMaker, Picture, fitted
-from ..content.quantizer import Levels
-from ..content.scaling import Fitted
-from ..device import DARK_ASLEEP, OUTDATED, Device
-from ..diagnosis import Diagnosis, Fault
+from ..device.device import DARK_ASLEEP, OUTDATED, Device
+from ..diagnosis.faults import Diagnosis, Fault
 from ..link.identity import check_identity
+from ..pictures.levels import LevelMaker, Picture, fitted
+from ..pictures.quantizer import Levels
+from ..pictures.scaling import Fitted
 from .discovery import find_http_port
 
 #: For this long after a command has played a frame, frames from the network are held back.

@@ -14,9 +14,9 @@ from PIL import Image
 
 from ...display import Display
 from ...errors import InputError
-from ..content.clips import Clip
-from ..content.pictures import read_frames
-from ..content.scaling import Fitted
+from ..pictures.clips import Clip
+from ..pictures.pictures import read_frames
+from ..pictures.scaling import Fitted
 
 MAX_BYTES = 16 << 20
 MAX_FRAMES = 1000

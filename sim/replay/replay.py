@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...display.rules import either
+from ...display.read.validators import either
 from ...errors import InputError
 from ..circuit.design import DirectPins
 from ..engines import start_engine

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from dmchain.chips import CHIPS, DM137, Do, OnOff
-from dmchain.chips.assembler.planes import (
+from dmchain.chips.bcm.planes import (
     Slot,
     arrange_slots,
     choose_tested_slots,

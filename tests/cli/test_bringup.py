@@ -38,7 +38,7 @@ def test_typed_answers_the_end_of_input_and_a_missing_port(bench, monkeypatch, c
     board = FakeBoard(load("a.toml"))
     vars(board).update(name="a.toml", close=lambda: None)
     with monkeypatch.context() as patch:
-        patch.setattr("dmchain.host.device.SerialPort", lambda *_: board)
+        patch.setattr("dmchain.host.device.device.SerialPort", lambda *_: board)
         assert run("board", "what\nG\r\nred\nbl\n") == 1
         assert 'Set [display] colors = "RGB"' in capsys.readouterr().out
         with pytest.raises(InputError, match="input ended"):

@@ -8,7 +8,7 @@ import pytest
 from dmchain.cli.design.init import command
 from dmchain.display import load
 from dmchain.errors import InputError
-from dmchain.platforms.figures import figures_of
+from dmchain.platforms.fit.figures import figures_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

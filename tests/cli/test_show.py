@@ -17,7 +17,7 @@ from dmchain import platforms
 from dmchain.cli import main
 from dmchain.display import Show, load
 from dmchain.errors import InputError
-from dmchain.host.show import flash_image, show_frames
+from dmchain.host.pictures.show import flash_image, show_frames
 from dmchain.sim import preview
 
 from ..host.content.test_formats import apng

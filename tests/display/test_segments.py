@@ -13,12 +13,12 @@ from PIL import Image
 
 from dmchain.cli import dmchain
 from dmchain.display import Display, Layout, Panels, load
-from dmchain.display.loader import parse
+from dmchain.display.read.loader import parse
 from dmchain.errors import InputError
-from dmchain.host.bringup import patterns
-from dmchain.host.content.clips import from_text
-from dmchain.host.content.drawing import draw_wiring
-from dmchain.host.content.levels import to_levels
+from dmchain.host.diagnosis.bringup import patterns
+from dmchain.host.pictures.clips import from_text
+from dmchain.host.pictures.drawing import draw_wiring
+from dmchain.host.pictures.levels import to_levels
 from dmchain.protocol.build import digest
 
 # The table of every seven-segment datasheet: bit 0 is a, and bit 7 the point.

@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
-from dmchain.display.loader import KEYS
-from dmchain.display.syntax import read_toml
+from dmchain.display.read.loader import KEYS
+from dmchain.display.read.syntax import read_toml
 from dmchain.errors import InputError
 
 MAP = "chip,output,x,y,color\n0,5,0,0,R\n"

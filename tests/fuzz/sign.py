@@ -247,7 +247,7 @@ def run(dims_by, boot, folder, seed, steps):
     with Simulation(display_for(dims_by, boot, folder), engine="verilator") as sim:
         machine = Machine(sim, folder, seed)
         with (
-            mock.patch("dmchain.host.device.SerialPort", machine.open_port),
+            mock.patch("dmchain.host.device.device.SerialPort", machine.open_port),
             mock.patch.dict(os.environ, XDG_STATE_HOME=str(folder)),
         ):
             try:

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from dmchain.display import Display, Layout, Panels, Timing, load
-from dmchain.display.loader import KEYS
-from dmchain.display.maps.sheets import read_calibration, read_map
-from dmchain.host.content.text.banner import banner
+from dmchain.display.read.loader import KEYS
+from dmchain.display.read.sheets import read_calibration, read_map
+from dmchain.host.text.banner import banner
 
 from .harness import Reader
 from .mutation import NUMBERS, TEXT

@@ -8,7 +8,7 @@ from dmchain.chips import Method
 from dmchain.display import Display, Timing, load
 from dmchain.errors import InputError
 from dmchain.host.client import Client
-from dmchain.host.diagnosis import choose_method, detectable
+from dmchain.host.diagnosis.faults import choose_method, detectable
 from dmchain.sim.replay.formats import open_recording
 
 from .captures import METADATA, archive

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from dmchain.display.maps import foreign
+from dmchain.display.read import foreign
 from dmchain.errors import InputError
 
 from .harness import run_batch

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dmchain.display import Display, Layout
-from dmchain.host.bringup.device_under_test import DeviceUnderTest
-from dmchain.host.bringup.procedure import Bringup
+from dmchain.host.diagnosis.bringup.device_under_test import DeviceUnderTest
+from dmchain.host.diagnosis.bringup.procedure import Bringup
 from dmchain.sim import Readings, Simulation
 
 from ..release.board import FakeBoard

@@ -8,8 +8,8 @@ import pytest
 
 from dmchain.display import Timing
 from dmchain.gateware import PinSignature
-from dmchain.host.diagnosis import Fault
-from dmchain.host.wire import longest_delay_ns
+from dmchain.host.diagnosis.faults import Fault
+from dmchain.host.diagnosis.wire import longest_delay_ns
 from dmchain.protocol import Request, Status, packet, parse_reply
 from dmchain.sim import Readings
 

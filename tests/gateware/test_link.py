@@ -10,7 +10,7 @@ from cobs import cobs
 
 from dmchain.errors import InputError
 from dmchain.host.client import Client, SilentDevice
-from dmchain.host.diagnosis import Fault
+from dmchain.host.diagnosis.faults import Fault
 from dmchain.protocol import Request, Result, Status, frame_packet, pack_words, packet, parse_reply
 from dmchain.protocol.build import Build, digest
 

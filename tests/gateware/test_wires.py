@@ -11,7 +11,7 @@ from dmchain.display import Display, Timing
 from dmchain.errors import InputError
 from dmchain.gateware import PinSignature
 from dmchain.platforms import pin_table
-from dmchain.platforms.pins import pull_resistors
+from dmchain.platforms.ice40.pins import pull_resistors
 from dmchain.sim import Panel, Simulation
 from dmchain.sim.replay.capture import open_capture
 from dmchain.sim.replay.replay import Replay

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dmchain.display import Display, Layout
-from dmchain.host.content import drawing
-from dmchain.host.content.render import render
+from dmchain.host.pictures import drawing
+from dmchain.host.pictures.render import render
 
 
 @pytest.fixture

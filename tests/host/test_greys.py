@@ -10,7 +10,7 @@ from dmchain.display import Display, Layout, Power, Show
 from dmchain.errors import InputError
 from dmchain.host import Device
 from dmchain.host.client import Client
-from dmchain.host.content.levels import to_levels
+from dmchain.host.pictures.levels import to_levels
 from dmchain.protocol import Request
 from dmchain.sim import Simulation
 
@@ -74,7 +74,7 @@ def test_rounding_up_never_passes_the_current_limit(keys):
 def test_a_saved_picture_keeps_its_fractions(tmp_path, monkeypatch):
     display, port = replace(GREY, dither=True, gamma=2.2), tmp_path / "tty"
     with Simulation(GREY) as sim:
-        monkeypatch.setattr("dmchain.host.device.SerialPort", lambda *_: Tap(sim.port))
+        monkeypatch.setattr("dmchain.host.device.device.SerialPort", lambda *_: Tap(sim.port))
         monkeypatch.setattr(Tap, "close", lambda _: None, raising=False)
         with Device(display, port) as device:
             device.show(np.full((4, 4), 4))  # 0.44 of a level

@@ -10,8 +10,8 @@ import serial
 
 from dmchain.display import Display
 from dmchain.errors import InputError
+from dmchain.host.device.state import State, StateFile
 from dmchain.host.link.port import SerialPort
-from dmchain.host.link.state import State, StateFile
 from dmchain.sim.emulator import Emulator
 
 DISPLAY = Display(chip="DM13H", length=1, width=16, height=1, colors="W")

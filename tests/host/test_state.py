@@ -12,7 +12,7 @@ import pytest
 from dmchain.cli.sign._pending import reporting_pending
 from dmchain.errors import DmchainError, InputError, InputWarning
 from dmchain.host import Device, SilentDevice
-from dmchain.host.link import state
+from dmchain.host.device import state
 from dmchain.host.service.relay import Inbox, Relay
 from dmchain.host.service.remote import RemoteDevice, open_device
 from dmchain.sim import Simulation
@@ -55,7 +55,7 @@ def start(tmp_path, monkeypatch):
 
         def start(dims_by="levels", boot="dark"):
             sign = Sign(stack.enter_context(Simulation(display_for(dims_by, boot, tmp_path))), tmp_path)
-            monkeypatch.setattr("dmchain.host.device.SerialPort", lambda *_: sign.cable)
+            monkeypatch.setattr("dmchain.host.device.device.SerialPort", lambda *_: sign.cable)
             return sign
 
         yield start

@@ -10,7 +10,7 @@ from amaranth import ClockSignal, Elaboratable, Instance, Signal
 
 from dmchain import toolchain
 from dmchain.gateware import PinSignature
-from dmchain.platforms.pins import wire_names
+from dmchain.platforms.ice40.pins import wire_names
 
 LOCK_CYCLES = 100
 RESET_CYCLES = LOCK_CYCLES + 512  # the first power of two that lasts 10 us

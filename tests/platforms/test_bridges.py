@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from dmchain.cli.design import check, init
 from dmchain.display import Display
 from dmchain.platforms import BOARDS
-from dmchain.platforms.boards import baud_warnings
+from dmchain.platforms.ice40.boards import baud_warnings
 
 
 @pytest.mark.parametrize(

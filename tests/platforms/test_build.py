@@ -13,7 +13,7 @@ from dmchain.cli import main
 from dmchain.errors import DmchainError
 
 # The function of the same name hides this module.
-flow = importlib.import_module("dmchain.platforms.build")
+flow = importlib.import_module("dmchain.platforms.ice40.build")
 
 
 @pytest.fixture(scope="module")

@@ -13,8 +13,8 @@ from cobs import cobs
 from dmchain.display import Display, Layout, Power, Timing
 from dmchain.errors import InputError
 from dmchain.host import Device
-from dmchain.host.content.levels import LevelMaker, to_levels
-from dmchain.platforms.c_sender import link_header
+from dmchain.host.pictures.levels import LevelMaker, to_levels
+from dmchain.platforms.export.c_sender import link_header
 from dmchain.protocol import Request, Result, frame_packet, pack_words, parse_reply
 from dmchain.sim import Simulation
 

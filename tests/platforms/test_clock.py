@@ -2,7 +2,7 @@ import pytest
 
 from dmchain import platforms
 from dmchain.errors import InputError
-from dmchain.platforms.clock import Pll
+from dmchain.platforms.ice40.clock import Pll
 
 
 def test_50_mhz_from_12_is_rounded_down():

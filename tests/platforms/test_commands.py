@@ -13,7 +13,7 @@ import pytest
 from dmchain import platforms, toolchain
 from dmchain.display import Display, load
 from dmchain.errors import InputError
-from dmchain.platforms.export import export_warnings
+from dmchain.platforms.export.verilog import export_warnings
 
 CONFIG = """
 [chain]

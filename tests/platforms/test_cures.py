@@ -10,9 +10,9 @@ import pytest
 from dmchain import platforms, toolchain
 from dmchain.chips import CHIPS
 from dmchain.display import Display, Show
-from dmchain.display.loader import KEYS, parse
+from dmchain.display.read.loader import KEYS, parse
 from dmchain.errors import DmchainError, InputError
-from dmchain.platforms.figures import figures_of
+from dmchain.platforms.fit.figures import figures_of
 
 PICTURE = Path(__file__).parents[2] / "examples" / "show" / "border.png"
 HUB75 = "[layout]\ncolor_by = 'chain'\nbands = 2\ninterleave = true\n[panels]\nwidth = 64\nheight = 32\n"

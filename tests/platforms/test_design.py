@@ -13,9 +13,9 @@ from dmchain import platforms, toolchain
 from dmchain.display import Show, Timing
 from dmchain.errors import DmchainError, InputError, InputWarning
 from dmchain.gateware import PinSignature
-from dmchain.platforms.figures import figures_of
-from dmchain.platforms.pins import assign_pins
-from dmchain.platforms.spram import Spram
+from dmchain.platforms.fit.figures import figures_of
+from dmchain.platforms.ice40.pins import assign_pins
+from dmchain.platforms.ice40.spram import Spram
 from dmchain.sim import Simulation
 
 from .netlist import Netlist, start

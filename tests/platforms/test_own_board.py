@@ -16,8 +16,8 @@ from dmchain import platforms
 from dmchain.cli.design import init
 from dmchain.display import Show, load
 from dmchain.errors import InputError
-from dmchain.platforms.figures import figures_of
-from dmchain.platforms.fpgas import FPGAS, packages_of
+from dmchain.platforms.fit.figures import figures_of
+from dmchain.platforms.ice40.fpgas import FPGAS, packages_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 UP5K = load(EXAMPLES / "own-board.toml")

@@ -10,8 +10,8 @@ from dmchain import platforms
 from dmchain.cli.design import init
 from dmchain.display import load
 from dmchain.errors import InputError
-from dmchain.platforms.figures import figures_of
-from dmchain.platforms.top import Top
+from dmchain.platforms.fit.figures import figures_of
+from dmchain.platforms.ice40.top import Top
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

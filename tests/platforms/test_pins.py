@@ -10,7 +10,7 @@ from amaranth_boards.upduino_v3 import UpduinoV3Platform
 from dmchain.chips import CHIPS
 from dmchain.errors import InputError
 from dmchain.platforms import BOARDS, pin_table, system_hz
-from dmchain.platforms.figures import figures_of
+from dmchain.platforms.fit.figures import figures_of
 
 
 def fpga_pins(display, platform=None):

@@ -9,7 +9,7 @@ from amaranth import ClockSignal, Elaboratable, Instance, ResetSignal, Signal
 
 from dmchain import platforms
 from dmchain.display import Timing, load
-from dmchain.host.content.levels import to_levels
+from dmchain.host.pictures.levels import to_levels
 from dmchain.sim import Simulation
 
 from .netlist import Netlist, start

@@ -13,7 +13,7 @@ from dmchain import platforms
 from dmchain.display import Timing, load
 from dmchain.errors import InputError
 from dmchain.host.client import Client
-from dmchain.platforms.figures import figures_of
+from dmchain.platforms.fit.figures import figures_of
 from dmchain.sim import Simulation
 
 from .lint import lint

@@ -10,8 +10,8 @@ from amaranth.lib import memory, wiring
 from dmchain.chips import Job
 from dmchain.display import Display, Layout, Timing, load
 from dmchain.gateware import FaultKind, PixelController, WishboneController
-from dmchain.host.content.levels import to_levels
-from dmchain.platforms.c_registers import register_table
+from dmchain.host.pictures.levels import to_levels
+from dmchain.platforms.export.c_registers import register_table
 from dmchain.sim import Bench, Panel, Simulation
 
 from .layouts import random_display

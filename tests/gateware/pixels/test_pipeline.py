@@ -17,7 +17,7 @@ from dmchain.gateware.pixels.raster import RasterDecoder
 from dmchain.gateware.pixels.writer import PixelWriter, led_addresses
 from dmchain.gateware.scaler import Scaler
 from dmchain.gateware.store.map_table import NO_ENTRY, MapTable
-from dmchain.host.content.levels import to_levels
+from dmchain.host.pictures.levels import to_levels
 
 from ..parts.harness import chain, collector, idle, pulse, recorder, run, send
 from .layouts import GAPS, random_display

@@ -3,9 +3,9 @@ import pytest
 
 from dmchain.chips import DM13H
 from dmchain.display import Display, Layout
-from dmchain.host.content import clips
-from dmchain.host.content.levels import LevelMaker, to_levels
-from dmchain.host.content.patterns import PATTERNS
+from dmchain.host.pictures import clips
+from dmchain.host.pictures.levels import LevelMaker, to_levels
+from dmchain.host.pictures.patterns import PATTERNS
 
 SIGNS = ["R", "G", "B", "W", "RG", "GB", "RW", "RGB", "RGBW"]
 

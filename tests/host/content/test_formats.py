@@ -12,8 +12,8 @@ from PIL import Image, ImageCms
 from dmchain.chips import DM634
 from dmchain.display import Display
 from dmchain.errors import InputError
-from dmchain.host.content.levels import to_levels
-from dmchain.host.content.pictures import load_frames, load_still
+from dmchain.host.pictures.levels import to_levels
+from dmchain.host.pictures.pictures import load_frames, load_still
 
 SIGN = Display(chip=DM634, length=1, width=2, height=1)
 D50 = struct.pack(">3i", 63190, 65536, 54061)

@@ -5,7 +5,7 @@ from PIL import Image
 from dmchain.chips import DM13H, DM631, DM634
 from dmchain.display import Display, Layout, Power
 from dmchain.errors import InputError
-from dmchain.host.content.levels import to_levels
+from dmchain.host.pictures.levels import to_levels
 
 RAMP = np.arange(256, dtype=np.uint8).reshape(16, 16)
 

@@ -8,10 +8,10 @@ from PIL import ExifTags, Image
 from dmchain.chips import DM634
 from dmchain.display import Display, Layout
 from dmchain.errors import InputError
-from dmchain.host.content.patterns import PATTERNS, test_pattern
-from dmchain.host.content.pictures import load_frames, load_still
-from dmchain.host.content.render import render
-from dmchain.host.content.scaling import fit
+from dmchain.host.pictures.patterns import PATTERNS, test_pattern
+from dmchain.host.pictures.pictures import load_frames, load_still
+from dmchain.host.pictures.render import render
+from dmchain.host.pictures.scaling import fit
 
 RED, GREEN, BLUE, BLACK = [255, 0, 0], [0, 255, 0], [0, 0, 255], [0, 0, 0]
 

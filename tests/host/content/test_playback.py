@@ -4,9 +4,9 @@ import threading
 import pytest
 
 from dmchain.errors import InputError
-from dmchain.host.content import playback
-from dmchain.host.content.clips import Clip
-from dmchain.host.content.playback import on_time, raw_frames
+from dmchain.host.pictures import playback
+from dmchain.host.pictures.clips import Clip
+from dmchain.host.pictures.playback import on_time, raw_frames
 
 
 class Clock:

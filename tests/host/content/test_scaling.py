@@ -4,8 +4,8 @@ from PIL import ExifTags, Image, ImageOps
 
 from dmchain.chips import DM634
 from dmchain.display import Display, Layout
-from dmchain.host.content.levels import to_levels
-from dmchain.host.content.scaling import fit
+from dmchain.host.pictures.levels import to_levels
+from dmchain.host.pictures.scaling import fit
 
 
 def sign(width=4, height=4, **settings):

@@ -11,8 +11,8 @@ from PIL import ImageFont, features
 from dmchain.chips import DM13H
 from dmchain.display import Display
 from dmchain.errors import InputError
-from dmchain.host.content.clips import from_text
-from dmchain.host.content.text.built_in import built_in
+from dmchain.host.pictures.clips import from_text
+from dmchain.host.text.built_in import built_in
 
 BDF = """STARTFONT 2.1
 FONTBOUNDINGBOX 3 4 0 -1

@@ -13,7 +13,7 @@ from PIL import Image
 from dmchain.display import Display
 from dmchain.errors import DmchainError, InputError
 from dmchain.host import Device, Unplugged
-from dmchain.host.link.state import StateFile
+from dmchain.host.device.state import StateFile
 from dmchain.host.service import relay as relay_module
 from dmchain.host.service import upload
 from dmchain.host.service.faults import KnownFaults, saved_path
@@ -45,7 +45,7 @@ def sim(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     with Simulation(DISPLAY) as sim:
         monkeypatch.setattr(sim.port, "close", lambda: None, raising=False)
-        monkeypatch.setattr("dmchain.host.device.SerialPort", lambda name, baud: sim.port)
+        monkeypatch.setattr("dmchain.host.device.device.SerialPort", lambda name, baud: sim.port)
         yield sim
 
 

@@ -114,7 +114,9 @@ def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(dis
 
         def after_flashing(**keys):
             """The host's digest moves in place of the board's, which spares a second circuit."""
-            monkeypatch.setattr("dmchain.host.device.digest", lambda _: digest(replace(display, **keys)))
+            monkeypatch.setattr(
+                "dmchain.host.device.device.digest", lambda _: digest(replace(display, **keys))
+            )
             relay.step()
             sim.reset()
             for _ in range(3):

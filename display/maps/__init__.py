@@ -1,1 +1,0 @@
-"""The readers of map files, in our format and other tools', and of calibration files."""

@@ -1,0 +1,1 @@
+"""The readers of display.toml, and of the map and calibration files that it names."""

@@ -1,1 +1,0 @@
-"""The content to show: pictures, patterns and text, their timing, and their conversion to levels."""

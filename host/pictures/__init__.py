@@ -1,0 +1,1 @@
+"""Pictures, animations and patterns: their files, their timing, and their conversion to levels."""

@@ -1,0 +1,1 @@
+"""The iCE40 boards: their pins, clocks and memories, and the way to a bitstream."""
