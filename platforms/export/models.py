@@ -18,6 +18,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ... import toolchain
 from ...display import Display
+from ...sim.circuit.breadboard import LEVEL_PINS
 from ...sim.instruments.rules import ROW_REGISTER_GAPS
 from ...sim.models import Command
 from ...sim.panel import Panel
@@ -26,7 +27,6 @@ from ...sim.running.oscillator import datasheet_hz
 from .verilog import check_module_name
 
 _NOT_PORTS = "readings", "status", "latched", "result", "skipped", "steady"
-_LEVEL_PINS = "dai", "en_n", "sense", "row", "row_en", "row_lines", "row_data"  # these clock nothing
 
 
 def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
@@ -38,9 +38,8 @@ def export_models(display: Display, *, name: str = "dmchain_chips") -> str:
     # Yosys has escaped the name if it is a keyword. The whole panel takes it in that form.
     top = re.findall(r"^module (\S+ ?)\(", die, re.MULTILINE)[0]
 
-    unused = ("row", "row_en") if panel.row_select == "one-hot" else ("row_lines",)
-    inputs = {pin: width for pin, width in panel.inputs.items() if pin not in unused}
-    straps = {pin: int(panel.dao_edge == "falling") for pin in model.strap_pins if pin in model.pins}
+    inputs = panel.connector
+    straps = {pin: panel.idle(pin) for pin in model.strap_pins if pin in model.pins}
     rows_off = dict.fromkeys(("row_lines", "row_data"), int(panel.row_active == "low"))
     loader = FileSystemLoader(Path(__file__).parent)
     templates = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
@@ -67,7 +66,7 @@ def _rules(panel: Panel, inputs: Mapping[str, int]) -> dict[str, Any]:
     gaps = [*model.gaps(vcc=panel.vcc, cascade=panel.length > 1, dao_edge=panel.dao_edge), *ROW_REGISTER_GAPS]
     gaps = [gap for gap in gaps if {gap.before.rstrip("+-"), gap.after.rstrip("+-")} <= {*wires, "test"}]
     edges = sorted({"clk+", *(gap.before for gap in gaps)})
-    clocking = [pin for pin in inputs if pin not in _LEVEL_PINS]
+    clocking = [pin for pin in inputs if pin not in LEVEL_PINS]
     watched = {*clocking, *(edge.rstrip("+-") for gap in gaps for edge in (gap.before, gap.after))}
     watched |= {"rows", "en_n"} if panel.scan_rows > 1 else set()
     return {

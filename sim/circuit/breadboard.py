@@ -10,7 +10,7 @@ from .design import MakeDesign
 from .socket import make_bus
 from .wires import Ends, Line, part
 
-_LEVEL_PINS = "dai", "en_n", "sense", "row", "row_en", "row_lines", "row_data"  # a glitch here does no harm
+LEVEL_PINS = "dai", "en_n", "sense", "row", "row_en", "row_lines", "row_data"  # a glitch here does no harm
 
 
 class Breadboard(Elaboratable):
@@ -41,7 +41,7 @@ class Breadboard(Elaboratable):
         self.design = design = make_design(self.stimulus, self._seed)
 
         widths = {name: width for name, width in panel.inputs.items() if name in design.pins}
-        self.counted = [name for name in widths if design.may_glitch and name not in _LEVEL_PINS]
+        self.counted = [name for name in widths if design.may_glitch and name not in LEVEL_PINS]
         widths |= panel.outputs | {"rows": panel.scan_rows}
         if "row_lines" in widths:  # a trace has the row's number too
             widths["row"] = (panel.scan_rows - 1).bit_length()
