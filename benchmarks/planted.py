@@ -40,7 +40,7 @@ def plain_test(driver: Driver, jobs: Sequence[str] = ("set_up", "frame", "frame"
     rng = random.Random(1)
     gbc = rng.sample(range(2**driver.gbc_bits), driver.length) if driver.gbc_bits else []
     panel = Panel(driver.chip, driver.length)
-    with Bench(driver, panel, clock_hz=driver.clock_hz, pins=driver.pins) as bench:
+    with Bench(driver, panel, clock_hz=driver.clock_hz, pins=driver.pins, seed=1) as bench:
         for signal, code in zip(driver.gbc, gbc, strict=False):
             bench.set(signal, code)
         for job in jobs:
@@ -268,7 +268,7 @@ timing(DM634, "sends the GBC pulses at 50 MHz", "lat-(high|low)", clock_hz=100e6
 timing(Forwarded, "forwards a clock of 100 MHz", TOO_FAST, clock_hz=100e6)
 timing(Forwarded, "forwards the clock without inverting it", f"{DAI_EDGE}|clock-high|glitch", gated=lambda d: ClockSignal() & d.shifting)
 timing(Forwarded, "forwards the clock without a gate", "LAT", "clock", gated=lambda d: ~ClockSignal())
-timing(DM137, "gates its clock with a signal that changes mid-pulse", "clock-high|glitch", drive=repinned(DM137, clk=lambda d, m: d.clk & on_falling_edge(m, d.left != 1)))
+timing(DM137, "gates its clock with a signal that changes mid-pulse", "clock-high|glitch", drive=repinned(DM137, clk=lambda d, m: d.clk & on_falling_edge(m, ~d.clk | (d.left != 1))))
 timing(External, "forwards a GCK of 40 MHz", "gck-period", drive=repinned(DM631, gck=lambda d, m: ~ClockSignal() & d.gck))
 timing(DM13H, "dims with an EN pulse of 25 ns", "en-low", enable=lambda d: [*hold(en_n=0), *hold(200, en_n=1)])
 timing(DM133, "dims with an EN pulse of 100 ns", "en-low", enable=lambda d: [*hold(100, en_n=0), *hold(200, en_n=1)])

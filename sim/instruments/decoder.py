@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from interegular import parse_pattern
 
+from ..models import Command
 from ..running.batch import NO_EDGES, Edges
 
 _EDGE_NAMES = {"C": "clk up", "c": "clk down", "L": "LAT up", "l": "LAT down"}
@@ -84,14 +85,17 @@ class CommandDecoder:
         return decoded
 
 
-def explain_unknown(letters: str, commands: Mapping[str, str]) -> str:
+def explain_unknown(letters: str, commands: Mapping[str, Command]) -> str:
     """In words, the pulses of an unknown command beside those of the nearest known one."""
     examples = [(name, edges) for name, pattern in commands.items() for edges in _examples(str(pattern))]
     name, nearest = max(examples, key=lambda example: SequenceMatcher(None, letters, example[1]).ratio())
     seen, known = (_pulses(each) for each in (letters, nearest))
     if seen == known:
         seen, known = (", ".join(_EDGE_NAMES[letter] for letter in each) for each in (letters, nearest))
-    return f"the chips saw {seen}; the nearest command, {name!r}, has {known}"
+    if letters.count("L") == 1 and letters.count("C") >= 16:
+        return "LAT was high for 16 clocks or more; it must idle low"
+    title = repr(name) + " for settings such as GBC" * commands[name].opens_settings
+    return f"the chips saw {seen}; the nearest command, {title}, has {known}"
 
 
 @cache

@@ -1,8 +1,8 @@
 """Compares a result with the expected one, and names the likely cause of a difference."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from math import inf
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -10,41 +10,11 @@ from ...errors import InputError
 from ..running.batch import Batch, level_at
 from ..running.running import RunningCircuit
 from .events import Event, EventLog, count_bits
+from .mistakes import UNKNOWN, Cause, explain, same, stream_of
+from .warnings import Linter
 
-Cause = Literal["shifted", "bit-order", "output-order", "chip-order", "inverted", "never-latched"]
-Explanation = tuple[Cause | None, str]
-
-_UNKNOWN = -1  # a bit that is not compared
+_UNEXPLAINED = "no known mistake explains them"
 _KEPT_FRAMES = 4  # the longest shift that is kept
-
-# Each turns an array of bits by chain, chip, output and bit into what a driver with that mistake sends.
-_MISTAKES: list[tuple[Cause, str, Callable[[np.ndarray], np.ndarray]]] = [
-    ("bit-order", "the bits are in the wrong order: send the MSB first", lambda bits: bits[..., ::-1]),
-    ("output-order", "the outputs are in the wrong order: send OUT15 first", lambda bits: bits[:, :, ::-1]),
-    ("chip-order", "the chips are in the wrong order: send the farthest first", lambda bits: bits[:, ::-1]),
-    ("chip-order", "the chains are in the wrong order", lambda bits: bits[::-1]),
-    ("inverted", "every bit is inverted", lambda bits: np.where(bits == _UNKNOWN, bits, 1 - bits)),
-    (
-        "output-order",
-        "the chips and their outputs are in the wrong order: send OUT15 of the farthest chip first",
-        lambda bits: bits[:, ::-1, ::-1],
-    ),
-    (
-        "bit-order",
-        "the bits and the outputs are in the wrong order: send the MSB of OUT15 first",
-        lambda bits: bits[:, :, ::-1, ::-1],
-    ),
-    (
-        "bit-order",
-        "all the bits are in reverse order: send the last one first",
-        lambda bits: bits[:, ::-1, ::-1, ::-1],
-    ),
-    (
-        "bit-order",
-        "the bytes are in the wrong order: send the high byte first",
-        lambda bits: _swap_bytes(bits),
-    ),
-]
 
 
 class Mismatch(AssertionError):
@@ -58,7 +28,8 @@ class Mismatch(AssertionError):
 class Comparator:
     """An instrument that keeps the last bits on DAI and DAO, and compares results with expected ones."""
 
-    def __init__(self, circuit: RunningCircuit, log: EventLog) -> None:
+    def __init__(self, circuit: RunningCircuit, log: EventLog, linter: Linter) -> None:
+        self._linter = linter
         self._circuit, self._log, self._panel = circuit, log, (panel := circuit.panel)
         self._levels = {pin: circuit.levels.get(pin, 0) for pin in ("dai", "dao")}
         self._most = _KEPT_FRAMES * panel.length * 16 * panel.model.bits + 4096
@@ -93,9 +64,11 @@ class Comparator:
         wanted = _numbers("levels", levels, latched.size, panel.model.bits)
         if len(wrong := np.flatnonzero(latched != wanted)):
             n, latch = int(wrong[0]), self._last(lambda event: bool(event.frame))
-            bits = (_bits(each.reshape(panel.count, -1, 16), panel.model.bits) for each in (latched, wanted))
+            got, right = (
+                _bits(each.reshape(panel.count, -1, 16), panel.model.bits) for each in (latched, wanted)
+            )
             place = f"output {n} (OUT{n % 16} of {self._chip(n // 16)})"
-            self._fail("the levels", *bits, latch, f"{place} has {latched[n]}, not {wanted[n]}")
+            self._fail("the levels", got, right, latch, f"{place} has {latched[n]}, not {wanted[n]}")
 
     def _gbc_is(self, gbc: Any) -> None:
         panel, model = self._panel, self._panel.model
@@ -110,23 +83,41 @@ class Comparator:
             # A chip's code comes first, and then its mode bits.
             padding = [(0, 0)] * 3 + [(model.command_bits - model.gbc_bits, 0)]
             codes = (_bits(each.reshape(panel.count, -1, 1), model.gbc_bits) for each in (held, wanted))
-            bits = (np.pad(each, padding, constant_values=_UNKNOWN) for each in codes)
-            self._fail("the GBC codes", *bits, latch, f"{self._chip(n)} has {held[n]}, not {wanted[n]}")
+            got, right = (np.pad(each, padding, constant_values=UNKNOWN) for each in codes)
+            self._fail("the GBC codes", got, right, latch, f"{self._chip(n)} has {held[n]}, not {wanted[n]}")
 
     def _fail(self, what: str, got: np.ndarray, wanted: np.ndarray, latch: Event | None, first: str) -> None:
-        stream, pending = _stream(wanted), self._pending("dai")[:, -wanted[0].size :]
-        if pending.shape == stream.shape and _same(pending, stream):
+        stream, pending = stream_of(wanted), self._pending("dai")[:, -wanted[0].size :]
+        if pending.shape == stream.shape and same(pending, stream):
             cause, words = "never-latched", "they were shifted in, but never latched"
         elif latch is None:
-            cause, words = "never-latched", "they were never latched"
+            cause, words = "never-latched", "they were never latched" + self._afterwards(-inf)
         else:
-            cause, words = _explain(got, wanted, latch.bits - (latch.takes or 0))
-        when = (
-            f"latched at {latch.time_ns / 1000:.3f} us, after {count_bits(latch.bits)}"
-            if latch
-            else "with no latch"
-        )
+            cause, words = explain(got, wanted, latch.bits - (latch.takes or 0)) or (
+                None,
+                self._circumstances(latch),
+            )
+        when = f"latched at {_us(latch)}, after {count_bits(latch.bits)}" if latch else "with no latch"
         raise Mismatch(f"{what} are wrong: {words}; {first}, {when}", cause)
+
+    def _circumstances(self, latch: Event) -> str:
+        """What was unusual about a latch whose data no mistake of order explains."""
+        sent = self._shifted("dai", -inf, latch.time_ns)[:, -latch.bits :]
+        if not latch.bits:
+            return "LAT pulsed a second time, and latched the results of a test"
+        if latch.bits != latch.takes:
+            pin = self._panel.model.settings_pin
+            hint = f", as settings because {pin.upper()} was low" if pin and not latch.frame else ""
+            return f"the chips took {count_bits(latch.bits)}{hint}, and the chain takes {latch.takes}"
+        if sent.size and sent.min() == sent.max():
+            return f"DAI was {sent.max()} at every clock"
+        if changed := self._afterwards(latch.time_ns):
+            return f"the latch had the right length{changed}, which may have changed them"
+        return _UNEXPLAINED
+
+    def _afterwards(self, time_ns: float) -> str:
+        later = [event for event in self._log.events if event.time_ns > time_ns]
+        return f", but {later[-1].command!r} followed at {_us(later[-1])}" if later else ""
 
     def _returned_are(self, returned: Any) -> None:
         panel, events = self._panel, list(self._log.events)
@@ -134,22 +125,23 @@ class Comparator:
         while not carried.size and events:
             end_ns = events.pop().time_ns
             carried = self._shifted("dao", events[-1].end_ns if events else -inf, end_ns)
-        carried ^= panel.flips("dao") & 1
+        before, carried = events[-1] if events else None, carried ^ panel.flips("dao") & 1
+        command = panel.model.commands.get(before.command) if before else None
+        if command and command.starts_test and np.size(returned) == carried[:, 1:].size:
+            carried = carried[:, 1:]  # the first clock only ended the test
+        when = f", after the {before.command} at {_us(before)}" if before else ""
         if np.size(returned) != carried.size or not carried.size:
             last = f"the last shift had {count_bits(carried.shape[1])}" + " in each chain" * (panel.count > 1)
-            raise Mismatch(f"the returned bits are wrong: there are {np.size(returned)}, and {last}")
+            raise Mismatch(f"the returned bits are wrong: there are {np.size(returned)}, and {last}{when}")
         got = _numbers("returned", returned, carried.size, 1).reshape(carried.shape)
         if not len(wrong := np.argwhere(got != carried)):
             return
         (chain, n), whole = wrong[0], carried.shape[1] % (16 * panel.model.bits) == 0
         shape = (panel.count, -1, 16, panel.model.bits) if whole else (panel.count, 1, 1, -1)
-        cause, words = _explain(got[:, ::-1].reshape(shape), carried[:, ::-1].reshape(shape), 0, reading=True)
-        first = (
-            f"bit {n}"
-            + f" of chain {chain}" * (panel.count > 1)
-            + f" is {got[chain, n]}, and DAO carried {carried[chain, n]}"
-        )
-        when = f", after the {events[-1].command} at {events[-1].time_ns / 1000:.3f} us" if events else ""
+        found = explain(got[:, ::-1].reshape(shape), carried[:, ::-1].reshape(shape), 0, reading=True)
+        cause, words = found or (None, self._linter.why_missed(before) or _explain_samples(got, carried))
+        place = f"bit {n}" + f" of chain {chain}" * (panel.count > 1)
+        first = f"{place} is {got[chain, n]}, and DAO carried {carried[chain, n]}"
         raise Mismatch(f"the returned bits are wrong: {words}; {first}{when}", cause)
 
     def _last(self, matches: Callable[[Event], bool]) -> Event | None:
@@ -179,43 +171,12 @@ def _bits(numbers: np.ndarray, width: int) -> np.ndarray:
     return numbers[..., None] >> np.arange(width) & 1
 
 
-def _stream(bits: np.ndarray) -> np.ndarray:
-    """Each chain's bits in the order of the wire: the last chip, its last output and its MSB first."""
-    return bits.reshape(len(bits), -1)[:, ::-1]
+def _us(event: Event) -> str:
+    return f"{event.time_ns / 1000:.3f} us"
 
 
-def _swap_bytes(bits: np.ndarray) -> np.ndarray:
-    words = bits.reshape(-1, 2, 8) if bits[0, 0].size % 16 == 0 and bits.shape[-1] in (1, 16) else bits
-    return words[:, ::-1].reshape(bits.shape) if words is not bits else bits
-
-
-def _same(first: np.ndarray, second: np.ndarray) -> bool:
-    return bool(((first == second) | (first == _UNKNOWN) | (second == _UNKNOWN)).all())
-
-
-def _explain(got: np.ndarray, wanted: np.ndarray, surplus: int, *, reading: bool = False) -> Explanation:
-    """The first mistake that turns `wanted` into `got`. The latch came after `surplus` clocks too many."""
-    stream, size = _stream(wanted), wanted[0].size
-
-    def shifts(amounts: Iterator[int] | list[int]) -> Iterator[Explanation]:
-        for n in amounts:
-            ahead, behind = (stream, _stream(got)) if n > 0 else (_stream(got), stream)
-            overlap = ahead[:, abs(n) :], behind[:, : size - abs(n)]
-            compared = overlap[0][(overlap[0] != _UNKNOWN) & (overlap[1] != _UNKNOWN)]
-            if _same(*overlap) and (n == surplus or 0 < compared.sum() < compared.size):
-                how = "DAO was sampled" if reading else "the latch came"
-                yield (
-                    "shifted",
-                    f"they are shifted by {count_bits(abs(n))}, as if {how} {'late' if n > 0 else 'early'}",
-                )
-
-    orders = (
-        (cause, words.partition(":")[0] if reading else words)
-        for cause, words, mistake in _MISTAKES
-        if _same(got, mistake(wanted))
-    )
-    nearest_first = (n for distance in range(1, min(size // 2, 4096) + 1) for n in (distance, -distance))
-    for found in shifts([surplus] * (0 < abs(surplus) < size)), orders, shifts(nearest_first):
-        for explanation in found:
-            return explanation
-    return None, "no known mistake explains them"
+def _explain_samples(got: np.ndarray, carried: np.ndarray) -> str:
+    """Whether each wrong bit is the one that DAO carried next."""
+    if not ((got == carried)[:, :-1] | (got[:, :-1] == carried[:, 1:])).all():
+        return _UNEXPLAINED
+    return "DAO may have been sampled late, as it changed to the next bit"

@@ -47,7 +47,8 @@ class Instruments:
             circuit.panel, circuit.levels, row_limit_ns, may_glitch=circuit.engine.counted
         )
         self._log = EventLog(circuit.chips, self._rules, circuit.levels)
-        self._linter, self._comparator = Linter(circuit, self._log), Comparator(circuit, self._log)
+        self._linter = Linter(circuit, self._log)
+        self._comparator = Comparator(circuit, self._log, self._linter)
         self._recorder = Recorder(name for name in circuit.widths if "." not in name) if record else None
         for instrument in filter(
             None, (self._rules, self._log, self._linter, self._comparator, self._recorder)

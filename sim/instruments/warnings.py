@@ -1,6 +1,6 @@
 """Finds what the chips allow, but is nearly always a mistake."""
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass
 from math import inf
 
@@ -10,12 +10,13 @@ from ..running.batch import NO_EDGES, Batch, level_at, sample
 from ..running.chips import state_field
 from ..running.faults import Injection
 from ..running.running import RunningCircuit
-from .events import EventLog, Received, count_bits
+from .events import Event, EventLog, Received, count_bits
 from .rules import KEPT
 
 RULES = "short-frame", "short-settings", "dark-test", "lit-test", "not-set-up"
 
 _INSTANT_NS = 0.0005
+_REASONS = 4  # the last tests of a batch, of which it is kept why they missed a fault
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class Linter:
         self._walked = self._tested_light = False
         self._dark_test: BenchWarning | None = None
         self._missed: dict[Injection, float | None] = {}  # each fault's last test; None once one could see it
+        self._mode = circuit.levels.get(self._model.mode_pin or "", 0)
+        self._reasons = deque[tuple[Event, str]](maxlen=100)
         self.waived = False
         self.last: list[BenchWarning] = []
         """What the last batch added."""
@@ -134,24 +137,59 @@ class Linter:
             self._smart_ns = inf
 
     def _check_faults(self, batch: Batch) -> None:
-        """Note each injected fault whose output has been dark at every test."""
-        faults = [fault for fault in self._circuit.injector.faults if fault.kind in ("open", "short")]
-        if not (faults := [fault for fault in faults if self._missed.get(fault, 0) is not None]):
+        """Note the injected faults that have been dark at every test, and why the last tests missed one."""
+        if not (
+            faults := [fault for fault in self._circuit.injector.faults if fault.kind in ("open", "short")]
+        ):
             return
-        tests = [each for each in self._log.last if each.command.tests]
-        moments = [
-            ns for each in tests if each.decoded for ns in (each.decoded.start_ns, each.decoded.released_ns)
-        ]
-        outputs, (chips, (_, states)) = self._outputs(batch, np.array(moments) - _INSTANT_NS), batch.states
+        tests = [(each, each.decoded) for each in self._log.last if each.command.tests and each.decoded]
+        moments = np.array([(test.start_ns, test.released_ns, test.end_ns) for _, test in tests]).reshape(
+            -1, 3
+        )
+        moments[:, :2] -= _INSTANT_NS
+        states = sample(batch.states, self._states, moments.ravel(), batch.unit_ns)
+        mode_pin = batch.wires_ns.get(self._model.mode_pin or "", NO_EDGES)
+        *modes, self._mode = level_at(mode_pin, self._mode, np.append(moments[:, 0], inf)).tolist()
+        chips, (_, changes) = batch.states
         for fault in faults:
             chip = fault.chain * self._circuit.panel.length + fault.chip
+            lit = state_field(states[:, chip], "out").reshape(-1, 3)[:, :2] >> fault.output & 1
             # A walk reads ALARM, which tests an output whenever that is on.
-            results = state_field(states[chips == chip], "out" if self._walked else "result")
-            lit = (np.append(outputs[:, chip], results) >> fault.output & 1).any()
-            if lit or any(each.command.starts_test for each in tests):
+            results = state_field(changes[chips == chip], "out" if self._walked else "result")
+            if (
+                lit.any()
+                or (results >> fault.output & 1).any()
+                or any(test.command.starts_test for test, _ in tests)
+            ):
                 self._missed[fault] = None
-            elif tests:
-                self._missed[fault] = tests[-1].event.time_ns
+            elif tests and self._missed.get(fault, 0) is not None:
+                self._missed[fault] = tests[-1][0].event.time_ns
+            for n in range(len(tests))[-_REASONS:]:
+                if not state_field(states[3 * n + 2, chip], "result") >> fault.output & 1:
+                    event, shorts = (
+                        tests[n][0].event,
+                        modes[n] or state_field(states[3 * n, chip], "short_test"),
+                    )
+                    self._reasons.append((event, self._reason(fault, event, bool(shorts), *lit[n])))
+
+    def _reason(self, fault: Injection, test: Event, shorts: bool, lit_before: bool, lit_after: bool) -> str:
+        name = f"{'short' if shorts else 'open'} test" if test.frame else test.command
+        if fault.kind not in name:
+            return f"the {name} cannot find {fault}"
+        if not lit_after:
+            return f"the {name} missed {fault}, whose output was dark"
+        if not lit_before:
+            return f"the {name} missed {fault}, whose output was dark until then, so the test came too soon"
+        return (
+            f"the {name} missed {fault}, as it came too soon: the chip takes {self._model.response_ns:g} ns"
+        )
+
+    def why_missed(self, before: Event | None) -> str | None:
+        """Why the bits after this event do not report an injected fault, if they do not."""
+        command = self._model.commands.get(before.command) if before else None
+        if before and self._circuit.injector.faults and not (command and command.tests):
+            return f"the {before.command} before them is not a test"
+        return next((reason for test, reason in self._reasons if test == before), None)
 
     def _outputs(self, batch: Batch, times_ns: np.ndarray) -> np.ndarray:
         """The outputs that are on, by time and chip."""
@@ -159,9 +197,17 @@ class Linter:
 
     def _check_set_up(self, batch: Batch) -> None:
         model, first, random = self._model, self._first, self._circuit.seed is not None
-        if random and "en_n" in self._circuit.widths:
-            detail = "EN is low before the first frame, so the outputs show what the chips held at power-on"
-            self._check_dark(batch, 0, first.get("frame", inf), detail)
+        detail = "EN is low before the first frame, so the outputs show what the chips held at power-on"
+        en_n, gck = (batch.wires_ns.get(pin, NO_EDGES) for pin in ("en_n", "gck"))
+        # An EN that is low from the start may be tied. It counts only where the chips hold garbage.
+        since = (
+            0 if random and "en_n" in self._circuit.widths else en_n.times[en_n.values == 0].min(initial=inf)
+        )
+        self._check_dark(batch, since, first.get("frame", inf), detail)
+        if len(rise := gck.times[gck.values == 1][:1]):
+            if not state_field(sample(batch.states, self._states, rise, batch.unit_ns), "external").all():
+                detail = "GCK runs before the external PWM clock is chosen, while that pin is still SOMODE"
+                self._warn("not-set-up", rise.item(), detail)
         for name in model.set_up:
             detail = f"{model.name} is enabled before {name!r}, and stays dark without it"
             self._check_dark(batch, first.get("frame", inf), first.get(name, inf), detail)

@@ -65,7 +65,7 @@ def test_a_frame_may_be_latched_again_and_walked_where_alarm_reports(hand, chip,
     [
         (
             "CLlLlLlc",
-            "saw 3 LAT pulses and 1 clock pulse.*'command mode', has 4 LAT pulses and 1 clock pulse",
+            "saw 3 LAT pulses and 1 clock pulse.*'command mode' for settings.*has 4 LAT",
         ),
         ("CLlLlLcCcl", "saw 3 LAT pulses and 2 clock.*'external PWM clock', has 3 LAT pulses and 3 clock"),
         ("CLlLlLlLcl", "LAT up, clk down, LAT down; the nearest.*LAT up, LAT down, clk down$"),

@@ -22,6 +22,12 @@ SAMPLE = [
     "DM13H: never leaves command mode",
     "DM634: samples DAO one clock late",
     "DM13H: tests with EN high",
+    "DM137: leaves OS high",
+    "DM137: pulses OS after each latch",
+    "DM13H: does not wait for the response",
+    "DM631: pulses LAT twice",
+    "DM634: gives three LAT pulses for four",
+    "External: runs GCK, which is SOMODE, in free-running mode",
     "Smart: ends the test after 75 ns",
     "External: forwards a GCK of 40 MHz",
     "DM13H: changes DAI 5 ns after the clock's rise",
@@ -29,13 +35,7 @@ SAMPLE = [
 ]
 
 
-MISCOUNTED = pytest.mark.xfail(strict=True, reason="expect counts the clock that ends a smart test as a bit")
-
-
-@pytest.mark.parametrize(
-    "driver",
-    [pytest.param(each, marks=MISCOUNTED if each is drivers.Smart else ()) for each in drivers.RIGHT],
-)
+@pytest.mark.parametrize("driver", drivers.RIGHT)
 def test_a_right_driver_draws_no_violation_and_no_warning(driver):
     # DM634's test waits for a PWM period of 180,000 cycles, and is DM631's in all else.
     planted.plain_test(driver(), jobs=("set_up", "frame") if driver.chip == "DM634" else drivers.JOBS)
