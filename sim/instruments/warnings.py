@@ -197,7 +197,7 @@ class Linter:
 
     def _check_set_up(self, batch: Batch) -> None:
         model, first, random = self._model, self._first, self._circuit.seed is not None
-        detail = "EN is low before the first frame, so the outputs show what the chips held at power-on"
+        detail = "EN is low with no latch before it, so the outputs show what the chips held at power-on"
         en_n, gck = (batch.wires_ns.get(pin, NO_EDGES) for pin in ("en_n", "gck"))
         # An EN that is low from the start may be tied. It counts only where the chips hold garbage.
         since = (
