@@ -1,7 +1,7 @@
 """Simulation speed: `python benchmarks/simulation.py [engines] [plain] [scaling] [wall] [large] [replay]`.
 
-`against_amaranth`, `against_diagnosis`, `against_wall` and `cold` run side by side with the last release,
-which they take from git. `cold` starts with empty caches. The other three and `thousand` have theirs warm.
+`against_amaranth`, `against_diagnosis`, `against_wall`, `against_trace` and `cold` run side by side with the
+last release, which they take from git. `cold` starts with empty caches. The others have theirs warm.
 
 Times are of the processor, child processes included, so that other work on the machine counts for little.
 The other commands start with nothing compiled but Yosys, and their memory includes the compiler's.
@@ -9,6 +9,7 @@ The other commands start with nothing compiled but Yosys, and their memory inclu
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -27,7 +28,7 @@ from dmchain.sim import Simulation
 ROOT = Path(__file__).resolve().parents[1]
 WALL = ROOT / "examples" / "wall.toml"
 RELEASE = "70075f5"
-ROUNDS = 20
+ROUNDS = int(os.environ.get("ROUNDS", 10))
 
 # Runs Python, and prints its peak memory. That begins at its parent's, so the parent must be this small.
 PEAK = """
@@ -204,6 +205,15 @@ def against_wall(folder: Path) -> None:
     print(f"The wall, cycles a second: {1e6 / now:.0f}, the release {1e6 / then:.0f}: speed {then / now:.2f}")
 
 
+def against_trace(folder: Path) -> None:
+    """The whole of `simulate`, with its trace, on displays whose trace is most of the work."""
+    for name in "dm631", "dm13h", "wall":
+        shutil.copy(ROOT / "examples" / f"{name}.toml", folder / "display.toml")
+        command = "-m", "dmchain", "simulate", "display.toml", "--engine", "verilator", "--out", "out"
+        then, now = in_turn(folder, lambda version, command=command: python(folder, version, *command)[0])
+        print(f"simulate {name}.toml: {now:.1f} s, the release {then:.1f} s: {now / then:.2f} of its time")
+
+
 def cold(folder: Path) -> None:
     """A first simulation with empty caches, and then one of another display with the same chip."""
     seconds = []
@@ -228,7 +238,9 @@ def thousand(folder: Path) -> None:
 
 if __name__ == "__main__":
     functions = engines, plain, scaling, wall, large, replay, against_amaranth, against_diagnosis
-    benchmarks = {function.__name__: function for function in (*functions, against_wall, cold, thousand)}
+    benchmarks = {
+        function.__name__: function for function in (*functions, against_wall, against_trace, cold, thousand)
+    }
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as scratch:
             benchmarks[name](Path(scratch))

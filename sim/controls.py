@@ -158,7 +158,7 @@ class Monitor:
 
     @property
     def trace(self) -> Path | None:
-        """The VCD file that is being written."""
+        """The trace file that is being written."""
         return self.instruments.trace
 
 

@@ -38,8 +38,8 @@ class Simulation(Controls):
     """The gateware for `display`, driving models of its chips. Talk to it through `port`, as to a board.
 
     - `engine`: "verilator", "amaranth", or "auto" for the first if it is installed.
-    - `trace`: a VCD file to write, or a folder for one that is named for the running test.
-    - `trace_chips`: the chips whose outputs it holds: "all", or chains and chips as in "0:3,1:0".
+    - `trace`: a VCD or FST file to write, or a folder for a VCD that is named for the running test.
+    - `trace_chips`: the chips whose state it holds: "all", or chains and chips as in "0:3,1:0".
     - `seed`: chips and frame store power up holding random data. None leaves them as the datasheets say.
     - `return_delay_ns`: the return wire's delay beyond the chip's own, for all chains or for each.
     - `dao_edge`: how the chips are strapped, if not as `display` says.

@@ -25,6 +25,7 @@ from ...protocol.timeouts import check_timeout
 from ...sim import Panel, Simulation
 from ...sim.instruments.levels import ROW_SWITCH_NS
 from ...sim.instruments.trace import parse_chips
+from ...sim.instruments.waveform import writer_for
 from ...sim.preview import Preview
 from ...sim.report import dimmed_levels, light_report, make_report, write_results
 from ...sim.running.faults import Injection
@@ -43,7 +44,7 @@ from ._common import (
 )
 from ._progress import RunProgress
 
-_TRACE_FILES = "trace.vcd", "trace.gtkw"
+_TRACE_FILES = "trace.vcd", "trace.fst", "trace.gtkw"
 
 
 @click.command()
@@ -83,8 +84,14 @@ _TRACE_FILES = "trace.vcd", "trace.gtkw"
 @click.option(
     "--trace-chips",
     metavar="all|CHAIN:CHIP[,...]",
-    help="The chips whose outputs the trace holds.",
+    help="The chips whose state the trace holds.",
     show_default="0:0",
+)
+@click.option(
+    "--trace-format",
+    type=click.Choice(["vcd", "fst"], case_sensitive=False),
+    help="The trace's format. FST is far smaller, and needs the extra fst.",
+    show_default="vcd",
 )
 @click.option("--no-trace", is_flag=True, help="Write no trace, and delete an earlier run's trace.")
 def command(
@@ -106,20 +113,23 @@ def command(
     row_off_ns: float,
     seed: int,
     trace_chips: str | None,
+    trace_format: str | None,
     no_trace: bool,
 ) -> None:
     """Show a picture on models of the chips, and check their light and their pins.
 
-    It writes trace.vcd, trace.gtkw, report.json and display.png.
+    It writes trace.vcd or trace.fst, trace.gtkw, report.json and display.png.
     """
     display = load(config)
     check_timeout(display)
     timing = board_timing(display)
     injected = [Injection.parse(spec, Panel.of(display)) for spec in faults]
-    if trace_chips is not None:
-        if no_trace:
-            raise InputError("give --trace-chips or --no-trace, not both")
-        parse_chips(trace_chips, Panel.of(display))
+    for option, value in ("--trace-chips", trace_chips), ("--trace-format", trace_format):
+        if no_trace and value is not None:
+            raise InputError(f"give {option} or --no-trace, not both")
+    parse_chips("0:0" if trace_chips is None else trace_chips, Panel.of(display))
+    writer_for(trace := out / f"trace.{trace_format or 'vcd'}")
+    trace_files = [] if no_trace else [trace.name, "trace.gtkw"]
     chosen = parse_readings(readings, display)
     codes = None if gbc is None else _codes(gbc, display)
     if diagnose := diagnose or method is not None:
@@ -157,7 +167,7 @@ def command(
                     display,
                     timing,
                     engine,
-                    trace=None if no_trace else out / "trace.vcd",
+                    trace=None if no_trace else trace,
                     trace_chips=trace_chips or "0:0",
                     seed=seed,
                     flash=preview.image if preview else b"",
@@ -204,8 +214,7 @@ def command(
         write_results(
             out, display, report, dimmed_levels(sim, seen), injected, diagnosis.faults if diagnosis else ()
         )
-    if no_trace:
-        _remove_trace(out)
+    _remove_old_trace(out, keeping=trace_files)
 
     click.echo(
         f"Simulated {sim.seconds * 1e3:.3g} ms: shift clock {timing.clock_hz / 1e6:.4g} MHz, "
@@ -221,7 +230,7 @@ def command(
             output = display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]
             if fault.kind == "open" and display.locate(output) is None:
                 click.echo(f"  {fault} is not a fault: that output has no LED.")
-    click.echo(f"Wrote {'' if no_trace else 'trace.vcd, trace.gtkw, '}display.png and report.json to {out}")
+    click.echo(f"Wrote {', '.join([*trace_files, 'display.png'])} and report.json to {out}")
     if problems:
         raise DmchainError("; ".join(problems[:3]))
     click.echo("The light was as expected" + " with those faults" * bool(faults) + ".")
@@ -235,9 +244,9 @@ def _track_progress(sim: Simulation, cycles: float) -> RunProgress:
     return progress
 
 
-def _remove_trace(out: Path) -> None:
+def _remove_old_trace(out: Path, keeping: list[str]) -> None:
     """Delete an earlier run's trace, which could be mistaken for this run's."""
-    for path in (out / name for name in _TRACE_FILES):
+    for path in (out / name for name in _TRACE_FILES if name not in keeping):
         try:
             if path.is_file():
                 path.unlink()

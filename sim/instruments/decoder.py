@@ -70,6 +70,7 @@ class CommandDecoder:
         lat_edges = np.flatnonzero((letters[: cuts[-1]] | 0x20) == ord("l"))
         pieces = np.unique(np.searchsorted(cuts, lat_edges, "right") - 1)
 
+        self._last = times, cuts, pieces, self.clocks
         decoded, counted = [], 0
         for piece, start, end in zip(pieces.tolist(), *cuts[[pieces, pieces + 1]].tolist(), strict=True):
             edges = text[start:end]
@@ -83,6 +84,14 @@ class CommandDecoder:
         self.clocks += len(cuts) - 1 - counted
         self._partial &= len(cuts) == 1
         return decoded
+
+    def last_counts(self) -> Edges:
+        """How `clocks` changed in the last `read`: up as a plain pulse began, and to 0 as a command ended."""
+        times, cuts, commands, before = self._last
+        pieces = np.arange(1, len(cuts))
+        resets, moments = np.full(len(pieces), -before), times[cuts[:-1]]
+        resets[commands], moments[commands] = pieces[commands], times[cuts[commands + 1] - 1]
+        return Edges(moments, pieces - np.maximum.accumulate(resets))
 
 
 def explain_unknown(letters: str, commands: Mapping[str, Command]) -> str:

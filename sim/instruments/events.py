@@ -7,7 +7,6 @@ from math import inf
 
 import numpy as np
 
-from ..engines.base import LATCH_WORDS
 from ..models import Command
 from ..running.batch import NO_EDGES, Batch, level_at, sample
 from ..running.chips import ChipStates, unpack_levels
@@ -79,9 +78,7 @@ class EventLog:
         pin = model.settings_pin
         self._settings_level = levels.get(pin, chips.panel.idle(pin)) if pin else 1
         self._settings_next, self._frames = False, 0
-        self._states, self._latches = chips.states.copy(), np.zeros(LATCH_WORDS * first, np.uint64)
-        for chip in range(first):
-            chips.probe(chip)
+        self._states, self._latches = chips.states.copy(), np.ravel([chips.probe(n) for n in range(first)])
         self.events = deque[Event](maxlen=KEPT)
         self.last: list[Received] = []
 

@@ -57,8 +57,9 @@ class Instruments:
         self._files = ExitStack()
         self.trace = None if trace is None else trace_path(trace)
         if self.trace:
+            chips = parse_chips(trace_chips, circuit.panel)
             self._files.enter_context(
-                tracing(self.trace, circuit, self._rules, self._log, parse_chips(trace_chips, circuit.panel))
+                tracing(self.trace, circuit, chips, self._rules, self._log, self._linter)
             )
 
     def violations(self) -> list[Violation]:

@@ -1,13 +1,12 @@
-"""The trace of a run: its pins, its chips' outputs, and in words what happened."""
+"""The trace of a run: its pins, its chips' state, and in words what happened."""
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
@@ -15,21 +14,34 @@ from ...chips import Job
 from ...errors import InputError
 from ...files import replacing, together, writing
 from ..circuit.design import JOB
+from ..engines.base import LATCH_WORDS
 from ..panel import Panel
-from ..running.batch import Batch
+from ..running.batch import Batch, Changes, Edges, sample
+from ..running.chips import state_field, unpack_levels
 from ..running.running import RunningCircuit
 from .events import EventLog
 from .rules import RuleChecker
-from .waveform import Changes, Variable, WaveformWriter, write_save_file
+from .warnings import Linter
+from .waveform import Entries, Variable, View, Writer, abandon, write_save_file, writer_for
 
 _JOBS = {0: "idle"} | {1 + job: job.name.lower().replace("_", "-") for job in Job}
 _SCOPES = "decoded", "pins", "design", "signals"
+_TEXTS = {name: Variable("decoded", name, 0) for name in ("command", "detail", "rule", "warning")}
+_BITS = Variable("decoded", "bits", 20, "dec")
+_FIRST_COMMANDS = 4  # those that a viewer opens on
+_NAMED_FAULTS = 4
+_NO_FAULT = "the test finds no fault"
+
+Remarks = list[tuple[float, str]]
+"""Texts, each with its time in ns."""
 
 
 def trace_path(path: str | os.PathLike[str]) -> Path:
-    """The VCD file to write: `path` itself, or a file in that folder that is named for the running test."""
-    if Path(path).suffix.lower() == ".vcd":
+    """The file to write: `path` itself, or a VCD in that folder that is named for the running test."""
+    if (suffix := Path(path).suffix.lower()) in (".vcd", ".fst"):
         return Path(path)
+    if suffix in (".ghw", ".gtkw", ".gz", ".lxt", ".lxt2", ".vzt", ".sr", ".csv") and not Path(path).is_dir():
+        raise InputError(f"a trace cannot be written as {suffix}; name a .vcd or .fst file, or a folder")
     test = os.environ.get("PYTEST_CURRENT_TEST", "trace").rsplit(" ", 1)[0].split("::", 1)[-1]
     return Path(path, re.sub(r"[^\w.-]+", "-", test).strip("-")[:200] + ".vcd")
 
@@ -52,96 +64,207 @@ def parse_chips(text: str, panel: Panel) -> list[int]:
     return sorted(numbers)
 
 
-class _Wire:
-    """One of the circuit's wires in a trace. A pin has the connector's levels."""
-
-    def __init__(self, circuit: RunningCircuit, wire: str) -> None:
-        scope, dot, name = wire.partition(".")
-        if not dot:
-            is_pin = wire in (*circuit.panel.inputs, *circuit.panel.outputs, "row")
-            scope, name = "pins" if is_pin else "design", wire
-        self._wire, self._flips, self._first = wire, circuit.panel.flips(wire), circuit.levels[wire]
-        self._texts: Mapping[int, str] = _JOBS if wire == JOB else {}
-        # A viewer's SPI decoder must see CIPO change after the edge that causes it.
-        self._delay = circuit.cycle // 4 * (wire == "design.cipo")
-        width = 1 if self._texts else circuit.widths[wire]
-        kind = "text" if self._texts else "hidden" if scope == "signals" and width > 1 else "wire"
-        self.variable = Variable(scope, name, width, kind)
-
-    def first_line(self) -> str:
-        return self._line(self._first)
-
-    def _line(self, value: int) -> str:
-        return self.variable.line(self._texts.get(value, str(value)) if self._texts else value ^ self._flips)
-
-    def changes(self, batch: Batch) -> Changes:
-        times, values = batch.wire(self._wire)
+def _entries(writer: Writer, variable: Variable, times: np.ndarray, values: np.ndarray) -> Entries:
+    """The changes of one variable. Each different value is formatted once."""
+    if len(values) and values.max() < len(values):  # quicker than sorting
+        distinct, which = np.arange(int(values.max()) + 1), values.astype(np.int64)
+    else:
         distinct, which = np.unique(values, return_inverse=True)
-        return times + self._delay, np.array([self._line(value) for value in distinct.tolist()], object)[
-            which
-        ]
+    texts = _JOBS if variable.width == 0 else {}
+    return times, np.array([writer.entry(variable, texts.get(n, n)) for n in distinct.tolist()], object)[
+        which
+    ]
 
 
-class _Outputs:
-    """The outputs of some chips in a trace, each as a wire of its own."""
+def _wire_variable(circuit: RunningCircuit, wire: str) -> Variable:
+    scope, dot, name = wire.partition(".")
+    if not dot:
+        is_pin = wire in (*circuit.panel.inputs, *circuit.panel.outputs, "row")
+        scope, name = "pins" if is_pin else "design", wire
+    return Variable(scope, name, 0 if wire == JOB else circuit.widths[wire])
+
+
+class _Table:
+    """The same variables in each of some chips. `present` has their values, in a row for each chip."""
+
+    def __init__(self, chips: Sequence[int], columns: Sequence[tuple], present: np.ndarray) -> None:
+        self.variables = [[Variable(f"chip{chip}", *column) for column in columns] for chip in chips]
+        self.present = present
+
+    def entries(self, writer: Writer, places: np.ndarray, times: np.ndarray, rows: np.ndarray) -> Entries:
+        """The changes in some new rows, which are sorted by their chips' `places` in the table."""
+        is_first = np.diff(places, prepend=-1)[:, None] > 0
+        which, columns = np.nonzero(rows != np.where(is_first, self.present[places], np.roll(rows, 1, 0)))
+        self.present[places], width = rows, rows.shape[1]  # of repeated indices, the last is taken
+        keys, inverse = np.unique(
+            (places[which] * width + columns) << 16 | rows[which, columns], return_inverse=True
+        )
+        cells = ((*divmod(key >> 16, width), key & 0xFFFF) for key in keys.tolist())
+        distinct = [writer.entry(self.variables[place][column], value) for place, column, value in cells]
+        return times[which], np.array(distinct, object)[inverse]
+
+
+class _Chips:
+    """The traced chips: the settings, last result and outputs of each, and its latched levels."""
 
     def __init__(self, circuit: RunningCircuit, chips: Sequence[int]) -> None:
-        self.variables = [Variable(f"chip{chip}", f"out{n}") for chip in chips for n in range(16)]
-        self._states = circuit.chips.states[list(chips)]
+        self._model = model = circuit.panel.model
         self._places = np.full(circuit.panel.chips, -1)
         self._places[list(chips)] = np.arange(len(chips))
+        fields = [("gbc", model.gbc_bits, "dec")] * bool(model.gbc_bits)
+        fields += [(name, 1) for name in (*model.modes, *model.heat_c.keys() & {"shutdown"})]
+        fields += [("result", 16, "bin")] * any(command.tests for command in model.commands.values())
+        self._fields = [name for name, *_ in fields]
+        outputs, levels = (
+            [(f"out{n}", 1) for n in range(16)],
+            [(f"level{n}", model.bits, "dec") for n in range(16)],
+        )
+        self._states = _Table(chips, fields + outputs, self._unpack(circuit.chips.states[list(chips)]))
+        self._latches = np.array([circuit.chips.probe(chip) for chip in chips])
+        self._levels = _Table(chips, levels, unpack_levels(self._latches, model.bits).astype(np.int64))
 
-    @cached_property
-    def _lines(self) -> np.ndarray:
-        """By chip, output and level."""
-        return np.array([[each.line(0), each.line(1)] for each in self.variables], object).reshape(-1, 16, 2)
+    def first_values(self) -> Iterator[tuple[Variable, int]]:
+        for place in range(len(self._latches)):
+            states, levels = (
+                list(zip(table.variables[place], table.present[place].tolist(), strict=True))
+                for table in (self._states, self._levels)
+            )
+            yield from (*states[:-16], *levels, *states[-16:])
 
-    def first_lines(self) -> list[str]:
-        states = enumerate(self._states.tolist())
-        return [self._lines[place, n, state >> n & 1] for place, state in states for n in range(16)]
+    def _unpack(self, states: np.ndarray) -> np.ndarray:
+        outputs = np.unpackbits(states.astype("<u2").view(np.uint8), bitorder="little").reshape(-1, 16)
+        return np.column_stack(
+            [*(state_field(states, name).astype(np.int64) for name in self._fields), outputs]
+        )
 
-    def changes(self, batch: Batch) -> Changes:
-        chips, (times, states) = batch.states
-        traced = np.flatnonzero(self._places[chips] >= 0)
-        traced = traced[np.argsort(chips[traced], kind="stable")]
-        places, times, states = self._places[chips[traced]], times[traced], states[traced]
-        before = np.where(np.diff(places, prepend=-1) > 0, self._states[places], np.roll(states, 1))
-        self._states[places] = states  # of repeated indices, the last is taken
-        flipped = np.unpackbits((states ^ before).astype("<u2").view(np.uint8), bitorder="little")
-        which, outputs = np.divmod(np.flatnonzero(flipped), 16)
-        return times[which], self._lines[
-            places[which], outputs, states[which].astype(np.int64) >> outputs & 1
+    def _traced(self, changes: Changes, words_a_chip: int) -> tuple[np.ndarray, ...]:
+        """The place, the word, the time and the value of each change of a traced chip, chip by chip."""
+        numbers, (times, values) = changes
+        places = self._places[numbers // words_a_chip]
+        chosen = np.flatnonzero(places >= 0)
+        chosen = chosen[np.argsort(places[chosen], kind="stable")]
+        return places[chosen], numbers[chosen] % words_a_chip, times[chosen], values[chosen]
+
+    def entries(self, writer: Writer, batch: Batch) -> Iterator[Entries]:
+        places, _, times, states = self._traced(batch.states, 1)
+        yield self._states.entries(writer, places, times, self._unpack(states))
+
+        # A level may lie across two words, so each change is made into a whole latch.
+        places, words, times, values = self._traced(batch.latches, LATCH_WORDS)
+        if len(places):
+            own = np.where(words[:, None] == np.arange(LATCH_WORDS), np.arange(len(words))[:, None], -1)
+            last = np.maximum.accumulate(own)
+            latches = np.where(
+                (last >= 0) & (places[last] == places[:, None]), values[last], self._latches[places]
+            )
+            self._latches[places] = latches
+            whole = (np.diff(places, append=-1) != 0) | (np.diff(times, append=-1) != 0)
+            levels = unpack_levels(latches[whole], self._model.bits).astype(np.int64)
+            yield self._levels.entries(writer, places[whole], times[whole], levels)
+
+
+class _Story:
+    """The trace's texts, and the view that shows the first thing of interest."""
+
+    def __init__(self, circuit: RunningCircuit, checker: RuleChecker, log: EventLog, linter: Linter) -> None:
+        self._checker, self._log, self._linter = checker, log, linter
+        self._states = circuit.chips.states.copy()
+        self._first_commands: list[tuple[float, float]] = []
+
+    def remarks(self, batch: Batch) -> dict[str, Remarks]:
+        events = [each.event for each in self._log.last]
+        self._first_commands += [(event.time_ns, event.end_ns) for event in events[:_FIRST_COMMANDS]]
+        del self._first_commands[_FIRST_COMMANDS:]
+        broken = self._checker.last_violations
+        return {
+            "command": [(event.end_ns, event.command) for event in events],
+            "detail": self._details(batch),
+            "rule": [(each.time_ns, each.rule if each.detail else each.words) for each in broken],
+            "warning": [(each.time_ns, each.words) for each in self._linter.last],
+        }
+
+    def _details(self, batch: Batch) -> Remarks:
+        """What each command carried, and what each test found. A smart test finds it a little later."""
+        explained = {each.time_ns: each.detail for each in self._checker.last_violations if each.detail}
+        said = [
+            (each.event.end_ns, explained.get(each.event.time_ns, each.event.words))
+            for each in self._log.last
         ]
+        tests = [each for each in self._log.last if each.command.tests and each.event.command != "settings"]
+        ends, over = (
+            [each.event.end_ns for each in tests],
+            [each.event.end_ns for each in tests if not each.command.starts_test],
+        )
+        (chips, (times, states)), before = batch.states, self._states.copy()
+        self._states[chips] = states
+        if not state_field(np.append(before, states), "result").any():
+            return said + [(time_ns, _NO_FAULT) for time_ns in over]
+        moments = np.unique(np.append(ends, times[state_field(states, "result") > 0] * batch.unit_ns))
+        earlier, results = (
+            state_field(sample(batch.states, before, moments - ago_ns, batch.unit_ns), "result")
+            for ago_ns in (batch.unit_ns / 2, 0)
+        )
+        is_news = (results != earlier).any(axis=1) | np.isin(moments, ends)
+        for n in np.flatnonzero(is_news & results.any(axis=1) | np.isin(moments, over)).tolist():
+            said.append((moments.item(n), _name_faults(results[n])))
+        return said
+
+    def view(self, end_ns: float) -> View:
+        """The first finding and the command before it, or else the first commands, with room for text."""
+        findings = [*self._checker.violations[:1], *self._linter.warnings[:1]]
+        if first := min(findings, key=lambda finding: finding.time_ns, default=None):
+            marker, limit_ns = first.time_ns, getattr(first, "required_ns", None)
+            earlier = [event.time_ns for event in self._log.events if event.end_ns < first.time_ns]
+            span = max(250, 8 * limit_ns if limit_ns else marker - max(earlier, default=0))
+            return View(max(0, marker - 1.1 * span), marker + 1.5 * span, marker)
+        if not self._first_commands:
+            return View(0, end_ns, 0)
+        marker = self._first_commands[-1][1]
+        return View(0, min(2 * marker, end_ns), marker)
+
+
+def _name_faults(results: np.ndarray) -> str:
+    faulty = [
+        f"chip{chip}.out{n}" for chip in np.flatnonzero(results) for n in range(16) if results[chip] >> n & 1
+    ]
+    more = len(faulty) - _NAMED_FAULTS
+    return (
+        "the test finds " + ", ".join(faulty[:_NAMED_FAULTS]) + f" and {more} more" * (more > 0)
+        if faulty
+        else _NO_FAULT
+    )
 
 
 class Trace:
-    """An instrument that writes a VCD to `file`, which errors call `path`. Attach it after `log`."""
+    """An instrument that writes a waveform file. Attach it after the instruments whose findings it shows."""
 
     def __init__(
-        self,
-        file: TextIO,
-        path: Path,
-        circuit: RunningCircuit,
-        checker: RuleChecker,
-        log: EventLog,
-        chips: Sequence[int],
+        self, circuit: RunningCircuit, chips: Sequence[int], checker: RuleChecker, story: _Story
     ) -> None:
-        self._path, self._checker, self._log = path, checker, log
-        self._command, self._rule = (Variable("decoded", name, kind="text") for name in ("command", "rule"))
-        self._wires = [_Wire(circuit, name) for name in circuit.widths if name != "rows"]
-        self._outputs = _Outputs(circuit, chips)
-        self.variables = [self._command, self._rule, *(wire.variable for wire in self._wires)]
-        self.variables.sort(key=lambda variable: _SCOPES.index(variable.scope))
-        self.variables += self._outputs.variables
+        self._circuit, self._chips, self._decoder, self._story = (
+            circuit,
+            _Chips(circuit, chips),
+            checker.decoder,
+            story,
+        )
+        self._wires = {wire: _wire_variable(circuit, wire) for wire in circuit.widths if wire != "rows"}
+        first: list[tuple[Variable, int | str]] = [*((text, "") for text in _TEXTS.values()), (_BITS, 0)]
+        for wire, variable in self._wires.items():
+            level = circuit.levels[wire] ^ circuit.panel.flips(wire)
+            first.append((variable, _JOBS[level] if wire == JOB else level))
+        first.sort(key=lambda pair: _SCOPES.index(pair[0].scope))
+        self._first = dict([*first, *self._chips.first_values()])
+        self.variables = list(self._first)
+        self._failure: BaseException | None = None
+
+    def open(self, scratch: Path, path: Path) -> Writer:
+        """Begin the file `scratch`, which errors call `path`."""
+        circuit, self._path = self._circuit, path
         steps = [clock.half_period for clock in circuit.clocks] or [circuit.cycle]
         in_ns = all(round(step * circuit.unit_ns, 6).is_integer() for step in steps)
-        self._writer = WaveformWriter(file, circuit.unit_ns, self.variables, in_ns=in_ns)
-        texts = self._command.line(""), self._rule.line("")
-        self._writer.begin(
-            [*texts, *(wire.first_line() for wire in self._wires), *self._outputs.first_lines()]
-        )
-        self._end: float = 0
-        self._failure: BaseException | None = None
+        self._writer = writer = writer_for(path)(scratch, self.variables, circuit.unit_ns, in_ns=in_ns)
+        writer.begin([writer.entry(*pair) for pair in self._first.items()])
+        return writer
 
     def watch(self, batch: Batch) -> None:
         if self._failure:
@@ -152,53 +275,55 @@ class Trace:
         except BaseException as error:
             self._failure = error
             raise
-        self._end = batch.end
 
-    def _changes(self, batch: Batch) -> Iterator[Changes]:
-        yield from (wire.changes(batch) for wire in self._wires)
-        yield self._outputs.changes(batch)
-        commands = [(each.event.end_ns, each.event.command) for each in self._log.last]
-        yield _text_changes(self._command, commands, batch.unit_ns)
-        instants = groupby(self._checker.last_violations, lambda violation: round(violation.time_ns, 3))
-        rules = [
-            (time_ns, "; ".join(each.rule if each.detail else each.words for each in broken))
-            for time_ns, broken in instants
-        ]
-        yield _text_changes(self._rule, rules, batch.unit_ns)
+    def _changes(self, batch: Batch) -> Iterator[Entries]:
+        writer = self._writer
+        for wire, variable in self._wires.items():
+            times, values = batch.wire(wire)
+            # A viewer's SPI decoder must see CIPO change after the edge that causes it.
+            delay = self._circuit.cycle // 4 * (wire == "design.cipo")
+            yield _entries(writer, variable, times + delay, values ^ self._circuit.panel.flips(wire))
+        yield from self._chips.entries(writer, batch)
+        counts: Edges = self._decoder.last_counts()
+        times = np.rint(counts.times / batch.unit_ns)
+        yield _entries(writer, _BITS, times, counts.values.clip(0, 2**_BITS.width - 1))
+        for name, remarks in self._story.remarks(batch).items():
+            instants = groupby(
+                sorted(remarks, key=itemgetter(0)), lambda remark: round(remark[0] / batch.unit_ns)
+            )
+            texts = {time: "; ".join(text for _, text in group) for time, group in instants}
+            entries = [writer.entry(_TEXTS[name], text) for text in texts.values()]
+            yield np.array(list(texts)), np.array(entries, object)
 
     def close(self) -> None:
         """End the file. If a part of it was lost, this raises that error again."""
         if self._failure:
             raise self._failure
-        self._writer.end(self._end)
-
-
-def _text_changes(variable: Variable, remarks: list[tuple[float, str]], unit_ns: float) -> Changes:
-    times = np.array([round(time_ns / unit_ns) for time_ns, _ in remarks], np.int64)
-    lines = {text: variable.line(text) for text in {text for _, text in remarks}}
-    return times, np.array([lines[text] for _, text in remarks], object)
+        self._writer.end(self._circuit.now)
+        self._writer.close()
 
 
 @contextmanager
 def tracing(
-    path: Path, circuit: RunningCircuit, checker: RuleChecker, log: EventLog, chips: Sequence[int]
+    path: Path,
+    circuit: RunningCircuit,
+    chips: Sequence[int],
+    checker: RuleChecker,
+    log: EventLog,
+    linter: Linter,
 ) -> Iterator[None]:
-    """Trace the circuit through the block. The VCD and its save file appear if the block succeeds."""
+    """Trace the circuit through the block. The trace and its save file appear if the block succeeds."""
+    writer_for(path)  # a missing extra is named before any file is made
+    trace = Trace(circuit, chips, checker, story := _Story(circuit, checker, log, linter))
     with ExitStack() as stack:
-        file = stack.enter_context(replacing(path)).open("w", encoding="ascii", newline="\n")
-        stack.callback(_abandon, file)
-        circuit.attach(trace := Trace(file, path, circuit, checker, log, chips))
+        stack.callback(abandon, writer := trace.open(stack.enter_context(replacing(path)), path))
+        circuit.attach(trace)
         try:
             yield
         finally:
             circuit.detach(trace)
         trace.close()
-        file.close()
+        view = View(*(ns * writer.units_a_ns for ns in story.view(circuit.seconds * 1e9)))
         with together(), stack.pop_all(), replacing(path.with_suffix(".gtkw")) as scratch:
             with scratch.open("w", encoding="utf-8") as save_file:
-                write_save_file(save_file, path.name, trace.variables)
-
-
-def _abandon(file: TextIO) -> None:
-    with suppress(OSError):  # it must not hide the error for which the file is given up
-        file.close()
+                write_save_file(save_file, path.name, trace.variables, view)

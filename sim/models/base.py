@@ -57,6 +57,8 @@ class ChipModel(wiring.Component):
     pins: ClassVar[dict[str, wiring.Member]]
     """Its pins beyond clk, lat, dai and dao."""
     gbc_bits: ClassVar[int] = 0
+    modes: ClassVar[tuple[str, ...]] = ()
+    """The fields of `STATUS` that its commands set, beside "gbc". A trace shows them."""
     heat_c: ClassVar[dict[str, int]] = {}
     """The junction temperatures at which it becomes "hot" and goes into "shutdown"."""
     response_ns: ClassVar[float] = 0

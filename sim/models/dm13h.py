@@ -56,6 +56,7 @@ class DM13HModel(ChipModel):
     restarting_pins = ("en_n",)
     gbc_bits = 7
     command_bits = 10
+    modes = "short_threshold", "sleep"
     heat_c: ClassVar = {"hot": 130, "shutdown": 170}
     response_ns = 100
     commands: ClassVar = {

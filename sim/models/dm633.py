@@ -20,6 +20,7 @@ class DM633Model(PwmModel):
     bits = 12
     gbc_bits = 7
     command_bits = 8
+    modes = "external", "short_test"
     heat_c: ClassVar = {"hot": 110, "shutdown": 180}
     commands: ClassVar = GBC_COMMANDS
     unsettled = (MODE_RESETS_GBC,)

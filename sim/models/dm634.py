@@ -38,6 +38,7 @@ class DM634Model(PwmModel):
     bits = 16
     gbc_bits = 7
     command_bits = 8
+    modes = "external", "short_test"
     power_on_gbc = nominal_gbc = 0b1011111
     heat_c: ClassVar = {"hot": 110, "shutdown": 180}
     commands: ClassVar = GBC_COMMANDS

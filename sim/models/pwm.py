@@ -32,6 +32,7 @@ class PwmModel(ChipModel):
     pins: ClassVar = {"gck": In(1), "osc": In(1)}
     aliases: ClassVar = {"gck": ("somodegck",)}
     commands: ClassVar = _COMMANDS
+    modes = ("external",)
 
     # A chip with `gbc_bits` must give these three.
     power_on_gbc: ClassVar[int]

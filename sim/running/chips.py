@@ -32,13 +32,18 @@ class ChipStates:
 
     def __init__(self, panel: Panel, engine: Engine, states: np.ndarray, readings: Readings) -> None:
         self.panel, self._engine, self.states = panel, engine, states
-        self._readings, self.probe = readings, engine.probe
+        self._readings = readings
         self.current_unit = panel.model.current_unit(readings)
         """One step of a chip's `current`, relative to what REXT sets."""
 
     def at(self, states: np.ndarray) -> "ChipStates":
         """A view of the same chips at another time, but for `latched`."""
         return ChipStates(self.panel, self._engine, states, self._readings)
+
+    def probe(self, chip: int) -> np.ndarray:
+        """Have a chip's latch logged from now on. Returns its words."""
+        self._engine.probe(chip)
+        return np.frombuffer(self._engine.latch(chip).to_bytes(8 * LATCH_WORDS, "little"), "<u8")
 
     def field(self, name: str) -> np.ndarray:
         """A field of each chip's state, by chain and chip."""

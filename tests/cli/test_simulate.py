@@ -142,6 +142,7 @@ def test_it_fails_if_a_pin_rule_is_broken(simulate, monkeypatch):
         ("DM634", ["--trace-chips", "0:2"], "use 0:0 to 0:1"),
         ("DM634", ["--trace-chips", "1"], "CHAIN:CHIP"),
         ("DM634", ["--trace-chips", "all", "--no-trace"], "not both"),
+        ("DM634", ["--trace-format", "fst", "--no-trace"], "not both"),
         ("DM634", ["--pattern", "ramp"], "not both"),
     ],
 )

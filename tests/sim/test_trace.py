@@ -10,9 +10,11 @@ from amaranth import Module, Signal
 from vcd.reader import TokenKind, tokenize
 
 from dmchain.display import Display
+from dmchain.errors import InputError
 from dmchain.gateware import Controller
 from dmchain.host.client import Client
 from dmchain.sim import Bench, Panel, Simulation
+from dmchain.sim.instruments import waveform
 from dmchain.sim.replay.capture import open_capture
 from dmchain.sim.replay.replay import Replay
 
@@ -109,7 +111,7 @@ def test_the_chosen_chips_have_a_scope_and_a_group_each(hand, vcd, chips, number
                 bench.move(dai=(place == lit[0]) | (place == lit[1]) << 1)
                 bench.edges("Cc")
             bench.edges("Ll.")
-    outputs = {name: "".join(values(changes)) for name, changes in read(vcd).items() if "chip" in name}
+    outputs = {name: "".join(values(changes)) for name, changes in read(vcd).items() if ".out" in name}
     pulses = {"chip0.out5": "010", "chip3.out7": "010", "chip1.out15": "01", "chip2.out0": "01"}
     names = [f"chip{chip}.out{n}" for chip in numbers for n in range(16)]
     assert outputs == {name: pulses.get(name, "0") for name in names}
@@ -167,3 +169,116 @@ def test_sigrok_decodes_the_spi_wires(vcd, mhz):
         command = ["sigrok-cli", "-I", "vcd", "-i", vcd, "-P", decoder, "-B", f"spi={wire}"]
         assert subprocess.run(command, capture_output=True, check=True).stdout == data
     assert b"\x19" in received
+
+
+def set_and_test(hand, path, flush=False):
+    """Two DM633s get GBC codes, and then a frame twice, the second time with an open LED that is lit."""
+    levels = [4095 - 100 * n for n in range(32)]
+    with hand("DM633", 2, trace=path, trace_chips="all", engine="amaranth") as bench:
+        bench.inject("open:0:1:2")
+        bench.edges("CLlLlLlLlc")
+        bench.show(33 << 9 | 101 << 1, 16)
+        for _ in range(2):
+            bench.circuit.flush() if flush else None
+            bench.send(levels)
+            bench.run(4096 / 18e6 - bench.seconds % (4096 / 18e6))
+    return bench, levels
+
+
+@pytest.mark.parametrize("flush", [False, True])
+def test_a_trace_has_each_chips_state_and_what_each_command_carried(hand, vcd, flush):
+    _, levels = set_and_test(hand, vcd, flush)
+    trace = read(vcd)
+    assert [values(trace[f"chip{n}.gbc"]) for n in (0, 1)] == [[95, 101], [95, 33]]
+    assert [trace[f"chip{n // 16}.level{n % 16}"][-1][1] for n in range(32)] == levels
+    assert [values(trace[f"chip{n}.result"]) for n in (0, 1)] == [[0], [0, 0b100]]
+    assert values(trace["chip1.short_test"]) == ["0"] and "chip0.sleep" not in trace
+    assert values(trace["decoded.bits"]) == [0, 0, *range(1, 17), 0, *[*range(1, 385), 0] * 2]
+    *_, settings, first, second = values(trace["decoded.detail"])
+    assert settings == "settings_of_16_bits:_GBC_101_33"
+    assert first.startswith("frame_1:_384_bits,_levels_4095_3995_") and first.endswith("finds_no_fault")
+    assert second.endswith("the_test_finds_chip1.out2")
+
+
+def test_a_smart_tests_finding_follows_its_command(hand, vcd):
+    with hand("DM13H", trace=vcd) as bench:
+        bench.inject("open:0:0:9")
+        bench.move(en_n=1)
+        bench.edges("LClLlc.Cc")
+    assert values(read(vcd)["decoded.detail"]) == ["", "smart_open_test", "the_test_finds_chip0.out9"]
+
+
+def view_of(vcd):
+    """The start, the width in about 1,000 pixels and the marker that GTKWave opens on."""
+    lines = vcd.with_suffix(".gtkw").read_text().splitlines()
+    (start,) = (int(line.split()[1]) for line in lines if line.startswith("[timestart]"))
+    ((zoom, marker, *_),) = (line[1:].split() for line in lines if line.startswith("*"))
+    return start, 5 * 2 ** -float(zoom), int(marker)
+
+
+@pytest.mark.parametrize("mistake", ["", "short-frame", "dai-hold"])
+def test_the_viewer_opens_on_the_first_finding_or_else_on_the_first_commands(hand, vcd, mistake):
+    with hand("DM13A", trace=vcd) as bench:
+        for _ in range(30):
+            bench.show(0x1234)
+        bench.move(clk=1, dai=1) if mistake == "dai-hold" else None
+        bench.move(clk=0)
+        bench.show(0, 15 if mistake else 16)
+    start, width, marker = view_of(vcd)
+    first = next(iter(bench.violations + bench.warnings), None)
+    assert marker == (first.time_ns if mistake else bench.events[3].end_ns)
+    assert start < marker < start + width < start + 20_000 and (start > 50_000) == bool(mistake)
+    assert any("short-frame" in text for text in values(read(vcd)["decoded.warning"])) == (
+        mistake == "short-frame"
+    )
+
+
+def replayed(path, panel):
+    with open_capture(path, panel) as capture, closing(Replay(panel, capture, "amaranth")) as replay:
+        return list(replay.play()), replay.frames, replay.commands
+
+
+def test_an_fst_replays_as_the_vcd_does(hand, vcd):
+    pytest.importorskip("pylibfst")
+    bench, _ = set_and_test(hand, vcd)
+    set_and_test(hand, fst := vcd.with_name("other.FST"))
+    assert replayed(fst, bench.panel) == replayed(vcd, bench.panel)
+    assert sorted(path.name for path in vcd.parent.iterdir()) == [
+        "other.FST",
+        "other.gtkw",
+        "trace.gtkw",
+        "trace.vcd",
+    ]
+    assert fst.stat().st_size < vcd.stat().st_size / 5
+
+
+@pytest.mark.skipif(not shutil.which("fst2vcd"), reason="needs GTKWave")
+def test_gtkwave_finds_the_same_changes_in_an_fst(hand, vcd):
+    pytest.importorskip("pylibfst")
+    for path in vcd, vcd.with_suffix(".fst"):
+        set_and_test(hand, path)
+    subprocess.run(
+        ["fst2vcd", "-o", again := vcd.with_name("again.vcd"), vcd.with_suffix(".fst")], check=True
+    )
+    ours, theirs = read(vcd), read(again)
+    for name in "decoded.detail", "decoded.bits", "pins.dai", "chip1.gbc", "chip1.level5", "chip0.out3":
+        assert {time: value for time, value in theirs[name] if time} == {
+            time: value for time, value in ours[name] if time
+        }
+
+
+def test_an_fst_that_does_not_fit_leaves_the_earlier_one(hand, tmp_path, size_limit):
+    pytest.importorskip("pylibfst")
+    (fst := tmp_path / "trace.fst").write_text("earlier")
+    bench = hand("DM137", trace=fst)
+    with pytest.raises(OSError, match="cut short"), size_limit(400), bench:
+        bench.edges("Cc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize(("name", "words"), [("x.fst", "extra 'fst'"), ("x.ghw", "name a .vcd or .fst")])
+def test_a_format_that_cannot_be_written_is_named(hand, tmp_path, monkeypatch, name, words):
+    monkeypatch.setattr(waveform, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=words):
+        hand("DM137", trace=tmp_path / name)
+    assert not list(tmp_path.iterdir())
