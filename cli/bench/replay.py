@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Play a capture of the pins into models of the chips, and list its frames, commands and broken rules.
 
-    CAPTURE is VCD, FST, sigrok's .sr or CSV, or Saleae's CSV. It writes timeline.txt, report.json and
+    CAPTURE is VCD, FST, GHW, sigrok's .sr, or a logic analyser's CSV. It writes timeline.txt, report.json and
     display.png. CONFIG needs only its [chain] table; with the others, the picture is reconstructed too.
     """
     display = load(config, chain_only=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
 from ..panel import Panel
 from ..running.batch import Edges
 from .formats import open_recording
@@ -24,6 +25,9 @@ class Capture:
     ) -> None:
         self.name, self.recording = recording.name, recording
         self.sources = choose_signals(recording, panel, mapping)
+        if recording.counts_samples and not sample_ns:
+            cure = "give the rate of its clock, as in --sample-rate 100MHz"
+            raise InputError(f"{self.name} is from Vivado's ILA, whose time counts samples; {cure}")
         self.sample_ns = recording.sample_ns() if sample_ns is None else sample_ns
         """The sampling period, or 0 if the times are exact."""
         self.levels = {pin: panel.idle(pin) for pin in pin_widths(panel)}
@@ -52,6 +56,7 @@ class Capture:
         both = np.uint64(1 << self._offsets["clk"] | 1 << self._offsets["lat"])
         times, words = np.empty(0), np.empty(0, np.uint64)
         for more_times, more_words in self.recording.blocks(wanted, idle ^ self._flips):
+            more_times = more_times * (self.sample_ns if self.recording.counts_samples else 1)
             times, words = np.append(times, more_times), np.append(words, more_words ^ np.uint64(self._flips))
             lasting = np.diff(times, append=np.inf) > 0
             times, words = times[lasting], words[lasting]

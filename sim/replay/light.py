@@ -15,6 +15,7 @@ from ..running.batch import NO_EDGES, Batch, Edges, level_at
 MAX_LATCHES = 100_000
 MAX_LEVELS = 1 << 26
 MAX_EDGES = 400_000
+_GHOST = 0.25  # of the longest flash of the same latch
 
 
 class Flashes(NamedTuple):
@@ -101,5 +102,10 @@ class LightLog:
             counts = np.append(self._first_counts, inf)
             counted = counts[np.searchsorted(counts, starts)]
             taken = np.where(counted < starts + lit_ns, counted, starts)
-        images = numbers[np.searchsorted(latched, taken, "right") - 1]
-        return Flashes(starts, lit_ns, pulses, np.log2(masks[lit][firsts]).astype(np.int64), images)
+        latches = np.searchsorted(latched, taken, "right") - 1
+        flashes = Flashes(
+            starts, lit_ns, pulses, np.log2(masks[lit][firsts]).astype(np.int64), numbers[latches]
+        )
+        # Where the latch and the row change while lit, an image is in the wrong row for a moment.
+        np.maximum.at(longest_ns := np.zeros(len(latched)), latches, lit_ns)
+        return flashes.pick(lit_ns > _GHOST * longest_ns[latches])

@@ -5,6 +5,7 @@ Nothing is assumed of the controller's schedule but that it repeats.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -36,12 +37,15 @@ def find_refresh(panel: Panel, light: LightLog, sample_ns: float) -> Refresh | N
         return Refresh(light.images[flashes.images[-1]].astype(np.int64), hz, hz)
 
     planes, kinds = 1 if panel.pwm else depth, _kinds(flashes.lit_ns, sample_ns)
+    is_dark = np.array([not image.any() for image in light.images])
     for start, count, period_ns, sure in _candidates(flashes, kinds, planes, panel.scan_rows):
         window = flashes.pick(slice(start, start + count))
         rows = [window.pick(window.rows == row) for row in range(panel.scan_rows)]
         if not all(len(row.starts) for row in rows):
             continue
-        weights, exact = zip(*(_weigh(row, planes, panel.lag_ns, sample_ns) for row in rows), strict=True)
+        weights, exact = zip(
+            *(_weigh(row, planes, panel.lag_ns, sample_ns, is_dark) for row in rows), strict=True
+        )
         if not sure and not (all(exact) and all(len(row.starts) >= planes for row in rows)):
             continue
         levels, gaps = [], []
@@ -68,7 +72,9 @@ def find_schedule(panel: Panel, light: LightLog, sample_ns: float) -> tuple[int 
     window = flashes.pick(slice(-count - 1, -1))
     row = window.pick(in_row := window.rows == window.rows[0])
     depths = range(2, 17) if len(set(kinds[-count:][in_row])) > 1 and not panel.pwm else ()
-    planes = next((depth for depth in depths if _weigh(row, depth, panel.lag_ns, sample_ns)[1]), None)
+    # At a great enough depth, any lengths are whole numbers of steps. Planes are powers of two.
+    fits = ((depth, *_weigh(row, depth, panel.lag_ns, sample_ns)) for depth in depths)
+    planes = next((depth for depth, steps, exact in fits if exact and not (np.log2(steps) % 1).any()), None)
     return planes, len(set(window.rows))
 
 
@@ -164,22 +170,27 @@ def _last_start(flashes: Flashes, kinds: np.ndarray, count: int) -> int:
     return min(whole, key=lambda start: (len(np.unique((changes - start) // count)), -start))
 
 
-def _weigh(row: Flashes, planes: int, lag_ns: float, sample_ns: float) -> tuple[np.ndarray, bool]:
+def _weigh(
+    row: Flashes, planes: int, lag_ns: float, sample_ns: float, is_dark: np.ndarray | None = None
+) -> tuple[np.ndarray, bool]:
     """The steps that each flash of a row stands for, and whether they are whole.
 
-    A controller may cut every pulse short by the light's lag, or lengthen it by an overhead of its own.
+    A controller may cut every pulse short by the light's lag, or lengthen it by an overhead of its own. A
+    counter that runs through every value has one step more than the top level, in an image that `is_dark`.
     """
     top, (first, second) = 2**planes - 1, np.sort(np.append(row.lit_ns, np.inf))[:2]
     own_ns = second - 2 * first
-    for added_ns in 0, lag_ns, own_ns if planes > 2 and np.isfinite(own_ns) else 0:
-        lit_ns = row.lit_ns + added_ns * row.pulses
+    overhead_ns = own_ns * np.maximum(row.pulses, 1) if planes > 2 and np.isfinite(own_ns) else 0
+    has_spare = planes > 1 and is_dark is not None and is_dark[row.images].any()
+    for total, added_ns in product([top, top + 1][: 1 + has_spare], (0, lag_ns * row.pulses, overhead_ns)):
+        lit_ns = row.lit_ns + added_ns
         if lit_ns.min() <= 0:
             continue
-        unit_ns = lit_ns.sum() / top
+        unit_ns = lit_ns.sum() / total
         steps = lit_ns / unit_ns
         slack = np.maximum(0.25 + sample_ns * np.maximum(row.pulses, 1) / unit_ns, _JITTER / 4 * steps)
         for whole in 2 ** np.rint(np.log2(steps)), np.rint(steps):
-            if whole.sum() == top and whole.all() and (np.abs(steps - whole) <= slack).all():
+            if whole.sum() == total and whole.all() and (np.abs(steps - whole) <= slack).all():
                 return whole, True
     lit_ns = np.maximum(row.lit_ns + lag_ns * row.pulses, 1e-9)
     return lit_ns * top / lit_ns.sum(), planes == 1

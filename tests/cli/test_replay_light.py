@@ -84,10 +84,34 @@ def test_any_schedule_gives_the_picture_and_the_rates(dmchain, schedule, unit_ns
     assert report["flicker_hz"] == pytest.approx(1e9 / (gap_ns or period_ns))
 
 
-def test_grey_from_a_counter_is_read(dmchain):
+@pytest.mark.parametrize("counts", [range(7), range(8), range(7, -1, -1), (0, 4, 2, 6, 1, 5, 3, 7)], ids=str)
+@pytest.mark.parametrize("picture", [PICTURE, PICTURE & 5], ids=["all levels", "some"])
+def test_grey_from_a_counter_is_read(dmchain, capsys, counts, picture):
     describe()
-    refresh = [(row, (PICTURE[row] > count).astype(int), 1) for count in range(7) for row in (0, 1)]
-    assert dmchain(*firmware(refresh * 2))[1]["picture"] == PICTURE[..., None].tolist()
+    by_count = [(row, (picture[row] > count).astype(int), 1) for count in counts for row in (0, 1)]
+    for refresh in by_count, sorted(by_count, key=lambda flash: flash[0]):
+        assert dmchain(*firmware(refresh * 3))[1]["picture"] == picture[..., None].tolist()
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("row_ns", "shift_counts"), [(300, True), (-300, True), (300, False)])
+def test_planes_that_are_latched_while_lit_are_read_with_no_advice(dmchain, capsys, row_ns, shift_counts):
+    """EN is tied low, and the row changes just after the latch or just before it."""
+    describe()
+    changes, now = [], 0
+    for row, bits, weight in planes(BY_ROW * 4):
+        steps = [step for bit in bits[::-1] for step in (f"{bit}d", "1c", "0c")]
+        changes += [(now + STEP_NS * n, step) for n, step in enumerate([*steps, "", "", "", "1l", "0l"])]
+        changes.append((now + 5100 + row_ns, f"{row}a"))
+        now += weight * 8000 + 5300 * (not shift_counts)
+    head = "".join(
+        f"$var wire 1 {code} {name} $end "
+        for code, name in zip("clda", ["clk", "lat", "dai", "row"], strict=True)
+    )
+    body = "".join(f"#{time} {step}\n" for time, step in sorted(changes))
+    Path("capture.vcd").write_text(f"$timescale 1ns $end {head} $enddefinitions $end #0 0c 0l 0d 0a\n{body}")
+    assert dmchain("replay", "display.toml", "capture.vcd")[1]["picture"] == PICTURE[..., None].tolist()
+    assert "depth" not in capsys.readouterr().err
 
 
 def test_only_a_whole_refresh_counts(dmchain):

@@ -1,4 +1,4 @@
-"""Reads FST through pywellen, in a process of its own: on a damaged file it may panic, abort or swell."""
+"""Reads FST and GHW through pywellen. It may panic or swell on a damaged file, so it runs apart."""
 
 import os
 import subprocess
@@ -16,12 +16,13 @@ from .vcd import VcdFile
 
 MAX_BYTES = 1 << 30
 """Of the converter's memory, and of the VCD that it makes."""
+GHW = b"GHDLwave\n"
 _SECONDS, _SECONDS_A_MB = 20, 60
 
 
 def begins(start: bytes) -> bool:
-    """Whether this is FST's header block, or the gzip wrapper around a whole file."""
-    return start[:9] == (329).to_bytes(9) or (start[:1] == b"\xfe" and start[17:19] == b"\x1f\x8b")
+    """Whether this is FST's header block, the gzip wrapper around a whole FST file, or GHW."""
+    return start[:9] in ((329).to_bytes(9), GHW) or (start[:1] == b"\xfe" and start[17:19] == b"\x1f\x8b")
 
 
 def _has_whole_blocks(path: Path) -> bool:
@@ -37,19 +38,19 @@ def _has_whole_blocks(path: Path) -> bool:
 
 
 class FstFile(Recording):
-    """An FST file, read by converting the wanted signals to VCD."""
+    """An FST or GHW file, read by converting the wanted signals to VCD."""
 
-    def __init__(self, path: Path) -> None:
-        self.name, self._path = str(path), path
+    def __init__(self, path: Path, kind: str) -> None:
+        self.name, self._path, self._kind = str(path), path, kind
         if not find_spec("pywellen"):
-            raise InputError(f"{path} is FST, which needs pywellen; install that, or convert it with fst2vcd")
-        if not _has_whole_blocks(path):
+            raise InputError(f"{path} is {kind}, which needs pywellen; install that, or dump it as VCD")
+        if kind == "FST" and not _has_whole_blocks(path):
             raise InputError(f"{path} is a damaged or unfinished FST file; dump it again, or as VCD")
         with self._as_vcd([]) as vcd:
             self.bits = vcd.bits
 
     def sample_ns(self) -> float:
-        """Only simulators write FST."""
+        """Only simulators write these."""
         return 0
 
     def edges(self, size: int) -> float:
@@ -72,8 +73,8 @@ class FstFile(Recording):
                 with writing(Path(gettempdir(), f"{self._path.stem}.vcd")):
                     os.write(text.fileno(), b"\n")  # the cause may be a lack of room, and not the file
                 raise InputError(
-                    f"{self.name} is a damaged or unfinished FST file, or takes over {MAX_BYTES >> 30} GiB or"
-                    f" {seconds} s to unpack; dump it again, or as VCD"
+                    f"{self.name} is a damaged or unfinished {self._kind} file, or takes over"
+                    f" {MAX_BYTES >> 30} GiB or {seconds} s to unpack; dump it again, or as VCD"
                 ) from None
             text.seek(0)
             yield VcdFile(text, self.name)

@@ -1,11 +1,13 @@
 """The interface that every capture format has: named signals, and their levels in time."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
+MAX_NAME = 256
 BLOCK = 20_000
 """The most instants in a block."""
 
@@ -28,11 +30,24 @@ class Bit:
         return f"{self.scope}.{self.name}".lstrip(".") + ("" if self.index is None else f"[{self.index}]")
 
 
+def bits_of(scope: str, reference: str, code: str, width: int | None = None) -> Iterator[Bit]:
+    """The lowest 64 bits of a signal such as ``dai[3:0]``. Without a `width`, that range gives it."""
+    indices = re.search(r"\[(\d{1,9})(?::(\d{1,9}))?\]$", reference)
+    name = reference[: indices.start() if indices else None].strip(" \\")[:MAX_NAME]
+    left, right = (int(indices[1]), int(indices[2] or indices[1])) if indices else ((width or 1) - 1, 0)
+    for place in range(min(abs(left - right) + 1 if width is None else width, 64)):
+        index = right + place * (1 if left >= right else -1) if indices or left else None
+        yield Bit(scope, name, index, code, place)
+
+
 class Recording:
     """A file whose header has been read."""
 
     name: str
     bits: list[Bit]
+    counts_samples = False
+    """Whether a nanosecond of its times stands for a sample, as in Vivado's ILA."""
+    can_reread = True
 
     def sample_ns(self) -> float:
         """The time from one sample to the next, or 0 if the times are exact. Ask before `blocks`."""

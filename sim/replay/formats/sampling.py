@@ -17,6 +17,14 @@ def period_ns(rate: str) -> float | None:
     return 1e9 / hz if 1 <= hz <= 1e12 else None
 
 
+def stated_ns(remarks: str) -> float:
+    """The period of the sample rate that a file's remarks give, or 0."""
+    rate = re.search(
+        r"(?:channels at|sample ?rate:?)[ ,;]*([0-9.]+ ?[kmg]?hz|[0-9]+)", remarks, re.IGNORECASE
+    )
+    return (period_ns(rate[1]) if rate else None) or 0
+
+
 def grid_ns(times_ps: Iterable[int]) -> float:
     """The longest period on whose multiples all the times lie, but for rounding. 0 if they do not tell."""
     common, periods_ps = 0, [1e6 / mhz for mhz in _ROUNDED_MHZ]

@@ -7,16 +7,15 @@ from itertools import islice, takewhile
 from typing import TextIO
 
 from ....errors import InputError
-from .recording import Bit, Block, Recording, in_blocks
-from .sampling import grid_ns, period_ns
+from .recording import MAX_NAME, Bit, Block, Recording, bits_of, in_blocks
+from .sampling import grid_ns, stated_ns
 
 _UNITS_NS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1, "ps": 1e-3, "fs": 1e-6}
 _TIME = re.compile(r"#[0-9]{1,24}(\.[0-9]*)?")
 _BLOCK = 1 << 16  # characters read at once, and so the longest word
 _MAX_SIGNALS = 1_000_000
-_MAX_NAME, _MAX_DEPTH = 256, 200
+_MAX_DEPTH = 200
 
-_RATE = re.compile(r"(?:channels at|sample ?rate:?) ([0-9.]+ ?[kmg]?hz|[0-9]+)", re.IGNORECASE)
 _ANALYSER = re.compile(r"saleae|sigrok|dsview|kingst|digilent|analy[sz]er", re.IGNORECASE)
 _SIMULATOR = re.compile(
     r"dmchain|amaranth|icarus|verilat|ghdl|nvc|yosys|modelsim|questa|vcs|xsim|vivado|xmsim", re.IGNORECASE
@@ -27,24 +26,28 @@ class VcdFile(Recording):
     """A VCD file, read as a stream."""
 
     def __init__(self, file: TextIO, name: str) -> None:
-        self.name, self.bits = name, []
-        self._file, self._words = file, self._split(file)
-        self._unit_ns, self._remarks = 1.0, ""
+        self.name, self._file, self.can_reread = name, file, file.seekable()
         self._read_header()
+        # Vivado's ILA has a timescale of 1 ps, but knows nothing of its clock.
+        self.counts_samples = {"_TRIGGER", "_WINDOW"} <= {bit.name for bit in self.bits}
+
+    def _body(self) -> Iterator[str]:
+        """The words after the header."""
+        if self._is_begun:
+            self._file.seek(0)
+            self._read_header()
+        self._is_begun = True
+        return self._words
 
     def sample_ns(self) -> float:
         """A simulator's times lie on a grid too, so a grid counts only in a file that names an analyser."""
-        if (rate := _RATE.search(self._remarks)) and (stated := period_ns(rate[1])):
+        if stated := stated_ns(self._remarks):
             return stated
         if _SIMULATOR.search(self._remarks):
             return 0
-        if _ANALYSER.search(self._remarks) and self._file.seekable():
-            stamps = (round(float(w[1:]) * self._unit_ns * 1000) for w in self._words if _TIME.fullmatch(w))
-            period = grid_ns(islice(stamps, 1, None))
-            self._file.seek(0)
-            self._words, self.bits = self._split(self._file), []
-            self._read_header()
-            return period
+        if _ANALYSER.search(self._remarks) and self.can_reread:
+            stamps = (round(float(w[1:]) * self._unit_ns * 1000) for w in self._body() if _TIME.fullmatch(w))
+            return grid_ns(islice(stamps, 1, None))
         return self._unit_ns if self._unit_ns > 1 else 0
 
     def _split(self, file: TextIO) -> Iterator[str]:
@@ -59,7 +62,7 @@ class VcdFile(Recording):
 
     def _not_vcd(self) -> InputError:
         return InputError(
-            f"{self.name} is not a VCD file (signals found: {self.found}), nor FST, sigrok's .sr or"
+            f"{self.name} is not a VCD file (signals found: {self.found}), nor FST, GHW, sigrok's .sr or"
             " an analyser's CSV; export it as one of those"
         )
 
@@ -67,7 +70,8 @@ class VcdFile(Recording):
         return list(islice(takewhile("$end".__ne__, self._words), 10_000))
 
     def _read_header(self) -> None:
-        scopes, strays = list[str](), 0
+        self.bits, self._words, self._is_begun = [], self._split(self._file), False
+        self._unit_ns, self._remarks, scopes, strays = 1.0, "", list[str](), 0
         for word in self._words:
             if not word.startswith("$"):
                 if (strays := strays + 1) > 100:  # sigrok-cli puts a line or two before the header
@@ -86,7 +90,7 @@ class VcdFile(Recording):
             elif word in ("$version", "$comment"):
                 self._remarks = " ".join([self._remarks, *fields])[:4096]
             elif word == "$scope":
-                scopes.append(" ".join(fields[1:])[:_MAX_NAME])
+                scopes.append(" ".join(fields[1:])[:MAX_NAME])
                 if len(scopes) > _MAX_DEPTH:
                     raise InputError(
                         f"{self.name} has scopes over {_MAX_DEPTH} deep; dump only the pins' scope"
@@ -101,14 +105,10 @@ class VcdFile(Recording):
         raise self._not_vcd()
 
     def _declare(self, scopes: list[str], width: int, code: str, reference: str) -> None:
-        indices = re.search(r"\[(\d{1,9})(?::(\d{1,9}))?\]$", reference)
-        name = reference[: indices.start() if indices else None].strip(" \\")[:_MAX_NAME]
-        *outer, name = name.split("__")  # Amaranth's way to name the members of an interface
-        scope = sys.intern(".".join(scopes + outer)[-2 * _MAX_NAME :])
-        left, right = (int(indices[1]), int(indices[2] or indices[1])) if indices else (width - 1, 0)
-        for place in range(min(width, 64)):
-            index = right + place * (1 if left >= right else -1) if indices or width > 1 else None
-            self.bits.append(Bit(scope, name, index, code, place))
+        *outer, name = reference.lstrip("\\").split(
+            "__"
+        )  # Amaranth's way to name the members of an interface
+        self.bits += bits_of(sys.intern(".".join(scopes + outer)[-2 * MAX_NAME :]), name, code, width)
 
     def blocks(self, wanted: Sequence[Bit], unknown: int) -> Iterator[Block]:
         return in_blocks(self._instants(wanted, unknown))
@@ -118,7 +118,8 @@ class VcdFile(Recording):
         takers: dict[str, list[tuple[int, int]]] = {}
         for number, bit in enumerate(wanted):
             takers.setdefault(bit.code, []).append((1 << number, bit.place))
-        time, given, words = 0.0, False, self._words
+        time, given, words = 0.0, False, self._body()
+        unit_ns = 1 if self.counts_samples else self._unit_ns
         for word in words:
             kind = word[0]
             if kind in "01xzXZuUwWlLhH-":
@@ -130,7 +131,7 @@ class VcdFile(Recording):
                 if later < time and next(words, None):  # but a file may be cut off in its last word
                     raise InputError(f"{self.name} is damaged: the time {word[:30]!r} follows #{time:.0f}")
                 if later > time and given:
-                    yield time * self._unit_ns, levels
+                    yield time * unit_ns, levels
                     given = False
                 time = max(time, later)
                 continue
@@ -147,4 +148,4 @@ class VcdFile(Recording):
                 if digit and digit in "01lLhH":
                     levels = levels | mask if digit in "1hH" else levels & ~mask
                 given = True
-        yield time * self._unit_ns, levels
+        yield time * unit_ns, levels
