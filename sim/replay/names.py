@@ -192,7 +192,7 @@ class _Chooser:
         affixes: tuple[str, ...] = ()
         for pin in (pin for pin in dict.fromkeys([*REQUIRED, *self._widths]) if pin not in options):
             found = _candidates(bits, pin, self._names[pin], self._widths[pin], affixes)
-            if pin == "clk" and len(found) > 1:
+            if pin == "clk" and len(found) > 1 and 0 < self._doubt(found[0].wires[0]) < inf:
                 least = min(self._doubt(each.wires[0]) for each in found)
                 found = [each for each in found if self._doubt(each.wires[0]) == least]
             if found:

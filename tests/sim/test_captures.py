@@ -256,7 +256,7 @@ FREE, PAUSING, OTHER = "01" * 30, "01" * 12 + "0" * 36, "0011" * 6 + "0"
         ),
         ([("o_sck", PAUSING), ("sck_q", PAUSING), ("lat", "0"), ("sin", "0")], "tb.o_sck"),
         ([("clk", FREE), ("lat", "0"), ("sin", "0")], "tb.clk"),
-        ([("clk", FREE), ("o_clk", "0011" * 15), ("dck", "0"), ("lat", "0"), ("sin", "0")], "tb.o_clk"),
+        ([("clk", FREE), ("o_clk", "0011" * 15), ("i_clk", "0"), ("lat", "0"), ("sin", "0")], "tb.o_clk"),
     ],
 )
 def test_a_clock_that_pauses_is_preferred(read, waves, clock):
