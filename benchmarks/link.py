@@ -29,8 +29,8 @@ from cobs import cobs
 
 from dmchain import toolchain
 from dmchain.display import Display, Timing
-from dmchain.gateware.link import deframer
-from dmchain.gateware.link_controller import LinkController
+from dmchain.gateware.controllers import LinkController
+from dmchain.gateware.link import framing as deframer
 from dmchain.protocol import Request
 
 # For each display, the words in each request's payload: how many, and of how many bits.
@@ -179,7 +179,7 @@ def link_verilog(display: Display, break_crc: bool) -> str:
         link.received.payload.data.eq(ports["data"]),
         link.received.payload.framing_error.eq(ports["framing_error"]),
         # EN would take a whole period to show each value, so this is read at the core's port.
-        ports["dimming"].eq(getattr(link._controller, "dimming", 255)),
+        ports["dimming"].eq(getattr(link._core.control, "dimming", 255)),
     ]
     ports |= {"valid": link.received.valid, "ready": link.received.ready, "reply_ready": link.reply.ready}
     ports |= {"shift_clk": link.pins.clk, "lat": link.pins.lat, "dai": link.pins.dai}

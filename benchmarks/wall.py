@@ -15,7 +15,7 @@ from dmchain import platforms
 from dmchain.display import Display, load
 from dmchain.host.client import Client
 from dmchain.sim import Measurement, Simulation
-from dmchain.sim.running.batch import Batch
+from dmchain.sim.circuit.batch import Batch
 
 WALL = load(Path(__file__).parent.parent / "examples" / "wall.toml")
 FRAMES = 8

@@ -20,8 +20,8 @@ _SYSTEM_HZ = 50e6  # twice the chips' rating, and about all that an iCE40 UP5K c
 _CYCLES_PER_BIT = 3.5
 _CYCLES_PER_BIT_AT_DEPTH_1 = 3.9
 
-_WANTED_FRAME_HZ = {"uart": 60, "spi": 120}
-_SHALLOW_DEPTH = 8
+# A deeper display swaps frames between two visits to its rows, if a refresh takes longer than this.
+_SHALLOW_DEPTH, _LONGEST_SWAP_NS = 8, 4e6
 _PARSER_CYCLES = 10  # for a byte from SPI
 _PLL_SHARE = 0.95  # a board's PLL mostly comes this near to the ideal clock
 
@@ -123,7 +123,7 @@ class Timing:
             gck_start=display.gck_start,
             beat_ns=1e9 / self.clock_hz,
             divider=self.divider,
-            swap_ns=1e9 * _affordable_swap_s(display),
+            swap_ns=_LONGEST_SWAP_NS if display.depth > _SHALLOW_DEPTH else inf,
         )
         chip = display.chip
         if chip.alarm and self.pin_latency:  # ALARM answers as much later as the pins are
@@ -177,7 +177,7 @@ class Timing:
     def swap_s(self) -> float:
         """The longest that a committed frame waits for the swap. A frame that begins meanwhile is refused.
 
-        It is a whole refresh, or one visit to the rows where a refresh would cost too many frames.
+        It is a whole refresh, or one visit to the rows where a deep display's refresh takes over 4 ms.
         """
         return self.program.swap_beats / self.clock_hz
 
@@ -203,14 +203,6 @@ def link_s(display: Display, size: float = 1) -> float:
 def link_speed(display: Display) -> str:
     """The link's speed in words, such as "115200 baud"."""
     return f"{spi_hz(display) / 1e6:g} MHz over SPI" if display.link == "spi" else f"{display.baud} baud"
-
-
-def _affordable_swap_s(display: Display) -> float:
-    """How long a new frame may wait: what the wanted frame rate leaves, or a quarter of its own transfer."""
-    if display.depth <= _SHALLOW_DEPTH:
-        return inf
-    transfer_s = link_s(display, display.outputs * display.stored_bits / 8)
-    return max(1 / _WANTED_FRAME_HZ[display.link] - transfer_s, transfer_s / 4)
 
 
 def _rating(display: Display) -> str:

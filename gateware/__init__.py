@@ -1,16 +1,12 @@
-"""The controllers, for any FPGA: one core, and the front ends and transports that feed it."""
+"""The controllers, for any FPGA: one core, and the front ends that feed it. Start with controllers.py."""
 
 from ..protocol.registers import FaultKind
-from .controller import Controller
-from .pins import PinSignature
-from .pixel_controller import PixelController
-from .readback.fault_map import Finding
-from .serial import SerialController
-from .sizes import frame_geometry, memories
-from .spi import SpiController
-from .store.memory import BlockMemory, MemorySignature
-from .store.ports import LoadSignature
-from .wishbone import WishboneController
+from .controllers import Controller, PixelController, SerialController, SpiController, WishboneController
+from .core.pins import PinSignature
+from .core.readback.fault_map import Finding
+from .core.sizes import frame_geometry, memories
+from .core.store.memory import BlockMemory, MemorySignature
+from .core.store.ports import LoadSignature
 
 __all__ = [
     "BlockMemory",

@@ -76,7 +76,7 @@ def shortest_frame_s(display: Display, timing: Timing) -> float:
     cycles = wake_cycles(timing.system_hz) + (frame_bytes(display) + others) * _CYCLES_PER_BYTE
     if display.frame_bits:
         cycles += (display.count << VALUE_BITS) * (2 * _CYCLES_PER_BYTE + _CYCLES_TO_DIM)
-    elif timing.program.dim_shift is None:
+    elif not timing.program.dims:
         cycles += display.outputs * _CYCLES_TO_DIM
     return timing.swap_s + cycles / timing.system_hz
 

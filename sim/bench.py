@@ -11,12 +11,12 @@ from ..errors import InputError
 from .circuit.design import JOB, Design, board_domains
 from .circuit.fpga import add_io_cells, make_pads
 from .circuit.hierarchy import find_job, match_clocks, signals_in
+from .circuit.running import RunningCircuit
 from .controls import Controls
 from .engines import choose_engine, start_engine
 from .instruments.instruments import Instruments, split_options
 from .instruments.levels import Measurement
 from .panel import Panel
-from .running.running import RunningCircuit
 
 _FASTEST = 1000  # times `clock_hz`
 

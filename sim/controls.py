@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError
+from .circuit.batch import Edges
+from .circuit.running import RunningCircuit
 from .instruments.events import Event
 from .instruments.expect import Mismatch
 from .instruments.instruments import Instruments
@@ -14,8 +16,6 @@ from .instruments.light import Exposure
 from .instruments.rules import Violation
 from .instruments.warnings import BenchWarning
 from .panel import Panel
-from .running.batch import Edges
-from .running.running import RunningCircuit
 
 
 class Monitor:

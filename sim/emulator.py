@@ -13,8 +13,8 @@ import numpy as np
 from ..errors import InputError
 from ..host.device.state import StateFile
 from ..host.service.faults import forget_faults
+from .circuit.faults import LED_KINDS, Injection
 from .instruments.levels import Measurement
-from .running.faults import LED_KINDS, Injection
 from .simulation import Simulation
 from .terminals import SerialRelay, SpiRelay
 

@@ -14,16 +14,15 @@ from ..errors import InputError
 from .circuit.breadboard import Breadboard
 from .circuit.circuit import Circuit
 from .circuit.design import Design
+from .circuit.running import RunningCircuit
 from .controls import Monitor
 from .engines.amaranth import AmaranthEngine
-from .engines.base import NEVER
+from .engines.base import NEVER, plain_requested
 from .engines.kernel import Job, TestbenchKernel
 from .engines.kernel import Monitor as KernelMonitor
-from .engines.plain import plain_requested
 from .engines.timers import DelayLine, Oscillator
 from .instruments.instruments import Instruments, split_options
 from .panel import Panel
-from .running.running import RunningCircuit
 
 _FS_A_PS = 1000
 _CHUNK = 10_000  # changes

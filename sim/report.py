@@ -12,10 +12,10 @@ from ..display import Display
 from ..files import replacing, together
 from ..host.diagnosis.faults import Fault
 from ..host.pictures.render import render
+from .circuit.faults import LED_KINDS, Injection
+from .circuit.running import RunningCircuit
 from .instruments.levels import Measurement
 from .instruments.rules import Violation
-from .running.faults import LED_KINDS, Injection
-from .running.running import RunningCircuit
 from .simulation import Simulation
 
 

@@ -14,10 +14,15 @@ from ..errors import InputError
 from ..host.pictures.show import flash_image, show_frames
 from ..protocol import Request, packet
 from ..protocol.timeouts import check_timeout, reply_s
+from .circuit.batch import Batch
 from .circuit.design import JOB, Design, board_domains
 from .circuit.flash import FLASH_BYTES, FlashModel, fill_flash
 from .circuit.fpga import Fpga
+from .circuit.oscillator import Datasheet, Frequencies
+from .circuit.running import RunningCircuit, Stimulus
+from .circuit.serial import SimulatedPort
 from .circuit.spi import WIRES, SpiWires
+from .circuit.spi_master import SimulatedSpi
 from .controls import Controls
 from .engines import choose_engine, start_engine
 from .instruments.instruments import Instruments
@@ -25,11 +30,6 @@ from .instruments.levels import ROW_SWITCH_NS, Measurement
 from .models import Readings
 from .models.die import edge_domain
 from .panel import Panel
-from .running.batch import Batch
-from .running.oscillator import Datasheet, Frequencies
-from .running.running import RunningCircuit, Stimulus
-from .running.serial import SimulatedPort
-from .running.spi import SimulatedSpi
 
 _RESET = 63  # a bit of the stimulus; the lowest are the link's
 

@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 
 from ..host.link.spi_terminal import LONGEST_SELECT
-from .running.serial import SimulatedPort
-from .running.spi import SimulatedSpi
+from .circuit.serial import SimulatedPort
+from .circuit.spi_master import SimulatedSpi
 
 _BUFFER = 1024  # bytes taken ahead of the simulated wire; the rest hold the sender back, as a real port does
 _LONGEST_LINE = 4 * LONGEST_SELECT

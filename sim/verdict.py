@@ -8,8 +8,8 @@ from ..chips import Chip
 from ..display import Display
 from ..errors import InputError
 from ..host.diagnosis.faults import Diagnosis, Fault, detectable
+from .circuit.faults import LED_KINDS, WIRE_KINDS, Injection
 from .instruments.levels import Measurement
-from .running.faults import LED_KINDS, WIRE_KINDS, Injection
 
 # What a chip that cannot tell the two apart calls each fault.
 _ALSO_SEEN_AS = {"gnd": "open", "shutdown": "hot"}

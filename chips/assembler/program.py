@@ -230,6 +230,11 @@ class Program:
     fine_timer: bool = False  # EN pulses are counted in system clock cycles, not in ticks
 
     @property
+    def dims(self) -> bool:
+        """Whether the light can be dimmed through EN."""
+        return self.dim_shift is not None
+
+    @property
     def uses(self) -> Do:
         return reduce(or_, (step.do for step in self.steps))
 

@@ -11,8 +11,8 @@ from ... import platforms
 from ...display import Display, Timing
 from ...errors import InputError
 from ...sim import Panel, Readings
+from ...sim.circuit.faults import SPELLING
 from ...sim.engines import ENGINES, amaranth_seconds, choose_engine, compiler
-from ...sim.running.faults import SPELLING
 from .._common import note, warn
 
 engine_option = click.option(

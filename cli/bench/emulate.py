@@ -12,9 +12,9 @@ from ...errors import InputError
 from ...files import make_folder
 from ...host.service.emulator_backend import EmulatorBackend
 from ...sim import Measurement, Panel, Simulation
+from ...sim.circuit.faults import Injection
 from ...sim.emulator import Emulator
 from ...sim.report import dimmed_levels, light_report, make_report, with_faults, write_results
-from ...sim.running.faults import Injection
 from .._common import Quantity, config_argument, note, out_option, step
 from .._page import announce_page, page_options
 from ._common import board_timing, engine_option, fault_option, parse_readings, pick_engine, reading_option

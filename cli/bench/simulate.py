@@ -23,12 +23,12 @@ from ...host.pictures.pictures import load_still
 from ...host.pictures.show import show_frames
 from ...protocol.timeouts import check_timeout
 from ...sim import Panel, Simulation
+from ...sim.circuit.faults import Injection
 from ...sim.instruments.levels import ROW_SWITCH_NS
 from ...sim.instruments.trace import parse_chips
 from ...sim.instruments.waveform import writer_for
 from ...sim.preview import Preview
 from ...sim.report import dimmed_levels, light_report, make_report, write_results
-from ...sim.running.faults import Injection
 from ...sim.verdict import check_findable, chips_before_faults, judge_diagnosis, judge_light
 from .._common import Quantity, config_argument, out_option, step, warn
 from .._text import text_options

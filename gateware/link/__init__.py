@@ -1,1 +1,1 @@
-"""The link's protocol on byte streams: the request parser and the reply encoder."""
+"""The front end for a host: the link's protocol, its two transports, and what plays while no host speaks."""

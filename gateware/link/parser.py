@@ -10,14 +10,17 @@ from ...chips.assembler.program import Job, Program
 from ...display import Display
 from ...protocol.messages import VALUE_BITS, Request, Result, request_for
 from ...protocol.show import CUE_BITS, Cue
-from ..drivers.light import UNDIMMED
-from ..store.ports import LoadSignature
-from .cues import CUES
-from .deframer import Deframer
-from .deserializer import Deserializer, PipelinedDeserializer
-from .header import HeaderReader, RequestDecoder
-from .length import CountingLengthCheck, LengthCheck
-from .payloads import ANSWER, WIRE_BYTE
+from ..core.drivers import UNDIMMED
+from ..core.store.ports import LoadSignature
+from ..lib.part import Part
+from .framing import Deframer
+from .packets import (
+    Deserializer,
+    HeaderReader,
+    LengthCheck,
+    RequestDecoder,
+)
+from .payloads import ANSWER, CUES, WIRE_BYTE
 
 Sink = tuple[Any, Any]
 """A destination for a payload: whether this packet is for it, and its LoadSignature port."""
@@ -33,12 +36,12 @@ def _payloads(display: Display, program: Program) -> dict[int, tuple[int, int]]:
         payloads[Request.CURVE] = (display.count if display.frame_bits else 1) << VALUE_BITS, display.depth
     if display.chip.gbc:
         payloads[Request.SETTINGS] = display.count * display.length, display.chip.gbc.word_bits
-    if program.dim_shift is not None or display.boot == "show":
+    if program.dims or display.boot == "show":
         payloads[Request.DIMMING] = 1, VALUE_BITS
     return payloads | dict.fromkeys(Cue if display.boot == "show" else (), (1, CUE_BITS))
 
 
-class RequestParser(wiring.Component):
+class RequestParser(Part):
     """A packet parser, which turns the link's bytes into frames, settings and jobs.
 
         bytes -> Deframer -> HeaderReader -> LengthCheck -> Deserializer -> levels, settings, gamma
@@ -47,24 +50,7 @@ class RequestParser(wiring.Component):
     packet's CRC and length are right. A request whose sink is busy is read to its end, and answered BUSY.
     A packet's commit, job, answer or `damaged` comes in the cycle after its delimiter is taken.
 
-    A byte takes at least 18 cycles. For SPI, a faster length check and deserializer cut that to 10.
-
-    Ports:
-        bytes (in): The bytes, at any pace. The stream stalls while a word is being stored.
-        from_flash (in): The bytes are a stored show's. Cues are then accepted, and nothing is answered.
-        drop (in): A packet that ends now has no effect.
-        packet_end (out): A delimiter is taken.
-        levels (out): The payload of a FRAME or a FRAME_8.
-        is_8bit (out): The packet is a FRAME_8, whose values are in the top 8 bits of each word.
-        gamma (out): The payload of a CURVE. Only above a depth of 8.
-        has_gamma (in): A gamma table is loaded. Without one, a FRAME_8 is refused.
-        settings (out): The payload of a SETTINGS.
-        dimming (out): The value of the latest DIMMING, from the cycle after `dimming_set`.
-        dimming_set (out): A DIMMING takes effect.
-        jobs (out): A job, offered for one cycle, and only if `ready` was high as its packet began.
-        answers (out): The result of each packet that has a right CRC.
-        damaged (out): Pulses for each packet that has a wrong one.
-        cues (in): The player's interface. Only with `boot = "show"`.
+    A byte takes at least 10 cycles.
     """
 
     def __init__(self, display: Display, program: Program) -> None:
@@ -75,48 +61,33 @@ class RequestParser(wiring.Component):
         self.deframer = Deframer()
         self._reader = HeaderReader()
         self._decoder = RequestDecoder({Request.IDENTIFY, Request.BUILD, *widths, *jobs})
-        if display.link == "spi":
-            self._length = CountingLengthCheck(
-                {code: -(-n * width // 8) for code, (n, width) in payloads.items()}
-            )
-            self._deserializer = PipelinedDeserializer(widths)
-        else:
-            self._length, self._deserializer = LengthCheck(), Deserializer(widths)
+        self._length = LengthCheck({code: -(-n * width // 8) for code, (n, width) in payloads.items()})
+        self._deserializer = Deserializer(widths)
         super().__init__(
             {
+                # The bytes, at any pace. The stream stalls while a word is being stored.
                 "bytes": In(stream.Signature(WIRE_BYTE)),
+                # The bytes are a stored show's. Cues are then accepted, and nothing is answered.
                 "from_flash": In(1),
-                "drop": In(1),
-                "packet_end": Out(1),
-                "levels": Out(LoadSignature(display.stored_bits)),
-                "is_8bit": Out(1),
+                "drop": In(1),  # a packet that ends now has no effect
+                "packet_end": Out(1),  # a delimiter is taken
+                "levels": Out(LoadSignature(display.stored_bits)),  # the payload of a FRAME or a FRAME_8
+                "is_8bit": Out(1),  # the packet is a FRAME_8, whose values are in the top 8 bits of each word
+                # A gamma table is loaded. Without one, a FRAME_8 is refused.
                 "has_gamma": In(1),
-                "settings": Out(LoadSignature(widths.get(Request.SETTINGS, 0))),
+                "settings": Out(LoadSignature(widths.get(Request.SETTINGS, 0))),  # the payload of a SETTINGS
+                # The value of the latest DIMMING, from the cycle after `dimming_set`.
                 "dimming": Out(VALUE_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
-                "dimming_set": Out(1),
+                "dimming_set": Out(1),  # a DIMMING takes effect
+                # A job, offered for one cycle, and only if `ready` was high as its packet began.
                 "jobs": Out(stream.Signature(Job)),
+                # The result of each packet that has a right CRC.
                 "answers": Out(stream.Signature(ANSWER, always_ready=True)),
-                "damaged": Out(1),
+                "damaged": Out(1),  # pulses for each packet that has a wrong one
             }
-            | ({"gamma": Out(LoadSignature(display.depth))} if Request.CURVE in widths else {})
-            | ({"cues": In(CUES)} if self._has_show else {})
+            | ({"gamma": Out(LoadSignature(display.depth))} if Request.CURVE in widths else {})  # of a CURVE
+            | ({"cues": In(CUES)} if self._has_show else {})  # from the player
         )
-
-    bytes: Any
-    from_flash: Signal
-    drop: Signal
-    packet_end: Signal
-    levels: Any
-    is_8bit: Signal
-    gamma: Any
-    has_gamma: Signal
-    settings: Any
-    dimming: Signal
-    dimming_set: Signal
-    jobs: Any
-    answers: Any
-    damaged: Signal
-    cues: Any
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -134,13 +105,11 @@ class RequestParser(wiring.Component):
             self.is_8bit.eq(decoder.kind.is_8bit),
             reader.end.eq(deframer.end),
             decoder.request.eq(reader.header.request),
+            length.request.eq(reader.header.request),
             length.restart.eq(~reader.in_body),
             deserializer.restart.eq(~reader.in_body),
             deserializer.request.eq(reader.header.request),
         ]
-
-        if isinstance(length, CountingLengthCheck):
-            m.d.comb += length.request.eq(reader.header.request)
 
         sinks, known, locked = self._sinks(m), decoder.kind.known, Const(0)
         if self._has_show:

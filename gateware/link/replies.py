@@ -10,45 +10,33 @@ from amaranth.lib.wiring import In, Out
 from ...display import Timing
 from ...protocol.build import BUILD_OFFSET, Build
 from ...protocol.messages import REPLY_BITS, REVISION, Findings, Request, Status, identity
-from ..readback.fault_map import Finding
-from .framer import Framer
+from ..core.readback.fault_map import Finding
+from ..lib.part import Part
+from .framing import Framer
 from .payloads import ANSWER, FLAGS
 
 
-class ReplyEncoder(wiring.Component):
-    """Sends status and findings to the host. It assembles each reply bit by bit, and so needs no buffer.
-
-    Ports:
-        answers (in): Each asks for a status, which goes before any findings. If several pile up behind a
-            reply, only the latest is sent.
-        flags (in): Bits of the status. A status is also sent when `working` falls.
-        damaged (in): A pulse sets `damaged` in the next status.
-        adjusting (in): A pulse sets `adjusted` in every status until reset.
-        findings (in): Sixteen make a reply. Once it has begun, each must be on offer three cycles after the
-            last was taken.
-        bytes (out): The encoded replies.
-    """
+class ReplyEncoder(Part):
+    """Sends status and findings to the host. It assembles each reply bit by bit, and so needs no buffer."""
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
         self._framer = Framer()
         super().__init__(
             {
+                # Each asks for a status, which goes before any findings. If several pile up behind a reply,
+                # only the latest is sent.
                 "answers": In(stream.Signature(ANSWER, always_ready=True)),
-                "damaged": In(1),
-                "adjusting": In(1),
+                "damaged": In(1),  # a pulse sets `damaged` in the next status
+                "adjusting": In(1),  # a pulse sets `adjusted` in every status until reset
+                # Bits of the status. A status is also sent when `working` falls.
                 "flags": In(FLAGS),
+                # Sixteen make a reply. Once it has begun, each must be on offer three cycles after the last
+                # was taken.
                 "findings": In(stream.Signature(Finding(timing.display))),
-                "bytes": Out(stream.Signature(8)),
+                "bytes": Out(stream.Signature(8)),  # the encoded replies
             }
         )
-
-    answers: Any
-    damaged: Signal
-    adjusting: Signal
-    flags: Any
-    findings: Any
-    bytes: Any
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from amaranth import Array, Cat, Const, Module, Mux, Signal
-from amaranth.lib import data, wiring
+from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
 from ...display import Display
@@ -16,27 +16,22 @@ from ...display.light import (
     nearest_values,
     unrounded_levels,
 )
-from ..scaler import prescaled
-from ..store.rom import Rom
+from ..lib.part import Part
+from ..lib.rom import Rom
+from ..lib.scaler import prescaled
 
 RGB = data.StructLayout({"b": 8, "g": 8, "r": 8})
 """A colour, as 0xRRGGBB."""
 
 
-class Luma(wiring.Component):
-    """The luminance of a colour, by bit-serial distributed arithmetic.
-
-    Ports:
-        start (in): Pulses in the first cycle of a new `color`.
-        color (in): It must stay for `LATENCY` cycles.
-        luma (out): Valid from then until the next `start`.
-    """
+class Luma(Part):
+    """The luminance of a colour, by bit-serial distributed arithmetic."""
 
     LATENCY = 10
 
-    start: In(1)
-    color: In(RGB)
-    luma: Out(8)
+    start: In(1)  # pulses in the first cycle of a new `color`
+    color: In(RGB)  # it must stay for `LATENCY` cycles
+    luma: Out(8)  # valid from then until the next `start`
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -57,18 +52,11 @@ class Luma(wiring.Component):
         return m
 
 
-class ColorConverter(wiring.Component):
+class ColorConverter(Part):
     """The colour pipeline: it mixes a value for one LED, and looks it up in that colour's gamma table.
 
     A display of one colour shows the luminance, or its own colour if that is brighter. A white LED beside
     coloured ones takes over the light that they have in common. The tables include the white balance.
-
-    Ports:
-        start (in): Pulses in the first cycle of new inputs.
-        color (in): The pixel.
-        channel (in): Which of `display.channels` the LED has. Both must stay for `latency` cycles.
-        light (out): Valid from then on. It is the `prescaled` level, with `fraction_bits` more bits for
-            dither and for subtracting white. With `frame_bits = 8` it is the value to store.
     """
 
     def __init__(self, display: Display) -> None:
@@ -81,17 +69,15 @@ class ColorConverter(wiring.Component):
         self.latency = Luma.LATENCY + 3 if len(channels) == 1 else 5 if self._mixes_white else 2
         super().__init__(
             {
-                "start": In(1),
-                "color": In(RGB),
+                "start": In(1),  # pulses in the first cycle of new inputs
+                "color": In(RGB),  # the pixel
+                # Which of `display.channels` the LED has. Both must stay for `latency` cycles.
                 "channel": In(range(len(channels))),
+                # Valid from then on. It is the `prescaled` level, with `fraction_bits` more bits for dither
+                # and for subtracting white. With `frame_bits = 8` it is the value to store.
                 "light": Out(display.stored_bits + 1 + self.fraction_bits),
             }
         )
-
-    start: Signal
-    color: Any
-    channel: Signal
-    light: Signal
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -3,41 +3,35 @@
 from typing import Any
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
 from ...display import Display
+from ..lib.part import Part
 from .writer import command_layout
 
 PIXEL = data.StructLayout({"b": 8, "g": 8, "r": 8, "first": 1, "last": 1})
 """One pixel of a raster. `first` marks the first of a frame, and `last` the last of each line."""
 
 
-class RasterDecoder(wiring.Component):
+class RasterDecoder(Part):
     """A pixel and line counter. It commits a frame only if the frame has the display's size.
 
     A `first` always starts a new frame. A line of the wrong length drops the frame, and pixels are then
     discarded until the next `first`. Lines after a whole frame are discarded too.
-
-    Ports:
-        pixels (in): A stream of PIXEL. `ready` comes from a register.
-        commands (out): Each pixel of a frame that is right so far. The last one has `commit`.
-        first (out): That command is a frame's first.
     """
 
     def __init__(self, display: Display) -> None:
         self._display = display
         super().__init__(
             {
+                # A stream of PIXEL. `ready` comes from a register.
                 "pixels": In(stream.Signature(PIXEL)),
+                # Each pixel of a frame that is right so far. The last one has `commit`.
                 "commands": Out(stream.Signature(command_layout(display))),
-                "first": Out(1),
+                "first": Out(1),  # that command is a frame's first
             }
         )
-
-    pixels: Any
-    commands: Any
-    first: Signal
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 from amaranth import Array, Cat, Const, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ...display import Display
 from ...display.dither import DitherPattern
-from ..counter import Counter
-from ..scaler import FACTOR_BITS, HALF, Scaler
-from ..sizes import frame_shape
-from ..store.map_table import LATENCY, NO_ENTRY, MapTable, check_shape
-from ..store.ports import WriteSignature
+from ..core.sizes import frame_shape
+from ..core.store.ports import WriteSignature
+from ..lib.counter import Counter
+from ..lib.part import Part
+from ..lib.scaler import FACTOR_BITS, HALF, Scaler
 from .color import RGB, ColorConverter
+from .map_table import LATENCY, NO_ENTRY, MapTable, check_shape
 
 
 def command_layout(display: Display) -> data.StructLayout:
@@ -46,18 +47,11 @@ def led_addresses(display: Display) -> tuple[np.ndarray, list[int]]:
     return addresses.reshape(display.height, display.width, slots), [n % channels for n in range(slots)]
 
 
-class PixelWriter(wiring.Component):
+class PixelWriter(Part):
     """The pixel pipeline. It stores an LED's level every ten cycles; a little later with only one colour.
 
-        commands -+-> MapTable --------> address -+-> Scaler -> frames
-                  +-> ColorConverter --> light ---+
-
-    Ports:
-        commands (in): A stream of `command_layout`. A pixel beyond the picture, or with no LED, is ignored.
-            A commit is taken once all earlier pixels are stored, and the frame before it has been swapped in.
-        brightness (in): Scales the light; 255 is full. It should change only while `idle` is high.
-        idle (out): No pixel is inside.
-        frames (out): To the frame store.
+    commands -+-> MapTable --------> address -+-> Scaler -> frames
+              +-> ColorConverter --> light ---+
     """
 
     def __init__(self, display: Display) -> None:
@@ -68,17 +62,16 @@ class PixelWriter(wiring.Component):
         self._dither = DitherPattern.of(display) if display.dither else None
         super().__init__(
             {
+                # A stream of `command_layout`. A pixel beyond the picture, or with no LED, is ignored. A
+                # commit is taken once all earlier pixels are stored, and the frame before it has been swapped
+                # in.
                 "commands": In(stream.Signature(command_layout(display))),
+                # Scales the light; 255 is full. It should change only while `idle` is high.
                 "brightness": In(FACTOR_BITS),
-                "idle": Out(1),
-                "frames": Out(WriteSignature(shape)),
+                "idle": Out(1),  # no pixel is inside
+                "frames": Out(WriteSignature(shape)),  # to the frame store
             }
         )
-
-    commands: Any
-    brightness: Signal
-    idle: Signal
-    frames: Any
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

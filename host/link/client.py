@@ -162,7 +162,7 @@ class Client:
     def set_dimming(self, value: int) -> None:
         """Set the share of the time that EN is low, in 256ths. 255 keeps it low all the time."""
         self.display.require("dimming by EN", has=lambda chip: chip.dims)
-        if self._timing.program.dim_shift is None:
+        if not self._timing.program.dims:
             raise InputError(
                 f"at depth = {self.display.depth}, EN makes the grey levels; scale the levels instead"
             )

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ...display import Display, Timing
-from ...gateware.pixels.core import jobs_of
-from ...gateware.wishbone import safe_gbc
+from ...gateware.pixels.front_end import jobs_of
+from ...gateware.pixels.wishbone import safe_gbc
 from ...protocol.registers import REGISTERS, WORD_BYTES, FaultKind, Window
 
 _ACCESS = {"r": "read", "w": "write", "rw": "read and write"}

@@ -19,11 +19,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ... import toolchain
 from ...display import Display
 from ...sim.circuit.breadboard import LEVEL_PINS
+from ...sim.circuit.faults import ROOM_C
+from ...sim.circuit.oscillator import datasheet_hz
 from ...sim.instruments.rules import ROW_REGISTER_GAPS
 from ...sim.models import Command
 from ...sim.panel import Panel
-from ...sim.running.injector import ROOM_C
-from ...sim.running.oscillator import datasheet_hz
 from .verilog import check_module_name
 
 _NOT_PORTS = "readings", "status", "latched", "result", "skipped", "steady"

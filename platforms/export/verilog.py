@@ -15,9 +15,9 @@ from ...display import Display, Timing
 from ...display.read.validators import either
 from ...errors import InputError
 from ...gateware import Controller, FaultKind, Finding, SerialController, SpiController, WishboneController
-from ...gateware.pixel_controller import AxiStreamController
-from ...gateware.pixels.core import jobs_of
-from ...gateware.readback.fault_filter import FAULT
+from ...gateware.controllers import AxiStreamController
+from ...gateware.pixels.fault_filter import FAULT
+from ...gateware.pixels.front_end import jobs_of
 from ...protocol.registers import WORD_BYTES, Window
 from ...protocol.show import ADDRESS
 from ..ice40.clock import system_hz as board_system_hz

@@ -21,7 +21,7 @@ _CELLS = {
     "gamma table": 68.7,
     "frame_bits": 82.7,
     "frame_bits chain": 24.9,
-    "spi": 45.8,
+    "spi": 5.8,
     "baud bit": 3.2,
     "pwm": 26.2,
     "gbc": 77.1,

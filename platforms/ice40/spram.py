@@ -4,7 +4,8 @@ import math
 
 from amaranth import Array, Cat, ClockSignal, Const, Instance, Module, Mux, Signal
 
-from ...gateware.store.memory import FrameMemory, MemorySignature
+from ...gateware.core.store.memory import MemorySignature
+from ...gateware.lib.part import Part
 
 _ADDRESS_BITS = 14
 _NIBBLES = 4  # in a block's word, each with its own write enable
@@ -19,7 +20,7 @@ def _grid(depth: int, lanes: int, lane_bits: int) -> tuple[int, int]:
     return math.ceil(depth / 2**_ADDRESS_BITS), math.ceil(lanes * math.ceil(lane_bits / 4) / _NIBBLES)
 
 
-class Spram(FrameMemory):
+class Spram(Part):
     """A frame memory in SPRAM, with the same ports (`MemorySignature`) and latency as `BlockMemory`.
 
     Its contents are undefined at power-up.

@@ -23,7 +23,7 @@ from ...display import Display, Timing
 from ...display.read.validators import either, quoted
 from ...errors import InputError
 from ...gateware import PinSignature, SerialController, SpiController
-from ...gateware.store.memory import MemoryFactory
+from ...gateware.core.store.memory import MemoryFactory
 from ..fit.fit import place
 from .boards import Board
 from .clock import ClockAndReset, choose_pll, system_hz

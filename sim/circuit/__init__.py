@@ -1,1 +1,1 @@
-"""The simulated hardware, in Amaranth: a breadboard, and a socket for each chip."""
+"""The hardware around the models, and that circuit as it runs: its time, its faults and its chips' states."""

@@ -8,7 +8,7 @@ from amaranth.hdl import ValueCastable
 from amaranth.lib.wiring import Signature
 
 from ...errors import InputError
-from ...gateware.core import Core
+from ...gateware.core.core import Core
 
 
 def fragments(top: Any) -> Iterator[Any]:

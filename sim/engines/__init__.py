@@ -11,9 +11,8 @@ from ..circuit.design import MakeDesign
 from ..panel import Panel
 from . import compiler, verilator
 from .amaranth import AmaranthEngine
-from .base import Engine
+from .base import Engine, plain_requested
 from .kernel import PlainKernel
-from .plain import plain_requested
 from .selftest import fastest_kernel
 
 ENGINES = "auto", "amaranth", "verilator"

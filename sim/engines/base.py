@@ -1,6 +1,13 @@
-"""The interface of a simulation engine. Its times are whole numbers, in a unit that the caller chooses."""
+"""The interface of a simulation engine, and the choice between its fast path and its plain path.
 
+Times are whole numbers, in a unit that the caller chooses. A fast path uses private parts of Amaranth or
+Verilator. A plain path uses only their public interfaces.
+"""
+
+import os
+import sys
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -76,3 +83,18 @@ class Engine(Protocol):
 def write_register(engine: Engine, unit: int, register: int, layout: data.Layout, fields: Any) -> None:
     """Write the `fields` of one of the control registers that `circuit.registers` lists."""
     engine.write(unit << REGISTER_BITS | register, layout.const(fields).as_bits())
+
+
+def plain_requested() -> bool:
+    """Whether the environment asks for the plain paths, with ``DMCHAIN_PLAIN=1``."""
+    return os.environ.get("DMCHAIN_PLAIN", "").strip().lower() not in ("", "0", "false", "no", "off")
+
+
+@cache
+def note_fallback(tool: str, reason: str) -> None:
+    """Say on standard error, once, that an engine takes its plain path although nobody asked for it."""
+    print(
+        f"note: dmchain's fast path does not fit the installed {tool} ({reason}). "
+        "The plain path is used: it gives the same results, more slowly.",
+        file=sys.stderr,
+    )

@@ -13,8 +13,8 @@ from typing import Any
 from amaranth import Cat, ClockDomain, Module, Signal
 from amaranth.lib.memory import Memory
 
+from .base import note_fallback
 from .kernel import Kernel, PlainKernel
-from .plain import note_fallback
 
 _STEPS = 100
 

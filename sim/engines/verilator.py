@@ -20,10 +20,9 @@ from ..circuit.wires import MOVING
 from ..models import ChipModel
 from ..panel import Panel
 from .adapter import WRITE, Adapter, FastAdapter
-from .base import LATCH_WORDS, LOG, NEVER, Clock, Delay
+from .base import LATCH_WORDS, LOG, NEVER, Clock, Delay, note_fallback
 from .compiler import CompileError, Unit, compile_library, verilator_version
 from .kernel import Job, PlainKernel
-from .plain import note_fallback
 
 # The functions of harness.cpp, each with the number of its arguments. All of those have 64 bits.
 _FUNCTIONS = {"open": 2, "port": 2, "add_clock": 3, "add_delay": 5, "add_oscillator": 2, "start": 1}

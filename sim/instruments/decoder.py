@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from interegular import parse_pattern
 
+from ..circuit.batch import NO_EDGES, Edges
 from ..models import Command
-from ..running.batch import NO_EDGES, Edges
 
 _EDGE_NAMES = {"C": "clk up", "c": "clk down", "L": "LAT up", "l": "LAT down"}
 

@@ -7,9 +7,9 @@ from math import inf
 
 import numpy as np
 
+from ..circuit.batch import NO_EDGES, Batch, level_at, sample
+from ..circuit.chips import ChipStates, unpack_levels
 from ..models import Command
-from ..running.batch import NO_EDGES, Batch, level_at, sample
-from ..running.chips import ChipStates, unpack_levels
 from .decoder import DecodedCommand
 from .rules import RuleChecker
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..running.batch import Batch, level_at
-from ..running.running import RunningCircuit
+from ..circuit.batch import Batch, level_at
+from ..circuit.running import RunningCircuit
 from .events import Event, EventLog, count_bits
 from .mistakes import UNKNOWN, Cause, explain, same, stream_of
 from .warnings import Linter

@@ -8,16 +8,16 @@ from math import inf
 from typing import Any
 
 from ...errors import InputError
-from ..running.batch import Edges
-from ..running.running import RunningCircuit
+from ..circuit.batch import Edges
+from ..circuit.running import RunningCircuit
 from .events import Event, EventLog
 from .expect import Comparator
 from .levels import ROW_SWITCH_NS, LevelReader
 from .light import Exposure, LightMeter
-from .recorder import Recorder
 from .rules import RuleChecker, Violation
 from .trace import parse_chips, trace_path, tracing
 from .warnings import BenchWarning, Linter
+from .wires import Recorder
 
 
 def split_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

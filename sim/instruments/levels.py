@@ -6,10 +6,10 @@ from math import inf
 import numpy as np
 
 from ...errors import DmchainError, InputError
-from ..running.running import RunningCircuit
+from ..circuit.running import RunningCircuit
 from .light import LightMeter, Timebase
-from .period import PeriodMeter
 from .photometer import Photometer
+from .wires import PeriodMeter
 
 ROW_SWITCH_NS = 200.0
 """To turn on, and to turn off: a small P-channel MOSFET behind a gate driver."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..running.batch import Batch, Edges
-from ..running.running import RunningCircuit
+from ..circuit.batch import Batch, Edges
+from ..circuit.running import RunningCircuit
 from .spans import Spans
 
 Timebase = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..running.batch import Batch, Edges
-from ..running.running import RunningCircuit
+from ..circuit.batch import Batch, Edges
+from ..circuit.running import RunningCircuit
 from .light import Timebase
 from .spans import Spans, high_spans
 

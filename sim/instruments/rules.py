@@ -9,9 +9,9 @@ from operator import itemgetter
 
 import numpy as np
 
+from ..circuit.batch import NO_EDGES, Batch, Edges
 from ..models import Gap
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Batch, Edges
 from .decoder import CommandDecoder, DecodedCommand, explain_unknown
 
 KEPT = 100

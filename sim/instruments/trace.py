@@ -13,12 +13,12 @@ import numpy as np
 from ...chips import Job
 from ...errors import InputError
 from ...files import replacing, together, writing
+from ..circuit.batch import Batch, Changes, Edges, sample
+from ..circuit.chips import state_field, unpack_levels
 from ..circuit.design import JOB
+from ..circuit.running import RunningCircuit
 from ..engines.base import LATCH_WORDS
 from ..panel import Panel
-from ..running.batch import Batch, Changes, Edges, sample
-from ..running.chips import state_field, unpack_levels
-from ..running.running import RunningCircuit
 from .events import EventLog
 from .rules import RuleChecker
 from .warnings import Linter

@@ -6,10 +6,10 @@ from math import inf
 
 import numpy as np
 
-from ..running.batch import NO_EDGES, Batch, level_at, sample
-from ..running.chips import state_field
-from ..running.faults import Injection
-from ..running.running import RunningCircuit
+from ..circuit.batch import NO_EDGES, Batch, level_at, sample
+from ..circuit.chips import state_field
+from ..circuit.faults import Injection
+from ..circuit.running import RunningCircuit
 from .events import Event, EventLog, Received, count_bits
 from .rules import KEPT
 

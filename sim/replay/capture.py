@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ..circuit.batch import Edges
 from ..panel import Panel
-from ..running.batch import Edges
 from .formats import open_recording
 from .formats.recording import Block, Recording
 from .names import choose_signals, pin_widths

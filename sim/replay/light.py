@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..circuit.batch import NO_EDGES, Batch, Edges, level_at
 from ..instruments.spans import Spans
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Batch, Edges, level_at
 
 MAX_LATCHES = 100_000
 MAX_LEVELS = 1 << 26

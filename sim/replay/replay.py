@@ -11,16 +11,16 @@ import numpy as np
 
 from ...display.read.validators import either
 from ...errors import InputError
+from ..circuit.batch import NO_EDGES, Batch, Changes, Edges, level_at
 from ..circuit.design import DirectPins
+from ..circuit.running import RunningCircuit, steady
 from ..engines import start_engine
 from ..instruments.events import EventLog, Received, count_bits
-from ..instruments.period import PeriodMeter
 from ..instruments.rules import KEPT as KEPT_VIOLATIONS
 from ..instruments.rules import RuleChecker, Violation
+from ..instruments.wires import PeriodMeter
 from ..models import Readings
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Batch, Changes, Edges, level_at
-from ..running.running import RunningCircuit, steady
 from .capture import Capture
 from .light import LightLog
 from .refresh import Refresh, find_refresh, find_schedule, row_share_violations

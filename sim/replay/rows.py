@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..circuit.batch import NO_EDGES, Edges, level_at
 from ..panel import Panel
-from ..running.batch import NO_EDGES, Edges, level_at
 from .capture import Capture
 
 

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 
 from dmchain.chips.assembler.program import OUTPUTS, Do, Job
 from dmchain.gateware import MemorySignature
-from dmchain.gateware.core import Core
+from dmchain.gateware.core.core import Core
 
 from . import walk
 from .sby import Harness, implies
@@ -45,7 +45,7 @@ class ControllerProof(Harness):
         super().__init__(core)
         self.free.append(core.store.memory.read_data)
         sequencer, pins = core.sequencer, core.pins
-        self.plane = (core.tables if display.frame_bits else core.store).plane
+        self.plane = core.store.plane
 
         self.begins = self.late(sequencer.beat.advance)
         self.pc, self.count = self.late(sequencer.pc), self.late(sequencer.count)
@@ -62,7 +62,7 @@ class ControllerProof(Harness):
 
     def stream_frames(self):
         """Narrow the inputs to one frame after another, to guide a search."""
-        frames = self.core.frames
+        frames = self.core.control.frames
         self.m.d.comb += [frames.words.valid.eq(1), frames.commit.eq(self.past(frames.words.ready))]
         self.free = [self.core.store.memory.read_data]
         return self
@@ -90,7 +90,7 @@ class ControllerProof(Harness):
             implies(self.lat_rose & refreshing, framed),
             implies(self.begins & (self.job == walk.NO_JOB), refreshing),
         ]
-        self.covers["count"].append(self.lat_rose & refreshing & self.core.showing)
+        self.covers["count"].append(self.lat_rose & refreshing & self.core.control.showing)
         self.lemmas["range"] += [(frames.position < outputs) & (bit < bits), sent < outputs * bits]
         self.track(walk.Sent, sent)
         self.track(walk.Offset, self.offset)
@@ -113,12 +113,12 @@ class ControllerProof(Harness):
             m.d.sync += unsent.bit_select(plane if len(unsent) > 1 else 0, 1).eq(0)
 
         self.properties["bank"] += [
-            implies(memory.write, (memory.write_addr[-1] != bank) & ~core.frames.waiting),
+            implies(memory.write, (memory.write_addr[-1] != bank) & ~core.control.frames.waiting),
             implies(swapped, self.past(core.store.swap)),
             implies(swapping, (self.sent == 0) & (self.offset == 0) & (row == 0)),
             implies(refreshing, swapping & (unsent == 0)),
         ]
-        self.covers["bank"] += [swapped, memory.write & core.showing]
+        self.covers["bank"] += [swapped, memory.write & core.control.showing]
         self.track(walk.Row, row)
         self.track(walk.Unsent, unsent)
 

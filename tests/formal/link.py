@@ -46,7 +46,7 @@ class LinkProof(Harness):
         just_good = Cat(self.past(good, cycles) for cycles in range(1, LATENCY + 1)).any()
         effects = [parser.levels.commit, parser.settings.commit, parser.jobs.valid]
         effects.append(parser.answers.valid)
-        if timing.program.dim_shift is not None:
+        if timing.program.dims:
             dimming = parser.dimming
             effects.append(dimming != self.past(dimming))
         if display.depth > 8:

@@ -5,7 +5,7 @@ from itertools import pairwise
 from amaranth import Cat, ClockDomain, ClockSignal, Const, DomainRenamer, Mux, ResetSignal, Signal
 from amaranth.hdl import Assume
 
-from dmchain.gateware.spi import SpiSlave
+from dmchain.gateware.link.spi import SpiSlave
 from dmchain.protocol.spi import SpiStatus
 
 from .sby import Harness, implies

@@ -4,7 +4,7 @@ from amaranth import Cat
 from amaranth.hdl import Assume
 
 from dmchain.chips import Job
-from dmchain.gateware.wishbone import RegisterFile
+from dmchain.gateware.pixels.wishbone import RegisterFile
 
 from .sby import Harness, implies
 

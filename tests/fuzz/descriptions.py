@@ -13,7 +13,7 @@ from dmchain.errors import InputError
 from dmchain.host.client import Client
 from dmchain.host.diagnosis.faults import choose_method, detectable
 from dmchain.sim import Simulation
-from dmchain.sim.running.faults import LED_KINDS, Injection
+from dmchain.sim.circuit.faults import LED_KINDS, Injection
 from dmchain.sim.verdict import judge_diagnosis, judge_light
 
 # Every chip at every depth.

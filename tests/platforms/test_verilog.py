@@ -14,7 +14,7 @@ import pytest
 from dmchain import platforms
 from dmchain.chips import CHIPS
 from dmchain.display import Timing
-from dmchain.gateware.pins import PinSignature
+from dmchain.gateware.core.pins import PinSignature
 from dmchain.host.client import Client
 from dmchain.sim.models import MODELS, Command, Gap
 

@@ -4,10 +4,10 @@ import pytest
 
 from dmchain.sim import Panel
 from dmchain.sim.circuit.design import DirectPins
+from dmchain.sim.circuit.running import RunningCircuit, steady
 from dmchain.sim.controls import Controls
 from dmchain.sim.engines import choose_engine, compiler, start_engine
 from dmchain.sim.instruments.instruments import Instruments
-from dmchain.sim.running.running import RunningCircuit, steady
 
 CLOCK_HZ = 25e6  # each move takes one cycle, 40 ns
 

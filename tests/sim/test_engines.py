@@ -13,7 +13,7 @@ from dmchain.host.client import Client
 from dmchain.protocol import frame_packet
 from dmchain.sim import MODELS, Readings, Simulation, engines
 from dmchain.sim.engines import choose_engine, compiler
-from dmchain.sim.engines.plain import plain_requested
+from dmchain.sim.engines.base import plain_requested
 
 BOTH = "amaranth", "verilator"
 

@@ -15,7 +15,8 @@ from dmchain.display import Display
 from dmchain.errors import DmchainError
 from dmchain.host.client import Client
 from dmchain.sim import Bench, Panel, Simulation, engines
-from dmchain.sim.engines import plain, scheduler, selftest, verilator
+from dmchain.sim.engines import base as plain
+from dmchain.sim.engines import scheduler, selftest, verilator
 from dmchain.sim.engines.kernel import PlainKernel
 
 # The display of test_engines.py, whose compile is then shared.

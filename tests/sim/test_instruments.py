@@ -2,8 +2,7 @@
 
 import pytest
 
-from dmchain.sim.instruments.period import PeriodMeter
-from dmchain.sim.instruments.recorder import Recorder
+from dmchain.sim.instruments.wires import PeriodMeter, Recorder
 
 
 def test_an_instrument_sees_what_happens_while_it_is_attached(hand):

@@ -8,8 +8,8 @@ import pytest
 
 from dmchain.display import Display, Timing
 from dmchain.sim import MODELS, Panel, Violation
+from dmchain.sim.circuit.batch import NO_EDGES, Batch, Edges
 from dmchain.sim.instruments.rules import RuleChecker
-from dmchain.sim.running.batch import NO_EDGES, Batch, Edges
 
 
 def check(panel, script, *, row_limit_ns=inf, batch=100, **levels):

@@ -7,7 +7,7 @@ from dmchain.chips import CHIPS
 from dmchain.display import Display
 from dmchain.errors import InputError
 from dmchain.sim import Measurement
-from dmchain.sim.running.faults import Injection
+from dmchain.sim.circuit.faults import Injection
 from dmchain.sim.verdict import check_findable, judge_light
 
 UNTESTABLE = [name for name, chip in CHIPS.items() if not chip.methods]

@@ -6,15 +6,16 @@ from amaranth import ClockDomain, Module, Signal, Value
 from amaranth.sim import Simulator
 
 from dmchain.display import Display
-from dmchain.gateware.sequencer.clock_divider import ClockDivider
-from dmchain.gateware.store.memory import BlockMemory, FrameMemory, MemorySignature
+from dmchain.gateware.core.clock_divider import ClockDivider
+from dmchain.gateware.core.store.memory import BlockMemory, MemorySignature
+from dmchain.gateware.lib.part import Part
 
 
 def chain(chip, length=1, **keys):
     return Display(chip=chip, length=length, width=1, height=1, colors="W", **keys)
 
 
-class SinglePortMemory(FrameMemory):
+class SinglePortMemory(Part):
     """A frame memory that promises no more than MemorySignature: a write spoils the read of its cycle."""
 
     def __init__(self, *shape):

@@ -9,15 +9,14 @@ from amaranth import Module
 from cobs import cobs
 
 from dmchain.display import Show, Timing
-from dmchain.gateware.arbiter import Arbiter, Writer
-from dmchain.gateware.link.deframer import Deframer
+from dmchain.gateware.controllers import LinkController
+from dmchain.gateware.link.arbiter import Arbiter, Watchdog, Writer
+from dmchain.gateware.link.flash import FlashReader
+from dmchain.gateware.link.framing import Deframer
 from dmchain.gateware.link.parser import RequestParser
 from dmchain.gateware.link.replies import ReplyEncoder
-from dmchain.gateware.link.watchdog import Watchdog
-from dmchain.gateware.link_controller import LinkController
-from dmchain.gateware.show.reader import FlashReader
-from dmchain.gateware.show.timer import HoldTimer
-from dmchain.gateware.uart import UartReceiver, UartTransmitter
+from dmchain.gateware.link.show import HoldTimer
+from dmchain.gateware.link.uart import UartReceiver, UartTransmitter
 from dmchain.protocol import Request, Result, parse_reply
 
 from .harness import chain, collector, idle, pulse, recorder, run, send, waves
@@ -82,7 +81,7 @@ def parsed(display, wire, longest_stall=0, **inputs):
             if restart:
                 words = []
             ctx.set(store.full, len(words) == 16)
-            ctx.set(store.words.ready, valid and not ready and stall <= 0)
+            ctx.set(store.words.ready, valid and not ready and stall <= 0 and len(words) < 16)
 
     run(parser, bench, receive, recorder(parser.answers.valid, parser.answers.payload.result, results))
     return results, frames

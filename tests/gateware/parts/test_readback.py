@@ -6,9 +6,8 @@ import pytest
 
 from dmchain.chips import Test
 from dmchain.chips.assembler.program import REPORT_INVERTED
-from dmchain.gateware.readback.fault_map import FaultMap
-from dmchain.gateware.readback.prbs import PrbsTester
-from dmchain.gateware.readback.sampler import Sampler
+from dmchain.gateware.core.readback.fault_map import FaultMap
+from dmchain.gateware.core.readback.sampler import PrbsTester, Sampler
 
 from .harness import chain, clocked, collector, idle, pulse, recorder, run
 

@@ -7,14 +7,10 @@ from amaranth import Signal
 
 from dmchain.chips.assembler.program import Do, Is, Job, Step
 from dmchain.display import Timing
-from dmchain.gateware.counter import Counter
-from dmchain.gateware.drivers.light import LightDriver
-from dmchain.gateware.drivers.rows import RowDriver
-from dmchain.gateware.drivers.shift import ShiftDriver
-from dmchain.gateware.sequencer.clock_divider import ClockDivider
-from dmchain.gateware.sequencer.cursor import Cursor
-from dmchain.gateware.sequencer.sequencer import Sequencer
-from dmchain.gateware.sequencer.timer import Timer
+from dmchain.gateware.core.clock_divider import ClockDivider
+from dmchain.gateware.core.drivers import LightDriver, RowDriver, ShiftDriver, Timer
+from dmchain.gateware.core.sequencer import Cursor, Sequencer
+from dmchain.gateware.lib.counter import Counter
 
 from .harness import chain, clocked, run, waves
 

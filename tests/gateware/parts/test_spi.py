@@ -9,8 +9,8 @@ from amaranth import Module, Signal
 from dmchain.display import Timing
 from dmchain.errors import InputError
 from dmchain.gateware import Controller, SpiController
-from dmchain.gateware.link_controller import LinkController
-from dmchain.gateware.spi import SpiSlave
+from dmchain.gateware.controllers import LinkController
+from dmchain.gateware.link.spi import SpiSlave
 from dmchain.protocol import Request, Result
 
 from .harness import SinglePortMemory, chain, collector, idle, pulse, recorder, run, send

@@ -6,14 +6,13 @@ from random import Random
 import pytest
 from amaranth.lib import wiring
 
-from dmchain.gateware.gamma import GammaTable
-from dmchain.gateware.pattern import PatternGenerator
-from dmchain.gateware.show.dimmer import ShowDimmer
-from dmchain.gateware.store.address_counter import AddressCounter
-from dmchain.gateware.store.double_buffer import DoubleBuffer
-from dmchain.gateware.store.initializer import BankInitializer
-from dmchain.gateware.store.ports import Geometry
-from dmchain.gateware.store.settings import SettingsStore
+from dmchain.gateware.core.store.buffers import DoubleBuffer
+from dmchain.gateware.core.store.gamma import GammaTable
+from dmchain.gateware.core.store.ports import AddressCounter, Geometry
+from dmchain.gateware.core.store.settings import SettingsStore
+from dmchain.gateware.link.pattern import PatternGenerator
+from dmchain.gateware.link.show import ShowDimmer
+from dmchain.gateware.pixels.initializer import BankInitializer
 
 from .harness import SinglePortMemory, chain, clocked, collector, idle, pulse, run, send
 

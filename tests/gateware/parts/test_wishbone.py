@@ -4,7 +4,7 @@ from random import Random
 
 from dmchain.chips import Job
 from dmchain.display import Display
-from dmchain.gateware.wishbone import RegisterFile
+from dmchain.gateware.pixels.wishbone import RegisterFile
 
 from .harness import collector, idle, pulse, run, send
 

@@ -7,7 +7,7 @@ import pytest
 from dmchain.chips import Method
 from dmchain.display import Layout, Timing
 from dmchain.gateware import FaultKind
-from dmchain.gateware.readback.fault_filter import FaultFilter
+from dmchain.gateware.pixels.fault_filter import FaultFilter
 from dmchain.host.diagnosis.faults import interpret
 from dmchain.protocol import Findings, packet, parse_reply
 from dmchain.protocol.messages import request_for

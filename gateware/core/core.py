@@ -1,0 +1,230 @@
+"""The core: addressed writes and jobs in, pins and findings out."""
+
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Const, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...chips.assembler.program import Do, Job, Mode
+from ...display import Display, Timing
+from ..lib.counter import delayed
+from ..lib.part import Part, forward
+from .clock_divider import ClockDivider
+from .drivers import UNDIMMED, LightDriver, PinDriver, RowDriver, ShiftDriver
+from .pins import PinSignature
+from .readback.fault_map import Finding
+from .readback.readback import Readback
+from .sequencer import MODES, Cursor, Sequencer
+from .sizes import frame_shape
+from .store.buffers import frame_store
+from .store.memory import BlockMemory, MemoryFactory
+from .store.ports import LoadSignature, WriteSignature
+from .store.settings import SettingsStore
+
+
+class ControlSignature(wiring.Signature):
+    """The signature between a front end and the core, with the front end's directions."""
+
+    def __init__(self, timing: Timing) -> None:
+        display = timing.display
+        members = {
+            "frames": Out(WriteSignature(frame_shape(display))),  # shown from the refresh after its commit
+            "copy": Out(1),  # a write takes its word from the frame that is shown; see `Core`
+            "mute": Out(1),  # the frame is kept, but shifted as zeros from the next refresh on
+            "jobs": Out(stream.Signature(Job)),  # RESTART, or the job of one of `timing.program.methods`
+            "findings": In(stream.Signature(Finding(display))),  # a diagnosis's raw results; it may stall
+            "blank": Out(1),  # drops the frame at the next refresh
+            "working": In(1),  # a job is running
+            "showing": In(1),  # there is a frame
+        }
+        if display.frame_bits:
+            members["gamma"] = Out(LoadSignature(display.depth))  # 256 levels for each chain
+            members["has_gamma"] = In(1)  # they have been loaded since reset
+        if (
+            display.chip.gbc
+        ):  # a command word for each chip, chain by chain; a committed set is written at once
+            members["settings"] = Out(LoadSignature(display.chip.gbc.word_bits))
+        if timing.program.dims:  # EN is low for this many 256ths of the time; 255 is all of it
+            members["dimming"] = Out(8, init=UNDIMMED)  # pyright: ignore[reportCallIssue]
+        super().__init__(members)
+
+
+class Core(Part):
+    """The part that every controller has: frame store, sequencer, pin drivers and readback.
+
+    `control.copy` works only with `copies`, since it takes logic.
+    """
+
+    def __init__(
+        self,
+        display: Display,
+        timing: Timing | None = None,
+        memory: MemoryFactory | None = None,
+        *,
+        copies: bool = False,
+    ) -> None:
+        self.display = display
+        self.timing = timing = timing or Timing(display)
+        self.sequencer = Sequencer(timing.program)
+        self.job = self.sequencer.job
+        self.store = frame_store(display, memory or BlockMemory, copies=copies)
+        super().__init__(
+            {
+                "control": In(ControlSignature(timing)),
+                "refresh": Out(1),  # pulses as each refresh begins
+                "pins": Out(PinSignature(display)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        sequencer = m.submodules.sequencer = self.sequencer
+        divider = m.submodules.divider = ClockDivider(self.timing.divider)
+        cursor = m.submodules.cursor = Cursor(self.display)
+        m.d.comb += [
+            sequencer.beat.eq(divider.beat),
+            cursor.beat.eq(divider.beat),
+            cursor.do.eq(sequencer.do),
+            sequencer.conditions.FIRST_ROW.eq(cursor.at.row == 0),
+            sequencer.conditions.LAST_OUTPUT.eq(cursor.at.last_position),
+            sequencer.conditions.LAST_CHAIN.eq(cursor.at.last_chain),
+        ]
+        mode = self._modes(m)
+        frame_bits, settings_bits = self._frames(m, cursor.at), self._jobs(m, mode)
+        pattern = (
+            self._readback(m, mode, cursor.at, frame_bits) if Do.REPORT in self.timing.program.uses else 0
+        )
+        self._drivers(m, mode, cursor.at, frame_bits, settings_bits, pattern)
+        return m
+
+    def _now(self, action: str) -> Any:
+        """A strobe for the cycle in which an action takes effect."""
+        return self.sequencer.do[action] & self.sequencer.beat.advance
+
+    def _inverted(self, wire: str, level: Any) -> Any:
+        """A wire's level after the display's `invert`, in either direction."""
+        return ~level if wire in self.display.invert else level
+
+    def _modes(self, m: Module) -> Any:
+        used = reduce(or_, (step.operand for step in self.timing.program.steps if Do.SET in step.do), 0)
+        mode: Any = Signal(MODES)
+        for n, flag in enumerate(Mode):
+            if flag & used:
+                with m.If((self._now("SET") | self._now("CLEAR")) & self.sequencer.operand[n]):
+                    m.d.sync += mode[flag.name].eq(self.sequencer.do.SET)
+        m.d.comb += self.sequencer.conditions.LEARNT.eq(mode.LEARNT)
+        return mode
+
+    def _frames(self, m: Module, cursor: Any) -> Any:
+        """Add the frame store. Returns its bit for each chain."""
+        sequencer, control = self.sequencer, self.control
+        store = m.submodules.store = self.store
+        wiring.connect(m, wiring.flipped(control.frames), store.write)
+        if self.display.frame_bits:
+            forward(m, control, store, "gamma", "has_gamma")
+        with m.If(store.swap):
+            m.d.sync += store.use_default.eq(control.mute)
+        is_stale = store.write.waiting | store.stale | (control.mute != store.use_default)
+        m.d.comb += [
+            store.beat.eq(sequencer.beat),
+            store.copy.eq(control.copy),
+            store.swap.eq(self.refresh | self._now("EARLY_SWAP") & sequencer.conditions.FIRST_ROW),
+            store.blank.eq(control.blank),
+            store.read.eq(sequencer.do.FRAME),
+            store.row.eq(cursor.row),
+            store.position.eq(cursor.position),
+            store.plane.eq(cursor.bit if self.display.chip.pwm else sequencer.plane),
+            store.new_word.eq(cursor.first_bit),
+            sequencer.conditions.FRAME.eq(store.valid | store.write.waiting),
+            sequencer.wake.eq(is_stale | control.blank & store.valid | sequencer.conditions.DIMMED),
+            control.showing.eq(store.valid),
+            self.refresh.eq(self._now("SWAP")),
+        ]
+        return store.bits
+
+    def _jobs(self, m: Module, mode: Any) -> Any:
+        """Feed the sequencer its jobs. Committed settings start one, with priority. Returns their bits."""
+        jobs = self.sequencer.jobs
+        waiting = self.control.settings.waiting if self.display.chip.gbc else Const(0)
+        m.d.comb += [
+            jobs.valid.eq(waiting | self.control.jobs.valid),
+            jobs.payload.eq(Mux(waiting, Job.SETTINGS, self.control.jobs.payload)),
+            self.control.working.eq(waiting | ~jobs.ready),
+            self.control.jobs.ready.eq(~self.control.working),
+        ]
+        if not self.display.chip.gbc:
+            return 0
+        settings = m.submodules.settings = SettingsStore(self.display)
+        wiring.connect(m, wiring.flipped(self.control.settings), settings.load)
+        m.d.comb += [
+            settings.beat.eq(self.sequencer.beat),
+            settings.swap.eq(jobs.ready),
+            settings.read.eq(self.sequencer.do.SETTINGS),
+            settings.aux.eq(mode.AUX),
+            settings.start_up.eq(mode.SENSE),
+        ]
+        return settings.bits
+
+    def _drivers(
+        self, m: Module, mode: Any, cursor: Any, frame_bits: Any, settings_bits: Any, pattern: Any
+    ) -> None:
+        sequencer, latency = self.sequencer, self.timing.pin_latency
+        shift, light = ShiftDriver(self.display), LightDriver(self.display, self.timing)
+        drivers: dict[str, PinDriver] = {"shift": shift, "light": light}
+        if self.display.scan_rows > 1:
+            drivers["rows"] = RowDriver(self.display)
+        for name, driver in drivers.items():
+            m.submodules[name] = driver
+            m.d.comb += [
+                driver.beat.eq(sequencer.beat),
+                driver.do.eq(sequencer.do),
+                driver.mode.eq(mode),
+                driver.cursor.eq(cursor),
+            ]
+            for pin in driver.pins.signature.members:
+                level = delayed(m, getattr(driver.pins, pin), latency)
+                if latency and pin == "dai":  # the frame's bits are that late already
+                    level |= delayed(m, frame_bits, 1)
+                m.d.comb += getattr(self.pins, pin).eq(self._inverted(pin, level))
+        m.d.comb += [
+            shift.bits.eq(settings_bits if latency else settings_bits | frame_bits),
+            shift.pattern.eq(pattern),
+            light.operand.eq(sequencer.operand),
+            sequencer.conditions.SHINING.eq(light.busy),
+            sequencer.conditions.NEW_PERIOD.eq(light.new_period),
+            sequencer.conditions.DIMMED.eq(light.dimmed),
+        ]
+        if self.timing.program.dims:
+            m.d.comb += light.dimming.eq(self.control.dimming)
+
+    def _readback(self, m: Module, mode: Any, cursor: Any, frame_bits: Any) -> Any:
+        """Add the readback. Returns the bit of the pattern that tests a chain for noise."""
+        sequencer, program = self.sequencer, self.timing.program
+        readback = m.submodules.readback = Readback(self.display, self.timing)
+        wiring.connect(m, readback.findings, wiring.flipped(self.control.findings))
+        m.d.comb += [
+            readback.beat.eq(sequencer.beat),
+            readback.do.eq(sequencer.do),
+            readback.test_id.eq(sequencer.operand),
+            readback.mode.eq(mode),
+            readback.cursor.eq(cursor),
+            readback.sent.eq(frame_bits),
+            readback.steady.eq(
+                self.control.dimming >= program.floor_dimming
+                if program.dims
+                else cursor.bit >= program.floor_bits
+            ),
+            sequencer.conditions.HIGH.eq(readback.high),
+            sequencer.stall.eq(readback.reporting),
+        ]
+        if self.display.readback:
+            m.d.comb += [
+                readback.dao.eq(self._inverted("dao", self.pins.dao)),
+                readback.dao_early.eq(self._inverted("dao", self.pins.dao_early)),
+            ]
+        if self.display.chip.alarm:
+            m.d.comb += readback.alarm_n.eq(self._inverted("alarm_n", self.pins.alarm_n))
+        return readback.pattern

@@ -1,0 +1,1 @@
+"""Small general parts, which know nothing of displays."""

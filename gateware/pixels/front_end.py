@@ -1,0 +1,165 @@
+"""The pixel front end: a pipeline from pixels to levels, and a filter from findings to faults."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...chips import Job
+from ...display import Display, Timing
+from ...display.power import full_white_amps, led_currents_ma
+from ...errors import InputError
+from ..core.core import ControlSignature
+from ..core.drivers import UNDIMMED
+from ..core.sizes import frame_shape
+from ..lib.part import Part
+from ..lib.scaler import FACTOR_BITS
+from .brightness import GbcWriter, TableWriter
+from .fault_filter import FAULT, FaultFilter
+from .initializer import BankInitializer
+from .writer import PixelWriter, command_layout
+
+
+def check_keys(display: Display) -> None:
+    """Refuse the keys of display.toml that need a host or a link."""
+    currents_ma, max_amps = led_currents_ma(display), display.power.max_amps
+    white_amps = full_white_amps(display, currents_ma, 1.0) if currents_ma else 0
+    refusals = {
+        "calibration needs a gain for each LED, which only the host has; leave it out": display.calibration,
+        f"max_amps needs each frame's sum, which only the host has; lower the LEDs' current until full white"
+        f" ({white_amps:.3g} A) is within it, or leave it out": max_amps and white_amps > max_amps,
+        f"boot = '{display.boot}' waits for a host on the link; leave it out": display.boot != "dark",
+        "frame_bits = 8 leaves it no way to share light between white and coloured LEDs; leave it out": (
+            display.frame_bits and "W" in display.channels and len(display.channels) > 1
+        ),
+        "timeout_s waits for a host on the link; leave it out": display.timeout_s,
+    }
+    for reason, applies in refusals.items():
+        if applies:
+            raise InputError(f"a controller that takes pixels cannot honour this display: {reason}")
+
+
+def jobs_of(timing: Timing) -> list[Job]:
+    """The jobs that a user can start."""
+    return [Job.RESTART, *(method.job for method in timing.program.methods)]
+
+
+class PixelFrontEnd(Part):
+    """The front end for pixels at any place, which the raster decoder and the bus both feed.
+
+    The brightness scales each pixel's levels as it is drawn. It acts at once at depth 1, through EN or
+    GBC, and with `frame_bits = 8`, through the gamma tables. With `retain`, each frame starts as a copy of
+    the one before.
+    """
+
+    def __init__(self, timing: Timing, *, retain: bool, sets_gbc: bool) -> None:
+        self.display, self.timing = (display := timing.display), timing
+        self._writer, self._retain = PixelWriter(display), retain
+        self._sets_gbc = sets_gbc and bool(display.chip.gbc)
+        self._dims_by_gbc = display.depth == 1 and bool(display.chip.gbc)
+        self._filter = FaultFilter(timing) if timing.program.methods else None
+        super().__init__(
+            {
+                "commands": In(stream.Signature(command_layout(display))),  # as on PixelWriter
+                "brightness": In(FACTOR_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
+                "take_brightness": In(
+                    1
+                ),  # pixels from the command on offer onward get the present brightness
+                "gbc": In(
+                    display.chip.gbc.bits if display.chip.gbc else 0
+                ),  # with `sets_gbc`, all chips' code
+                "busy": Out(1),  # a committed frame is not shown yet, or the back bank is being prepared
+                "jobs": In(stream.Signature(Job)),  # one that the display does not have is ignored
+                "working": Out(1),  # a job is running, or its faults have not all been taken
+                "faults": Out(stream.Signature(FAULT)),
+                "showing": Out(1),  # there is a frame
+                "core": Out(ControlSignature(timing)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        display, core = self.display, wiring.flipped(self.core)
+        m.submodules.writer = writer = self._writer
+        m.d.comb += [
+            self.showing.eq(core.showing),
+            self.busy.eq(writer.frames.commit | writer.frames.waiting),
+        ]
+
+        if self._retain or (display.pixel_map < 0).any():
+            m.submodules.initializer = initializer = BankInitializer(
+                frame_shape(display), retain=self._retain
+            )
+            wiring.connect(m, writer.frames, initializer.input)
+            wiring.connect(m, initializer.output, core.frames)
+            if self._retain:
+                m.d.comb += core.copy.eq(initializer.copy)
+        else:
+            wiring.connect(m, writer.frames, core.frames)
+        self._feed_writer(m, self._dim_at_once(m))
+        self._run_jobs(m)
+        return m
+
+    def _dim_at_once(self, m: Module) -> Any:
+        """Connect the brightness to EN, GBC or the tables. Returns the factor that is left for the levels."""
+        display, core = self.display, wiring.flipped(self.core)
+        by_gbc, sets_gbc = self._dims_by_gbc, self._sets_gbc
+        if by_gbc or sets_gbc:
+            m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc)
+            wiring.connect(m, gbc.settings, core.settings)
+            m.d.comb += [
+                gbc.code.eq(self.gbc if sets_gbc else display.start_gbc),
+                gbc.brightness.eq(self.brightness),
+            ]
+        if display.frame_bits:
+            m.submodules.tables = tables = TableWriter(display)
+            wiring.connect(m, tables.table, core.gamma)
+            m.d.comb += tables.brightness.eq(self.brightness)
+            return UNDIMMED
+        if by_gbc:  # the lowest code still shines
+            m.d.sync += core.mute.eq(self.brightness == 0)
+            return UNDIMMED
+        if self.timing.program.dims:
+            m.d.sync += core.dimming.eq(self.brightness)
+            return UNDIMMED
+        return self.brightness
+
+    def _feed_writer(self, m: Module, factor: Any) -> None:
+        """A command that takes the brightness waits until the pixels before it have left the multiplier."""
+        writer, commands = self._writer, self.commands
+        differs = Signal()
+        admitted = Signal()
+        m.d.sync += [
+            differs.eq(writer.brightness != factor),
+            admitted.eq(
+                commands.valid & ~commands.ready & (admitted | ~self.take_brightness | ~differs | writer.idle)
+            ),
+        ]
+        with m.If(self.take_brightness & writer.idle & ~admitted):
+            m.d.sync += writer.brightness.eq(factor)
+        m.d.comb += [
+            writer.commands.payload.eq(commands.payload),
+            writer.commands.valid.eq(admitted & (self.core.has_gamma if self.display.frame_bits else 1)),
+            commands.ready.eq(writer.commands.ready),
+        ]
+
+    def _run_jobs(self, m: Module) -> None:
+        core, jobs, fault_filter = wiring.flipped(self.core), self.jobs, self._filter
+        known = jobs.payload.matches(*jobs_of(self.timing))
+        filtering = fault_filter.busy if fault_filter else 0
+        m.d.comb += [
+            core.jobs.payload.eq(jobs.payload),
+            core.jobs.valid.eq(jobs.valid & jobs.ready & known),
+            self.working.eq(core.working | filtering),
+            jobs.ready.eq(~self.working),
+        ]
+        if fault_filter:
+            m.submodules.fault_filter = fault_filter
+            wiring.connect(m, core.findings, fault_filter.findings)
+            wiring.connect(m, fault_filter.faults, wiring.flipped(self.faults))
+            m.d.comb += [
+                fault_filter.start.eq(core.jobs.valid),
+                fault_filter.job.eq(jobs.payload),
+                fault_filter.running.eq(core.working),
+            ]

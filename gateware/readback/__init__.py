@@ -1,1 +1,0 @@
-"""The readback path, from DAO and ALARM to findings."""

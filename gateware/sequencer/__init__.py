@@ -1,1 +1,0 @@
-"""The parts that run a chip's program: clock divider, sequencer, cursor and pulse timer."""

@@ -1,1 +1,0 @@
-"""The player of a show that is stored in the board's flash."""

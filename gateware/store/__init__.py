@@ -1,1 +1,0 @@
-"""The double buffers for frames and settings, and the ports that write them."""
