@@ -3,18 +3,14 @@
 import codecs
 import errno
 import os
-import re
-import sys
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO
+from tempfile import TemporaryDirectory
 
 from .errors import InputError
-
-if sys.platform != "win32":
-    import fcntl
 
 __all__ = ["make_folder", "read_text", "replacing"]
 
@@ -25,12 +21,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SCRATCH = re.compile(r"\..*\.dmchain-scratch-[0-9a-f]{12}(\.[^.]*)?", re.DOTALL)
+_SCRATCH = ".dmchain-scratch-"
 
 #: The input and output paths of the running command. Outside a command, nothing is guarded.
 _guarded: ContextVar[tuple[list[Path], list[Path]]] = ContextVar("guarded")
-#: Within `together`: what cleans its scratch files up, and each finished one with its handle and its target.
-_staged: ContextVar[tuple[ExitStack, list[tuple[Path, BinaryIO, Path]]]] = ContextVar("staged")
+#: Within `together`: what cleans its scratch files up, and each finished one with its target.
+_staged: ContextVar[tuple[ExitStack, list[tuple[Path, Path]]]] = ContextVar("staged")
 
 #: The errors of a write for which there is no room.
 NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
@@ -162,26 +158,24 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     path = Path(path)
     for source in _guarded.get(([], []))[0]:
         _refuse_overwrite(source, path)
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not an ordinary file; name a file to write")
-        scratch, handle = _claim_scratch(path)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    except ValueError:
-        raise InputError(f"cannot write {str(path)!r}: no file can have that name") from None
-    try:
+    with ExitStack() as own:
+        try:
+            if path.exists() and not path.is_file():
+                raise InputError(f"{path} is not an ordinary file; name a file to write")
+            scratch = own.enter_context(_scratch_folder(make_folder(path.parent))) / f"new{path.suffix[:16]}"
+            scratch.touch()
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        except ValueError:
+            raise InputError(f"cannot write {str(path)!r}: no file can have that name") from None
         with writing(path):
             yield scratch
-    except BaseException:
-        _discard(scratch, handle)
-        raise
-    with together():
-        cleanup, finished = _staged.get()
-        cleanup.callback(_discard, scratch, handle)
-        finished.append((scratch, handle, path))
+        with together():
+            cleanup, finished = _staged.get()
+            cleanup.push(own.pop_all())
+            finished.append((scratch, path))
 
 
 @contextmanager
@@ -200,49 +194,32 @@ def together() -> Iterator[None]:
             raise
 
 
-def _rename(finished: list[tuple[Path, BinaryIO, Path]]) -> None:
-    for scratch, handle, path in finished:
-        if sys.platform == "win32":
-            handle.close()  # Windows renames no open file
+def _rename(finished: list[tuple[Path, Path]]) -> None:
+    for scratch, path in finished:
         try:
             scratch.replace(path)
         except OSError as error:
             raise WriteError(f"cannot replace {path}", error, "name another output") from None
+        except ValueError:
+            raise InputError(f"cannot write {str(path)!r}: no file can have that name") from None
 
 
-def _discard(scratch: Path, handle: BinaryIO) -> None:
-    handle.close()
-    scratch.unlink(missing_ok=True)
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder for one scratch file. Its lock shows that the writer is still running."""
+    from filelock import FileLock  # slow to import, and many commands write nothing
+
+    with TemporaryDirectory(prefix=_SCRATCH, dir=parent, ignore_cleanup_errors=True) as name:
+        with FileLock(Path(name, "lock")):
+            yield Path(name)
 
 
-def _claim_scratch(path: Path) -> tuple[Path, BinaryIO]:
-    """Create a scratch file, and return it with a locked handle.
+def _remove_stale_scratch(parent: Path) -> None:
+    """Remove the scratch folders of dead writers. One with no file yet may be about to be locked."""
+    from filelock import FileLock
 
-    The lock shows that the writer is still running. A process ID would not, because IDs are reused.
-    """
-    folder = make_folder(path.parent)
-    while True:
-        scratch = folder / f".{path.stem[:32]}.dmchain-scratch-{os.urandom(6).hex()}{path.suffix[:16]}"
-        handle = scratch.open("xb")
-        if sys.platform != "win32":
-            with suppress(OSError):  # on a disk without locks, no scratch file is cleaned up either
-                fcntl.flock(handle, fcntl.LOCK_EX)
-        if scratch.exists():  # otherwise another run deleted it just before it was locked
-            return scratch, handle
-        handle.close()
-
-
-def _remove_stale_scratch(folder: Path) -> None:
-    """Remove the scratch files that no running process has locked."""
-    with suppress(OSError):
-        for name in filter(_SCRATCH.fullmatch, os.listdir(folder)):
-            path = folder / name
-            with suppress(OSError):
-                if path.is_symlink() or not path.is_file():
-                    continue
-                if sys.platform == "win32":
-                    path.unlink()  # fails while the file is open
-                    continue
-                with path.open("r+b") as handle:
-                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    path.unlink()
+    for folder in {scratch.parent for scratch in parent.glob(f"{_SCRATCH}*/new*")}:
+        with suppress(OSError):  # a Timeout is one
+            with FileLock(folder / "lock", blocking=False):
+                pass
+            shutil.rmtree(folder)

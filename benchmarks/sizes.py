@@ -6,13 +6,14 @@ Prints the table of docs/figures.md, from the figures of `dmchain check`. Exits 
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from dmchain import platforms
 from dmchain.cli.design.panels import KINDS, sign_of
 from dmchain.display import Display
 from dmchain.errors import InputError
-from dmchain.platforms.fit.cures import accepts
+from dmchain.platforms.fit.cures import working
 from dmchain.platforms.fit.figures import figures_of
 
 PAGE = Path(__file__).parent.parent / "docs" / "figures.md"
@@ -29,7 +30,7 @@ def signs(board: str, link: str, width: int, height: int, depth: int) -> Iterato
             sign = sign_of(FASTEST_HUB75, ports=ports, board=board, link=link, baud=12_000_000, **size)
         except InputError:
             continue
-        if accepts(sign, platforms.BOARDS[board]):
+        if any(working(partial(replace, sign), [{"board": board}])):
             yield sign
 
 

@@ -11,8 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..errors import InputError
-from ..host.device.state import StateFile
-from ..host.service.faults import forget_faults
+from ..host.device.store import Store
 from .circuit.faults import LED_KINDS, Injection
 from .instruments.levels import Measurement
 from .simulation import Simulation
@@ -44,8 +43,8 @@ class Emulator:
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
         self.path = os.ttyname(self._far)
-        StateFile(simulation.display, self.path).forget()
-        forget_faults(self.path)
+        for kind in "", "faults":
+            Store(self.path, kind).delete()
         self._simulation, self._longest_stride = simulation, simulation.stride
         self._relay = (SpiRelay if simulation.display.link == "spi" else SerialRelay)(
             self._near, simulation.port

@@ -1,4 +1,4 @@
-"""Shared fixtures, the `sample` mark, and cache folders that keep the tests out of the user's own."""
+"""Shared fixtures, the `slow` mark, and cache folders that keep the tests out of the user's own."""
 
 import gc
 import os
@@ -25,27 +25,20 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 gc.set_threshold(50_000)  # elaborating a design makes many objects, and little garbage
 
-THOROUGH = os.environ.get("DMCHAIN_THOROUGH")
 
-
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test marked `sample` runs only the cases whose ids match, or with no patterns not at all."""
-    for item in () if THOROUGH else items:
-        if mark := item.get_closest_marker("sample"):
-            if not any(fnmatchcase(item.callspec.id, pattern) for pattern in mark.args):
-                item.add_marker(pytest.mark.skip(reason="needs DMCHAIN_THOROUGH"))
+    """With `slow(unless=[patterns])`, the cases whose ids match stay quick. This runs before `-m` is applied."""
+    for item in items:
+        for mark in [mark for mark in item.own_markers if mark.name == "slow"]:
+            if any(fnmatchcase(item.callspec.id, pattern) for pattern in mark.kwargs.get("unless", ())):
+                item.own_markers.remove(mark)
 
 
 @pytest.fixture
-def thorough():
-    """With DMCHAIN_THOROUGH=1, the tests that sample a large space go through all of it."""
-    return bool(THOROUGH) and THOROUGH != "cases"
-
-
-@pytest.fixture
-def every_case():
-    """With DMCHAIN_THOROUGH=cases too, no case is left out, but each still samples its space."""
-    return bool(THOROUGH)
+def exhaustive():
+    """False: a test samples its large space. benchmarks/exhaustive.py runs these tests on all of it."""
+    return False
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -88,7 +88,7 @@ def test_a_scratch_file_is_swept_once_its_run_is_dead_and_a_users_file_never(tmp
     command = [sys.executable, "-c", WRITER, tmp_path / "trace.vcd"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as writer:
         scratch = Path(writer.stdout.readline().strip())
-        assert left_after_a_run() == own | {scratch.name}
+        assert left_after_a_run() == own | {scratch.parent.name}
         writer.kill()
     assert scratch.exists()
     assert left_after_a_run() == own

@@ -47,14 +47,14 @@ def test_check_knows_the_chip_only_once_it_is_installed(site, tmp_path):
     assert "DEMO16" in dmchain(tmp_path, "check", CONFIG, status=2).stderr
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_simulate_writes_each_chips_gain_and_counts_the_chips(site, tmp_path):
     dmchain(site, "simulate", CONFIG, "--gbc=3,12", "--fault=open:0:1:5", "--diagnose", "--out", tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
     assert (report["gbc"], report["violations"], report["counted"]) == ([[3, 12]], [], [2])
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_build_makes_a_bitstream(site, tmp_path):
     dmchain(site, "build", CONFIG, "--out", tmp_path)
     assert bytes.fromhex("7eaa997e") in (tmp_path / "top.bin").read_bytes()[:64]  # an iCE40's preamble

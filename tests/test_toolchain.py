@@ -58,7 +58,7 @@ def test_a_damaged_entry_of_the_cache_is_built_again(tmp_path, monkeypatch, vict
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.sample("garbled")
+@pytest.mark.slow(unless=["garbled"])
 def test_a_damaged_tool_is_compiled_again(tmp_path, monkeypatch, capsys, damage):
     monkeypatch.setenv("YOWASP_CACHE_DIR", str(tmp_path))
     toolchain.warm_up("icepack")

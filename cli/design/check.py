@@ -9,6 +9,7 @@ import click
 
 from ... import platforms
 from ...display import Display, load, wiring
+from ...display.segments import digit_count
 from ...display.timing import link_speed
 from ...errors import InputError, InputWarning
 from ...files import replacing
@@ -17,7 +18,6 @@ from ...platforms.fit.figures import Figures, figures_of
 from ...platforms.ice40.boards import find_board
 from ...platforms.ice40.pins import pull_resistors
 from .._common import config_argument, table, warn
-from ._common import size_of
 
 Rows = Iterator[tuple[str, str]]
 
@@ -196,3 +196,11 @@ def _power_rows(display: Display, figures: Figures) -> Rows:
         yield f"  {package}", f"{reached}; {limit} allows {limit_w:.2f} W: {verdict}"
     if figures["sense_ohms"]:
         yield "Sense resistors", by_color(figures["sense_ohms"], "{:.0f} ohms")
+
+
+def size_of(display: Display) -> str:
+    """A display's size and colours, as in "16x8 RGB"."""
+    if not display.layout.segments:
+        return f"{display.width}x{display.height} {display.colors}"
+    count = digit_count(display.width, display.height)
+    return f"{count} {display.colors} digit{'s' * (count > 1)}"

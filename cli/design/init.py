@@ -12,22 +12,23 @@ import click
 from click.core import ParameterSource
 
 from ...chips import CHIPS, PLAIN_REGISTER, find_chip
-from ...display import Display
+from ...display import Display, Layout
 from ...display.description import MAX_COUNT, MAX_LENGTH
-from ...display.read.validators import either
+from ...display.read.validators import apply, either
+from ...display.segments import CELL_HEIGHT, CELL_WIDTH, USUAL_ORDER, segment_order
 from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
-from ...platforms.fit.cures import FRAME_BITS_COST, Cure, accepts, advice, size_cures, verify
+from ...platforms.fit.cures import FRAME_BITS_COST, Cure, advice, size_cures, verify, working
 from ...platforms.fit.fit import with_fitting_store, with_possible_baud
 from ...platforms.fit.usage import TooLarge
 from ...platforms.ice40.boards import find_board
 from .._common import Quantity, note, warn
-from . import digits, panel_file, panels
-from ._common import grey_lines, joined, line, link_lines, size_of
+from . import init_file, panels
+from .check import size_of
 
 _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first", "row_driver", "ports")
-_SIZE_OPTIONS = ("length", "count", "width", "height", "depth", "board")
+_SIZE_OPTIONS = ("length", "width", "height", "depth")
 
 Describe = Callable[..., Display]
 
@@ -108,7 +109,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         _refuse(given, ("digits", "segments"), "is not for ready-made panels; leave it or --panel out")
         kind = panels.KINDS[panel]
         display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
-        text, parts = panel_file.commented(kind, display), panel_file.described(kind, display)
+        text, parts = init_file.for_panels(kind, display), kind.described(display)
         if "panel_height" not in given and display.panels and display.panels.height < min(kind.heights):
             cure = "give --panel-height" if display.layout.fold else "for an outdoor panel give --fold"
             warn(f"each panel is taken to be {display.panels.height} pixels high, which is unusual; {cure}")
@@ -122,14 +123,18 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         if options["chip"] is None:
             raise InputError(f"give --chip ({either(CHIPS)}), or --panel ({either(panels.KINDS)})")
         chosen = {name: value for name, value in options.items() if name not in _PANEL_OPTIONS}
-        chosen |= digits.defaults(given)
+        if "digits" in given:
+            _refuse(given, ("width", "height"), "follows from --digits; leave one of them out")
+            chosen["colors"] = given.get("colors", "W")
+        else:
+            _refuse(given, ("segments",), "is for a sign of digits; give --digits too")
         if "length" in given:  # chains that exist may still be simulated, or exported for another FPGA
             display = _chains(**chosen)
             if problem := _problem(_chains, chosen):
                 warn(problem)
         else:
-            display = _fitting(_chains if "count" in given else _enough_chains, chosen)
-        text, parts = _commented(display), f"{display.count} x {display.length} {display.chip.name}"
+            display = _fitting(_enough_chains, chosen | {"count": given.get("count")})
+        text, parts = init_file.for_chains(display), f"{display.count} x {display.length} {display.chip.name}"
 
     if display.frame_bits:
         note(f"note: {display.depth}-bit levels do not fit the board; {FRAME_BITS_COST}")
@@ -156,10 +161,10 @@ def _problem(describe: Describe, options: dict[str, Any]) -> str | None:
     try:
         verify(display, find_board(display))
     except TooLarge as error:
-        works = partial(_works, describe, options)
-        cures = [cure for cure in _smaller_options(display, options) if works(cure)]
-        boards = [name for name in BOARDS if works({"board": name})]
-        return f"{error}; {advice(cures, boards, lambda name, value: f'--{name} {value}')}"
+        cures = working(partial(describe, **options), _smaller_options(display, options))
+        boards = working(partial(describe, **options), ({"board": name} for name in BOARDS))
+        names = [cure["board"] for cure in boards]
+        return f"{error}; {advice(cures, names, lambda name, value: f'--{name} {value}')}"
     except InputError as error:
         return str(error)
     return None
@@ -168,37 +173,26 @@ def _problem(describe: Describe, options: dict[str, Any]) -> str | None:
 def _smaller_options(display: Display, options: dict[str, Any]) -> Iterator[Cure]:
     """The cures for display.toml, as far as they are options. A length that is left open follows."""
     for cure in size_cures(display, find_board(display)):
-        if changes := {key: value for key, value in cure.items() if key != "length" or options.get(key)}:
+        changes = {key: value for key, value in cure.items() if key != "length" or options.get(key)}
+        if changes and changes.keys() <= {*_SIZE_OPTIONS, *["count"] * ("count" in options)}:
             yield changes
 
 
-def _works(describe: Describe, options: dict[str, Any], cure: Cure) -> bool:
-    if not cure.keys() <= set(_SIZE_OPTIONS) or ("count" in cure and "count" not in options):
-        return False
-    try:
-        display = (_chains if "count" in cure else describe)(**options | cure)
-    except InputError:
-        return False
-    return accepts(display, find_board(display))
-
-
-def _enough_chains(**options: Any) -> Display:
+def _enough_chains(count: int | None = None, **options: Any) -> Display:
     """The display on one chain. If that does not fit, on the most that do, which refresh fastest."""
-    described, fitting = [], []
-    for count in (1, *range(MAX_COUNT, 1, -1)):
+    chains = partial(_chains, **options)
+    if count:
+        return chains(count=count)
+    counts = ({"count": count} for count in (1, *range(MAX_COUNT, 1, -1)))
+    with_values = None
+    for cure in working(chains, counts):
+        if not (display := chains(**cure)).frame_bits:
+            return display
+        with_values = with_values or display
+    for count in range(1, 1 if with_values else MAX_COUNT):  # none fits, so take the fewest that can exist
         with suppress(InputError):
-            described.append(display := _chains(**options | {"count": count}))
-            if accepts(display, find_board(display)):
-                if not display.frame_bits:
-                    return display
-                fitting.append(display)
-    if fitting:  # but only with frame_bits
-        return fitting[0]
-    return (
-        min(described, key=lambda each: each.count)
-        if described
-        else _chains(**options | {"count": MAX_COUNT})
-    )
+            return chains(count=count)
+    return with_values or chains(count=MAX_COUNT)
 
 
 def _chains(length: int | None, width: int | None, height: int | None, **given: Any) -> Display:
@@ -209,7 +203,7 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
     digit_count, segments = given.pop("digits"), given.pop("segments")
     dot = Display(length=1 if length is None else length, width=1, height=1, **given)
     if digit_count:
-        return with_possible_baud(digits.sign_of(dot, digit_count, segments, length))
+        return with_possible_baud(_digits(dot, digit_count, segments, length))
 
     if length is None:
         width, height = 4 if width is None else width, 4 if height is None else height
@@ -226,56 +220,13 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
     return with_possible_baud(with_fitting_store(replace(dot, length=length, width=width, height=height)))
 
 
-def _commented(display: Display) -> str:
-    """The text of display.toml, with the keys that apply to this chip. Optional keys are commented out."""
-    chip = display.chip
-    external = display.pwm_clock == "external"
-    route = [
-        line("start", "top-left", "the corner nearest the FPGA", active=False),
-        line("direction", "rows", 'or "columns"', active=False),
-        line("serpentine", True, "every second run comes back the other way", active=False),
-    ]
-    lines = [
-        "# `dmchain check` says what this display will do.",
-        "",
-        "[chain]",
-        line("chip", chip.name, ", ".join(CHIPS)),
-        line("length", display.length, "chips in each chain"),
-        line("count", display.count, "chains side by side, each with its own DAI and DAO"),
-        line("vcc", display.vcc, "the chips' supply, in volts"),
-        line("clock_mhz", 10, "slower than the default, for long wires", active=False),
-        bool(chip.methods)
-        and line("readback", False, "if the last DAO is not wired back to the FPGA", active=False),
-        line("rext_ohms", 2200, "the resistor that sets the current", active=False),
-        chip.pwm and line("pwm_clock", "external", "the controller drives GCK", active=external),
-        chip.gbc
-        and line("gbc", chip.gbc.default, f"current at start-up, 0 to {2**chip.gbc.bits - 1}", active=False),
-        "short_sense" in chip.settings
-        and line("short_sense", True, "if sense resistors are fitted", active=False),
-        "short_threshold" in chip.settings
-        and line(
-            "short_threshold", "low", "to find shorts where the LEDs share the chips' supply", active=False
-        ),
-        "",
-        "[display]",
-        line("width", display.width, "4 for each digit" if display.layout.segments else "pixels"),
-        line("height", display.height, "5 for each line of digits" if display.layout.segments else "pixels"),
-        line("colors", display.colors, 'the order of a pixel\'s outputs; "W" if it has one'),
-        line("gamma", display.gamma, 'or "cie"'),
-        *grey_lines(display),
-        line("scan_rows", display.scan_rows, "multiplexed rows, up to 32", active=display.scan_rows > 1),
-        "",
-        "[layout]",
-        *(digits.layout_lines(display) if display.layout.segments else route),
-        line("unused", [15], "outputs with no LED, on every chip", active=False),
-        "",
-        "[power]",
-        line("led_volts", display.power.led_volts, "the LEDs' supply", active=False),
-        line("package", chip.packages[0][0], ", ".join(dict(chip.packages)), active=False),
-        "",
-        "[board]",
-        line("name", display.board, ", ".join(BOARDS)),
-        *link_lines(display),
-        line("boot", "test", "show a pattern until the host's first request", active=False),
-    ]
-    return joined(lines)
+def _digits(chains: Display, digits: int, segments: str | None, length: int | None) -> Display:
+    """One line of digits on these chains. Without `length`, they have as many chips as that takes."""
+    order = apply(segment_order, "--segments", USUAL_ORDER if segments is None else segments)
+    on_a_chain = -(-digits // (chains.count * chains.scan_rows))
+    needed = -(-on_a_chain * len(order) * len(chains.colors) // 16)
+    if needed > (length or MAX_LENGTH):
+        cure = "raise --length or --count" if length else "raise --count"
+        raise InputError(f"{digits} digits take {needed} chips a chain, of {length or MAX_LENGTH}; {cure}")
+    size = {"width": digits * CELL_WIDTH, "height": CELL_HEIGHT}
+    return replace(chains, length=length or needed, layout=Layout(segments=order), **size)

@@ -57,6 +57,15 @@ class PanelKind:
         """The data wires of one port."""
         return self.bands * len(self.colors)
 
+    def described(self, display: Display) -> str:
+        """A one-line description of a sign of such panels."""
+        panels = display.panels
+        assert panels
+        across, down = display.width // panels.width, display.height // panels.height
+        number = f"{across} by {down} {self.name} panels" if across * down > 1 else f"one {self.name} panel"
+        ports = " on two ports" * (display.count > self.chains)
+        return f"{number} of {panels.width}x{panels.height}{ports}, with {display.scan_rows} scanned rows"
+
 
 KINDS = {
     "hub75": PanelKind(
@@ -171,7 +180,7 @@ def sign_of(
         depth=kind.depth if depth is None else depth,
     )
     if adapter := adapter_of(kind, display):
-        rows = dict(zip(row_wires(display), adapter.address, strict=False))
+        rows = dict(zip(_row_wires(display), adapter.address, strict=False))
         data = {f"dai{chain}": pin for chain, pin in enumerate(adapter.data[: display.count])}
         pins = (*adapter.controls.items(), *rows.items(), *data.items())
         display = replace(display, pins=pins, tie_low=adapter.address[len(rows) :])
@@ -180,7 +189,7 @@ def sign_of(
     return _deepest_that_works(display) if depth is None else _at_depth(display, depth)
 
 
-def row_wires(display: Display) -> tuple[str, ...]:
+def _row_wires(display: Display) -> tuple[str, ...]:
     """The wires on a panel's pins A, B and so on."""
     if display.row_select == "shift":
         return _SHIFT_WIRES

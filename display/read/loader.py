@@ -10,32 +10,13 @@ from ...errors import InputError
 from ...files import note_input, read_text
 from ..description import Display
 from ..tables import Layout, Panel, Panels, Power, Show
+from .keys import KEYS, is_required
 from .sheets import read_calibration, read_map
 from .syntax import read_toml
 from .validators import apply, either, normalize, pin_name, quoted, suggest, text, validators_of
 
 MAX_BYTES = 1 << 20
 _LONGEST_NAME = 255  # of a file or a folder
-
-#: Every table and its keys.
-KEYS = {
-    "chain": "chip length count vcc clock_mhz pwm_clock readback dao_edge rext_ohms short_sense gbc"
-    " thermal_bits short_threshold current_at en_lag_ns gck_start invert".split(),
-    "display": "width height colors gamma depth scan_rows row_select row_active blank_ns fit white_balance"
-    " dither frame_bits calibration threshold row_settle_ns row_enable refresh_hz".split(),
-    "layout": [*validators_of(Layout), "map"],
-    "panels": list(validators_of(Panels)),
-    "power": list(validators_of(Power)),
-    "board": "name link spi_mhz baud boot timeout_s pins tie_low"
-    " fpga package oscillator_pin oscillator_mhz flash_mib".split(),
-    "show": list(validators_of(Show)),
-}
-_REQUIRED = {
-    "chain": ("chip", "length"),
-    "display": ("width", "height"),
-    "panels": ("width", "height"),
-    "show": ("files",),
-}
 
 Table = dict[str, Any]
 
@@ -93,7 +74,7 @@ def _tables(document: Table) -> dict[str, Table]:
             raise InputError(
                 f"unknown table {quoted(name)}; {suggest(name, (f'[{known}]' for known in KEYS))}"
             )
-        tables[name] = _table(name, table, KEYS[name])
+        tables[name] = _table(name, table, list(KEYS[name]))
     return tables
 
 
@@ -124,7 +105,7 @@ def _unknown_key(key: str, table: str | None, keys: list[str]) -> InputError:
 
 
 def _require(tables: dict[str, Table], name: str) -> None:
-    if missing := [key for key in _REQUIRED[name] if key not in tables.get(name, {})]:
+    if missing := [key for key in KEYS[name] if is_required(name, key) and key not in tables.get(name, {})]:
         raise InputError(f"[{name}] needs {either(missing, 'and')}; `dmchain init` writes a complete example")
 
 

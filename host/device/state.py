@@ -1,6 +1,5 @@
 """The state that was last asked of each port. It is saved because the controller cannot report it."""
 
-import hashlib
 import json
 import os
 import time
@@ -10,18 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 
 from ...display import Display
 from ...display.power import led_currents_ma
-from ...errors import InputError
-from ...files import replacing
 from ...protocol.messages import identity
 from ..link.client import gbc_words
-from ..link.ftdi import device_url
-from ..link.port import is_ftdi
 from ..notices import Notices
 from ..pictures.quantizer import Light
+from .store import Saved, Store
 
 _RENAME_S = 2  # a file's ctime is that of its rename, which follows its last write within this time
 
@@ -51,17 +46,10 @@ class State:
 
 
 class StateFile:
-    """One port's saved state. It is ignored if it was written for another display.
-
-    A port can have several names: a device node, and links to it. Each name that has been used gets a copy,
-    which lists the links. So the state follows a link to another node, and the old node's copy is void.
-    """
+    """One port's saved state. It is ignored if it was written for another display."""
 
     def __init__(self, display: Display, port: str, notices: Notices | None = None) -> None:
-        self._display, self._notices = display, notices or Notices()
-        self._name = os.path.abspath(port) if os.path.exists(port) else port
-        self._links = {self._name}
-        self._folder = Path(platformdirs.user_state_dir("dmchain"))
+        self._display, self._notices, self._store = display, notices or Notices(), Store(port)
         self._stamp = identity(display)
         max_amps = display.power.max_amps
         self._limit = [max_amps, led_currents_ma(display)] if max_amps else None
@@ -73,14 +61,11 @@ class StateFile:
         return self._newest() is not None
 
     def forget(self) -> None:
-        """Delete the state that is saved under the device node's name, when another display has that node."""
-        with suppress(OSError):
-            self._path(_node(self._name)).unlink()
+        self._store.delete()
 
     def read(self) -> State:
         """The saved state. A value that is not valid is left at its default, with a warning."""
         saved = self._newest() or {}
-        self._links.update(saved.get("links", ()))
         self.has_new_limit = bool(saved and self._limit and saved.get("limit") != self._limit)
         values: dict[str, Any] = {"pending": bool(saved.get("pending") or self.has_new_limit)}
         for key, name, parse in (
@@ -95,62 +80,46 @@ class StateFile:
             except (ValueError, TypeError, KeyError):
                 self._notices.post(
                     "unread picture" if key in ("levels", "source") else "unread",
-                    f"the {name} saved for {self._name} is not valid, and is ignored; set it again",
+                    f"the {name} saved for {self._store.name} is not valid, and is ignored; set it again",
                 )
-        if not os.access(self._folder, os.W_OK):
+        if not os.access(self._store.folder, os.W_OK):
             values |= {"levels": None, "source": None}  # a later picture could not have replaced it
         return State(**values)
 
     def write(self, state: State) -> None:
         """Save the state. A failure is only a warning."""
-        node = _node(self._name)
-        links = sorted(link for link in self._links if link != node and _node(link) == node)
-        saved = vars(state) | {"levels": None, "stamp": self._stamp, "limit": self._limit, "links": links}
-        text = json.dumps(saved if state.levels is None else saved | {"levels": state.levels.tolist()})
-        has_failed = False
-        for path in map(self._path, (node, *links)):
-            try:
-                with replacing(path) as scratch:
-                    scratch.write_text(text)
-            except (InputError, OSError):
-                _void_picture(path, json.dumps(saved))
-                has_failed = True
-                self._notices.post(
-                    "unsaved",
-                    f"cannot save the brightness and the picture in {self._folder}, so later commands may not"
-                    " know them; make that folder writable, or free some space",
-                )
-        if not has_failed:
+        saved = vars(state) | {"levels": None, "stamp": self._stamp, "limit": self._limit}
+
+        def failed(path: Path, error: Exception) -> None:
+            _void_picture(path, json.dumps(self._store.with_links(saved)))
+            self._notices.post(
+                "unsaved",
+                f"cannot save the brightness and the picture in {path.parent}, so later commands may not"
+                " know them; make that folder writable, or free some space",
+            )
+
+        levels = None if state.levels is None else state.levels.tolist()
+        if self._store.write(saved | {"levels": levels}, failed):
             self._notices.withdraw("unsaved", "unread picture")
 
-    def _path(self, name: str) -> Path:
-        return self._folder / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:16]}.json"
+    def _newest(self) -> Saved | None:
+        """The newest saved state that matches this display and this device."""
 
-    def _newest(self) -> dict[str, Any] | None:
-        """The contents of the newest state file that matches this display and this device.
+        def damaged(path: Path) -> None:
+            words = f"the state saved in {path} cannot be read, and is ignored; set the brightness again"
+            self._notices.post("unread", words)
 
-        A port has a file under its device node, and one under each symbolic link to that node.
-        """
-        node, copies = _node(self._name), []
-        for path in map(self._path, dict.fromkeys((node, self._name))):
-            try:
-                saved = json.loads(path.read_bytes())
-                nodes = [_node(os.fspath(link)) for link in dict(saved).get("links", ())]
-                if node in (nodes or [node]) and all(saved["stamp"][k] == v for k, v in self._stamp.items()):
-                    status = path.stat()
-                    # If its permissions have changed since, a later picture may have failed to replace it.
-                    if "links" in saved and status.st_ctime > status.st_mtime + _RENAME_S:
-                        saved["levels"] = saved["source"] = None
-                    copies.append((status.st_mtime_ns, saved))
-            except (FileNotFoundError, NotADirectoryError):
-                pass
-            except (OSError, ValueError, KeyError, TypeError, RecursionError):
-                self._notices.post(
-                    "unread",
-                    f"the state saved in {path} cannot be read, and is ignored; set the brightness again",
-                )
+        copies = []
+        for path, saved in self._store.copies(
+            lambda saved: self._stamp.items() <= dict(saved["stamp"]).items(), damaged
+        ):
+            status = path.stat()
+            # If its permissions have changed since, a later picture may have failed to replace it.
+            if "links" in saved and status.st_ctime > status.st_mtime + _RENAME_S:
+                saved["levels"] = saved["source"] = None
+            copies.append((status.st_mtime_ns, saved))
         newest = max(copies, key=lambda copy: copy[0])[1] if copies else None
-        if newest and len(copies) == 2 and self._name not in newest.get("links", [self._name]):
+        if newest and len(copies) == 2 and self._store.name not in newest.get("links", [self._store.name]):
             # The link has moved to a node that was used by itself, perhaps for another sign.
             return copies[-1][1] | {"levels": None, "source": None, "pending": True}
         return newest
@@ -194,9 +163,3 @@ def _source(saved: Any) -> str | None:
     if not isinstance(saved, str | None):
         raise TypeError
     return saved
-
-
-def _node(name: str) -> str:
-    if is_ftdi(name):
-        return device_url(name)
-    return os.path.realpath(name) if os.path.exists(name) else name

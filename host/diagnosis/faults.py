@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,27 +19,34 @@ from .wire import count_chips, is_other_length, read_figures
 
 Bits = NDArray[np.bool_]
 
-_KINDS = {
-    Test.OPEN: ("open",),
-    Test.SHORT: ("short",),
-    Test.GROUND: ("gnd",),
-    Test.NOISE: ("noisy",),
-    Test.PROBE: ("cut",),
-    Test.HOT: ("hot",),
-    Test.SHUTDOWN: ("shutdown",),
-    Test.THERMAL_BITS: ("hot", "shutdown"),
+
+class Kind(NamedTuple):
+    """A kind of fault: the tests that find it, its message, and what it reads as where those are lacking."""
+
+    tests: tuple[Test, ...]
+    words: str
+    reads_as: str | None = None
+
+
+KINDS = {
+    "open": Kind((Test.OPEN,), "open LED"),
+    "short": Kind((Test.SHORT,), "shorted LED"),
+    "gnd": Kind((Test.GROUND,), "output shorted to ground", "open"),
+    "hot": Kind((Test.HOT, Test.THERMAL_BITS), "too hot"),
+    "shutdown": Kind((Test.SHUTDOWN, Test.THERMAL_BITS), "shut down by heat", "hot"),
+    "cut": Kind((Test.PROBE,), "nothing comes back: the chain or its return wire is cut"),
+    "noisy": Kind((Test.NOISE,), "bits come back wrong; lower clock_mhz, or shorten or buffer the wires"),
+    "length": Kind((), "the chain's length differs from display.toml", "cut"),
 }
 
-_MESSAGES = {
-    "open": "open LED",
-    "short": "shorted LED",
-    "gnd": "output shorted to ground",
-    "hot": "too hot",
-    "shutdown": "shut down by heat",
-    "cut": "nothing comes back: the chain or its return wire is cut",
-    "noisy": "bits come back wrong; lower clock_mhz, or shorten or buffer the wires",
-    "length": "the chain's length differs from display.toml",
-}
+
+def reads_as(kind: str, known: Collection[str]) -> str:
+    """The kind that a fault is reported as, by a method that can tell only the `known` kinds."""
+    return kind if kind in known else KINDS[kind].reads_as or kind
+
+
+def _kind_of(test: Test) -> str:
+    return next(name for name, kind in KINDS.items() if test in kind.tests)
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,7 @@ class Fault:
         if self.segment:
             segment = "decimal point" if self.segment == POINT else f"segment {self.segment}"
             pixel = f" (digit {self.digit}, {segment}, {self.color})"
-        return f"{place or 'some chip'}{pixel}: {_MESSAGES[self.kind]}"
+        return f"{place or 'some chip'}{pixel}: {KINDS[self.kind].words}"
 
     def to_json(self) -> dict[str, Any]:
         """The fields. `panel`, `digit` and `segment` are left out if they are None."""
@@ -132,9 +139,8 @@ def choose_method(display: Display, name: str | None = None) -> Method | None:
 def detectable(display: Display, method: Method | None) -> set[str]:
     """The kinds of fault that the method can detect."""
     tests = Timing(display).program.tests(method.job) if method else ()
-    return {kind for test in tests for kind in _KINDS[test]} | (
-        {"cut"} if tests and display.readback else set()
-    )
+    kinds = {name for name, kind in KINDS.items() if set(kind.tests) & set(tests)}
+    return kinds | ({"cut"} if tests and display.readback else set())
 
 
 @dataclass(frozen=True)
@@ -215,12 +221,10 @@ def interpret(
             faulty[Test.OPEN] &= ~faulty[Test.GROUND]  # a grounded output reads as open too
         for test in tested:
             tested[test][:, chain] = own[test].tested[:, order] & counts[test]
-            result.faults.extend(
-                _at(display, _KINDS[test][0], chain, *at) for at in np.argwhere(faulty[test])
-            )
+            result.faults.extend(_at(display, _kind_of(test), chain, *at) for at in np.argwhere(faulty[test]))
 
     result.faults[:] = [_with_panel(display, fault) for fault in result.faults]
-    result.tested.update({_KINDS[test][0]: mask.ravel() for test, mask in tested.items()})
+    result.tested.update({_kind_of(test): mask.ravel() for test, mask in tested.items()})
     result.untested.extend(_untested(display, method, result.tested))
     if method and display.readback and Test.PROBE not in tests:
         result.untested.append(f"The {method} method did not count the chips.")
@@ -288,7 +292,7 @@ def _heat(display: Display, reports: dict[Test, _Outcome]) -> Iterator[tuple[int
     results = {test: report.faulty[0].tolist() for test, report in reports.items() if not test.by_row}
     flags = display.chip.read_heat(results, {key: getattr(display, key) for key in display.chip.settings})
     for test, raised in flags.items():
-        yield from ((int(chip), _KINDS[test][0]) for chip in np.flatnonzero(raised[::-1]))
+        yield from ((int(chip), _kind_of(test)) for chip in np.flatnonzero(raised[::-1]))
 
 
 def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) -> Iterator[str]:
@@ -302,7 +306,7 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
             )
             yield f"{missed} of {wired.sum()} LEDs were not tested for '{kind}'{why}."
     named = detectable(display, method) | {"length"}
-    if lacking := [kind for kind in _MESSAGES if kind not in named]:
+    if lacking := [kind for kind in KINDS if kind not in named]:
         why = f"{display.chip.name}'s {method} method" if method else "This display"
         wire = "" if display.readback else ", because readback = false"
         wire = wire if display.chip.methods else f", because {display.chip.name} has no tests"

@@ -10,10 +10,8 @@ from collections.abc import Generator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import platformdirs
-
 from ...files import replacing
-from ..link.ftdi import device_url
+from ..device.store import device_node, port_name, state_folder
 from ..link.port import is_ftdi
 
 
@@ -31,9 +29,7 @@ def advertising(port: str, http_port: int) -> Generator[None]:
         with FileLock(record.with_suffix(".lock")):
             with replacing(record) as scratch:
                 scratch.chmod(0o600)
-                # Symbolic links are not resolved, because one may point to another device after an unplug.
-                name = os.path.abspath(port) if os.name == "posix" and not is_ftdi(port) else port
-                scratch.write_text(json.dumps({"port": name, "http_port": http_port}))
+                scratch.write_text(json.dumps({"port": port_name(port), "http_port": http_port}))
             yield
     finally:
         _remove(record)
@@ -50,13 +46,11 @@ def find_http_port(port: str) -> int | None:
 
 
 def _folder() -> Path:
-    return Path(platformdirs.user_state_dir("dmchain"), "serving")
+    return state_folder() / "serving"
 
 
 def _canonical_name(port: str) -> str:
-    if is_ftdi(port):
-        return device_url(port)
-    return os.path.realpath(port) if os.name == "posix" else port.upper().removeprefix("\\\\.\\")
+    return device_node(port if os.name == "posix" or is_ftdi(port) else port.upper().removeprefix("\\\\.\\"))
 
 
 def _remove_if_stale(record: Path) -> bool:

@@ -1,28 +1,18 @@
 """The list of a sign's known faults, kept across diagnoses and across restarts of `serve`."""
 
 import hashlib
-import json
-import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from ...display import Display
-from ...errors import InputError
-from ...files import replacing
 from ...protocol.messages import identity
-from ..diagnosis.faults import Diagnosis, Fault, detectable
-from ..link.port import is_ftdi
+from ..device.store import DAMAGE, Store
+from ..diagnosis.faults import Diagnosis, Fault, detectable, reads_as
 from ..notices import Notices
 from ..pictures.render import fault_pixels
-
-#: What a method reports in place of a kind of fault that it cannot detect.
-_READS_AS = {"gnd": "open", "shutdown": "hot", "length": "cut"}
 
 
 @dataclass(frozen=True)
@@ -47,10 +37,10 @@ class KnownFaults:
         self, display: Display, port: str | None = None, warn: Callable[[str], None] = lambda words: None
     ) -> None:
         self._display, self.notices = display, Notices(warn)
-        self._path = saved_path("faults", port) if port else None
+        self._store = Store(port, "faults") if port else None
         self._record = _Record()
-        if self._path:
-            self._load(self._path)
+        if self._store:
+            self._load(self._store)
 
     def add(self, found: Diagnosis) -> Diagnosis:
         """Merge a new diagnosis. Return it with all the faults that are now known."""
@@ -92,7 +82,7 @@ class KnownFaults:
         places = {_place(fault) for fault in new}
         kept = []
         for old in known:
-            kind = old.kind if old.kind in kinds else _READS_AS.get(old.kind, old.kind)
+            kind = reads_as(old.kind, kinds)
             if (again := replace(old, kind=kind)) in new:
                 del new[again]
                 kept.append(old)
@@ -113,11 +103,15 @@ class KnownFaults:
         wiring = repr((identity(display), display.width, display.channels, bool(display.panels))).encode()
         return hashlib.sha256(wiring + display.pixel_map.tobytes()).hexdigest()
 
-    def _load(self, path: Path) -> None:
+    def _load(self, store: Store) -> None:
+        def damaged(path: Path) -> None:
+            self._record = _Record()
+            words = f"the known faults in {path} cannot be read; run a diagnosis to find them again"
+            self.notices.post("unread", words)
+
+        if not (saved := store.read(lambda saved: saved["stamp"] == self._stamp(), damaged)):
+            return
         try:
-            saved = json.loads(path.read_bytes())
-            if saved["stamp"] != self._stamp():
-                return
             summary = {key: saved["summary"][key] for key in ("method", "time", "changed", "last_full")}
             summary["leds_tested"] = int(saved["summary"]["leds_tested"])
             since = {Fault(**fault): time for fault, time in saved["faults"]}
@@ -125,46 +119,25 @@ class KnownFaults:
                 datetime.fromisoformat(time)
             self._record = _Record(since, [str(words) for words in saved["untested"]], summary)
             self.to_json()  # fails on a kind or a place that does not exist
-        except (FileNotFoundError, NotADirectoryError):
-            pass
-        except (OSError, ValueError, LookupError, TypeError, RecursionError):
-            self._record = _Record()
-            self.notices.post(
-                "unread", f"the known faults in {path} cannot be read; run a diagnosis to find them again"
-            )
+        except DAMAGE:
+            damaged(store.path())
 
     def save(self) -> None:
         """Bring the file up to date. A failure is only a warning."""
-        if not self._path:
-            return
+
+        def failed(path: Path, error: Exception) -> None:
+            self.notices.post("unsaved", f"the known faults will not survive a restart: {error}")
+
         record = self._record
         faults = [(fault.to_json(), time) for fault, time in record.since.items()]
         saved = {"faults": faults, "untested": record.untested, "summary": record.summary}
-        try:
-            with replacing(self._path) as scratch:
-                scratch.write_text(json.dumps(saved | {"stamp": self._stamp()}))
+        if self._store and self._store.write(saved | {"stamp": self._stamp()}, failed):
             self.notices.withdraw("unsaved", "unread")
-        except (InputError, OSError) as error:
-            self.notices.post("unsaved", f"the known faults will not survive a restart: {error}")
 
 
 def timestamp() -> str:
     """The time now, as the API gives times."""
     return datetime.now().astimezone().isoformat(timespec="milliseconds")
-
-
-def forget_faults(port: str) -> None:
-    """Delete the faults saved for a port, when a new display takes over its name."""
-    with suppress(OSError):
-        saved_path("faults", port).unlink()
-
-
-def saved_path(folder: str, port: str) -> Path:
-    """The file in which `serve` keeps one kind of record for a port."""
-    # A link is not resolved: a by-id name stays with the board, and the device that it points to may not.
-    name = os.path.abspath(port) if os.name == "posix" and not is_ftdi(port) else port.upper()
-    digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
-    return Path(platformdirs.user_state_dir("dmchain"), folder, f"{digest}.json")
 
 
 def _place(fault: Fault) -> tuple[int | None, ...]:

@@ -1,14 +1,12 @@
 """A message: text or a picture that was put on the sign through the API, and that stays there."""
 
 import base64
-import json
 import math
 import re
 import time
 import uuid
 from bisect import bisect_right
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import accumulate
@@ -20,14 +18,14 @@ import numpy as np
 from ...display import Display
 from ...display.read.validators import apply, choice
 from ...errors import InputError
-from ...files import replacing
 from ..device.device import Device
+from ..device.store import DAMAGE, Store
 from ..notices import Notices
 from ..pictures import clips
 from ..pictures.colors import parse_color
 from ..text.banner import ALIGNMENTS
 from . import upload
-from .faults import saved_path, timestamp
+from .faults import timestamp
 
 TEXT_KEYS = "text", "color", "align"
 _SHORTEST_FRAME_S = 1 / 60
@@ -64,6 +62,15 @@ class Message:
         about = {"kind": "picture"} if isinstance(self.content, bytes) else {"kind": "text"} | self.content
         return about | {"since": self.since, "moves": self.moves, "warnings": [*self.clip.warnings]}
 
+    def to_record(self) -> dict[str, Any]:
+        """The message as it is saved."""
+        content, head = self.content, {"name": self.name, "since": self.since}
+        return head | (
+            {"picture": base64.b64encode(content).decode()}
+            if isinstance(content, bytes)
+            else {"text": content}
+        )
+
 
 class MessagePlayer:
     """A player of a sign's message. It times the frames, and saves the message under the name `port`.
@@ -75,7 +82,7 @@ class MessagePlayer:
     def __init__(
         self, display: Display, port: str | None = None, warn: Callable[[str], None] = lambda words: None
     ) -> None:
-        self._display, self._path = display, saved_path("messages", port) if port else None
+        self._display, self._store = display, Store(port, "messages") if port else None
         self.notices = Notices(warn)
         self._message: Message | None = None
         self._ends_s: list[float] = []
@@ -119,43 +126,33 @@ class MessagePlayer:
 
     def restore(self, source: str | None) -> None:
         """Take up the saved message, if it is the source of the device's last picture."""
-        if not (self._path and source):
+
+        def damaged(path: Path) -> None:
+            self.notices.post("unread", f"the message in {path} cannot be shown; send it again")
+
+        if not (
+            self._store and source and (saved := self._store.read(lambda s: s["name"] == source, damaged))
+        ):
             return
         try:
-            saved = json.loads(self._path.read_bytes())
-            if saved["name"] == source:
-                datetime.fromisoformat(saved["since"])
-                content = dict(saved["text"]) if "text" in saved else base64.b64decode(saved["picture"])
-                self._start(replace(Message.of(content, self._display), since=saved["since"], name=source))
-        except (FileNotFoundError, NotADirectoryError):
-            pass
-        except (InputError, OSError, ValueError, LookupError, TypeError, RecursionError):
-            self.notices.post("unread", f"the message in {self._path} cannot be shown; send it again")
+            datetime.fromisoformat(saved["since"])
+            content = dict(saved["text"]) if "text" in saved else base64.b64decode(saved["picture"])
+            self._start(replace(Message.of(content, self._display), since=saved["since"], name=source))
+        except (InputError, *DAMAGE):
+            damaged(self._store.path())
 
     def save(self) -> None:
         """Bring the file up to date. A failure is only a warning."""
-        if self._path and self._message:
-            try:
-                _write(self._message, self._path)
-            except (InputError, OSError) as error:
-                self.notices.post("unsaved", f"the message will not survive a restart: {error}")
-                return
-        elif self._path:
-            with suppress(OSError):  # a file that stays is no longer the device's source
-                self._path.unlink()
-        self.notices.withdraw("unsaved", "unread")
+
+        def failed(path: Path, error: Exception) -> None:
+            self.notices.post("unsaved", f"the message will not survive a restart: {error}")
+
+        if self._store and not self._message:
+            self._store.delete()  # a copy that stays is no longer the device's source
+        if not (self._store and self._message) or self._store.write(self._message.to_record(), failed):
+            self.notices.withdraw("unsaved", "unread")
 
     def _start(self, message: Message | None) -> None:
         self._message, self._start_s = message, time.monotonic()
         self._ends_s = list(accumulate(message.clip.durations_s)) if message else []
         self.due_s = self._start_s if message else math.inf
-
-
-def _write(message: Message, path: Path) -> None:
-    content = message.content
-    body = (
-        {"picture": base64.b64encode(content).decode()} if isinstance(content, bytes) else {"text": content}
-    )
-    with replacing(path) as scratch:
-        scratch.chmod(0o600)
-        scratch.write_text(json.dumps({"name": message.name, "since": message.since} | body))

@@ -9,17 +9,16 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import platformdirs
 from numpy.typing import NDArray
 
 from ...chips import Method
 from ...errors import DmchainError, InputError
 from ...files import make_folder
 from ..device.device import Device
+from ..device.store import state_folder
 from ..diagnosis.faults import Diagnosis, Fault
 from ..pictures.levels import Picture
 from ..pictures.playback import Latest
@@ -128,6 +127,7 @@ class Relay:
 
     def play(self, picture: Picture, wait: bool) -> None:
         def show(device: Device) -> None:
+            self._inbox.take(0)  # a sender's frame that is waiting is older, and must not come back
             device.show(picture, wait=wait)
             if wait:
                 device.keep_alive()  # returns when the frame is shown
@@ -242,7 +242,7 @@ class Relay:
 
 def _has_room_to_save() -> bool:
     with suppress(InputError, OSError):
-        folder = make_folder(Path(platformdirs.user_state_dir("dmchain")))
+        folder = make_folder(state_folder())
         return shutil.disk_usage(folder).free > _ROOM_TO_SAVE_BYTES
     return False
 

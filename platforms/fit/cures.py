@@ -2,9 +2,9 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from operator import or_
 from typing import Any
@@ -14,7 +14,7 @@ from ...display.description import MAX_COUNT, MAX_LENGTH, MIN_BAUD, MIN_SPI_MHZ
 from ...display.read.validators import quoted
 from ...errors import InputError
 from ...protocol.messages import VALUE_BITS
-from ..ice40.boards import BOARDS, Board
+from ..ice40.boards import BOARDS, Board, find_board
 from ..ice40.clock import system_hz
 from ..ice40.pins import assign_pins
 from ..ice40.show import board_frames, fitting_image
@@ -38,14 +38,20 @@ def verify(display: Display, board: Board) -> None:
         fitting_image(display, board, board_frames(display, board))
 
 
-def accepts(display: Display, board: Board) -> bool:
-    """Whether `dmchain check` passes."""
-    try:
-        if fits := frames_fit(display, board):
-            verify(display, board)
-    except InputError:
-        return False
-    return fits
+def working(
+    describe: Callable[..., Display], cures: Iterable[Cure], board: Board | None = None
+) -> Iterator[Cure]:
+    """The search for what fits: the `cures` with which `describe` gives a display that passes `check`."""
+    for cure in cures:
+        with suppress(InputError):
+            display = describe(**cure)
+            if frames_fit(display, target := board or find_board(display)):
+                verify(display, target)
+                yield cure
+
+
+def _working(display: Display, board: Board, cures: Iterable[Cure]) -> Iterator[Cure]:
+    return working(partial(replace, display), cures, board)
 
 
 def without_link(display: Display) -> Display:
@@ -83,9 +89,8 @@ def other_boards(display: Display) -> list[str]:
     """The boards that take the display as it is, with logic cells to spare."""
     if display.oscillator_pin:  # its keys are those of one board
         return []
-    return [
-        name for name, board in BOARDS.items() if not is_crowded(display, board) and accepts(display, board)
-    ]
+    roomy = (board for board in BOARDS.values() if not is_crowded(display, board))
+    return [board.name for board in roomy if list(_working(display, board, [{}]))]
 
 
 def size_cures(display: Display, board: Board) -> list[Cure]:
@@ -95,12 +100,12 @@ def size_cures(display: Display, board: Board) -> list[Cure]:
         savers.append({"row_select": "binary"})
     if display.stored_bits > VALUE_BITS and not memory_fits(display, board):
         savers[:0] = _changes(display, {"frame_bits": VALUE_BITS, "dither": False})
-    if cures := [saver for saver in _subsets(savers, 1) if _works(display, board, saver)]:
+    if cures := list(_working(display, board, savers)):
         return cures + _smaller(display, board, {}, cut=False)
     for cut in False, True:
         for size in range(len(savers) + 1):
             for saver in _subsets(savers, size):
-                if saver and _works(display, board, saver):
+                if saver and any(_working(display, board, [saver])):
                     return [saver]
                 if cures := _smaller(display, board, saver, cut=cut):
                     return cures
@@ -115,11 +120,8 @@ def cell_cures(display: Display, board: Board) -> str:
     )
     cures: list[Cure] = []
     for size in range(1, len(features) + 1):
-        cures = cures or [
-            cure
-            for cure in _subsets(features, size)
-            if _works(display, board, cure) and not is_crowded(replace(display, **cure), board)
-        ]
+        found = _working(display, board, _subsets(features, size))
+        cures = cures or [cure for cure in found if not is_crowded(replace(display, **cure), board)]
     return advice(cures, [name for name in other_boards(display) if name != board.name])
 
 
@@ -135,7 +137,7 @@ def speed_cure(display: Display, board: Board, limit_hz: float, *, is_spi: bool)
         bare = _bare(display, **cure)
         if (hz := system_hz(bare, board)) and hz <= limit_hz:
             cure |= slower_spi(Timing(bare, hz))
-            if _works(display, board, cure):
+            if any(_working(display, board, [cure])):
                 return "set " + " and ".join(_as_toml(*change) for change in cure.items())
     return "use a faster FPGA"
 
@@ -158,13 +160,6 @@ def _subsets(cures: list[Cure], size: int) -> list[Cure]:
     return [reduce(or_, subset, {}) for subset in combinations(cures, size)]
 
 
-def _works(display: Display, board: Board, cure: Cure) -> bool:
-    try:
-        return accepts(replace(display, **cure), board)
-    except InputError:
-        return False
-
-
 def _smaller(display: Display, board: Board, also: Cure, *, cut: bool) -> list[Cure]:
     """For each of length, count and depth, the largest value that works together with `also`."""
     # A map or a calibration file names outputs, so it would have to change with the chains.
@@ -177,7 +172,7 @@ def _smaller(display: Display, board: Board, also: Cure, *, cut: bool) -> list[C
             [] if display.chip.pwm or "frame_bits" in also else [_lowered(display, board, also, "depth")]
         )
         searches += [] if is_fixed else [_rewired(display, also)]
-    found = [next((cure for cure in search if _works(display, board, cure)), None) for search in searches]
+    found = [next(_working(display, board, search), None) for search in searches]
     cures = [cure for cure in found if cure]
     # Where one key is enough, two need not change.
     return [cure for cure in cures if cut or len(cure) == min(map(len, cures))]

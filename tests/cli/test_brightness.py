@@ -39,7 +39,7 @@ def dim(tmp_path, monkeypatch):
     ("chip", "percent", "printed"),
     [("DM634", 0.1, 0.1), ("DM13H", 0.1, 1.54), ("DM137", 0.1, 0.381), ("DM631", 0.1, 0.107)],
 )
-@pytest.mark.sample("DM634*", "DM13H*")
+@pytest.mark.slow(unless=["DM634*", "DM13H*"])
 def test_the_light_that_was_reached_is_printed(dim, chip, percent, printed):
     result, light = dim(chip, percent)
     assert float(re.findall(r"([\d.]+)%", result.stdout)[0]) == printed == pytest.approx(light, rel=0.03)

@@ -84,7 +84,7 @@ def test_init_takes_as_many_chains_as_the_board_needs(run):
         "--panel hub75 --width 256 --height 128 --depth 8",
     ],
 )
-@pytest.mark.sample("--panel*")
+@pytest.mark.slow(unless=["--panel*"])
 def test_init_refuses_what_cannot_fit_and_each_option_that_it_names_works(run, options):
     status, _, err = run("init", *options.split())
     assert (status, Path("display.toml").exists()) == (2, False)

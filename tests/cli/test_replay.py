@@ -266,7 +266,7 @@ def test_a_long_capture_is_played_in_batches(replay):
     assert len(Path("out/timeline.txt").read_text().splitlines()) == 1100
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_reading_takes_no_more_memory_for_a_longer_file(tmp_path):
     peaks = []
     for frames in 900, 2700:

@@ -109,7 +109,7 @@ def test_a_still_stays_and_is_dimmed_and_an_animation_keeps_the_brightness(bench
     bench.expect(levels=levels_of(PICTURES[0], 25))
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_gbc_dims_without_touching_the_levels(bench):
     bench.emulate(chip="DM634")
     bench.run("play", "still.png")
@@ -148,8 +148,8 @@ def test_diagnose_locates_a_fault_and_leaves_the_picture(bench):
     assert (report["method"], report["faults"], watcher.wait()) == ("monitor", [fault], 1)
 
 
-@pytest.mark.sample
-def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench, every_case):
+@pytest.mark.slow
+def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench):
     bench.emulate("--fault", "open:0:0:4", link="spi")
     Path("port").write_bytes(b"00" * 900 + b"\n0006011b")  # a read that nobody takes, and half of a packet
     bench.run("play", "still.png")
@@ -157,13 +157,12 @@ def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench
         4
     ]
     bench.expect(levels=levels_of(PICTURES[0]))
-    if every_case:
-        assert "passed  length" in bench.run("bringup", "--out", "out", "--yes")
-        Path("uart.toml").write_text(CONFIG.format(chip="DM631", length=1))
-        assert "link = 'uart'" in bench.run("play", "still.png", config="uart.toml", status=1)
-        bench.emulate()
-        Path("spi.toml").write_text(Path("uart.toml").read_text() + "[board]\nlink = 'spi'")
-        assert "link = 'spi'" in bench.run("play", "still.png", config="spi.toml", status=1)
+    assert "passed  length" in bench.run("bringup", "--out", "out", "--yes")
+    Path("uart.toml").write_text(CONFIG.format(chip="DM631", length=1))
+    assert "link = 'uart'" in bench.run("play", "still.png", config="uart.toml", status=1)
+    bench.emulate()
+    Path("spi.toml").write_text(Path("uart.toml").read_text() + "[board]\nlink = 'spi'")
+    assert "link = 'spi'" in bench.run("play", "still.png", config="spi.toml", status=1)
 
 
 def test_a_sound_display_exits_0_and_a_busy_or_mismatched_one_says_so(bench):
@@ -207,7 +206,7 @@ def test_a_silent_device_says_so(bench):
 
 
 @pytest.mark.parametrize(("chip", "link"), [("DM631", "uart"), ("DM634", "uart"), ("DM631", "spi")])
-@pytest.mark.sample("DM631-uart")
+@pytest.mark.slow(unless=["DM631-uart"])
 def test_serve_shows_frames_counts_junk_and_survives_an_unplug(bench, chip, link):
     def expect(picture):
         if chip == "DM631":

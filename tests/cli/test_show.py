@@ -128,7 +128,7 @@ def test_a_picture_that_comes_again_shares_its_levels():
     assert [id(frame.levels) for frame in frames[:17]] == [id(frame.levels) for frame in frames[17:]]
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_new_pictures_need_no_new_placement(animated, built, tmp_path):
     display = animated[0]
     folder = shutil.copytree(built(display)[1], tmp_path / "out")

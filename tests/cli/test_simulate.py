@@ -185,7 +185,7 @@ def contents(folder):
 
 @pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (DmchainError, 1)])
 @pytest.mark.parametrize("where", ["dmchain.sim.Simulation.measure", "dmchain.sim.report.render"])
-@pytest.mark.sample("*measure-Keyboard*", "*render-Dmchain*")
+@pytest.mark.slow(unless=["*measure-Keyboard*", "*render-Dmchain*"])
 def test_a_run_that_is_cut_short_leaves_the_earlier_results(simulate, monkeypatch, where, error, status):
     def stop(*args):
         raise error

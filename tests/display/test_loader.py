@@ -5,7 +5,7 @@ import pytest
 
 from dmchain.chips import DM13H, DM634
 from dmchain.display import Display, Layout, Panel, Panels, Power, load
-from dmchain.display.read.loader import KEYS
+from dmchain.display.read.keys import KEYS
 from dmchain.errors import InputError
 
 ROOT = Path(__file__).parents[2]

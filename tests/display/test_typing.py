@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from dmchain.display.read.loader import KEYS
+from dmchain.display.read.keys import KEYS
 from dmchain.display.read.syntax import read_toml
 from dmchain.errors import InputError
 

@@ -33,7 +33,7 @@ DESIGNS = {
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-@pytest.mark.sample("DM133", "DM13H-shift")
+@pytest.mark.slow(unless=["DM133", "DM13H-shift"])
 def test_every_property_holds_for_all_time(name, tmp_path):
     timing = Timing(DESIGNS[name])
     depth = 6 + 4 * timing.divider + timing.pin_latency
@@ -41,7 +41,7 @@ def test_every_property_holds_for_all_time(name, tmp_path):
 
 
 @pytest.mark.parametrize("chip", ["DM133", "DM13H"])
-@pytest.mark.sample("DM133")
+@pytest.mark.slow(unless=["DM133"])
 def test_what_the_properties_speak_of_does_happen(chip, tmp_path):
     display = chain(chip, readback=False)
     assert ControllerProof(display, Timing(display)).stream_frames().cover(tmp_path, DEPTH) == "PASS"

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dmchain.display import Display, Layout, Panels, Timing, load
-from dmchain.display.read.loader import KEYS
+from dmchain.display.read.keys import KEYS
 from dmchain.display.read.sheets import read_calibration, read_map
 from dmchain.host.text.banner import banner
 
@@ -25,7 +25,7 @@ VALUES = [
 def setting(draw, data, other):
     """Any key of any table, with a value of any type."""
     table = draw.choice(list(KEYS))
-    heading, key = f"[{table}]\n".encode(), draw.choice(KEYS[table]).encode()
+    heading, key = f"[{table}]\n".encode(), draw.choice(list(KEYS[table])).encode()
     lines = [line for line in data.split(b"\n") if not line.startswith(key + b" =")]
     data = b"\n".join(lines) + b"\n" + heading * (heading not in data)
     return data.replace(heading, heading + key + b" = " + draw.choice(VALUES) + b"\n", 1)

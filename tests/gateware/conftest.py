@@ -9,7 +9,14 @@ from dmchain.display import Display
 from dmchain.host.client import Client
 from dmchain.sim import Simulation
 
-from .displays import DISPLAYS, RARE, chip_of
+from .displays import DISPLAYS, SHARED, chip_of
+
+
+def pytest_itemcollected(item):
+    """A case on a display that is not shared costs a compile of its own, so it is slow."""
+    name = item.callspec.params.get("name") if hasattr(item, "callspec") else None
+    if "bench" in item.fixturenames and name in DISPLAYS.keys() - SHARED:
+        item.add_marker(pytest.mark.slow)
 
 
 class Rig:
@@ -36,14 +43,13 @@ class Rig:
 
 
 @pytest.fixture
-def bench(every_case):
+def bench(request):
     """Starts the named display, and at the end holds it to the pin rules."""
     with ExitStack() as stack:
         started = []
 
         def start(name, *, rules=True, ready=True, **options):
-            if name in RARE and not every_case:
-                pytest.skip("needs DMCHAIN_THOROUGH")
+            assert name in SHARED or request.node.get_closest_marker("slow"), f"{name} is for slow tests"
             settings = {"chip": chip_of(name), "length": 2, "baud": 12_000_000} | DISPLAYS[name]
             pixels = settings["length"] * settings.get("count", 1) * settings.get("scan_rows", 1)
             display = Display(**{"width": 4, "height": pixels, "colors": "RGBW"} | settings)
@@ -56,9 +62,6 @@ def bench(every_case):
 
         yield start
         assert [str(violation) for sim in started for violation in sim.violations[:3]] == []
-        # Some tests inject a fault where the picture is dark, on purpose.
-        warnings = [str(warning) for sim in started for warning in sim.warnings]
-        assert [words for words in warnings if "no test could find" not in words][:3] == []
         # Some tests fit other chips than they describe, or inject a fault where the picture is dark.
         warnings = [
             str(each) for sim in started if sim.panel.length == sim.display.length for each in sim.warnings

@@ -67,12 +67,8 @@ WIRED = {
 
 DISPLAYS = {name: settings for chip in CHIPS.values() for name, settings in usual(chip)} | SPECIAL | WIRED
 
-# The slowest to compile or to run. Their tests are skipped without DMCHAIN_THOROUGH.
-RARE = {
-    *("dm133-long", "dm137-rows", "dm13a-long", "dm13h-slow", "dm631-wide", "dm631-slow"),
-    *("dm13a-scan", "dm631-16", "fm6126a", "fm6126a-scan"),
-    *("dm633-long", "dm633-scan", "dm633-gck", "dm634-long", "dm634-scan", "dm634-4096"),
-}
+# The displays of `make test`: every chip, and every kind of light, row and wire.
+SHARED = {"dm133", "dm137", "dm13h", "dm631", "dm634", "dm631-gck", "dm137-scan", "dm13h-scan", "dm13h-long"}
 
 
 def chip_of(name):

@@ -109,7 +109,7 @@ def verdicts(report):
         ("dm13a", ["length", "return delay", "bit errors", "open points", "gbc", "diagnosis"]),
     ],
 )
-@pytest.mark.sample("dm13h*", "dm137*", "dm13a*")
+@pytest.mark.slow(unless=["dm13h*", "dm137*", "dm13a*"])
 def test_a_good_display_passes_all_that_it_can_do_and_is_left_dark(bench, run, name, skipped):
     sim = bench(name, rules=False).sim
     report = run(sim, person := Person(sim))
@@ -241,7 +241,7 @@ def test_dm13h_is_read_on_scanned_chains_with_grey_levels(bench, run):
 
 @pytest.mark.parametrize(("code", "reading"), [(64, "full"), (31, "power-on")])
 @pytest.mark.parametrize("name", ["dm133", "dm133-scan"])
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_measured_current_settles_dm133s_formula(bench, run, name, code, reading):
     sim = bench(name, readings=Readings(dm133_nominal_code=code)).sim
     report = run(sim, until_the_colours(Person(sim, skips=())), rext_ohms=2000)
@@ -250,7 +250,7 @@ def test_a_measured_current_settles_dm133s_formula(bench, run, name, code, readi
 
 
 @pytest.mark.parametrize("pulses", [65_536, 4096])
-@pytest.mark.sample("4096")
+@pytest.mark.slow(unless=["4096"])
 def test_light_in_a_second_row_settles_dm634s_start(bench, run, pulses):
     sim = bench("dm634-scan", readings=Readings(dm634_gck_start=pulses), rules=False).sim
     report = run(sim, until_the_colours(Person(sim, skips=())))
@@ -260,7 +260,7 @@ def test_light_in_a_second_row_settles_dm634s_start(bench, run, pulses):
 
 @pytest.mark.parametrize("wire_ns", [0, 100])
 @pytest.mark.parametrize("edge", ["rising", "falling"])
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_slow_clock_tells_daos_edge_and_a_fast_one_never_names_the_wrong_one(bench, run, edge, wire_ns):
     slow = Display(chip="DM133", length=1, width=4, height=1, clock_mhz=1)
     with Simulation(slow, engine="verilator", dao_edge=edge, return_delay_ns=wire_ns) as sim:

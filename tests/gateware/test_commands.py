@@ -85,7 +85,7 @@ def test_a_free_running_dm634_is_exposed_only_for_the_codes_and_one_frame(bench)
 
 
 @pytest.mark.parametrize("beyond", [0, 1])
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_dark_dm633_stays_dark_through_gbc_up_to_the_length_that_check_states(beyond):
     def strip(length):
         return Display(chip="DM633", length=length, width=1, height=1, baud=12_000_000, readback=False)
@@ -181,7 +181,7 @@ def test_restart_brings_back_chips_that_lost_power(bench, name):
 
 
 @pytest.mark.parametrize("name", ["dm13h-scan", "dm631-scan"])
-@pytest.mark.sample("dm13h-scan")
+@pytest.mark.slow(unless=["dm13h-scan"])
 def test_no_row_is_on_in_reset(bench, name):
     rig = bench(name)
     rig.show(rig.top)

@@ -66,8 +66,8 @@ def bright(rig):
 
 
 @pytest.mark.parametrize(("name", "method"), cases(*TESTING))
-@pytest.mark.sample("dm13*", "dm631-*", "dm633-*", "dm634-all-ones")
-def test_every_single_fault_is_found(bench, name, method, thorough):
+@pytest.mark.slow(unless=["dm13*", "dm631-*", "dm633-*", "dm634-all-ones"])
+def test_every_single_fault_is_found(bench, name, method, exhaustive):
     rig = bench(name)
     picture = bright(rig)
     result = finds_exactly(rig, method, [])
@@ -75,7 +75,7 @@ def test_every_single_fault_is_found(bench, name, method, thorough):
         kinds(name, method), True
     )
     # DM634's periods make each diagnosis a million cycles long, and DM633 has DM631's bit positions.
-    outputs = (0, 15) if name in ("dm633", "dm634") and not thorough else range(16)
+    outputs = (0, 15) if name in ("dm633", "dm634") and not exhaustive else range(16)
     for kind, chip, output in product(kinds(name, method), range(2), outputs):
         finds_exactly(rig, method, [(kind, 0, chip, output, 0)])
     assert rig.shows(picture)
@@ -88,9 +88,11 @@ def test_every_single_fault_is_found(bench, name, method, thorough):
         *("dm137-rows", "dm13h-slow", "dm631-slow", "dm631-wide"),
     ),
 )
-def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(bench, name, method, thorough):
+def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(
+    bench, name, method, exhaustive
+):
     every = Readings.every(chip_of(name).name)
-    if name in SLOW and not thorough:
+    if name in SLOW and not exhaustive:
         every = every[-1:]
     for readings in every:
         readings = replace(readings, dm13h_thermal_bits=(9, 4, 7) if name == "dm13h-long" else (0, 1, 2))
@@ -112,9 +114,9 @@ def test_the_longest_return_delay_is_the_one_that_check_prints(bench, beyond_ns,
 
 
 @pytest.mark.parametrize(("name", "method"), cases("dm133", "dm137", "dm13h", "dm631", "dm634-gck"))
-def test_the_sampling_point_is_found_for_any_return_delay(bench, name, method, thorough):
+def test_the_sampling_point_is_found_for_any_return_delay(bench, name, method, exhaustive):
     edges = ["rising"] if name in ("dm13h", "dm634-gck") else ["rising", "falling"]
-    step_ns = 5 if thorough or (name in ("dm137", "dm13h") and method == "smart") else 50
+    step_ns = 5 if exhaustive or (name in ("dm137", "dm13h") and method == "smart") else 50
     for edge, delay_ns in product(edges, range(0, 101, step_ns)):
         # Falling-edge cascades are rated slower than this clock; the readback must cope all the same.
         rig = bench(name, return_delay_ns=delay_ns, dao_edge=edge, seed=delay_ns, rules=edge == "rising")
@@ -132,8 +134,10 @@ def test_each_chain_has_its_own_sampling_point(bench, name):
 
 @pytest.mark.parametrize(("name", "method"), cases(*named("", having=lambda chip: chip.pwm)))
 @pytest.mark.parametrize(("oscillator_hz", "edge"), [(14.4e6, "rising"), (22e6, "falling")])
-def test_the_oscillator_may_be_at_its_slowest_or_fastest(bench, name, method, oscillator_hz, edge, thorough):
-    for seed in range(3) if thorough or name == "dm631" else [2]:
+def test_the_oscillator_may_be_at_its_slowest_or_fastest(
+    bench, name, method, oscillator_hz, edge, exhaustive
+):
+    for seed in range(3) if exhaustive or name == "dm631" else [2]:
         options = {"oscillator_hz": oscillator_hz, "dao_edge": edge, "return_delay_ns": 50 * seed}
         rig = bench(name, seed=seed, rules=edge == "rising", **options)
         bright(rig) if method != "all-ones" else rig.show(0)

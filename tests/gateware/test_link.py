@@ -121,13 +121,15 @@ def spoil(random, data):
 
 @pytest.mark.parametrize("name", ["dm13h", "dm631-long"])
 @pytest.mark.parametrize("baud_error", [-0.02, 0, 0.02])
-def test_no_fault_on_the_link_shows_a_wrong_frame_or_costs_the_next_packet(bench, name, baud_error, thorough):
+def test_no_fault_on_the_link_shows_a_wrong_frame_or_costs_the_next_packet(
+    bench, name, baud_error, exhaustive
+):
     rig = bench(name, baud_error=baud_error)
     random, sim = np.random.default_rng(round(100 + 100 * baud_error)), rig.sim
     odd = np.arange(rig.display.outputs) % 2
     shown = rig.show(0)
     sim.exposure()
-    for number in range(1750 if thorough else 40):
+    for number in range(1750 if exhaustive else 40):
         # Only the frames that are damaged light odd outputs.
         data = frame_packet(rig.display, rig.picture() | odd)[1:-1]
         while data in (spoilt := spoil(random, data)).split(b"\0") or spoilt[1:] == data[1:]:

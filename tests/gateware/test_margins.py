@@ -71,13 +71,13 @@ def test_scanned_dm634s_need_the_count_of_pulses_that_the_chips_have(bench, name
         for method in chip_of(name).methods
     ],
 )
-def test_one_wrong_bit_in_100_after_any_chip_is_noisy_and_blames_no_led(bench, name, method, thorough):
+def test_one_wrong_bit_in_100_after_any_chip_is_noisy_and_blames_no_led(bench, name, method, exhaustive):
     rig = bench(name)
     rig.show(rig.top)
     rig.sim.inject("open:0:0:2")
     rig.sim.inject("open:1:0:2")
     chips = range(rig.display.length)
-    for chip in chips if thorough else [rig.random.choice(chips) if method == "monitor" else chips[-1]]:
+    for chip in chips if exhaustive else [rig.random.choice(chips) if method == "monitor" else chips[-1]]:
         rig.sim.inject(spec := f"noisy:1:{chip}")
         result = rig.client.diagnose(method)
         assert [(fault.kind, fault.chain) for fault in result.faults] == [("open", 0), ("noisy", 1)]
@@ -103,7 +103,7 @@ def test_the_return_delay_is_measured_at_the_controllers_own_clock():
     assert measured_ns == pytest.approx(20 + 100, abs=1e9 / timing.clock_hz / 8 + 4)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_dao_is_read_at_any_delay_with_three_fast_cycles_to_a_tick():
     display = Display(chip="DM133", length=1, width=16, height=1, colors="W", baud=12_000_000)
     timing = Timing(display, 140e6)

@@ -49,7 +49,7 @@ def as_released(encoded):
     ("name", "old", "resets"),
     [("dm13h", False, 100), ("dm137", False, 100), ("dm631", False, 100), ("dm13h", True, 25)],
 )
-@pytest.mark.sample("*-False-*")
+@pytest.mark.slow(unless=["*-False-*"])
 def test_a_reset_at_any_moment_of_a_stream_is_made_good(bench, monkeypatch, name, old, resets):
     if old:
         monkeypatch.setattr(channel, "parse_reply", as_released)

@@ -27,7 +27,7 @@ def begin(rig, request):
     sim.port.reset_input_buffer()
 
 
-def moments(rig, request, seen, thorough):
+def moments(rig, request, seen, exhaustive):
     """The cycles of a job at which to reset: one for each recent past of the control pins not yet `seen`.
 
     That is every cycle of every command and test, but only the first of the many alike in a shift or a wait.
@@ -44,7 +44,7 @@ def moments(rig, request, seen, thorough):
         times, values = pins[name]
         levels = np.append(1 - values[:1] if len(values) else 0, values).astype(np.uint8)
         state |= levels[np.searchsorted(times * sim.timing.system_hz / 1e9, cycles + 0.5)] << bit
-    memory = 40 if thorough else 16
+    memory = 40 if exhaustive else 16
     trace = bytes(memory) + state.tobytes()
     for offset in range(len(state)):
         if (history := trace[offset + 1 : offset + 1 + memory]) not in seen:
@@ -53,10 +53,10 @@ def moments(rig, request, seen, thorough):
 
 
 @pytest.mark.parametrize("name", [*named(""), "dm631-gck", *SLOWEST])
-@pytest.mark.sample("dm13h", "dm13a")
-def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, thorough):
+@pytest.mark.slow(unless=["dm13h", "dm13a"])
+def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, exhaustive):
     every = Readings.every(chip_of(name).name)
-    for readings in every if thorough else every[-1:]:
+    for readings in every if exhaustive else every[-1:]:
         rig = bench(name, readings=readings, record=True, rules=False)
         chip, sim = rig.display.chip, rig.sim
         currents = sim.currents
@@ -66,10 +66,10 @@ def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, tho
             *[Request.SETTINGS] * bool(chip.gbc),
             *(Request[m.name] for m in chip.methods),
         ]
-        if name in ("dm633", "dm634") and not thorough:
+        if name in ("dm633", "dm634") and not exhaustive:
             requests = [Request.SETTINGS]  # the others add little to DM631's, and take far longer
         seen = set()
-        resets = [(r, offset) for r in requests for offset in list(moments(rig, r, seen, thorough))]
+        resets = [(r, offset) for r in requests for offset in list(moments(rig, r, seen, exhaustive))]
         assert len(resets) > (30 if chip.methods else 10)
         for number, (request, offset) in enumerate(resets):
             begin(rig, request)

@@ -62,13 +62,15 @@ HARMLESS = send_whole, send_with_pauses, send_with_cut_bytes_between
 HARMFUL = cut_a_byte, add_a_clock, lose_a_clock
 
 
-def test_at_any_clock_and_phase_only_whole_frames_are_shown(sim, every_case, thorough):
+@pytest.mark.slow(unless=["False"])
+@pytest.mark.parametrize("every_case", [False, True])
+def test_at_any_clock_and_phase_only_whole_frames_are_shown(sim, every_case, exhaustive):
     random, client, latched = np.random.default_rng(21), Client(DISPLAY, sim.port), set()
     client.send_levels(shown := np.zeros(16, int))
     client.wait_idle()
     sim.stride = 256  # under one shift of the chain
     sim.between_runs = lambda: latched.add(tuple(sim.latched.ravel()))
-    rates_mhz = [*range(1, 31), 12.5, 50 / 3, *random.uniform(1, 30, 100 if thorough else 4)]
+    rates_mhz = [*range(1, 31), 12.5, 50 / 3, *random.uniform(1, 30, 100 if exhaustive else 4)]
     for mhz in rates_mhz:
         for send in HARMLESS + HARMFUL if every_case else (random.choice(HARMLESS), random.choice(HARMFUL)):
             sim.port.hz, sim.port.phase, levels = 1e6 * mhz, random.random(), random.integers(0, 4096, 16)
@@ -128,7 +130,7 @@ def test_damage_in_either_direction_is_made_good(sim, direction):
     assert sum(hits) > 1
 
 
-def test_a_reset_at_any_moment_of_a_stream_is_made_good(sim, thorough):
+def test_a_reset_at_any_moment_of_a_stream_is_made_good(sim, exhaustive):
     random, device = np.random.default_rng(4), Device(DISPLAY, sim.port)
     device._client.timeout_s = 0.004  # a lost request is noticed after a quarter of this
     device.set_brightness(20)
@@ -141,7 +143,7 @@ def test_a_reset_at_any_moment_of_a_stream_is_made_good(sim, thorough):
             sim.reset()
 
     sim.between_runs = trip
-    for _ in range(200 if thorough else 12):
+    for _ in range(200 if exhaustive else 12):
         sim.stride = 64
         resets_at.append(sim.cycles + random.integers(3000))
         while resets_at:
@@ -169,7 +171,7 @@ def test_what_an_earlier_program_left_unread_misleads_no_later_one(sim):
     ],
     ids=["low", "high", "waiting"],
 )
-@pytest.mark.sample("low", "high")
+@pytest.mark.slow(unless=["low", "high"])
 def test_every_wait_ends(sim, stuck, error, words):
     (client := Client(DISPLAY, sim.port, timeout_s=0.002)).wait_idle()
     exchange = sim.port.exchange

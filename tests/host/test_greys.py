@@ -100,7 +100,7 @@ def showing(folder, picture, **keys):
     return Display(show=Show(files=path), gamma=1, **board | keys)
 
 
-@pytest.mark.sample("DM631")
+@pytest.mark.slow(unless=["DM631"])
 @pytest.mark.parametrize(
     ("chip", "depth", "percent"), [("DM631", 12, 30), ("DM13H", 8, 0.5), ("DM137", 1, 0)]
 )
@@ -176,7 +176,7 @@ def test_the_tables_hold_the_balance_and_brightness_through_a_show_and_a_reset(v
 
 
 @pytest.mark.parametrize("method", ["smart", "all-ones", "real-time", "monitor"])
-@pytest.mark.sample("smart", "monitor")
+@pytest.mark.slow(unless=["smart", "monitor"])
 def test_a_fault_is_found_behind_the_tables(values_sign, method):
     sim, device = values_sign
     device.show(np.ones((2, 16, 3)))

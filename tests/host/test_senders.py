@@ -107,7 +107,7 @@ def test_stupidartnet(listen, sync):
 
 
 @pytest.mark.parametrize("sync", ["none", "delivered", "lost"])
-@pytest.mark.sample("none", "delivered")
+@pytest.mark.slow(unless=["none", "delivered"])
 def test_sacn(listen, udp, sync):
     port, check = listen(SacnReceiver, universe_size=512)
 

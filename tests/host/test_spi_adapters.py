@@ -88,7 +88,7 @@ def test_the_commands_work_and_the_brightness_is_saved(sim, adapter, capsys):
     assert not sim.violations
 
 
-@pytest.mark.sample("ftdi")
+@pytest.mark.slow(unless=["ftdi"])
 def test_bringup_passes(sim, adapter):
     assert not run("bringup", adapter.name, "--out", "out", "--yes")
     assert json.loads(Path("out/report.json").read_text())["result"] == "passed"
@@ -102,7 +102,7 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 @pytest.mark.usefixtures("interruptible")
 def test_serve_takes_a_picture_from_another_command(sim, adapter):
     def play_and_stop():

@@ -172,7 +172,7 @@ def test_a_picture_that_was_read_only_for_a_time_does_not_come_back(start, monke
     assert np.count_nonzero(sign.sim.measure().levels) == 1
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_gbc_codes_at_which_a_returning_show_would_pass_max_amps_are_refused(start):
     sim = start("GBC", "show").sim
     device = Device(replace(sim.display, timeout_s=60), sim.port, warn=print)
@@ -182,7 +182,7 @@ def test_gbc_codes_at_which_a_returning_show_would_pass_max_amps_are_refused(sta
     assert sim.gbc == [[10, 64]]
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_saved_codes_are_lowered_for_a_show_that_returns(start):
     with (sign := start("GBC", "show")).open() as device:
         device.set_gbc([[10, 127]])

@@ -32,7 +32,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("board", platforms.BOARDS)
-@pytest.mark.sample("icebreaker")
+@pytest.mark.slow(unless=["icebreaker"])
 def test_four_dm634s_build_on_every_board(board, strip, built):
     report, folder = built(strip(board))
     assert json.loads((folder / "report.json").read_text()) == asdict(report)
@@ -82,7 +82,7 @@ def test_the_tools_run_again_only_for_a_change(strip, earlier, monkeypatch):
         platforms.build(strip(), earlier)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_missed_timing_fails_and_leaves_the_earlier_build_whole(chain, earlier, monkeypatch):
     before = contents(earlier)
     monkeypatch.setattr("dmchain.display.timing._SYSTEM_HZ", 100e6)
@@ -163,7 +163,7 @@ def test_sck_is_judged_as_a_clock_of_its_own(chain, placer, tmp_path, system_mhz
 
 
 @pytest.mark.parametrize("name", flow.PRODUCTS)
-@pytest.mark.sample("report.json")
+@pytest.mark.slow(unless=["report.json"])
 def test_a_file_that_cannot_be_written_leaves_all_the_earlier_ones(strip, placer, tmp_path, name):
     placer({1: 60, 2: 60})
     platforms.build(strip(), tmp_path)

@@ -98,7 +98,7 @@ def light(sim):
 
 
 @pytest.mark.parametrize("name", ["dm634", "dm133", "dm13h-long", "dm137", "dm137-scan"])
-@pytest.mark.sample("dm634", "dm137")
+@pytest.mark.slow(unless=["dm634", "dm137"])
 def test_a_picture_and_its_brightness_give_the_light_that_the_host_gives(compiled, name):
     display = shared(name)
     send, (picture,) = compiled(display), pictures(display, 1)
@@ -179,7 +179,7 @@ def refusals(sim, data):
 
 
 @pytest.mark.parametrize("name", DISPLAYS)
-@pytest.mark.sample("dm634", "dm13h-blind")
+@pytest.mark.slow(unless=["dm634", "dm13h-blind"])
 def test_frames_back_to_back_from_a_fast_sender_are_never_refused(compiled, name):
     display = shared(name)
     frames = pictures(display, 12)
@@ -224,7 +224,7 @@ def test_over_spi_no_frame_comes_too_soon(tmp_path, has_cipo):
         assert sim.exposure().lit_s.all()
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"chip": "DM634"}, {"chip": "DM633", "frame_bits": 8}], ids=str)
 def test_over_spi_a_picture_follows_its_brightness(tmp_path, keys):
     display = Display(length=1, width=5, height=1, gamma=1, link="spi", **keys)
@@ -235,7 +235,7 @@ def test_over_spi_a_picture_follows_its_brightness(tmp_path, keys):
         assert sim.gbc == [[47]]
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_first_picture_replaces_a_show_that_is_playing(compiled, animated):
     display = animated[0]
     (picture,) = pictures(display, 1)
@@ -246,7 +246,7 @@ def test_the_first_picture_replaces_a_show_that_is_playing(compiled, animated):
         assert np.array_equal(sim.measure().levels, to_levels(display, picture))
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_keep_alive_at_the_stated_interval_holds_the_time_out_off(compiled):
     display = shared("dm137-blind")
     send, (picture,) = compiled(display), pictures(display, 1)

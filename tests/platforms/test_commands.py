@@ -97,7 +97,7 @@ def test_flash_passes_on_the_programmers_failure(run, out):
 
 
 @pytest.mark.parametrize(("link", "port"), [("--link", "rx"), ("--no-link", "levels__words__payload")])
-@pytest.mark.sample
+@pytest.mark.slow
 def test_export_is_plain_verilog_that_names_no_path(run, link, port):
     assert run("export", "--out", "core.v", link, "--name", "sign", "--system-mhz", "48")[0] == 0
     verilog = Path("core.v").read_text()
@@ -118,7 +118,7 @@ def test_export_is_plain_verilog_that_names_no_path(run, link, port):
     ("interface", "port", "name"),
     [("wishbone", "wb__cyc", "DMCHAIN_COMMIT"), ("link", "rx", "dmchain_show")],
 )
-@pytest.mark.sample
+@pytest.mark.slow
 def test_export_writes_an_interface_with_its_header(run, interface, port, name):
     assert run("export", "--interface", interface, "--out", "core.v", "--header", "core.h")[0] == 0
     assert f"input {port};" in Path("core.v").read_text()
@@ -149,7 +149,7 @@ def test_export_refuses_a_bad_option_and_keeps_the_earlier_file(run, options):
     assert Path("core.v").read_text() == "earlier"
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_longest_counters_meet_timing(built):
     display = Display(
         chip="DM634",

@@ -60,9 +60,9 @@ def random_description(rng):
     return ({"pwm_clock": "external"} if chip.pwm else {"depth": rng.choice([4, 8, 12])}) | keys, rest
 
 
-def test_each_cure_for_a_refused_size_makes_check_pass(thorough):
+def test_each_cure_for_a_refused_size_makes_check_pass(exhaustive):
     rng, named = random.Random(1), []
-    while len(named) < (100 if thorough else 3):
+    while len(named) < (100 if exhaustive else 3):
         keys, rest = random_description(rng)
         try:
             check(keys, rest)
@@ -148,7 +148,7 @@ def test_build_names_the_cures_for_a_design_that_finds_no_placement(tmp_path, mo
         platforms.build(crowded(), tmp_path)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_nearly_full_fpga_builds_after_each_cure(tmp_path):
     for cure in cures(figures_of(crowded())["warnings"][-1]):
         if "name" not in cure:
@@ -156,7 +156,7 @@ def test_a_nearly_full_fpga_builds_after_each_cure(tmp_path):
             assert platforms.build(crowded(**cure), tmp_path).logic_cells == pytest.approx(estimate, rel=0.1)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_tight_design_that_check_does_not_warn_of_is_placed(tmp_path):
     keys = dict(depth=12, scan_rows=4, row_select="shift", link="spi", boot="test", timeout_s=5, dither=True)
     display = Display(

@@ -113,7 +113,7 @@ def test_too_many_block_rams_are_explained(chain, tmp_path, monkeypatch):
         platforms.build(chain(), tmp_path, design=lambda *_: Toggle(Out(PinSignature(chain()))))
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_netlist_of_a_design_gets_its_clock_and_reset(chain, tmp_path):
     display = chain("DM137", 1, tie_low="PMOD2:1")
     report = platforms.build(display, tmp_path, design=lambda *_: Toggle(Out(PinSignature(display))))
@@ -143,7 +143,7 @@ class HalfRate(Toggle):
         return m
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_further_clock_is_timed_or_warned_of(chain, tmp_path):
     def build(hz):
         platforms.build(chain(), tmp_path, design=lambda *_: HalfRate(Out(PinSignature(chain())), hz))

@@ -66,7 +66,7 @@ def synthesised(chain, built):
 
 
 @pytest.mark.parametrize("chip", CHIPS)
-@pytest.mark.sample("DM137")
+@pytest.mark.slow(unless=["DM137"])
 def test_the_netlist_meets_timing_shows_a_picture_and_finds_a_fault(chip, synthesised):
     display, report, simulation, netlist = synthesised(chip)
     assert report.fmax_hz >= report.system_hz
@@ -82,7 +82,7 @@ def test_the_netlist_meets_timing_shows_a_picture_and_finds_a_fault(chip, synthe
             np.testing.assert_array_equal(edges[name], expected[name], name)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_netlist_for_a_board_with_no_pll_leaves_its_reset_and_works(chain, built):
     display = chain("DM137", 1, "nandland_go")
     report, folder = built(display)
@@ -101,7 +101,7 @@ def test_the_ddr_input_reads_dao_at_every_phase_of_the_clock(synthesised):
             exercise(start(bench), display)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_netlist_plays_the_show_in_top_bin_with_no_host(animated, built, timeline):
     display, pictures, durations_s = animated
     report, folder = built(display)

@@ -149,7 +149,7 @@ def test_init_writes_a_file_that_passes_for_a_board_with_no_pll(board, mhz, tmp_
     assert figures_of(written_by_init(board, tmp_path))["system_hz"] == mhz * 1e6
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("display", "pll"),
     [
@@ -168,7 +168,7 @@ def test_a_board_of_ones_own_builds_and_meets_timing(display, pll, tmp_path):
     assert [cell["type"] for cell in cells if "PLL" in cell["type"]] == [pll] * bool(pll)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 @pytest.mark.parametrize("board", LIBRARY)
 def test_a_board_of_amaranth_boards_builds_and_meets_timing(board, tmp_path):
     report = platforms.build(written_by_init(board, tmp_path), tmp_path)

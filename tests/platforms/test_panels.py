@@ -17,7 +17,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.mark.parametrize("example", ["hub75", "hub75-outdoor", "hub12"])
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_panel_builds(example, built):
     report, _ = built(load(EXAMPLES / f"{example}.toml"))
     assert report.fmax_hz >= report.system_hz
@@ -43,7 +43,7 @@ def half_height(tmp_path):
     return path
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_netlist_drives_the_unused_address_pin_low(half_height, tmp_path):
     platforms.build(load(half_height), tmp_path)
     [wire] = re.findall(r"(\w+) +out +PMOD1B:10 +28", (tmp_path / "pins.txt").read_text())

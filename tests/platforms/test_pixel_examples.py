@@ -25,7 +25,7 @@ def shines(bench, *colors):
     return seen.exact and abs(seen.levels.astype(int) - to_levels(DISPLAY, picture)).max() <= DISPLAY.dither
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_netlist_shines_and_moves(tmp_path):
     design = runpy.run_path(str(EXAMPLES / "pixels" / "plaid.py"))["Plaid"]
     report = platforms.build(DISPLAY, tmp_path, design=design)
@@ -55,7 +55,7 @@ class VerilogTop(Elaboratable):
         return Instance("example", *pins, i_clk=ClockSignal(), i_rst=ResetSignal())
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_verilog_shines():
     timing = Timing(DISPLAY, 48e6)
     with Simulation(DISPLAY, timing, "verilator", fpga=VerilogTop) as bench:

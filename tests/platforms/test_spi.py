@@ -126,14 +126,14 @@ def test_a_small_netlist_shows_a_picture_over_spi(small, built):
     show_a_picture(small, built)
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_large_walls_netlist_shows_a_picture_over_spi(built):
     report = show_a_picture(load(LARGE_WALL), built)
     assert report.logic_cells <= 2200
     assert report.sprams == 4
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_netlist_plays_its_show_with_spi_on_header_pins(animated, built, timeline):
     display, pictures, durations_s = animated
     display = replace(display, link="spi", pins=ON_HEADERS)
@@ -156,7 +156,7 @@ def test_the_large_wall_has_its_light():
 
 
 @pytest.mark.parametrize("interface", ["link", "levels", "pixels", "wishbone"])
-@pytest.mark.sample
+@pytest.mark.slow
 def test_the_large_walls_exports_pass_lint(interface, tmp_path):
     (tmp_path / "export.v").write_text(platforms.export(load(LARGE_WALL), interface=interface))
     for language in "-g2005", "-g2012":

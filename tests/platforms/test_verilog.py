@@ -154,7 +154,7 @@ def found(client, method):
 
 
 @pytest.mark.parametrize("name", CHIPS)
-@pytest.mark.sample("DM13H")
+@pytest.mark.slow(unless=["DM13H"])
 def test_the_controller_shows_a_picture_on_the_models_and_finds_a_fault(name, chain, tmp_path):
     chip = CHIPS[name]
     length = 1 if chip.pwm else 2
@@ -178,7 +178,7 @@ def test_the_controller_shows_a_picture_on_the_models_and_finds_a_fault(name, ch
             assert found(client, method) == [("open", 0, length - 1, 13, 0)]
 
 
-@pytest.mark.sample
+@pytest.mark.slow
 def test_scanned_chains_with_inverted_wires_work_as_plain_verilog(chain, tmp_path):
     wiring = {"row_active": "low", "invert": ("clk", "lat", "dai", "en", "row", "dao"), "boot": "test"}
     display = chain("DM137", 1, None, count=2, scan_rows=3, **SLOW, **wiring)
@@ -371,7 +371,7 @@ def test_the_models_say_so_if_they_cannot_check_a_command(chain, monkeypatch, tm
 @pytest.mark.parametrize(
     ("period_ns", "status", "said"), [(20, 0, "TESTS=2 PASS=2"), (8, 1, "dai-setup: 8 ns")]
 )
-@pytest.mark.sample("20-*")
+@pytest.mark.slow(unless=["20-*"])
 def test_the_cocotb_example_passes_unless_its_clock_is_too_fast(period_ns, status, said, tmp_path):
     test = shutil.copytree(EXAMPLES / "cocotb", tmp_path / "example") / "test_verilog_driver.py"
     test.write_text(test.read_text().replace('20, "ns"', f'{period_ns}, "ns"'))

@@ -214,8 +214,8 @@ def by_icarus(waveform, folder):
 
 
 @pytest.mark.parametrize("chip", WIRING)
-def test_all_checkers_find_the_same_broken_rules(chip, thorough, tmp_path):
-    for seed in range(10 if thorough else 1):
+def test_all_checkers_find_the_same_broken_rules(chip, exhaustive, tmp_path):
+    for seed in range(10 if exhaustive else 1):
         waveform = Waveform(chip, seed)
         expected = by_replay(waveform, tmp_path)
         counts, panel = Counter(rule for _, rule, *_ in expected), waveform.panel
@@ -231,7 +231,7 @@ def test_all_checkers_find_the_same_broken_rules(chip, thorough, tmp_path):
 
 
 @pytest.mark.parametrize("chip", WIRING)
-@pytest.mark.sample("DM13H")
+@pytest.mark.slow(unless=["DM13H"])
 def test_the_simulators_find_the_same_glitches(chip, tmp_path):
     waveform = Waveform(chip, 0, glitches=True)  # replay is left out, as it reads one level an instant
     expected = by_icarus(waveform, tmp_path)

@@ -63,7 +63,7 @@ def show(engine):
 
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("name", PRIVATE)
-@pytest.mark.sample("_FragmentCompiler")
+@pytest.mark.slow(unless=["_FragmentCompiler"])
 def test_both_engines_simulate_on_an_amaranth_without_a_private_name(tmp_path, name):
     copy = shutil.copytree(Path(amaranth.__file__).parent, tmp_path / "amaranth")
     for path in copy.rglob("*.py"):
@@ -97,7 +97,7 @@ def test_another_verilator_takes_the_plain_path_with_a_note(monkeypatch, capsys)
 
 
 @pytest.mark.usefixtures("needs_verilator")
-@pytest.mark.sample
+@pytest.mark.slow
 def test_a_verilator_without_a_private_name_takes_the_plain_path(monkeypatch, capsys):
     source = verilator._source
     monkeypatch.setattr(

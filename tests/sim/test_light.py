@@ -84,7 +84,7 @@ def ramp(chip, scan_rows, **keys):
 @pytest.mark.parametrize("vcc", [5.0, 3.3])
 @pytest.mark.parametrize("scan_rows", [1, 4])
 @pytest.mark.parametrize("chip", [name for name, chip in CHIPS.items() if not chip.pwm])
-@pytest.mark.sample("DM133-4-5.0", "DM137-4-5.0", "DM13H-4-3.3")
+@pytest.mark.slow(unless=["DM133-4-5.0", "DM137-4-5.0", "DM13H-4-3.3"])
 def test_a_ramp_rises_at_every_step_and_is_right_to_half_a_step(chip, scan_rows, vcc):
     light, seen = ramp(chip, scan_rows, vcc=vcc)
     error = np.abs(light / light[255] * 255 - np.arange(256)).max()
@@ -96,7 +96,7 @@ def test_a_ramp_rises_at_every_step_and_is_right_to_half_a_step(chip, scan_rows,
 @pytest.mark.parametrize(
     ("chip", "scan_rows", "keys"), [("DM13H", 16, {"row_settle_ns": 0}), ("DM133", 1, {"en_lag_ns": 0})]
 )
-@pytest.mark.sample
+@pytest.mark.slow
 def test_without_its_allowance_a_ramp_is_wrong(chip, scan_rows, keys):
     allowed, not_allowed = (ramp(chip, scan_rows, **given)[1].light_error_lsb for given in ({}, keys))
     assert allowed <= 0.5 < not_allowed

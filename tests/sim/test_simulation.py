@@ -27,7 +27,7 @@ def show(sim, seed):
 @pytest.mark.parametrize("engine", ["amaranth", "verilator"])
 @pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("chip", CHIPS)
-@pytest.mark.sample("DM634-1-verilator", "DM13*-1-amaranth", "DM631-3-amaranth")
+@pytest.mark.slow(unless=["DM634-1-verilator", "DM13*-1-amaranth", "DM631-3-amaranth"])
 def test_random_pictures_come_out_exactly(request, chip, count, engine):
     if engine == "verilator":
         request.getfixturevalue("needs_verilator")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ....chips import Method
 from ....chips.families.points import TrialSkipped
-from ..faults import Diagnosis, Fault
+from ..faults import Diagnosis, Fault, reads_as
 from .context import StepContext, StepFailed
 
 _CAUSES = {
@@ -91,8 +91,7 @@ class MethodSteps:
 
     def _testable_places(self, diagnosis: Diagnosis) -> Iterator[tuple[int | None, ...]]:
         for fault in self._out:
-            # A method with no test for a short to ground reads it as an open LED.
-            tested = diagnosis.tested.get("open" if fault.kind == "gnd" else fault.kind)
+            tested = diagnosis.tested.get(reads_as(fault.kind, diagnosis.tested))
             if tested is not None and tested[self._context.display.output_numbers[_place(fault)]]:
                 yield _place(fault)
 

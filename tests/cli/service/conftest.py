@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from dmchain.host.service.faults import forget_faults
+from dmchain.host.device.store import Store
 
 from .rig import CONFIG, Program, run
 
@@ -24,4 +24,4 @@ def emulator(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def full_brightness(emulator):
     assert run("brightness", "100")[0] == 0
-    forget_faults("port")
+    Store("port", "faults").delete()

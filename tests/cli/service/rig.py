@@ -74,14 +74,20 @@ class Serving(Program):
         any_ports = "--ddp-port=0", "--sacn-port=0", "--artnet-port=0"
         super().__init__(stack, "serve", "--port", "port", *any_ports, *args, **options)
         self.color = RED
-        self._stopping = threading.Event()
-        feeder = threading.Thread(target=self._feed)
-        feeder.start()
-        stack.callback(feeder.join)
+        self._stopping, self._sent = threading.Event(), 0
+        self._feeder = threading.Thread(target=self._feed)
+        self._feeder.start()
+        stack.callback(self._feeder.join)
         stack.callback(self._stopping.set)
 
     def udp_port(self, protocol):
         return int(re.search(rf"{protocol} on port (\d+)", self.first)[1])
+
+    def stop_sending(self):
+        """Returns once `serve` has taken the last packet, so that none is still on its way."""
+        self._stopping.set()
+        self._feeder.join()
+        until(lambda: sum(sender["packets"] for sender in self.get("state")["senders"]), self._sent)
 
     def _feed(self):
         with socket.socket(type=socket.SOCK_DGRAM) as udp:
@@ -89,6 +95,7 @@ class Serving(Program):
                 if color := self.color:
                     header = struct.pack(">BBBBIH", 0x41, 0, 0x0B, 1, 0, 15)
                     udp.sendto(header + bytes(color * 5), ("127.0.0.1", self.udp_port("DDP")))
+                    self._sent += 1
 
 
 @contextmanager

@@ -100,7 +100,7 @@ def test_a_closed_terminal_ends_play_as_ctrl_c_does():
 def test_the_answer_and_the_light_agree_when_the_board_stalls(emulator):
     with serving() as serve:
         shows(RED)
-        serve.color = None
+        serve.stop_sending()
         serve.call("PUT", "/api/frame", bytes(BLUE * 5))  # the relay is now idle for half a second
         emulator.process.send_signal(signal.SIGSTOP)
         try:

@@ -58,7 +58,7 @@ class Still(wiring.Component):
 
 
 @pytest.mark.parametrize("name", [*map(str, range(50)), "hub75", "hub75-outdoor", "hub12"])
-@pytest.mark.sample("hub12")
+@pytest.mark.slow(unless=["hub12"])
 def test_the_light_is_within_a_step_of_the_hosts_after_a_microsecond_a_pixel(name):
     display = random_display(int(name)) if name.isdigit() else load(EXAMPLES / f"{name}.toml")
     picture, timing = random_picture(display), Timing(display, 49.5e6)
@@ -185,7 +185,7 @@ def test_pixels_on_the_bus_start_black_and_stay_from_commit_to_commit():
 
 @pytest.mark.parametrize("balance", [{}, {"G": 0.6}], ids=["plain", "balanced"])
 @pytest.mark.parametrize("controller", [PixelController, WishboneController])
-@pytest.mark.sample("PixelController-balanced")
+@pytest.mark.slow(unless=["PixelController-balanced"])
 def test_stored_values_give_the_hosts_light_and_are_dimmed_at_once(controller, balance):
     display = replace(SIGN, depth=9, frame_bits=8, white_balance=balance, readback=False)
     rig, picture = Rig(controller, display), random_picture(display)

@@ -8,6 +8,7 @@ from random import Random
 
 import numpy as np
 import pytest
+from amaranth.back import rtlil
 
 from dmchain.display import Display, Layout, Power, load
 from dmchain.errors import InputError
@@ -62,7 +63,7 @@ def written(display, picture, brightness=255, stall=0.5):
 
 
 @pytest.mark.parametrize("seed", range(50))
-@pytest.mark.sample("?")
+@pytest.mark.slow(unless=["?"])
 def test_the_stored_levels_are_the_hosts(seed):
     display = random_display(seed)
     picture = random_picture(display, seed)
@@ -268,3 +269,9 @@ def test_a_key_that_the_gateware_cannot_honour_is_refused_by_name(controller, ke
 @pytest.mark.usefixtures("never_elaborated")
 def test_a_current_limit_that_full_white_keeps_is_honoured():
     assert PixelController(replace(SIGN, power=Power(max_amps=0.24, led_ma=dict.fromkeys("RGB", 20)))).pixels
+
+
+def test_a_pixel_controller_is_the_same_gateware_at_any_baud():
+    display = load(Path(__file__).parents[3] / "examples/hub75.toml")
+    designs = [PixelController(replace(display, baud=baud)) for baud in (115_200, 3_000_000, 12_000_000)]
+    assert len({rtlil.convert(design, emit_src=False) for design in designs}) == 1

@@ -14,9 +14,10 @@ from dmchain.display import Display
 from dmchain.errors import DmchainError, InputError
 from dmchain.host import Device, Unplugged
 from dmchain.host.device.state import StateFile
+from dmchain.host.device.store import Store
 from dmchain.host.service import relay as relay_module
 from dmchain.host.service import upload
-from dmchain.host.service.faults import KnownFaults, saved_path
+from dmchain.host.service.faults import KnownFaults
 from dmchain.host.service.message import Message, MessagePlayer
 from dmchain.host.service.relay import Inbox, Relay
 from dmchain.host.service.remote import Pending
@@ -87,7 +88,7 @@ def test_a_message_outlasts_a_restart_and_a_power_cut_until_it_is_cleared(sim, r
         assert (serve.light(), serve.message()) == (DARK, None)
     with serving(sim) as serve:
         assert (serve.light(), serve.message()) == (DARK, None)
-    assert not saved_path("messages", "port").exists()
+    assert not Store("port", "messages").path().exists()
 
 
 @pytest.mark.parametrize("by", ["sender", "play", "play while stopped"])
@@ -152,7 +153,7 @@ def test_a_message_to_a_lost_board_is_pending_or_has_no_effect(sim, red, monkeyp
 def test_a_damaged_message_is_a_warning_until_the_next(sim, red, damage):
     with serving(sim) as serve:
         serve.put(Message.of(LONG, DISPLAY))
-    path = saved_path("messages", "port")
+    path = Store("port", "messages").path()
     path.write_text(json.dumps(json.loads(path.read_text()) | damage))
     with serving(sim) as serve:
         assert serve.message() is None and "send it again" in serve.warnings()[0]
@@ -183,7 +184,7 @@ def test_an_animation_keeps_its_frames_and_their_times():
     assert [clip.frame(n).values.tolist() for n in (0, 1)] == [[[[255, 0, 0]] * 5], [[[0, 0, 255]] * 5]]
 
 
-@pytest.mark.sample("frames")
+@pytest.mark.slow(unless=["frames"])
 @pytest.mark.parametrize(
     ("data", "words"),
     [

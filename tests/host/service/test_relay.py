@@ -1,5 +1,6 @@
 """Tests of the relay against a simulation."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -126,3 +127,14 @@ def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(dis
         assert relay.state()["warnings"] == warnings and "has changed since the board was flashed" in log[0]
         assert after_flashing() == []
         assert after_flashing(invert=("clk",)) == [2]
+
+
+def test_a_senders_frame_that_waited_does_not_come_back_over_a_later_one(display, monkeypatch):
+    monkeypatch.setattr("dmchain.host.service.relay.HOLD_S", 0)
+    with Simulation(display) as sim, Device(display, sim.port) as device:
+        relay = Relay(device, inbox := Inbox(), print)
+        relay._held_until_s = math.inf  # as after an earlier frame from the API
+        inbox.put(np.zeros((1, 5)))
+        asking(relay, relay.play, np.ones((1, 5)), True)
+        relay.step()
+        assert device.levels.any() and not relay.shown
