@@ -86,7 +86,7 @@ class _Dm13hSequences(OnOff):
     def _send_marker(self, bit: Do) -> None:
         """End a smart test with `bit` on DAI. If that clock shifts, the bit is on DAO afterwards."""
         self._smart(Test.GROUND)
-        self.shift(bit)
+        self.shift_own(bit)
         self.wait_for_dao()
 
     def _test_smart(self, test: Test) -> None:
@@ -153,8 +153,10 @@ def _bit_positions(trial: Trial, level: int, bit: str) -> list[set[int]]:
     size = _GBC.word_bits
     return [
         {place for place in range(size) if bits[chip * size + place] == bit}
-        for bits in trial.read(Method.SMART, Test.THERMAL_BITS, level)
-        for chip in range(trial.key("length"))
+        for bits, length in zip(
+            trial.read(Method.SMART, Test.THERMAL_BITS, level), trial.key("lengths"), strict=True
+        )
+        for chip in range(length)
     ]
 
 

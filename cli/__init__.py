@@ -24,7 +24,7 @@ _STOP_SIGNALS = [number for number in signal.Signals if number.name in ("SIGINT"
 _SUBPACKAGES = {
     "design": "init check build export flash",
     "bench": "simulate replay emulate",
-    "sign": "bringup play brightness diagnose serve",
+    "sign": "bringup play brightness gbc diagnose serve",
 }
 _COMMANDS = {name: package for package, names in _SUBPACKAGES.items() for name in names.split()}
 

@@ -3,17 +3,22 @@
 import copy
 import functools
 import math
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..errors import InputError
 from ..files import guarding
 from ..units import read_number
+
+if TYPE_CHECKING:
+    from ..display import Display
 
 Command = Callable[..., Any]
 
@@ -131,3 +136,18 @@ def step(words: str) -> Iterator[None]:
     with Console(stderr=True).status(Text(words)):
         yield
     note(f"{words}: {time.monotonic() - start_s:.1f} s")
+
+
+def parse_codes(text: str, display: "Display", name: str) -> list[int]:
+    """The GBC codes in an argument: one for all chips, or one for each, chain by chain."""
+    display.require("GBC", has=lambda chip: chip.gbc)
+    assert display.chip.gbc
+    top, chips, codes = 2**display.chip.gbc.bits - 1, sum(display.lengths), []
+    for word in text.lower().replace(",", " ").split():
+        is_number = re.fullmatch(r"[0-9]{1,9}|0b[01]+|0x[0-9a-f]+", word)
+        if not is_number or (code := int(word) if word.isdigit() else int(word, 0)) > top:
+            raise InputError(f"{name} {word} is not a code of {display.chip.name}; use 0 to {top}")
+        codes.append(code)
+    if len(codes) not in (1, chips):
+        raise InputError(f"{name} has {len(codes)} codes; give one, or {chips} for the chips chain by chain")
+    return codes

@@ -1,5 +1,6 @@
 """`Display`, the validated and frozen form of display.toml."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..chips import CHIPS, Chip, find_chip
 from ..errors import InputError
+from .chains import chain_length, chip_values, fitted, is_by_color, one_or_each, settle_lengths
 from .layout import Indices, LayoutParameters, pixel_map
 from .read.validators import (
     apply,
@@ -38,11 +40,14 @@ MAX_OUTPUTS = 1 << 20
 MAX_PIXELS = 1 << 22
 MIN_SPI_MHZ, MAX_SPI_MHZ = 0.1, 30
 MAX_MODULATED_DEPTH = 16
+ONE_KIND = "a display has one kind, so write a file for each, and build them as examples/two_chips/ does"
 
 
 def _chip(value: Any) -> Chip:
     if isinstance(value, Chip):
         return value
+    if len(names := {find_chip(word) for word in re.findall(r"\w+", str(value)[:200])} - {None}) > 1:
+        raise ValueError(f"names {len(names)} kinds of chip; {ONE_KIND}")
     if not (chip := find_chip(str(value))):
         raise ValueError(f"is not a known chip; {suggest(str(value).strip().upper(), CHIPS)}")
     return chip
@@ -60,7 +65,9 @@ class Display:
     """A display, as display.toml describes it. Invalid values raise InputError."""
 
     chip: Annotated[Chip, _chip]
-    length: Annotated[int, whole(1, MAX_LENGTH)]
+    #: The chips in each chain. Given as a list, it becomes the longest chain's, and `count` may be left out.
+    length: Annotated[int, chain_length(whole(1, MAX_LENGTH))]
+    lengths: tuple[int, ...] = field(init=False, repr=False)
     count: Annotated[int, whole(1, MAX_COUNT)] = 1
     vcc: Annotated[float, number(3, 5.5, "V")] = 5.0
     #: The shift clock. Timing checks it against the chip's rating.
@@ -68,10 +75,10 @@ class Display:
     pwm_clock: Annotated[Literal["internal", "external"], choice("internal", "external")] = "internal"
     readback: Annotated[bool, flag] = True
     dao_edge: Annotated[Literal["rising", "falling"], choice("rising", "falling")] = "rising"
-    rext_ohms: Annotated[float | None, number(100, 100_000, "ohms")] = None
+    rext_ohms: Annotated[Any, one_or_each(number(100, 100_000, "ohms"))] = None
     short_sense: Annotated[bool, flag] = False
     #: The code written at start-up, which is also 100% brightness. None is the chip's power-on code.
-    gbc: int | None = None
+    gbc: Any = None
     #: The positions of T130, T170 and Tshut among a chip's command bits; 0 comes out first.
     thermal_bits: Annotated[tuple[int, int, int], list_of(whole(0, 9), 3)] = (0, 1, 2)
     #: SV: a short is an output above VCC, or above 5/6 of it.
@@ -140,7 +147,10 @@ class Display:
     tie_low: Annotated[tuple[str, ...], pin_list] = ()
 
     def __post_init__(self) -> None:
+        if isinstance(self.length, list | tuple) and self.count == 1:
+            object.__setattr__(self, "count", len(self.length) or 1)
         validate_fields(self)
+        settle_lengths(self)
         if not self.depth:
             object.__setattr__(self, "depth", self.chip.bits)
         if not self.chip.methods:  # nothing would read DAO, so it takes no pin
@@ -170,9 +180,58 @@ class Display:
 
     @property
     def start_gbc(self) -> int:
-        """The code written at start-up, on a chip with GBC."""
-        assert self.chip.gbc
-        return self.chip.gbc.default if self.gbc is None else self.gbc
+        """The highest code that is written at start-up, on a chip with GBC."""
+        return int(self.start_codes.max())
+
+    @cached_property
+    def start_codes(self) -> Indices:
+        """Each chip's GBC code at start-up, by [chain, chip]."""
+        return self._chip_values("gbc", self.chip.gbc.default if self.chip.gbc else 0).astype(int)
+
+    @cached_property
+    def chip_ohms(self) -> np.ndarray:
+        """Each chip's `rext_ohms`, by [chain, chip]; NaN without that key."""
+        return self._chip_values("rext_ohms", np.nan)
+
+    def _chip_values(self, key: str, default: float) -> np.ndarray:
+        def colors_of() -> dict[str, np.ndarray]:
+            return {color: self.leds_of(color).any(axis=(0, 3)) for color in self.channels}
+
+        return chip_values(key, getattr(self, key), default, self.lengths, colors_of)
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """A mask, by [chain, chip], of the chips that are there."""
+        return fitted(self.lengths)
+
+    @property
+    def is_uneven(self) -> bool:
+        return min(self.lengths) < self.length
+
+    @property
+    def chains_in_words(self) -> str:
+        """The chains' lengths and their chip, as in "2 x 4 DM634" or "3 + 2 DM634"."""
+        sizes = " + ".join(map(str, self.lengths)) if self.is_uneven else f"{self.count} x {self.length}"
+        return f"{sizes} {self.chip.name}"
+
+    def leds_of(self, color: str) -> np.ndarray:
+        """A mask, by [row, chain, chip, out], of the outputs that have an LED of this colour."""
+        channel = self.pixel_map % len(self.channels) == self.channels.index(color)
+        return (channel & (self.pixel_map >= 0))[self.output_numbers]
+
+    @cached_property
+    def shares_white(self) -> np.ndarray:
+        """A mask of the outputs whose coloured LED leaves the common light to its pixel's white LED."""
+        if "W" not in self.channels:
+            return np.zeros(self.outputs, bool)
+        pixels, is_white = self.pixel_map // len(self.channels), self.leds_of("W").ravel()
+        return np.isin(pixels, pixels[is_white]) & ~is_white
+
+    @property
+    def has_mixed_pixels(self) -> bool:
+        """Whether `colors` has W, but some coloured pixels have no white LED."""
+        colored = (self.pixel_map >= 0) & ~self.leds_of("W").ravel() if "W" in self.channels else False
+        return bool(np.any(colored & ~self.shares_white))
 
     @property
     def lag_ns(self) -> float:
@@ -268,7 +327,8 @@ class Display:
         if self.gbc is not None:
             self.require("gbc", lambda chip: chip.gbc)
         if self.gbc is not None and chip.gbc:
-            object.__setattr__(self, "gbc", apply(whole(0, (1 << chip.gbc.bits) - 1), "gbc", self.gbc))
+            codes = one_or_each(whole(0, (1 << chip.gbc.bits) - 1))
+            object.__setattr__(self, "gbc", apply(codes, "gbc", self.gbc))
 
         if chip.pwm and self.depth != chip.bits:
             others = either((name for name, other in CHIPS.items() if not other.pwm), "and")
@@ -336,9 +396,18 @@ class Display:
             "led_ma": power.led_ma,
             "forward_volts": power.forward_volts,
         }
+        needs_all = {"rext_ohms": self.rext_ohms, "led_volts": power.led_volts}
+        tables |= {
+            name: table for name, table in (needs_all | {"gbc": self.gbc}).items() if is_by_color(table)
+        }
         for name, table in tables.items():
+            if name in needs_all and (lacking := [c for c in self.channels if c not in dict(table)]):
+                raise InputError(
+                    f"{name} has no value for {either(lacking, 'and')}; give one for each colour"
+                )
             if foreign := [color for color, _ in table if color not in self.colors]:
                 raise InputError(f"{name} names {either(foreign, 'and')}, but colors = '{self.colors}'")
+        _ = self.start_codes, self.chip_ohms  # working them out checks them
         if len(self.calibration) not in (0, self.outputs) or not all(
             0 <= gain <= 1 for gain in self.calibration
         ):

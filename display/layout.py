@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .chains import fitted
 from .segments import CELL_HEIGHT, CELL_WIDTH, PLACES, SPARE, digit_count
 from .tables import Layout, Panel, Panels, Route
 
@@ -17,6 +18,7 @@ class LayoutParameters:
     """The fields of Display that the pixel map depends on."""
 
     length: int
+    lengths: tuple[int, ...]
     count: int
     scan_rows: int
     outputs: int
@@ -62,7 +64,14 @@ def _fill_from_map(display: LayoutParameters, panels: Panels, indices: Indices) 
     row, chain, chip, out = np.unravel_index(numbers, (display.scan_rows, display.count, display.length, 16))
 
     chains = int(chain.max()) + 1
-    outputs = _fold_chains(_output_numbers(display), chains)
+    outputs = _output_numbers(display)
+    for n in np.flatnonzero(outputs[row, chain, chip, out] < 0)[:1]:
+        raise InputError(
+            f"the map has an LED on chip {chip[n]} of chain {chain[n]}, which has {display.lengths[chain[n]]}"
+            " chips; correct the map, or length"
+        )
+    if display.panels:
+        outputs = _without_missing(_fold_chains(outputs, chains))
     taken = _groups_per_panel(display, panels, int(chip.max()) + 1, outputs.shape[2], chains)
     for number, (pixels, order) in enumerate(_wired_panels(display, panels)):
         if pixels.shape != (height, width):
@@ -101,13 +110,21 @@ def _fill_from_segments(display: LayoutParameters, segments: str, panels: Panels
     _check_digits(display, panels)
     groups, group_chips = _chip_groups(display)
     layout, (rows, _, available, group_outputs) = display.layout, groups.shape
-    chain_groups = display.length // (group_chips if layout.color_by == "chip" else 1)
+    chain_starts = np.diff(groups[0, 0, :, 0] // (16 * display.length), prepend=0) > 0
     digit_outputs = len(segments) * len(display.colors)
     count = digit_count(panels.width, panels.height)
     in_a_row = -(-count // rows)
     minimum = -(-in_a_row * digit_outputs // group_outputs) if display.panels else available
     taken = _groups_per_panel(display, panels, minimum, available, group_chips)
 
+    def no_room(room: int) -> InputError:
+        return InputError(
+            f"{count} digits of segments = '{segments}' and colors = '{display.colors}' take"
+            f" {digit_outputs} outputs each, and there is room for {room * rows}; raise length or count"
+        )
+
+    if in_a_row > groups.size:  # before anything of the picture's size is made
+        raise no_room(groups[0].size // digit_outputs)
     wired = [n for n, name in enumerate(segments) if name != SPARE]
     x, y = np.array([PLACES[segments[n]] for n in wired]).T
     row, place = (
@@ -118,15 +135,11 @@ def _fill_from_segments(display: LayoutParameters, segments: str, panels: Panels
     for number, (pixels, order) in enumerate(_wired_panels(display, panels)):
         own = np.arange(number * taken, (number + 1) * taken)
         chains = [
-            groups[:, 0, part].reshape(rows, -1)
-            for part in np.split(own, np.flatnonzero(own % chain_groups == 0))
+            groups[:, 0, part].reshape(rows, -1) for part in np.split(own, np.flatnonzero(chain_starts[own]))
         ]
         outputs = np.hstack([chain[:, : chain.shape[1] // digit_outputs * digit_outputs] for chain in chains])
         if (room := outputs.shape[1] // digit_outputs) < in_a_row:
-            raise InputError(
-                f"{count} digits of segments = '{segments}' and colors = '{display.colors}' take"
-                f" {digit_outputs} outputs each, and there is room for {room * rows}; raise length or count"
-            )
+            raise no_room(room)
         sockets = outputs.reshape(rows, room, len(segments), -1)[row, place][:, wired]
         corners = _runs(pixels[::CELL_HEIGHT, ::CELL_WIDTH], layout).reshape(-1, 1)
         indices[sockets] = (corners + y * display.width + x)[..., None] * len(order) + order
@@ -205,7 +218,15 @@ def _groups_per_panel(
 
 
 def _output_numbers(display: LayoutParameters) -> Indices:
-    return np.arange(display.outputs).reshape(display.scan_rows, display.count, display.length, 16)
+    """The number of each output as [row, chain, chip, out], or -1 on a chip that a shorter chain lacks."""
+    numbers = np.arange(display.outputs).reshape(display.scan_rows, display.count, display.length, 16)
+    return np.where(fitted(display.lengths)[..., None], numbers, -1)
+
+
+def _without_missing(outputs: Indices) -> Indices:
+    """Close the gaps that missing chips leave in [row, strand, group, index], and even the strands out."""
+    strands = [strand[:, (strand[0] >= 0).all(axis=1)] for strand in outputs.swapaxes(0, 1)]
+    return np.stack([strand[:, : min(each.shape[1] for each in strands)] for strand in strands], axis=1)
 
 
 def _fold_chains(outputs: Indices, chains: int) -> Indices:
@@ -232,11 +253,12 @@ def _chip_groups(display: LayoutParameters) -> tuple[Indices, int]:
     group_chips, band_chains = 1, colors if layout.color_by == "chain" else 1
     if layout.color_by != "output":
         key, stride = ("length", 1) if layout.color_by == "chip" else ("count", display.length)
-        if getattr(display, key) % colors:
-            raise InputError(
-                f"color_by = '{layout.color_by}' needs a {key} that is a multiple of {colors} colours,"
-                f" not {getattr(display, key)}"
-            )
+        for size in display.lengths if key == "length" else [display.count]:
+            if size % colors:
+                raise InputError(
+                    f"color_by = '{layout.color_by}' needs a {key} that is a multiple of {colors} colours,"
+                    f" not {size}"
+                )
         by_color = np.moveaxis(outputs.reshape(rows, -1, colors, stride, len(used)), 2, -1)
         outputs = by_color.reshape(rows, display.count // band_chains, -1, len(used) * colors)
         group_chips = colors
@@ -245,7 +267,7 @@ def _chip_groups(display: LayoutParameters) -> tuple[Indices, int]:
             f"bands = {layout.bands} needs a count that is a multiple of {layout.bands * band_chains},"
             f" not {display.count}"
         )
-    return _fold_chains(outputs, layout.bands), group_chips
+    return _without_missing(_fold_chains(outputs, layout.bands)), group_chips
 
 
 def _wired_panels(display: LayoutParameters, panels: Panels) -> list[tuple[Indices, Indices]]:

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..chips import CHIPS
 from ..errors import InputError
-from . import power
+from . import power, wiring
 from .description import MAX_COUNT, Display
 from .read.validators import either
 from .tables import Power
@@ -20,12 +22,14 @@ _ROUNDING = 1e-9  # a figure that is exactly at its limit passes
 def warnings(timing: Timing) -> list[str]:
     """Return the warnings about the timing's display. Each names a problem and its cure."""
     display = timing.display
+    describes_leds = display.power != Power() or power.known_currents_ma(display)
     return [
         *timing.warnings,
         *_wires(timing),
         *_light(timing),
+        *_disagreement(display),
         *_current(display),
-        *_voltage(display),
+        *(voltage_warnings(display) if describes_leds else ()),
         *_heat(timing),
     ]
 
@@ -44,6 +48,12 @@ def _wires(timing: Timing) -> Iterator[str]:
     if display.link == "uart" and display.baud in _FTDI_UNSTABLE_BAUD:
         faster = ", or 12000000" * allows(timing, baud=12_000_000)
         yield f"FTDI bridges are reported unstable at baud = {display.baud}; use at most 6000000{faster}"
+    margin_ns = wiring.setup_margin_ns(display, timing.clock_hz)
+    if margin_ns is not None and -_ROUNDING < margin_ns < wiring.THIN_SETUP_NS and not timing.warnings:
+        yield (
+            f"a typical chip's DAO leaves the next chip only {margin_ns:z.1f} ns of setup margin;"
+            f" set clock_mhz = {wiring.spare_clock_mhz(display):g}, which leaves {wiring.SPARE_SETUP_NS} ns"
+        )
     if display.dao_edge == "falling" and display.pwm_clock == "external":
         yield (
             f"with pwm_clock = 'external', {display.chip.edge_pin} carries GCK and DAO changes on the rising"
@@ -101,8 +111,22 @@ def _flicker_cures(timing: Timing) -> Iterator[str]:
     yield shorter_chains
 
 
+def _disagreement(display: Display) -> Iterator[str]:
+    stated, computed = power.stated_currents_ma(display), power.rext_currents_ma(display)
+    error = np.nan_to_num(np.abs(computed[..., None] / stated - 1))
+    if error.max() > power.DISAGREE:
+        row, chain, chip, out = np.unravel_index(error.argmax(), error.shape)
+        cure = "take the resistor that `check` suggests" if power.suggested(display) else "correct one"
+        yield (
+            f"led_ma and rext_ohms disagree: led_ma says {stated[row, chain, chip, out]:.3g} mA, and"
+            f" {display.chip_ohms[chain, chip]:g} ohms give {computed[chain, chip]:.3g} mA;"
+            f" the heat and the limits take the higher, so {cure}"
+        )
+
+
 def _current(display: Display) -> Iterator[str]:
-    chip, currents_ma = display.chip, sorted(set(power.known_currents_ma(display).values()))
+    chip, each_ma = display.chip, power.currents_ma(display)
+    currents_ma = sorted({*power.known_currents_ma(display).values(), *np.unique(each_ma[each_ma > 0])[:1]})
     low_ma, high_ma = chip.current_range_ma
     for current_ma in currents_ma:
         if not low_ma <= current_ma <= high_ma:
@@ -118,20 +142,20 @@ def _current(display: Display) -> Iterator[str]:
             f"{chip.name}'s rating of {high_ma:g} mA is not stated for vcc = {display.vcc:g}, so"
             f" {most_ma:.3g} mA may be out of reach; raise vcc, or keep to {min(unrated_ma):g} mA"
         )
-    if chip.rext_max_ma and chip.gbc and (share := chip.gbc.scale(display.start_gbc)):
-        if (base_ma := most_ma / share) > chip.rext_max_ma + _ROUNDING:
+    if chip.rext_max_ma and chip.gbc:
+        steps = np.maximum(display.start_codes + chip.gbc.offset, 1)[..., None]
+        if (base_ma := (each_ma * chip.gbc.full_scale / steps).max()) > chip.rext_max_ma + _ROUNDING:
             yield (
                 f"REXT sets {base_ma:.3g} mA before GBC, and {chip.name} allows it {chip.rext_max_ma:g} mA;"
                 " use a larger REXT, and raise gbc for the rest"
             )
 
 
-def _voltage(display: Display) -> Iterator[str]:
-    if display.power == Power() and not power.known_currents_ma(display):
-        return  # display.toml says nothing about the LEDs
+def voltage_warnings(display: Display) -> Iterator[str]:
+    """The warnings about the LEDs' supply."""
     needs = {c: power.forward_volts(display, c)[1] + display.chip.headroom_volts for c in display.channels}
     for color, needed_volts in needs.items():
-        if display.power.led_volts < needed_volts - _ROUNDING:
+        if power.led_volts(display, color) < needed_volts - _ROUNDING:
             yield f"below led_volts = {needed_volts:.3g}, the {color} LEDs may be dim, or read as open"
     if (limit_volts := power.output_limit_volts(display)) is None:
         return
@@ -139,9 +163,15 @@ def _voltage(display: Display) -> Iterator[str]:
     if over:
         drops = either((f"{volts - limit_volts:.3g} V for {c}" for c, volts in over.items()), "and")
         cure = f"add series resistors that drop {drops}, and add that to forward_volts"
-        lower_volts = display.power.led_volts - (max(over.values()) - limit_volts)
-        if lower_volts >= max(needs.values()) - _ROUNDING:
-            cure = f"lower led_volts to {lower_volts:.3g}, or {cure}"
+        lower = {c: power.forward_volts(display, c)[0] + limit_volts for c in over}
+        if (
+            not isinstance(display.power.led_volts, tuple)
+            and min(lower.values()) >= max(needs.values()) - _ROUNDING
+        ):
+            cure = f"lower led_volts to {min(lower.values()):.3g}, or {cure}"
+        elif all(volts >= needs[c] - _ROUNDING for c, volts in lower.items()):
+            supplies = either((f"{volts:.3g} V for {c}" for c, volts in lower.items()), "and")
+            cure = f"give led_volts by colour with {supplies}, or {cure}"
         yield (
             f"a lit output of the {either(over, 'and')} LEDs sees up to {max(over.values()):.3g} V, and"
             f" {display.chip.name} should see at most {limit_volts:.3g} V; {cure}"
@@ -150,9 +180,9 @@ def _voltage(display: Display) -> Iterator[str]:
 
 def _heat(timing: Timing) -> Iterator[str]:
     display = timing.display
-    if not (currents_ma := power.led_currents_ma(display)):
+    if not power.led_currents_ma(display):
         return
-    heat_w = power.dissipation_w(display, currents_ma, timing.lit_share)
+    heat_w = power.dissipation_w(display, timing.lit_share)
     limits_w = power.package_limits_w(display)
     package = display.power.package or max(limits_w, key=limits_w.__getitem__)
     if heat_w > limits_w[package]:

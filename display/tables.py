@@ -3,9 +3,10 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from ..units import read_number
+from .chains import one_or_each
 from .read.validators import (
     choice,
     color_order,
@@ -100,7 +101,8 @@ class Panels(Route):
 class Power(_Validated):
     """The LEDs and their supply, for the figures of `dmchain check` and for the limit on total current."""
 
-    led_volts: Annotated[float, number(1, 17, "V")] = 5.0
+    #: The LEDs' supply: one for all, or a table by colour.
+    led_volts: Annotated[Any, one_or_each(number(1, 17, "V"), by_chip=False)] = 5.0
     #: The lowest and highest forward voltage of each colour.
     forward_volts: Annotated[
         tuple[tuple[str, tuple[float, float]], ...], per_color(list_of(number(0.5, 17, "V"), 2))

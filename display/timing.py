@@ -1,12 +1,15 @@
 """The clocks of a display, its program, and the rates that follow from them."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from math import ceil, floor, inf
 
+from ..chips import CHIPS
 from ..chips.assembler.program import Program
 from ..chips.assembler.setup import Setup
-from ..chips.bcm.schedule import COMPACT_VISITS, VISIT_COUNTS
+from ..chips.bcm.schedule import COMPACT_VISITS, VISIT_COUNTS, RefreshOutOfReach
 from ..chips.families.sequences import assemble
 from ..errors import InputError
 from .description import MAX_SPI_MHZ, Display
@@ -52,7 +55,10 @@ class Timing:
             self.limit = f"the system clock of {system_hz / 1e6:.6g} MHz, within {self.limit}"
         self.clock_hz = self.system_hz / (2 * self.divider)
         if display.refresh_hz:
-            _ = self.program  # assembling it refuses a rate that is out of reach
+            try:
+                _ = self.program
+            except RefreshOutOfReach as error:
+                raise RefreshOutOfReach(error.wanted_hz, error.highest_hz, _refresh_cures(display)) from None
 
     @staticmethod
     def wanted_clock(display: Display) -> tuple[float, str]:
@@ -104,10 +110,14 @@ class Timing:
 
     @cached_property
     def program(self) -> Program:
+        return self._assemble(self.display.refresh_hz)
+
+    def _assemble(self, refresh_hz: float | None) -> Program:
         display = self.display
         setup = Setup(
             length=display.length,
             count=display.count,
+            uneven=display.is_uneven,
             rows=display.scan_rows,
             depth=display.depth,
             external=display.pwm_clock == "external",
@@ -118,7 +128,7 @@ class Timing:
             blank_ns=display.blank_ns,
             row_settle_ns=display.row_settle_ns,
             en_lag_ns=display.lag_ns,
-            refresh_hz=display.refresh_hz,
+            refresh_hz=refresh_hz,
             most_visits=COMPACT_VISITS if self.compact else max(VISIT_COUNTS),
             gck_start=display.gck_start,
             beat_ns=1e9 / self.clock_hz,
@@ -185,6 +195,27 @@ class Timing:
     def lit_share(self) -> float:
         """The share of its row's time for which an output at the highest level is on."""
         return self.program.lit_share
+
+
+def _refresh_cures(display: Display) -> Iterator[str]:
+    """The changes to one key that are found to reach `refresh_hz`, with room for a board's slower clock."""
+    chip, wanted_hz = display.chip, (display.refresh_hz or 0) / _PLL_SHARE
+    quicker = [other for other in CHIPS.values() if other.pwm and other.bits < chip.bits]
+    searches = [
+        {"leave clock_mhz out": {"clock_mhz": None}} if display.clock_mhz else {},
+        {"set pwm_clock = 'external'": {"pwm_clock": "external"}} if chip.pwm else {},
+        {f"set depth = {n}": {"depth": n, "frame_bits": None} for n in range(display.depth - 1, 0, -1)},
+        {
+            f"take {other.name}, whose PWM period is shorter": {"chip": other, "depth": other.bits}
+            for other in quicker
+        },
+    ]
+    for search in searches:
+        for words, keys in search.items():
+            with suppress(InputError):
+                Timing(replace(display, refresh_hz=None, **keys))._assemble(wanted_hz)
+                yield words
+                break
 
 
 def spi_hz(display: Display) -> float:

@@ -7,6 +7,8 @@ from .description import Display
 FPGA_VOLTS = 3.3
 SPARE_SETUP_NS = 5
 """The recommended setup slack, since the datasheets' delays are typical values into 13 pF."""
+THIN_SETUP_NS = 1
+"""`check` warns below this slack."""
 
 _FPGA_INPUT_MAX_VOLTS = 3.6
 _INPUT_MARGIN_VOLTS = 0.4  # for a loaded output's sag, and the tolerance of both supplies

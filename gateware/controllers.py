@@ -228,11 +228,12 @@ class WishboneController(_Controller):
     def _connect(self, m: Module, core: Core, bus: RegisterFile, front: PixelFrontEnd) -> None:
         wiring.connect(m, bus.commands, front.commands)
         wiring.connect(m, bus.jobs, front.jobs)
+        wiring.connect(m, bus.gbc, front.gbc)
         wiring.connect(m, front.faults, bus.faults)
         wiring.connect(m, front.core, core.control)
         m.d.comb += [
             front.brightness.eq(bus.brightness),
-            front.gbc.eq(bus.gbc),
+            front.sleep.eq(bus.sleep),
             front.take_brightness.eq(1),
             bus.busy.eq(front.busy),
             bus.showing.eq(front.showing),

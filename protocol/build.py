@@ -4,6 +4,8 @@ import zlib
 from dataclasses import dataclass, fields
 from typing import Self
 
+import numpy as np
+
 from ..display import Display, Timing
 from .messages import Record, Status, bit_field
 
@@ -19,7 +21,7 @@ _HOST_KEYS = {
     *("layout", "panels", "power", "show", "rext_ohms", "current_at", "thermal_bits", "flash_mib"),
 }
 # The keys that count by their effect.
-_INDIRECT_KEYS = {"vcc", "clock_mhz", "dao_edge", "en_lag_ns", "gbc", "dither"}
+_INDIRECT_KEYS = {"vcc", "clock_mhz", "dao_edge", "en_lag_ns", "gbc", "dither", "lengths"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,10 @@ def digest(display: Display) -> int:
     keys["clock_hz"] = round(Timing.wanted_clock(display)[0])
     keys["lag_ns"] = display.lag_ns
     keys["gbc"] = display.chip.gbc and display.start_gbc
+    if np.ptp(display.start_codes):
+        keys["gbc"] = str(display.start_codes.tolist())
+    if display.is_uneven:
+        keys["lengths"] = str(display.lengths)
     keys["dither"] = display.dither and display.boot == "show"  # the show's dimmer; the host dithers the rest
     text = "\n".join(f"{key}={_spelling(value)}" for key, value in sorted(keys.items()))
     return zlib.crc32(text.encode()) % (1 << _DIGEST_BITS)

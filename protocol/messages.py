@@ -10,7 +10,7 @@ from ..display import Display
 
 VERSION = 1
 
-REVISION = 3
+REVISION = 4
 """The count of additions that an older host can ignore. From 1 on, a diagnosis has findings of Test.NOISE."""
 
 ADJUSTED_SINCE = 2

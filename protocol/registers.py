@@ -86,6 +86,14 @@ REGISTERS = (
         row=(FAULT_FIELDS["row"], "The scanned row"),
         valid=(1, "This is a fault. Reading it brings the next"),
     ),
+    _register(
+        "chip_gbc",
+        "w",
+        code=(8, "The GBC code of one chip. A code above that chip's safe limit is ignored"),
+        chain=(FAULT_FIELDS["chain"], "Its chain"),
+        chip=(FAULT_FIELDS["chip"], "Its place, from 0 nearest the FPGA"),
+    ),
+    _register("sleep", "rw", on=(1, "DM13H: the chips sleep. They are dark, and keep their picture")),
 )
 
 

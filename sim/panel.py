@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from ..display import Display
-from ..display.read.validators import apply, wire_list
+from ..display.chains import chain_length, fitted, settle_lengths
+from ..display.read.validators import apply, whole, wire_list
 from ..errors import InputError
 from .models import MODELS, ChipModel
 
@@ -14,7 +17,8 @@ class Panel:
     """`count` chains of `length` chips each. The fields mean what they do in display.toml."""
 
     chip: str
-    length: int = 1
+    length: Any = 1
+    """A number, or a list with one for each chain. It becomes the longest chain's."""
     count: int = 1
     vcc: float = 5.0
     dao_edge: Literal["rising", "falling"] = "rising"
@@ -31,8 +35,12 @@ class Panel:
     invert: tuple[str, ...] = ()
     oscillator_mhz: tuple[float, float, float] | None = field(default=None, compare=False, repr=False)
     """A PWM chip's least, typical and greatest oscillator, if not those that its description gives."""
+    lengths: tuple[int, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.length, list | tuple):
+            object.__setattr__(self, "count", len(self.length) if self.count == 1 else self.count)
+            object.__setattr__(self, "length", apply(chain_length(whole(1, 4096)), "length", self.length))
         object.__setattr__(self, "invert", apply(wire_list, "invert", self.invert))
         if self.chip not in MODELS:
             raise InputError(f"there is no model of {self.chip!r}; use one of {', '.join(MODELS)}")
@@ -40,6 +48,7 @@ class Panel:
             raise InputError(f"the model of {self.chip} has no {lacking[0]}, which has no default; define it")
         if self.length < 1 or not 1 <= self.count <= 16 or not 1 <= self.scan_rows <= 32:
             raise InputError("a panel has 1 to 16 chains of at least one chip, and 1 to 32 rows")
+        settle_lengths(self)
         if self.dao_edge not in self.model.dao_ns:
             able = ", ".join(name for name, model in MODELS.items() if self.dao_edge in model.dao_ns)
             raise InputError(f"{self.chip} has no {self.dao_edge} DAO edge; these have: {able or 'none'}")
@@ -51,7 +60,10 @@ class Panel:
     def of(cls, display: Display) -> "Panel":
         """The panel that a display.toml describes."""
         own: dict[str, Any] = {"chip": display.chip.name, "oscillator_mhz": display.chip.oscillator_mhz}
-        return cls(**own, **{key: getattr(display, key) for key in cls.__dataclass_fields__.keys() - own})
+        return cls(
+            **own,
+            **{key: getattr(display, key) for key in cls.__dataclass_fields__.keys() - {*own, "lengths"}},
+        )
 
     @property
     def model(self) -> type[ChipModel]:
@@ -59,7 +71,13 @@ class Panel:
 
     @property
     def chips(self) -> int:
+        """The places for chips, which are numbered as if every chain were the longest."""
         return self.count * self.length
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """A mask, by [chain, chip], of the places that have a chip."""
+        return fitted(self.lengths)
 
     @property
     def pwm(self) -> bool:

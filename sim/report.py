@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..display import Display
+from ..display.chains import by_chain
 from ..files import replacing, together
 from ..host.diagnosis.faults import Fault
 from ..host.pictures.render import render
@@ -45,7 +46,7 @@ def light_report(sim: Simulation, seen: Measurement) -> dict[str, Any]:
     """The keys about the light. Where the picture hides the flicker, the schedule's figure is given."""
     return {
         "lit_share": seen.lit_share,
-        "currents": sim.currents.tolist(),
+        "currents": by_chain(sim.currents, sim.panel.lengths),
         "unit_ns": seen.unit_ns,
         "light_error_lsb": seen.light_error_lsb,
         "flicker_hz": seen.flicker_hz or sim.timing.flicker_hz,
@@ -55,11 +56,12 @@ def light_report(sim: Simulation, seen: Measurement) -> dict[str, Any]:
 def dimmed_levels(sim: Simulation, seen: Measurement) -> np.ndarray:
     """The levels, scaled by what GBC or EN dimming has done to the start-up brightness."""
     display, gbc = sim.display, sim.display.chip.gbc
-    start_up = float(gbc.scale(display.start_gbc)) if gbc else 1
-    gains = sim.currents / (start_up or 1) * seen.lit_share / sim.timing.lit_share
+    gains = sim.currents * seen.lit_share / sim.timing.lit_share
     fitted = seen.levels.reshape(display.scan_rows, *gains.shape, 16) * gains[..., None]
     missing = max(0, display.length - sim.panel.length)
-    return np.pad(fitted[:, :, : display.length], [(0, 0), (0, 0), (0, missing), (0, 0)]).ravel()
+    light = np.pad(fitted[:, :, : display.length], [(0, 0), (0, 0), (0, missing), (0, 0)])
+    start_up = np.maximum(display.start_codes + gbc.offset, 1)[..., None] / gbc.full_scale if gbc else 1
+    return (light / start_up).ravel()
 
 
 def with_faults(display: Display, levels: np.ndarray, injected: Iterable[Injection]) -> np.ndarray:

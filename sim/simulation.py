@@ -48,7 +48,7 @@ class Simulation(Controls):
     - `row_on_ns`, `row_off_ns`: how long a row's switch takes. They change the real light, and no level.
     - `readings`: of the points that the datasheets leave open.
     - `baud_error`: of the host's baud rate or SPI clock, as a fraction.
-    - `fitted`: chips in each chain, if not as many as `display` says.
+    - `fitted`: chips in each chain, or a list with each chain's, if not as `display` says.
     - `record`: keep the edges for :meth:`pin_changes`.
     - `flash`: with ``boot = "show"``, what the flash holds, such as a top.bin. By default, the show.
     - `controller`: a substitute for ``SerialController`` or ``SpiController``.
@@ -73,13 +73,13 @@ class Simulation(Controls):
         row_off_ns: float = ROW_SWITCH_NS,
         readings: Readings | None = None,
         baud_error: float = 0,
-        fitted: int | None = None,
+        fitted: int | Sequence[int] | None = None,
         record: bool = False,
         flash: bytes | None = None,
         controller: Callable[..., Any] | None = None,
         fpga: Callable[[Display, Timing], Any] | None = None,
     ) -> None:
-        key = None if controller or fpga else (display, timing, fitted)
+        key = None if controller or fpga else (display, timing, str(fitted))
         self.display, self.timing = display, (timing := timing or Timing(display))
         panel = replace(
             Panel.of(display), dao_edge=dao_edge or display.dao_edge, length=fitted or display.length

@@ -7,12 +7,10 @@ import numpy as np
 from ..chips import Chip
 from ..display import Display
 from ..errors import InputError
-from ..host.diagnosis.faults import Diagnosis, Fault, detectable
+from ..host.diagnosis.faults import Diagnosis, Fault, detectable, reads_as
 from .circuit.faults import LED_KINDS, WIRE_KINDS, Injection
 from .instruments.levels import Measurement
 
-# What a chip that cannot tell the two apart calls each fault.
-_ALSO_SEEN_AS = {"gnd": "open", "shutdown": "hot"}
 _HIDES = {("gnd", "open"), ("gnd", "short"), ("open", "short"), ("short", "open")}
 
 
@@ -45,7 +43,7 @@ def chips_before_faults(
     display: Display, injected: Sequence[Injection], by: Sequence[str] = WIRE_KINDS
 ) -> np.ndarray:
     """A mask, by chain and chip, of the chips that come before every fault of the kinds `by`."""
-    chips = np.ones((display.count, display.length), bool)
+    chips = display.fitted.copy()
     for fault in injected:
         chips[fault.chain, fault.chip + 1 :] &= fault.kind not in by
     return chips
@@ -89,11 +87,11 @@ def _explains(fault: Injection, found: Fault) -> bool:
     places = (
         getattr(found, name) in (None, getattr(fault, name)) for name in ("chain", "chip", "output", "row")
     )
-    return found.kind in (fault.kind, _ALSO_SEEN_AS.get(fault.kind)) and all(places)
+    return found.kind in (fault.kind, reads_as(fault.kind, ())) and all(places)
 
 
 def _tested(display: Display, diagnosis: Diagnosis, fault: Injection, injected: Sequence[Injection]) -> bool:
-    kinds = {fault.kind, _ALSO_SEEN_AS.get(fault.kind)} & detectable(display, diagnosis.method)
+    kinds = {fault.kind, reads_as(fault.kind, ())} & detectable(display, diagnosis.method)
     for other in injected:
         # A bad wire hides all else on its chain, a shutdown the rest of its chip, and one LED fault another.
         if other.kind in WIRE_KINDS and fault.kind not in WIRE_KINDS and other.chain == fault.chain:

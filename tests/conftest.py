@@ -28,7 +28,7 @@ gc.set_threshold(50_000)  # elaborating a design makes many objects, and little 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """With `slow(unless=[patterns])`, the cases whose ids match stay quick. This runs before `-m` is applied."""
+    """With `slow(unless=[patterns])`, the cases whose ids match stay quick. This runs before `-m`."""
     for item in items:
         for mark in [mark for mark in item.own_markers if mark.name == "slow"]:
             if any(fnmatchcase(item.callspec.id, pattern) for pattern in mark.kwargs.get("unless", ())):

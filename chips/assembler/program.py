@@ -27,6 +27,9 @@ NOISE_BITS = 1536
 MISMATCH_BITS = 9
 """The width of the error count. Test.NOISE reports it, then the return delay in half ticks, LSB first."""
 
+MISTIMED_BIT = 14
+"""The next bit of that report: the pattern came back, but a single edge did not come when it was due."""
+
 
 class Do(Flag):
     """The actions of a step, done in each of its beats. Each member is one column of the program's ROM."""
@@ -79,6 +82,7 @@ class Do(Flag):
 
     EARLY_SWAP = auto()  # as SWAP, but only if the next row is row 0, and without beginning a refresh
     ONES = auto()  # DAI is 1 on every chain
+    OWN = auto()  # with STEP: no CLK at the positions that the chain under test lacks
 
 
 class Mode(IntFlag):

@@ -76,7 +76,7 @@ class Greyscale(Sequences):
                 self.s.clear(Mode.ENABLE)
                 self._emit_refresh(self._best_schedule())
             elif self.setup.refresh_hz:
-                require_refresh(self.setup.refresh_hz, self.rate_hz(self.frame_beats), "shorten the chains")
+                require_refresh(self.setup.refresh_hz, self.rate_hz(self.frame_beats))
         else:
             self.swap()
             self._emit_refresh(schedule := self._best_schedule())

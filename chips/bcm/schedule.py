@@ -81,9 +81,7 @@ def best_schedule(schedules: Iterable[Schedule], min_hz: float | None) -> Schedu
         candidates[:] = [schedule for schedule in candidates if figure(schedule) >= enough]
 
     if min_hz:
-        require_refresh(
-            min_hz, max(schedule.refresh_hz for schedule in candidates), "lower depth or blank_ns"
-        )
+        require_refresh(min_hz, max(schedule.refresh_hz for schedule in candidates))
         prefer(lambda schedule: schedule.refresh_hz, min_hz)
     prefer(lambda schedule: -schedule.error, -MAX_ERROR_LSB)
     prefer(lambda schedule: schedule.lit_share, MIN_LIT_SHARE, 0.97 if min_hz else 1)
@@ -97,19 +95,19 @@ def best_schedule(schedules: Iterable[Schedule], min_hz: float | None) -> Schedu
 
 
 class RefreshOutOfReach(InputError):
-    """The refusal of a `refresh_hz`, with the `highest_hz` that is possible."""
+    """The refusal of a `refresh_hz`, with the `highest_hz` that is possible, and any other `cures`."""
 
-    def __init__(self, wanted_hz: float, highest_hz: float, cure: str) -> None:
-        less = "ask for less" if highest_hz >= 1 else "leave it out"
+    def __init__(self, wanted_hz: float, highest_hz: float, cures: Iterable[str] = ()) -> None:
+        self.wanted_hz, self.highest_hz, self.cures = wanted_hz, highest_hz, tuple(cures)
+        ways = ", or ".join(["ask for less" if highest_hz >= 1 else "leave it out", *self.cures])
         super().__init__(
-            f"refresh_hz = {wanted_hz:g} is out of reach: the highest possible is {highest_hz} Hz;"
-            f" {less}, or {cure}"
+            f"refresh_hz = {wanted_hz:g} is out of reach: the highest possible is {highest_hz} Hz; {ways}"
         )
-        self.wanted_hz, self.highest_hz, self.cure = wanted_hz, highest_hz, cure
 
 
-def require_refresh(min_hz: float, highest_hz: float, cure: str) -> None:
+def require_refresh(min_hz: float, highest_hz: float) -> None:
     """Refuse a `refresh_hz` that is higher than the display can reach."""
     if highest_hz < min_hz:
-        highest = floor(highest_hz) if highest_hz >= 10 else floor(highest_hz * 100) / 100
-        raise RefreshOutOfReach(min_hz, highest, cure)
+        raise RefreshOutOfReach(
+            min_hz, floor(highest_hz) if highest_hz >= 10 else floor(highest_hz * 100) / 100
+        )

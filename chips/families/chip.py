@@ -45,7 +45,8 @@ class Gbc:
         """The output current at `code`, as a share of the base current."""
         return Fraction(code + self.offset, self.full_scale)
 
-    def word(self, code: int, *, high_threshold: bool = True, sleep: bool = False) -> int:
+    def word(self, code: Any, *, high_threshold: bool = True, sleep: bool = False) -> Any:
+        """The command word for a code, or for each of an array of codes."""
         options = self.high_threshold_bit * high_threshold | self.sleep_bit * sleep
         return code << (self.word_bits - self.bits) | options
 

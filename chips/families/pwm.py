@@ -55,9 +55,8 @@ class Pwm(Sequences):
         if self.setup.refresh_hz:
             assert self.chip.oscillator_mhz
             slowest_hz = self.chip.oscillator_mhz[0] * 1e6 / self.period
-            cure = "scan fewer rows" if self.scanned else "give the chips a faster external clock"
             highest_hz = self.rate_hz(self.refresh_beats) if self.refresh_beats else slowest_hz
-            require_refresh(self.setup.refresh_hz, highest_hz, cure)
+            require_refresh(self.setup.refresh_hz, highest_hz)
 
     def _refresh(self) -> None:
         s = self.s

@@ -158,6 +158,10 @@ class Sequences(ABC):
         """Clock the whole chain once."""
         self.s.hold(self.chain_bits, Do.CLK | do, plane)
 
+    def shift_own(self, do: Do) -> None:
+        """Clock the chain under test exactly once, even if it is shorter than the others."""
+        self.shift(do | (Do.OWN | Do.STEP if self.setup.uneven else Do.NOTHING))
+
     def shift_settings(self, do: Do = Do.NOTHING) -> None:
         """Shift each chip's command word, the farthest chip's first."""
         assert self.chip.gbc
@@ -268,7 +272,7 @@ class Sequences(ABC):
         if self.setup.readback:
             self.make_room()
             self.s.hold(_RETURN_BEATS, Do.CLK)
-            self.shift(Do.ONE)
+            self.shift_own(Do.ONE)
             self.s.step(Do.LISTEN)
             self.wait_for_dao()
 

@@ -1,15 +1,14 @@
 """`dmchain simulate`: send a picture through the link and the gateware, and measure the models' light."""
 
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from ...chips import Method
 from ...display import Display, Timing, load
+from ...display.chains import spread
 from ...display.timing import link_s
 from ...errors import DmchainError, InputError
 from ...files import make_folder, together
@@ -30,7 +29,7 @@ from ...sim.instruments.waveform import writer_for
 from ...sim.preview import Preview
 from ...sim.report import dimmed_levels, light_report, make_report, write_results
 from ...sim.verdict import check_findable, chips_before_faults, judge_diagnosis, judge_light
-from .._common import Quantity, config_argument, out_option, step, warn
+from .._common import Quantity, config_argument, out_option, parse_codes, step, warn
 from .._text import text_options
 from ._common import (
     board_timing,
@@ -131,7 +130,7 @@ def command(
     writer_for(trace := out / f"trace.{trace_format or 'vcd'}")
     trace_files = [] if no_trace else [trace.name, "trace.gtkw"]
     chosen = parse_readings(readings, display)
-    codes = None if gbc is None else _codes(gbc, display)
+    codes = None if gbc is None else spread(parse_codes(gbc, display, "--gbc"), display.lengths, "GBC code")
     if diagnose := diagnose or method is not None:
         # Both checks come before the slow compile.
         check_findable(display, injected)
@@ -203,7 +202,13 @@ def command(
         problems += show_problems
         problems += judge_light(display, sent, seen, injected)
         problems += judge_diagnosis(display, diagnosis, injected) if diagnosis else ()
-        if codes is not None and (codes != sim.gbc)[chips_before_faults(display, injected)].any():
+        wanted = display.start_codes if codes is None else codes
+        if (
+            sim.gbc
+            and (wanted != spread(sim.gbc, display.lengths, "code"))[
+                chips_before_faults(display, injected)
+            ].any()
+        ):
             problems.append("the chips do not hold the GBC that was sent")
         report = make_report(
             sim.circuit, seen.levels, sim.violations, clock_hz=timing.clock_hz, refresh_hz=seen.refresh_hz
@@ -221,6 +226,8 @@ def command(
         f"refresh {seen.refresh_hz:.6g} Hz, {count(len(sim.violations), 'broken rule')}."
     )
     list_some(sim.violations)
+    for warning in sim.warnings[:3]:
+        warn(str(warning))
     _print_light(display, report)
     if diagnosis:
         click.echo(f"The controller found {count(len(diagnosis.faults), 'fault')}.")
@@ -279,23 +286,6 @@ def _print_light(display: Display, report: dict[str, Any]) -> None:
             else "set row_settle_ns to cover a row's switch, and en_lag_ns to the time that each pulse gains"
         )
         warn(f"with real delays, a level is off by {error:.2f} steps; {cure}")
-
-
-def _codes(text: str, display: Display) -> np.ndarray:
-    """Parse --gbc into a code for each chain and chip."""
-    display.require("GBC", has=lambda chip: chip.gbc is not None)
-    top, chips = 2 ** Panel.of(display).model.gbc_bits - 1, display.count * display.length
-    words = text.lower().replace(",", " ").split()
-    for word in words:
-        if not re.fullmatch(r"[0-9]{1,9}|0b[01]+|0x[0-9a-f]+", word) or _number(word) > top:
-            raise InputError(f"--gbc {word} is not a code of {display.chip.name}; use 0 to {top}")
-    if len(words) not in (1, chips):
-        raise InputError(f"--gbc has {len(words)} codes; give one, or {chips} for the chips chain by chain")
-    return np.resize([_number(word) for word in words], (display.count, display.length))
-
-
-def _number(word: str) -> int:
-    return int(word) if word.isdigit() else int(word, 0)
 
 
 def _cycles(display: Display, timing: Timing, diagnose: bool) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from ... import platforms
-from ...display import Display, load, wiring
+from ...display import Display, load, power, wiring
 from ...display.segments import digit_count
 from ...display.timing import link_speed
 from ...errors import InputError, InputWarning
@@ -58,11 +58,10 @@ def _draw(display: Display, path: Path) -> None:
 
 
 def _rows(display: Display, figures: Figures) -> Rows:
-    chains = f"{display.count} x {display.length} {display.chip.name}"
     rows = f", {display.scan_rows} scanned rows" * (display.scan_rows > 1)
     yield (
         "Display",
-        f"{size_of(display)}, {display.depth}-bit, on {chains}{rows}",
+        f"{size_of(display)}, {display.depth}-bit, on {display.chains_in_words}{rows}",
     )
     if other := figures["borrowed_from"]:
         yield "Figures", f"partly {other}'s, because {display.chip.name}'s are not all known"
@@ -147,14 +146,13 @@ def _wire_rows(display: Display, figures: Figures) -> Rows:
 
 
 def _output_rows(display: Display, figures: Figures) -> Rows:
+    supplies = {color: power.led_volts(display, color) for color in display.channels}
     if limit_volts := figures["output_limit_volts"]:
-        volts, supply_volts = max(figures["output_volts"].values()), display.power.led_volts
-        yield (
-            "Lit output",
-            f"should see at most {limit_volts:.3g} V; LEDs on {supply_volts:g} V leave {volts:.3g} V",
-        )
-    if figures["short_test_volts"]:
-        (low, high), volts = figures["short_test_volts"], display.power.led_volts
+        volts, on = max(figures["output_volts"].values()), _by_color(supplies, "{:g} V")
+        yield "Lit output", f"should see at most {limit_volts:.3g} V; LEDs on {on} leave {volts:.3g} V"
+    for volts in dict.fromkeys(supplies.values()) if figures["short_test_volts"] else ():
+        colors = "".join(color for color in supplies if supplies[color] == volts)
+        low, high = power.short_test_volts(display, colors) or (0, 0)
         outcome = (
             "shorts are missed"
             if volts <= low
@@ -162,7 +160,8 @@ def _output_rows(display: Display, figures: Figures) -> Rows:
             if volts >= high
             else "it works"
         )
-        yield "Short test", f"needs LEDs on {low:.3g} to {high:.3g} V; on {volts:g} V {outcome}"
+        leds = "LEDs" if colors == display.channels else f"the {colors} LEDs"
+        yield "Short test", f"needs {leds} on {low:.3g} to {high:.3g} V; on {volts:g} V {outcome}"
     if (longest := figures["dark_gbc_length"]) is not None:
         yield (
             "GBC write",
@@ -172,22 +171,29 @@ def _output_rows(display: Display, figures: Figures) -> Rows:
         yield "GBC codes", f"up to {figures['highest_gbc']}; higher ones exceed the chip's current limit"
 
 
+def _by_color(values: dict[str, float], style: str) -> str:
+    if len(set(values.values())) == 1:
+        return style.format(*values.values())
+    return ", ".join(f"{color} {style.format(value)}" for color, value in values.items())
+
+
 def _power_rows(display: Display, figures: Figures) -> Rows:
+    for color, each in (figures["suggested"] or {}).items():
+        code = "" if each["gbc"] is None else f" and gbc = {each['gbc']}"
+        yield f"REXT for {color}", f"rext_ohms = {each['rext_ohms']} (E96){code}: {each['ma']:.1f} mA"
+    if display.power.led_ma and not figures["suggested"]:
+        yield "REXT", f"no suggestion: no formula of {display.chip.name}'s own is known for that current"
     if not figures["led_ma"]:
         formula = "rext_ohms in [chain], or " if display.chip.columns[0].multipliers else ""
         yield "Current", f"for figures of current and heat, give {formula}led_ma in [power]"
         return
 
-    def by_color(values: dict[str, float], style: str) -> str:
-        if len(set(values.values())) == 1:
-            return style.format(*values.values())
-        return ", ".join(f"{color} {style.format(value)}" for color, value in values.items())
-
     reading = f" (current_at = '{display.current_at}')" * ("current_at" in display.chip.settings)
-    each = by_color(figures["led_ma"], "{:.1f} mA")
+    each = _by_color(figures["led_ma"], "{:.1f} mA")
     yield "Current", f"{each} an output{reading}; {figures['full_white_amps']:.2f} A at full white"
     heat_w, supply = figures["dissipation_w"], display.power
-    yield "Dissipation", f"{heat_w:.2f} W in the hottest chip, with LEDs on {supply.led_volts:g} V"
+    on = _by_color({color: power.led_volts(display, color) for color in display.channels}, "{:g} V")
+    yield "Dissipation", f"{heat_w:.2f} W in the hottest chip, with LEDs on {on}"
     limit_c = figures["junction_limit_c"]
     limit = f"{'the alarm' if limit_c == display.chip.alarm_c else 'the limit'} at {limit_c:g} C"
     for package, limit_w in figures["package_limits_w"].items():
@@ -195,7 +201,7 @@ def _power_rows(display: Display, figures: Figures) -> Rows:
         reached = f"{figures['junction_c'][package]:.0f} C in air at {supply.ambient_c:g} C"
         yield f"  {package}", f"{reached}; {limit} allows {limit_w:.2f} W: {verdict}"
     if figures["sense_ohms"]:
-        yield "Sense resistors", by_color(figures["sense_ohms"], "{:.0f} ohms")
+        yield "Sense resistors", _by_color(figures["sense_ohms"], "{:.0f} ohms")
 
 
 def size_of(display: Display) -> str:

@@ -15,12 +15,13 @@ from ...chips import CHIPS, PLAIN_REGISTER, find_chip
 from ...display import Display, Layout
 from ...display.description import MAX_COUNT, MAX_LENGTH
 from ...display.read.validators import apply, either
+from ...display.review import voltage_warnings
 from ...display.segments import CELL_HEIGHT, CELL_WIDTH, USUAL_ORDER, segment_order
 from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
 from ...platforms.fit.cures import FRAME_BITS_COST, Cure, advice, size_cures, verify, working
-from ...platforms.fit.fit import with_fitting_store, with_possible_baud
+from ...platforms.fit.fit import with_fitting_store, with_possible_baud, with_quiet_pins
 from ...platforms.fit.usage import TooLarge
 from ...platforms.ice40.boards import find_board
 from .._common import Quantity, note, warn
@@ -109,6 +110,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         _refuse(given, ("digits", "segments"), "is not for ready-made panels; leave it or --panel out")
         kind = panels.KINDS[panel]
         display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
+        display = with_quiet_pins(display)
         text, parts = init_file.for_panels(kind, display), kind.described(display)
         if "panel_height" not in given and display.panels and display.panels.height < min(kind.heights):
             cure = "give --panel-height" if display.layout.fold else "for an outdoor panel give --fold"
@@ -134,7 +136,10 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
                 warn(problem)
         else:
             display = _fitting(_enough_chains, chosen | {"count": given.get("count")})
-        text, parts = init_file.for_chains(display), f"{display.count} x {display.length} {display.chip.name}"
+        display = with_quiet_pins(init_file.with_safe_limits(display))
+        for words in voltage_warnings(display):
+            warn(words)
+        text, parts = init_file.for_chains(display), display.chains_in_words
 
     if display.frame_bits:
         note(f"note: {display.depth}-bit levels do not fit the board; {FRAME_BITS_COST}")

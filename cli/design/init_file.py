@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from ...chips import CHIPS, PLAIN_REGISTER
-from ...display import Display
+from ...display import Display, Power, Timing, power, wiring
 from ...display.read.keys import to_toml
 from ...display.read.validators import either
 from ...host.device.dimming import NIGHT_PERCENT, greys_left
 from ...platforms import BOARDS
+from ...platforms.fit.fit import with_possible_baud
 from .panels import PanelKind, adapter_of
 
 _HALF_SCALE = 128
@@ -40,6 +41,22 @@ def for_chains(display: Display) -> str:
     if is_digits:
         notes |= {"display.width": "4 for each digit", "display.height": "5 for each line of digits"}
     return _file(display, _CHECK, examples, notes)
+
+
+def with_safe_limits(display: Display) -> Display:
+    """The display with a `clock_mhz` that leaves a margin, and a `led_volts` that its outputs can take."""
+    margin_ns = wiring.setup_margin_ns(display, Timing(display).clock_hz)
+    if margin_ns is not None and margin_ns < wiring.THIN_SETUP_NS:
+        display = with_possible_baud(replace(display, clock_mhz=wiring.spare_clock_mhz(display)))
+    if (limit_volts := power.output_limit_volts(display)) is None:
+        return display
+    usual = display.power.led_volts
+    volts = {
+        c: min(usual, round(power.forward_volts(display, c)[0] + limit_volts, 3)) for c in display.channels
+    }
+    return replace(
+        display, power=Power(led_volts=volts if len(set(volts.values())) > 1 else min(volts.values()))
+    )
 
 
 def for_panels(kind: PanelKind, display: Display) -> str:

@@ -39,7 +39,7 @@ def read_foreign(text: str, display: Display, unused: tuple[int, ...]) -> list[t
     if _SCRIPT.match(text):
         raise InputError(f"this looks like a Pixelblaze map in JavaScript, which is not read; {_CURE}")
     used = [out for out in range(16) if out not in unused]
-    outputs = display.output_numbers.reshape(display.scan_rows, -1, 16)[..., used]
+    outputs = display.output_numbers[:, display.fitted][..., used]
     colors = display.colors
     room = outputs.size // len(colors)
     first, nodes = (1, _xlights(text, display)) if _XML.match(text) else (0, _wled(text, display, room))

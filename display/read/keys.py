@@ -6,23 +6,24 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+from ..chains import is_by_color
 from ..description import Display
 from ..tables import Layout, Panels, Power, Show
 
 KEYS = {
     "chain": {
         "chip": "the driver chip",
-        "length": "chips in each chain",
+        "length": "chips in each chain; a list if they differ",
         "count": "chains side by side, each with its own DAI and DAO",
         "vcc": "the chips' supply, in volts",
         "clock_mhz": "the shift clock; lower it for long wires",
         "readback": "false if the last DAO is not wired back to the FPGA",
         "invert": "the wires that are inverted on their way to the chips",
         "dao_edge": '"falling" if SOMODE or SDO is tied high',
-        "rext_ohms": "the resistor that sets the current",
+        "rext_ohms": "the resistor that sets the current; also by colour or by chip",
         "pwm_clock": '"external" if the controller drives GCK',
         "gck_start": "DM634: GCK pulses from selecting that clock to the first light",
-        "gbc": "the global brightness code at start-up, which is 100%",
+        "gbc": "the global brightness code at start-up, which is 100%; also by colour or by chip",
         "en_lag_ns": "how much longer the light lasts than an EN pulse",
         "short_sense": "DM133: true if sense resistors are fitted",
         "current_at": "DM133: the GBC code at which the datasheet's current formula holds",
@@ -73,7 +74,7 @@ KEYS = {
         "rotate_return": "the same, for the panels on the way back",
     },
     "power": {
-        "led_volts": "the LEDs' supply",
+        "led_volts": "the LEDs' supply; also by colour",
         "led_ma": "each colour's current at 100%",
         "forward_volts": "each colour's lowest and highest forward voltage",
         "package": "the chips' package",
@@ -165,6 +166,6 @@ def _line(key: str, value: Any, comment: str) -> str:
 
 
 def _toml(value: Any) -> str:
-    if isinstance(value, tuple) and value and isinstance(value[0], tuple) and isinstance(value[0][0], str):
+    if isinstance(value, tuple) and isinstance(value[:1] and value[0], tuple) and is_by_color(value):
         return "{ " + ", ".join(f"{color} = {_toml(each)}" for color, each in value) + " }"
     return json.dumps(int(value) if isinstance(value, float) and value.is_integer() else value, default=repr)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...files import note_input, read_text
-from ..description import Display
+from ..description import ONE_KIND, Display
 from ..tables import Layout, Panel, Panels, Power, Show
 from .keys import KEYS, is_required
 from .sheets import read_calibration, read_map
@@ -80,7 +80,8 @@ def _tables(document: Table) -> dict[str, Table]:
 
 def _table(name: str, table: Any, keys: list[str]) -> Table:
     if not isinstance(table, dict):
-        raise InputError(f"{name} must be one table, headed [{name}]")
+        several = f"; for chains of different lengths write length = [3, 2], and for chips, {ONE_KIND}"
+        raise InputError(f"{name} must be one table, headed [{name}]" + several * (name == "chain"))
     table = _normalize_keys(table)
     for key in table:
         if key not in keys and not (name == "panels" and re.fullmatch(r"[0-9]{1,6}", key)):
@@ -115,6 +116,14 @@ def _display_arguments(tables: dict[str, Table]) -> Table:
     if "name" in board:
         board["board"] = board.pop("name")
     board["pins"] = _pins(board.get("pins", {}))
+    if (
+        isinstance(lengths := tables["chain"]["length"], list)
+        and len(lengths) > 1
+        and "count" in tables["chain"]
+    ):
+        tables["chain"]["length"] = apply(
+            validators_of(Display)["length"], "length", lengths
+        )  # so count must agree
     arguments = tables["chain"] | tables.get("display", {}) | board
     arguments |= {"layout": Layout(**tables.get("layout", {})), "power": Power(**tables.get("power", {}))}
     if arguments["layout"].segments:
@@ -157,10 +166,10 @@ def _display_from_chains(tables: dict[str, Table]) -> Display:
     arguments = _display_arguments(tables)
     arguments.pop("calibration", None)
     arguments["layout"] = dataclasses.replace(arguments["layout"], segments=None)
-    one_pixel = Display(**arguments | {"width": 1, "height": 1, "colors": "W", "white_balance": ()})
-    return dataclasses.replace(
-        one_pixel, width=one_pixel.length * 16, height=one_pixel.count * one_pixel.scan_rows
-    )
+    dot = Display(**arguments | {"width": 1, "height": 1, "colors": "W", "white_balance": ()})
+    if dot.is_uneven:  # one line for each row
+        return dataclasses.replace(dot, width=sum(dot.lengths) * 16, height=dot.scan_rows)
+    return dataclasses.replace(dot, width=dot.length * 16, height=dot.count * dot.scan_rows)
 
 
 def _resolve_path(path: Path, key: str, name: Any) -> Path:

@@ -40,6 +40,8 @@ def _read_csv_map(path: Path, text: str, display: Display) -> Leds:
         output = int(
             display.output_numbers[row.get("row", 0), row.get("chain", 0), row["chip"], row["output"]]
         )
+        if row["chip"] >= (length := display.lengths[row.get("chain", 0)]):
+            raise InputError(f"this chain has {length} chips, so its last is chip {length - 1}")
         if output in leds:
             raise InputError("this output is already in the map; an output drives one LED")
         leds[output] = (output, row["x"], row["y"], row.get("color", display.colors))

@@ -63,7 +63,8 @@ class ShiftDriver(PinDriver):
         m = Module()
         beat, do, mode, pins, display = self.beat, self.do, self.mode, self.pins, self._display
         test_clk = mode.WATCH & (do.TEST_CLK | do.SHORT_CLK & mode.AUX)
-        rise = held(m, beat, do.CLK | do.CLK_HIGH | test_clk, "rise")
+        skips = do.OWN & (self.cursor.position < self.cursor.missing) if display.is_uneven else Const(0)
+        rise = held(m, beat, do.CLK & ~skips | do.CLK_HIGH | test_clk, "rise")
         stay = held(m, beat, do.CLK_HIGH, "stay")
         one = held(m, beat, do.ONE | do.MARKER & self.cursor.last_position | do.PATTERN & self.pattern, "one")
         ones = held(m, beat, do.ONES, "ones")

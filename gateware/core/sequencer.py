@@ -10,8 +10,8 @@ from ...chips.assembler.program import JOB_FACTS, OUTPUTS, Do, Is, Job, Mode, Pr
 from ...display import Display
 from ..lib.counter import Counter
 from ..lib.part import Part
+from ..lib.rom import block_ram, lookup
 from .clock_divider import BEAT
-from .store.memory import block_ram
 
 ACTIONS = data.StructLayout({str(action.name): 1 for action in Do})
 MODES = data.StructLayout({str(flag.name): 1 for flag in Mode})
@@ -140,6 +140,9 @@ def cursor_layout(display: Display) -> data.StructLayout:
             "row": range(display.scan_rows),
             "position": range(display.length * OUTPUTS),  # in wire order
             "bit": range(display.chip.bits),  # counts down
+            "missing": range(
+                OUTPUTS * (display.length - min(display.lengths)) + 1
+            ),  # positions that `chain` lacks
             **dict.fromkeys(("last_chain", "last_position", "first_bit", "last_bit"), 1),
         }
     )
@@ -183,6 +186,7 @@ class Cursor(Part):
             at.row.eq(row.value),
             at.position.eq(position.value),
             at.bit.eq(bit.value),
+            at.missing.eq(lookup([OUTPUTS * (display.length - n) for n in display.lengths], chain.value)),
             at.last_chain.eq(chain.last),
             at.last_position.eq(position.last),
             at.first_bit.eq(first_bit),

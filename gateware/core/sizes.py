@@ -1,8 +1,11 @@
 """The memories that a display needs."""
 
+import numpy as np
+
 from ...chips.assembler.program import OUTPUTS, Do
 from ...display import Display, Timing
 from ...protocol.messages import VALUE_BITS
+from ..lib.rom import MOST_IN_LOGIC
 from .readback.fault_map import MAP_WIDTH, map_depth
 from .sequencer import Encoding
 from .store.gamma import table_memories
@@ -56,6 +59,8 @@ def memories(display: Display, timing: Timing) -> list[tuple[str, int, int]]:
         banks["settings"] = settings_shape(display)
     found = [(name, shape.depth, shape.memory_lanes * shape.lane_bits) for name, shape in banks.items()]
     rom = Encoding(program)
+    if display.length > MOST_IN_LOGIC:
+        found += [("codes", max(256, display.length), 7) for codes in display.start_codes if np.ptp(codes)]
     found.append(("program", rom.depth, rom.width))
     if display.frame_bits:
         found += [("curve", *shape) for shape in table_memories(display)]

@@ -1,20 +1,32 @@
-"""A read-only memory."""
+"""Read-only tables, and the block RAM that holds the large ones."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
 from typing import Any
 
-from amaranth import Cat, Const, Module
+from amaranth import Array, Cat, Const, Module
 from amaranth.lib import memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from ..core.store.memory import block_ram
 from .part import Part
 
 _BLOCK_BITS = 4096
-_MOST_IN_LOGIC = 32  # words
+MOST_IN_LOGIC = 32  # words
+
+
+def block_ram(width: int, depth: int, init: Iterable[int] = ()) -> Any:
+    """A memory that is always mapped to block RAM. No address may be read while it is written."""
+    attributes: dict[str, Any] = {"ram_style": "block", "no_rw_check": 1}
+    return memory.Memory(shape=width, depth=depth, init=init, attrs=attributes)
+
+
+def lookup(values: Sequence[int], index: Any) -> Any:
+    """A small table in logic, with no latency. If all its values are equal, it is a constant."""
+    return (
+        Array(Const(int(value)) for value in values)[index] if len(set(values)) > 1 else Const(int(values[0]))
+    )
 
 
 class Rom(Part):
@@ -47,7 +59,7 @@ class Rom(Part):
 
     def _storage(self, columns: list[int]) -> Any:
         """A memory that holds these bits of each word."""
-        in_logic = len(self._words) <= _MOST_IN_LOGIC
+        in_logic = len(self._words) <= MOST_IN_LOGIC
         depth = 1 << ceil_log2(len(self._words))
         if not in_logic:
             # Yosys 0.71 corrupts a partly used iCE40 block RAM, and it drops constant columns. So the ROM

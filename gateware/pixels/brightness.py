@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 from amaranth import Array, Cat, Const, Module, Mux, Signal
+from amaranth.lib import data, memory, stream
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
 
 from ...display import Display
 from ...display.light import chain_tables
@@ -16,54 +18,124 @@ from ..lib.rom import Rom
 from ..lib.scaler import FACTOR_BITS, HALF, Scaler, prescaled
 
 
-class GbcWriter(Part):
-    """A settings loader. It writes one GBC code to every chip, whenever the wanted code changes."""
+def write_layout(display: Display) -> data.StructLayout:
+    """A new GBC `code` for `all` chips, or else for one."""
+    return data.StructLayout(
+        {"code": 8, "chip": range(display.length), "chain": range(display.count), "all": 1}
+    )
 
-    def __init__(self, display: Display, *, dims: bool) -> None:
+
+def by_address(display: Display, values: np.ndarray) -> np.ndarray:
+    """Values by [chain, chip], as the words of a ROM whose address is `Cat(chip, chain)`."""
+    return np.pad(values, [(0, 0), (0, (1 << ceil_log2(display.length)) - display.length)], "edge").ravel()
+
+
+class GbcWriter(Part):
+    """A settings loader. It sends every chip's GBC code again whenever a code or the brightness changes.
+
+    The codes are those of display.toml. If it is `writable`, it keeps them in a memory, and takes `writes`.
+    """
+
+    def __init__(self, display: Display, *, dims: bool, writable: bool) -> None:
         assert display.chip.gbc
-        self._display, self._gbc, self._dims = display, display.chip.gbc, dims
+        self._display, self._gbc, self._dims, self._writable = display, display.chip.gbc, dims, writable
         super().__init__(
             {
-                "code": In(self._gbc.bits),  # the code at full brightness
-                # Scales the current; 255 is full. Only with `dims`.
-                "brightness": In(FACTOR_BITS),
+                # Codes at full brightness. One waits for at most two passes over the chips.
+                "writes": In(stream.Signature(write_layout(display))),
+                "sleep": In(1),  # on a chip that can
+                "brightness": In(FACTOR_BITS),  # with `dims`, it scales the current; 255 is full
                 "settings": Out(LoadSignature(self._gbc.word_bits)),  # to the core
+                "settled": Out(1),  # the core has been given all of the above
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        display, gbc, settings = self._display, self._gbc, self.settings
-        wanted = self._dimmed(m) if self._dims else self.code
-        written = Signal(gbc.bits, init=display.start_gbc)
-        options = gbc.word(0, high_threshold=display.short_threshold == "high")
+        display, gbc, settings, writes = self._display, self._gbc, self.settings, self.writes
+        m.submodules.chip = chip = Counter(display.length)
+        m.submodules.chain = chain = Counter(display.count)
+        m.submodules.start_codes = start_codes = Rom(by_address(display, display.start_codes), gbc.bits)
+        address = Cat(chip.value, chain.value)
+        m.d.comb += [start_codes.addr.eq(address), chain.step.eq(chip.step & chip.last)]
+
+        # A pass over the chips stores their codes, or sends them, or both.
+        is_first, sends, written = Signal(init=1), Signal(), Signal()
+        stores = writes.valid & writes.payload.all
+        code, kept, store = Signal(gbc.bits), start_codes.data, Signal()
+        if self._writable:
+            m.submodules.codes = codes = memory.Memory(shape=gbc.bits, depth=1 << len(address), init=[])
+            read, write = codes.read_port(), codes.write_port()
+            kept = Mux(is_first, start_codes.data, read.data)
+            m.d.comb += [
+                read.addr.eq(address),
+                write.addr.eq(Mux(store, address, Cat(writes.payload.chip, writes.payload.chain))),
+                write.data.eq(Mux(store, code, writes.payload.code)),
+                write.en.eq(store | writes.valid & writes.ready & ~writes.payload.all),
+            ]
+
+        factor, asleep, stores_all = Signal(FACTOR_BITS, init=UNDIMMED), Signal(), Signal()
+        wanted_factor = self.brightness if self._dims else UNDIMMED
+        is_due = written | (factor != wanted_factor) | (asleep != self.sleep)
+        dimmed, is_dimmed = self._dimmed(m, code, factor, store) if self._dims else (code, 1)
+        options = gbc.word(0, high_threshold=display.short_threshold == "high") | Mux(
+            asleep, gbc.sleep_bit, 0
+        )
         m.d.comb += [
-            settings.words.payload.eq(written << gbc.word_bits - gbc.bits | options),
+            settings.words.payload.eq(gbc.word(dimmed, high_threshold=False) | options),
             settings.commit.eq(1),
         ]
-        with m.If(settings.full):
-            m.d.sync += settings.words.valid.eq(0)
-        with m.Elif(~settings.words.valid & (wanted != written)):
-            m.d.sync += [written.eq(wanted), settings.words.valid.eq(1)]
+
+        with m.FSM(init="READ"):
+            with m.State("IDLE"):
+                m.d.comb += self.settled.eq(~is_due & ~writes.valid & ~settings.full)
+                m.d.sync += [sends.eq(0), stores_all.eq(0), is_first.eq(0)]
+                with m.If(is_due & ~settings.full & ~settings.waiting):  # so that a pass never stalls
+                    m.d.sync += [sends.eq(1), written.eq(0), factor.eq(wanted_factor), asleep.eq(self.sleep)]
+                    m.next = "READ"
+                with m.Elif(stores):
+                    m.d.sync += [stores_all.eq(1), written.eq(1)]
+                    m.next = "READ"
+                with m.Elif(writes.valid):
+                    m.d.comb += writes.ready.eq(1)
+                    m.d.sync += written.eq(1)
+            with m.State("READ"):
+                m.next = "CHOOSE"
+            with m.State("CHOOSE"):
+                m.d.sync += code.eq(Mux(stores_all, writes.payload.code, kept))
+                m.next = "STORE"
+            with m.State("STORE"):
+                m.d.comb += store.eq(1)
+                m.next = "SCALE"
+            with m.State("SCALE"), m.If(is_dimmed):
+                m.next = "SEND"
+            with m.State("SEND"):
+                m.d.comb += settings.words.valid.eq(sends)
+                with m.If(settings.words.ready | ~sends):
+                    m.next = "STEP"
+            with m.State("STEP"):
+                m.d.comb += chip.step.eq(1)
+                with m.If(chip.last & chain.last):
+                    m.d.comb += writes.ready.eq(stores_all)
+                    m.next = "IDLE"
+                with m.Else():
+                    m.next = "READ"
         return m
 
-    def _dimmed(self, m: Module) -> Signal:
-        """The code that gives `brightness`. The current is proportional to the code plus its offset."""
+    def _dimmed(self, m: Module, code: Signal, factor: Signal, start: Signal) -> tuple[Signal, Signal]:
+        """The code that gives `factor`, and a pulse as it is ready. The current follows code plus offset."""
         gbc = self._gbc
         m.submodules.scaler = scaler = Scaler(gbc.bits + 1)
-        factor = Signal(FACTOR_BITS, init=UNDIMMED)
-        steps = scaler.output.payload.value
-        dimmed = Signal(gbc.bits, init=self._display.start_gbc)
+        steps, dimmed = scaler.output.payload.value, Signal(gbc.bits, reset_less=True)
         m.d.comb += [
-            scaler.input.payload.value.eq(self.code + gbc.offset),
+            scaler.input.payload.value.eq(code + gbc.offset),
             scaler.input.payload.offset.eq(HALF),
-            scaler.input.valid.eq(scaler.idle),
+            scaler.input.valid.eq(start),
             scaler.factor.eq(factor),
             scaler.output.ready.eq(1),
         ]
-        with m.If(scaler.output.valid):
-            m.d.sync += [dimmed.eq(Mux(steps == 0, 0, steps - gbc.offset)), factor.eq(self.brightness)]
-        return dimmed
+        m.d.sync += dimmed.eq(Mux(steps == 0, 0, steps - gbc.offset))
+        return dimmed, scaler.output.valid
 
 
 class TableWriter(Part):
@@ -75,6 +147,7 @@ class TableWriter(Part):
             {
                 "brightness": In(FACTOR_BITS),  # the light; 255 is full
                 "table": Out(LoadSignature(display.depth)),  # to the core
+                "settled": Out(1),  # the core has the tables for this brightness
             }
         )
 
@@ -107,6 +180,9 @@ class TableWriter(Part):
                     m.next = "COMMIT"
             with m.State("COMMIT"), m.If(self.table.full):
                 m.next = "IDLE"
-            with m.State("IDLE"), m.If(self.brightness != scaler.factor):
-                m.next = "READ"
+            with m.State("IDLE"):
+                with m.If(self.brightness != scaler.factor):
+                    m.next = "READ"
+                with m.Else():
+                    m.d.comb += self.settled.eq(1)
         return m

@@ -73,6 +73,9 @@ class ColorConverter(Part):
                 "color": In(RGB),  # the pixel
                 # Which of `display.channels` the LED has. Both must stay for `latency` cycles.
                 "channel": In(range(len(channels))),
+                "shares_white": In(
+                    1
+                ),  # it is coloured, and its pixel has a white LED; valid from the fourth cycle
                 # Valid from then on. It is the `prescaled` level, with `fraction_bits` more bits for dither
                 # and for subtracting white. With `frame_bits = 8` it is the value to store.
                 "light": Out(display.stored_bits + 1 + self.fraction_bits),
@@ -94,8 +97,8 @@ class ColorConverter(Part):
 
         light = self._look_up(m, Array(sources[name] for name in channels)[self.channel], "own")
         if self._mixes_white:
-            common = self._look_up(m, Mux(self.channel == channels.index("W"), 0, sources["W"]), "common")
-            light = _registered(m, light - common, "difference")
+            common = self._look_up(m, sources["W"], "common")
+            light = _registered(m, light - Mux(self.shares_white, common, 0), "difference")
         m.d.comb += self.light.eq(light)
         return m
 

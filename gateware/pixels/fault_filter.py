@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ...chips import Job, Test
-from ...chips.assembler.program import MISMATCH_BITS, OUTPUTS
+from ...chips.assembler.program import MISMATCH_BITS, MISTIMED_BIT, OUTPUTS
 from ...display import Display, Timing
 from ...errors import InputError
 from ...protocol.registers import FAULT_FIELDS, FaultKind
@@ -17,6 +17,7 @@ from ..core.readback.fault_map import MAP_WIDTH, Finding
 from ..core.store.memory import BlockMemory
 from ..lib.counter import Counter
 from ..lib.part import Part
+from ..lib.rom import lookup
 from .map_table import LATENCY, NO_ENTRY, MapTable
 
 FAULT = data.StructLayout(
@@ -48,12 +49,18 @@ class ChainCheck(Part):
         position, high = finding.position, finding.faulty
         # The probe's samples are 0 until a step comes back through the chain, and 1 from then on.
         stride = self._timing.program.probe_stride // display.chip.bits  # outputs between two samples
-        first, beyond = (ceil(chips * OUTPUTS / stride) for chips in (display.length, display.length + 1))
+        first, beyond = (
+            lookup([ceil((chips + more) * OUTPUTS / stride) for chips in display.lengths], finding.chain)
+            for more in (0, 1)
+        )
         after_whole_chips = [n for n in range(OUTPUTS) if n * stride % OUTPUTS < stride]
 
         flags = Signal(
             data.StructLayout(
-                dict.fromkeys(("errors", "untrusted", "probed", "stepped", "unclean", "in_place", "whole"), 1)
+                dict.fromkeys(
+                    ("errors", "mistimed", "untrusted", "probed", "stepped", "unclean", "in_place", "whole"),
+                    1,
+                )
             )
         )
         with m.If(self.clear):
@@ -63,6 +70,8 @@ class ChainCheck(Part):
                 m.d.sync += flags.untrusted.eq(1)
             with m.If((finding.test == Test.NOISE) & (position < MISMATCH_BITS) & high):
                 m.d.sync += flags.errors.eq(1)
+            with m.If((finding.test == Test.NOISE) & (position == MISTIMED_BIT) & high):
+                m.d.sync += flags.mistimed.eq(1)
             with m.If(finding.test == Test.PROBE):
                 m.d.sync += [
                     flags.probed.eq(1),
@@ -76,7 +85,7 @@ class ChainCheck(Part):
                     ]
 
         clean = flags.stepped & ~flags.unclean
-        other_length = clean & ~flags.in_place
+        other_length = Mux(flags.probed, clean & ~flags.in_place, flags.mistimed)
         # Another length spoils the sampling point too. But noise never moves the step by whole chips.
         noisy = flags.errors & ~(other_length & flags.whole)
         dead = flags.probed & ~clean | flags.untrusted & ~self.excused
@@ -192,6 +201,7 @@ class FaultFilter(Part):
         broken = check.noisy | check.cut | check.length
         is_new = ~condemned.bit_select(finding.chain, 1)
         m.d.sync += judged.eq(is_new & ~broken)
+        is_fitted = chip.value < lookup(display.lengths, finding.chain) if display.is_uneven else 1
         found = {
             FaultKind.OPEN: judged & ~shut_down & led[Test.OPEN] & ~led[Test.GROUND] & leds.hit,
             FaultKind.SHORT: judged & ~shut_down & led[Test.SHORT],
@@ -203,6 +213,7 @@ class FaultFilter(Part):
             FaultKind.LENGTH: chain_begins & is_new & check.length,
             FaultKind.ALARM: alarm & ~alarm_sent,
         }
+        found |= {kind: found[kind] & is_fitted for kind in FaultKind if kind < FaultKind.CUT}
         pending = Signal(len(FaultKind))
         m.d.comb += [
             faults.payload.chain.eq(finding.chain),
@@ -260,7 +271,8 @@ class FaultFilter(Part):
         self, m: Module, finding: Any, taken: Signal, by_alarm: Any, seen: Signal, read_addr: Any
     ) -> dict[Test, Any]:
         """Keep the chain's results by output. Returns each test's result at `read_addr`, a cycle later."""
-        tests, last = [test for test in _LED_KINDS if test in self._tests], self._display.length * OUTPUTS - 1
+        tests = [test for test in _LED_KINDS if test in self._tests]
+        last = lookup([length * OUTPUTS - 1 for length in self._display.lengths], finding.chain)
         m.submodules.results = results = BlockMemory(1 << len(read_addr), len(tests), MAP_WIDTH)
         from_near_end = Mux(by_alarm, finding.position, last - finding.position)[: len(finding.position)]
         m.d.sync += [
@@ -278,19 +290,23 @@ class FaultFilter(Part):
     ) -> tuple[Any, Any]:
         """Store each chip's thermal flags. Returns `chip`'s hot flag and shutdown flag, a cycle later."""
         flags, display = {}, self._display
+        length = lookup(display.lengths, finding.chain)
         for kind, (test, offset, stride) in self._heat.items():
             name, is_flag = kind.name.lower(), taken & (finding.test == test)
             m.submodules[f"{name}_bit"] = bit = Counter(stride)
-            m.submodules[f"{name}_chip"] = source = Counter(display.length, down=True)
+            m.submodules[f"{name}_chip"] = source = Counter(display.length)  # from the far end
             m.submodules[name] = memory = BlockMemory(display.count << len(source.value), 1, MAP_WIDTH)
             m.d.comb += [
                 bit.clear.eq(~seen[test] & ~is_flag),
                 source.clear.eq(bit.clear),
-                bit.step.eq(is_flag & (finding.position < stride * display.length)),
+                bit.step.eq(
+                    is_flag
+                    & (finding.position < lookup([stride * n for n in display.lengths], finding.chain))
+                ),
                 source.step.eq(bit.step & bit.last),
                 memory.write.eq(bit.step & (bit.value == offset)),
                 memory.write_lanes.eq(1),
-                memory.write_addr.eq(Cat(source.value, finding.chain)),
+                memory.write_addr.eq(Cat((length - 1 - source.value)[: len(source.value)], finding.chain)),
                 memory.write_data.eq(finding.faulty.replicate(MAP_WIDTH)),
                 memory.read_addr.eq(Cat(chip, finding.chain)),
             ]

@@ -8,14 +8,14 @@ from amaranth.lib.wiring import In, Out
 
 from ...chips import Job
 from ...display import Display, Timing
-from ...display.power import full_white_amps, led_currents_ma
+from ...display.power import full_white_amps
 from ...errors import InputError
 from ..core.core import ControlSignature
 from ..core.drivers import UNDIMMED
 from ..core.sizes import frame_shape
 from ..lib.part import Part
 from ..lib.scaler import FACTOR_BITS
-from .brightness import GbcWriter, TableWriter
+from .brightness import GbcWriter, TableWriter, write_layout
 from .fault_filter import FAULT, FaultFilter
 from .initializer import BankInitializer
 from .writer import PixelWriter, command_layout
@@ -23,8 +23,7 @@ from .writer import PixelWriter, command_layout
 
 def check_keys(display: Display) -> None:
     """Refuse the keys of display.toml that need a host or a link."""
-    currents_ma, max_amps = led_currents_ma(display), display.power.max_amps
-    white_amps = full_white_amps(display, currents_ma, 1.0) if currents_ma else 0
+    max_amps, white_amps = display.power.max_amps, full_white_amps(display, 1.0)
     refusals = {
         "calibration needs a gain for each LED, which only the host has; leave it out": display.calibration,
         f"max_amps needs each frame's sum, which only the host has; lower the LEDs' current until full white"
@@ -63,12 +62,10 @@ class PixelFrontEnd(Part):
             {
                 "commands": In(stream.Signature(command_layout(display))),  # as on PixelWriter
                 "brightness": In(FACTOR_BITS, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
-                "take_brightness": In(
-                    1
-                ),  # pixels from the command on offer onward get the present brightness
-                "gbc": In(
-                    display.chip.gbc.bits if display.chip.gbc else 0
-                ),  # with `sets_gbc`, all chips' code
+                # Pixels from the command on offer onward get the present brightness.
+                "take_brightness": In(1),
+                "gbc": In(stream.Signature(write_layout(display))),  # with `sets_gbc`: as on GbcWriter
+                "sleep": In(1),
                 "busy": Out(1),  # a committed frame is not shown yet, or the back bank is being prepared
                 "jobs": In(stream.Signature(Job)),  # one that the display does not have is ignored
                 "working": Out(1),  # a job is running, or its faults have not all been taken
@@ -106,12 +103,10 @@ class PixelFrontEnd(Part):
         display, core = self.display, wiring.flipped(self.core)
         by_gbc, sets_gbc = self._dims_by_gbc, self._sets_gbc
         if by_gbc or sets_gbc:
-            m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc)
+            m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc, writable=sets_gbc)
             wiring.connect(m, gbc.settings, core.settings)
-            m.d.comb += [
-                gbc.code.eq(self.gbc if sets_gbc else display.start_gbc),
-                gbc.brightness.eq(self.brightness),
-            ]
+            wiring.connect(m, wiring.flipped(self.gbc), gbc.writes)
+            m.d.comb += [gbc.sleep.eq(self.sleep), gbc.brightness.eq(self.brightness)]
         if display.frame_bits:
             m.submodules.tables = tables = TableWriter(display)
             wiring.connect(m, tables.table, core.gamma)

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
 
 from ...chips import Job
 from ...display import Display
@@ -12,6 +14,8 @@ from ...display.power import highest_gbc
 from ...protocol.registers import REGISTERS, Window
 from ..core.drivers import UNDIMMED
 from ..lib.part import Part
+from ..lib.rom import Rom, lookup
+from .brightness import by_address, write_layout
 from .fault_filter import FAULT
 from .writer import command_layout
 
@@ -32,27 +36,33 @@ def wishbone_signature(display: Display) -> wiring.Signature:
     )
 
 
+def safe_codes(display: Display) -> np.ndarray:
+    """The highest GBC code that each chip takes from the bus. With `max_amps` that is its start-up code."""
+    return display.start_codes if display.power.max_amps else highest_gbc(display)
+
+
 def safe_gbc(display: Display) -> int:
-    """The highest code that the GBC register takes. With `max_amps` that is the start-up code."""
-    return display.start_gbc if display.power.max_amps else int(highest_gbc(display).min())
+    """The highest code that the GBC register takes, for all chips at once."""
+    return int(safe_codes(display)[display.fitted].min())
 
 
 class RegisterFile(Part):
     """The Wishbone slave: the registers of protocol/registers.py, and the window of pixels.
 
-    Every access is acknowledged in its third cycle, at any address. Only a write to the pixels, COMMIT or
-    BRIGHTNESS can take longer: it waits while `commands` holds the one before it, which keeps their order.
+    An access is acknowledged in its third cycle, at any address. It takes effect in that cycle, so one that
+    the master gives up has no effect. A write waits while `commands` or `gbc` holds the one before it.
     """
 
     def __init__(self, display: Display, jobs: list[Job]) -> None:
-        self._display, self._jobs = display, jobs
+        self._display, self._jobs, self._registers = display, jobs, REGISTERS
         super().__init__(
             {
                 "wb": In(wishbone_signature(display)),  # the bus
                 # The pixels and the commits, in the order of their writes.
                 "commands": Out(stream.Signature(command_layout(display))),
                 "brightness": Out(8, init=UNDIMMED),  # pyright: ignore[reportCallIssue]
-                "gbc": Out(8, init=display.start_gbc if display.chip.gbc else 0),  # pyright: ignore[reportCallIssue]
+                "gbc": Out(stream.Signature(write_layout(display))),
+                "sleep": Out(1),
                 # The job that was written. Another is ignored until it is taken.
                 "jobs": Out(stream.Signature(Job)),
                 "faults": In(stream.Signature(FAULT)),  # reading FAULT takes one
@@ -62,51 +72,59 @@ class RegisterFile(Part):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        wb, window, commands = self.wb, Window.of(self._display), self.commands
+        wb, window = self.wb, Window.of(self._display)
 
-        # The first cycle decodes the address, the second makes the access, and the third acknowledges it.
-        names = [*(register.name for register in REGISTERS), "pixels"]
+        # The first cycle decodes the address, the second reads and checks, and the third acknowledges.
+        names = [*(register.name for register in self._registers), "pixels"]
         target = Signal(data.StructLayout(dict.fromkeys(names, 1)), reset_less=True)
-        m.d.sync += [target[register.name].eq(wb.adr == register.address) for register in REGISTERS]
+        m.d.sync += [target[register.name].eq(wb.adr == register.address) for register in self._registers]
         pixel_bits = window.x_bits + window.y_bits
         m.d.sync += target.pixels.eq(wb.adr[pixel_bits:] == window.base >> pixel_bits)
 
         request = wb.cyc & wb.stb
         decoded = Signal()
-        done = Signal()
-        queues = wb.we & (target.pixels | target.commit | target.brightness)
-        access = request & decoded & ~(queues & commands.valid)
-        m.d.sync += [decoded.eq(request & ~access & ~done), done.eq(access)]
-        m.d.comb += wb.ack.eq(done & request)
+        checked = Signal()
+        waits = (target.pixels | target.commit | target.brightness) & self.commands.valid
+        waits |= (target.gbc | target.chip_gbc) & self.gbc.valid
+        proceeds = request & decoded & ~(wb.we & waits)
+        m.d.sync += [decoded.eq(request & ~proceeds & ~checked), checked.eq(proceeds)]
+        m.d.comb += wb.ack.eq(checked & request)
 
         ignored = Signal()
-        reading = access & ~wb.we
-        accepted = self._write(m, target, access & wb.we)
+        last_code = Signal(8, init=self._display.start_gbc)
+        accepted = self._write(m, target, last_code)
+        read, reading = self._fields(wb.dat_r), wb.ack & ~wb.we
         m.d.sync += [
-            ignored.eq(ignored & ~(reading & target.status) | access & wb.we & ~accepted),
-            self.faults.ready.eq(reading & target.fault & self.faults.valid),
+            ignored.eq(ignored & ~(reading & target.status) | wb.ack & wb.we & ~accepted),
+            self.faults.ready.eq(reading & target.fault & read["fault"].valid),
         ]
-        self._read(m, target, ignored)
+        self._read(m, target, ignored, last_code)
         return m
 
-    def _write(self, m: Module, target: Any, writing: Any) -> Any:
-        """Carry out a write. Returns whether it is accepted."""
-        wb, display, commands, command = self.wb, self._display, self.commands, self.commands.payload
-        written = {
-            r.name: data.StructLayout(r.layout())(wb.dat_w[: sum(r.layout().values())]) for r in REGISTERS
+    def _fields(self, word: Any) -> dict[str, Any]:
+        """A word on the bus, as each register would divide it."""
+        return {
+            r.name: data.StructLayout(r.layout())(word[: sum(r.layout().values())]) for r in self._registers
         }
-        allowed = Signal(
-            data.StructLayout(dict.fromkeys(("pixels", "commit", "brightness", "gbc", "job"), 1))
-        )
+
+    def _write(self, m: Module, target: Any, last_code: Signal) -> Any:
+        """Carry out a write as it is acknowledged. Returns whether it is accepted."""
+        wb, display, commands, command = self.wb, self._display, self.commands, self.commands.payload
+        written, gbc = self._fields(wb.dat_w), display.chip.gbc
+        rules = {
+            "pixels": wb.sel[:3].all(),
+            "commit": wb.sel[0],
+            "brightness": wb.sel[0],
+            "job": wb.sel[0] & written["job"].code.matches(*self._jobs) & ~self.jobs.valid,
+            "gbc": gbc and wb.sel[0] & (written["gbc"].code <= safe_gbc(display)),
+            "chip_gbc": gbc and wb.sel[:3].all() & self._is_safe(m, written["chip_gbc"]),
+            "sleep": wb.sel[0] if gbc and gbc.sleep_bit else None,
+        }
+        accepts = Signal(data.StructLayout(dict.fromkeys(rules, 1)), reset_less=True)
         m.d.sync += [
-            allowed.pixels.eq(wb.sel[:3].all()),
-            allowed.commit.eq(wb.sel[0]),
-            allowed.brightness.eq(wb.sel[0]),
-            allowed.gbc.eq(wb.sel[0] & (written["gbc"].code <= safe_gbc(display)) if display.chip.gbc else 0),
-            allowed.job.eq(wb.sel[0] & written["job"].code.matches(*self._jobs)),
+            accepts[name].eq(wb.we & target[name] & rule) for name, rule in rules.items() if rule is not None
         ]
-        accepts = {name: target[name] & allowed[name] for name, _ in allowed.shape()}
-        accepts["job"] &= ~self.jobs.valid
+        writes = {name: wb.ack & accepts[name] for name in rules}
 
         with m.If(~commands.valid):
             m.d.sync += [
@@ -114,24 +132,40 @@ class RegisterFile(Part):
                 Cat(command.x, command.y).eq(wb.adr),
                 command.draw.eq(target.pixels),
                 command.commit.eq(target.commit & written["commit"].frame),
-                commands.valid.eq(writing & (accepts["pixels"] | accepts["commit"])),
+                commands.valid.eq(writes["pixels"] | writes["commit"]),
             ]
         with m.Elif(commands.ready):
             m.d.sync += commands.valid.eq(0)
-        with m.If(writing & accepts["brightness"]):
-            m.d.sync += self.brightness.eq(written["brightness"].light)
-        with m.If(writing & accepts["gbc"]):
-            m.d.sync += self.gbc.eq(written["gbc"].code)
-        with m.If(~self.jobs.valid):
+        with m.If(~self.gbc.valid):
             m.d.sync += [
-                self.jobs.valid.eq(writing & accepts["job"]),
-                self.jobs.payload.eq(written["job"].code),
+                self.gbc.payload[name].eq(written["chip_gbc"][name]) for name in ("code", "chain", "chip")
             ]
+            m.d.sync += [
+                self.gbc.payload.all.eq(target.gbc),
+                self.gbc.valid.eq(writes["gbc"] | writes["chip_gbc"]),
+            ]
+        with m.Elif(self.gbc.ready):
+            m.d.sync += self.gbc.valid.eq(0)
+        with m.If(~self.jobs.valid):
+            m.d.sync += [self.jobs.valid.eq(writes["job"]), self.jobs.payload.eq(written["job"].code)]
         with m.Elif(self.jobs.ready):
             m.d.sync += self.jobs.valid.eq(0)
-        return Cat(accepts.values()).any()
+        for name, register in {"brightness": self.brightness, "gbc": last_code, "sleep": self.sleep}.items():
+            with m.If(writes[name]):
+                m.d.sync += register.eq(wb.dat_w)
+        return accepts.as_value().any()
 
-    def _read(self, m: Module, target: Any, ignored: Signal) -> None:
+    def _is_safe(self, m: Module, write: Any) -> Any:
+        """From an access's second cycle on: CHIP_GBC names a fitted chip, and a code that it can take."""
+        display = self._display
+        m.submodules.safe_codes = limits = Rom(by_address(display, safe_codes(display)), 8)
+        exists = Signal(reset_less=True)
+        chain = write.chain[: ceil_log2(display.count)]
+        m.d.comb += limits.addr.eq(Cat(write.chip[: ceil_log2(display.length)], chain))
+        m.d.sync += exists.eq((write.chain < display.count) & (write.chip < lookup(display.lengths, chain)))
+        return exists & (write.code <= limits.data)
+
+    def _read(self, m: Module, target: Any, ignored: Signal, last_code: Signal) -> None:
         faults = self.faults
         values = {
             "status": {
@@ -141,14 +175,14 @@ class RegisterFile(Part):
                 "ignored": ignored,
             },
             "brightness": {"light": self.brightness},
-            "gbc": {"code": self.gbc},
+            "gbc": {"code": last_code},
+            "sleep": {"on": self.sleep},
             "fault": {name: Mux(faults.valid, faults.payload[name], 0) for name, _ in FAULT}
             | {"valid": faults.valid},
         }
         word = 0
-        for register in (register for register in REGISTERS if "r" in register.access):
+        for register in (register for register in self._registers if "r" in register.access):
             for field in register.fields:
-                word |= Mux(target[register.name], values[register.name][field.name], 0) << register.offset(
-                    field
-                )
+                value = values[register.name][field.name]
+                word |= Mux(target[register.name], value, 0) << register.offset(field)
         m.d.sync += self.wb.dat_r.eq(word)

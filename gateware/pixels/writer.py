@@ -30,6 +30,7 @@ def led_addresses(display: Display) -> tuple[np.ndarray, list[int]]:
     """The inverse of the display's pixel map: store addresses as [y, x, slot], and each slot's channel.
 
     A pixel has a slot for each channel, and further ones where a map wires several LEDs to one channel.
+    Where only some pixels have a white LED, the bit above an address is the output's `shares_white`.
     """
     shape, channels = frame_shape(display), len(display.channels)
     outputs = np.flatnonzero(display.pixel_map >= 0)
@@ -40,10 +41,11 @@ def led_addresses(display: Display) -> tuple[np.ndarray, list[int]]:
     check_shape((display.height, display.width, slots), "width and height")
 
     row, chain, index = np.unravel_index(outputs, (shape.rows, shape.lanes, shape.words))
+    marks = display.shares_white[outputs] * display.has_mixed_pixels << shape.address.size
     addresses = np.full((display.height * display.width, slots), NO_ENTRY)
     addresses[places // channels, repeat * channels + places % channels] = (
-        row << ceil_log2(shape.lanes) | chain
-    ) << ceil_log2(shape.words) | shape.words - 1 - index
+        (row << ceil_log2(shape.lanes) | chain) << ceil_log2(shape.words) | shape.words - 1 - index | marks
+    )
     return addresses.reshape(display.height, display.width, slots), [n % channels for n in range(slots)]
 
 
@@ -57,7 +59,8 @@ class PixelWriter(Part):
     def __init__(self, display: Display) -> None:
         self._shape = shape = frame_shape(display)
         addresses, self._channels = led_addresses(display)
-        self._map = MapTable(addresses, ("y", "x", "slot"), shape.address.size)
+        self._map = MapTable(addresses, ("y", "x", "slot"), shape.address.size + display.has_mixed_pixels)
+        self._display = display
         self._converter = ColorConverter(display)
         self._dither = DitherPattern.of(display) if display.dither else None
         super().__init__(
@@ -88,6 +91,11 @@ class PixelWriter(Part):
             layout.index.slot.eq(slot.value),
             converter.color.eq(command.color),
             converter.channel.eq(Array(map(Const, self._channels))[slot.value]),
+            converter.shares_white.eq(
+                layout.entry[-1]
+                if self._display.has_mixed_pixels
+                else converter.channel != self._display.channels.find("W")
+            ),
             scaler.input.payload.value.eq(converter.light),
             scaler.input.payload.offset.eq(self._rounding(command)),
             scaler.input.payload.tag.eq(layout.entry),

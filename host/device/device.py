@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...display import Display, load
+from ...display.chains import by_chain, spread
 from ...display.power import check_gbc
 from ...display.read.validators import apply, number
 from ...errors import InputError, InputWarning
@@ -34,7 +35,7 @@ OUTDATED = (
 )
 _BRIGHT_SHOW = "this bitstream cannot dim its show, which comes back after timeout_s; build and flash again"
 _OLD_LIMIT = "the picture on the sign is not known, and may not keep to the present max_amps; show a new one"
-_ASLEEP = "its chips were put to sleep; wake them with Device.set_gbc(codes)"
+_ASLEEP = "its chips were put to sleep; wake them with `dmchain gbc --wake`"
 DARK_ASLEEP = f"the sign is dark, as {_ASLEEP}"
 
 _MAX_RESTORES = 3  # for each call; if the controller keeps losing its state, the next call tries again
@@ -176,16 +177,45 @@ class Device:
         display = self.display
         gbc_words(display, codes, high_threshold=high_threshold, sleep=sleep)
         check_gbc(display, codes)  # undimmed, since the brightness may rise again
-        if dimming.show_limits_gbc(display) and np.max(codes) > display.start_gbc:
+        each = spread(codes, display.lengths, "GBC code")
+        if dimming.show_limits_gbc(display) and (over := (each > display.start_codes) & display.fitted).any():
             raise InputError(
-                f"the show is within max_amps only up to GBC code {display.start_gbc}, and would play at"
-                " these codes after timeout_s; use lower ones, or raise gbc in display.toml and flash"
+                f"the show is within max_amps only up to GBC code {display.start_codes[over][0]}, and would"
+                " play at these codes after timeout_s; use lower ones, or raise gbc in display.toml"
+                " and flash"
             )
         high = None if high_threshold is None else bool(high_threshold)
-        self._change(gbc={"codes": np.asarray(codes).tolist(), "high_threshold": high, "sleep": bool(sleep)})
+        saved = by_chain(each, display.lengths) if display.is_uneven else np.asarray(codes).tolist()
+        self._change(gbc={"codes": saved, "high_threshold": high, "sleep": bool(sleep)})
         if not sleep:
             self.notices.withdraw("asleep")
         self._state.save(confirmed=not self._client.is_streaming)
+
+    def adjust_gbc(
+        self, codes: ArrayLike | None = None, chip: tuple[int, int] | None = None, sleep: bool | None = None
+    ) -> dict[str, Any]:
+        """Change only what is given: the codes, or with `chip` as (chain, chip) that chip's; or the sleep.
+
+        Returns the `codes` at 100% by chain, and whether the chips `sleep`.
+        """
+        display, wanted = self.display, self._state.wanted
+        display.require("GBC", has=lambda chip: chip.gbc)
+        each = dimming.full_codes(display, wanted)
+        if chip is not None:
+            if not (0 <= chip[0] < display.count and 0 <= chip[1] < display.lengths[chip[0]]):
+                raise InputError(
+                    f"there is no chip {chip[0]}:{chip[1]} in {display.chains_in_words}; both count from 0"
+                )
+            if codes is None or np.size(codes) != 1:
+                raise InputError("give one GBC code for that chip")
+            gbc_words(display, codes)
+            each[chip] = np.ravel(codes)[0]
+        elif codes is not None:
+            each = spread(codes, display.lengths, "GBC code")
+        if codes is not None or sleep is not None:
+            high = (wanted.gbc or {}).get("high_threshold")
+            self.set_gbc(each, high_threshold=high, sleep=self.is_asleep if sleep is None else sleep)
+        return {"codes": by_chain(each, display.lengths), "sleep": self.is_asleep}
 
     def diagnose(
         self, method: str | None = None, *, meanwhile: Callable[[], None] | None = None

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...display import Display, Timing
+from ...display.chains import spread
 from ...display.description import MAX_MODULATED_DEPTH
 from ...display.dither import DITHER_BITS
 from ...display.light import count_greys
@@ -42,7 +43,7 @@ def level_gain(display: Display, state: State) -> float:
     if not display.chip.gbc or share == 1:
         return 1
     # `highest_gbc` is too slow to ask for every frame, and it never lowers the start-up code.
-    codes = _full_codes(display, state) if state.gbc else display.start_gbc
+    codes = full_codes(display, state) if state.gbc else display.start_codes
     steps = int(np.max(codes)) + display.chip.gbc.offset or 1
     return min(1, max(share * steps, 1 / display.max_level))  # white stays lit
 
@@ -68,8 +69,8 @@ def raised_codes(display: Display, state: State) -> NDArray[np.int_] | None:
     """The GBC codes at 100%, if `max_amps` must allow for them because one is above the start-up code."""
     if not (display.power.max_amps and state.gbc):
         return None
-    codes = _full_codes(display, state)
-    return codes if codes.max() > display.start_gbc else None
+    codes = full_codes(display, state)
+    return codes if (codes > display.start_codes)[display.fitted].any() else None
 
 
 def reached_percent(timing: Timing, state: State, maker: LevelMaker) -> float:
@@ -124,19 +125,20 @@ def _lag_steps(timing: Timing) -> float:
     return unit_ns * display.max_level / full_ns - 1
 
 
-def _full_codes(display: Display, state: State) -> NDArray[np.int_]:
+def full_codes(display: Display, state: State) -> NDArray[np.int_]:
+    """Each chip's GBC code at 100%, by [chain, chip]."""
     # Saved codes may predate a lower current limit in display.toml, or a show.
     highest = highest_gbc(display)
     if show_limits_gbc(display):
-        highest = np.minimum(highest, display.start_gbc)
-    codes = state.gbc["codes"] if state.gbc else display.start_gbc
-    return np.minimum(np.resize(codes, highest.shape).astype(int), highest)
+        highest = np.minimum(highest, display.start_codes)
+    codes = spread(state.gbc["codes"], display.lengths, "GBC code") if state.gbc else display.start_codes
+    return np.minimum(codes.astype(int), highest)
 
 
 def _full_steps(display: Display, state: State) -> NDArray[np.int_]:
     """Each chip's current at 100%, in steps of its GBC."""
     assert display.chip.gbc
-    return _full_codes(display, state) + display.chip.gbc.offset
+    return full_codes(display, state) + display.chip.gbc.offset
 
 
 def _dimmed_steps(display: Display, state: State) -> NDArray[np.int_]:

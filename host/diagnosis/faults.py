@@ -143,6 +143,10 @@ def detectable(display: Display, method: Method | None) -> set[str]:
     return kinds | ({"cut"} if tests and display.readback else set())
 
 
+class IncompleteFindings(KeyError):
+    """A packet of findings was lost on the link."""
+
+
 @dataclass(frozen=True)
 class _Outcome:
     """The result of one test on one chain, indexed by row and position."""
@@ -155,15 +159,16 @@ class _Outcome:
 def _gather(
     display: Display, timing: Timing, tests: set[Test], findings: Iterable[Findings]
 ) -> dict[tuple[Test, int], _Outcome]:
-    """Group the findings by test and chain. Raises KeyError if a packet is missing."""
+    """Group the findings by test and chain."""
     packets = {(f.test, f.chain, f.row, f.group): f for f in findings}
     reports: dict[tuple[Test, int], _Outcome] = {}
     for test in sorted(tests):
         rows = display.scan_rows if test.by_row else 1
         for chain in range(1 if test in timing.program.shared_tests else display.count):
-            found = [
-                packets[test, chain, row, group] for row in range(rows) for group in range(display.length)
-            ]
+            keys = [(test, chain, row, group) for row in range(rows) for group in range(display.length)]
+            if not packets.keys() >= set(keys):
+                raise IncompleteFindings
+            found = [packets[key] for key in keys]
             pairs = np.array([packet.pairs for packet in found], dtype="<u4").view(np.uint8)
             bits = np.unpackbits(pairs, bitorder="little").astype(bool).reshape(rows, -1, 2)
             reports[test, chain] = _Outcome(bool(found[0].trusted), bits[..., 0], bits[..., 1])
@@ -177,7 +182,7 @@ def interpret(
     findings: Iterable[Findings],
     lacking: Collection[Test] = (),
 ) -> Diagnosis:
-    """Decode the findings of one diagnosis. Raises KeyError if they are incomplete.
+    """Decode the findings of one diagnosis. Raises IncompleteFindings if a packet is missing.
 
     `lacking` lists the tests that an older bitstream does not have.
     """
@@ -205,22 +210,22 @@ def interpret(
         if broken := _check_wire(display, timing, chain, own, result, excused=alarm and by_alarm):
             result.faults.append(Fault(broken, chain))
             continue
-        heat = dict(_heat(display, own))
+        heat = dict(_heat(display, own, size := display.lengths[chain] * OUTPUTS))
         result.faults.extend(Fault(kind, chain, chip) for chip, kind in sorted(heat.items()))
         if "hot" in heat.values() and Test.HOT in own:
             result.untested.append(
                 f"A hot chip on chain {chain} may have shut down, leaving its LEDs untested."
             )
-        running = np.repeat([heat.get(chip) != "shutdown" for chip in range(display.length)], OUTPUTS)
-        order = slice(None, None, 1 if by_alarm else -1)
+        running = np.repeat([heat.get(chip) != "shutdown" for chip in range(size // OUTPUTS)], OUTPUTS)
+        order = slice(size) if by_alarm else slice(size - 1, None, -1)
         # A spare output has no LED, and would always read as open.
-        wired = display.pixel_map.reshape(outputs)[:, chain] >= 0
+        wired = display.pixel_map.reshape(outputs)[:, chain, :size] >= 0
         counts = {test: running & (wired | (test is not Test.OPEN)) for test in tested}
         faulty = {test: own[test].faulty[:, order] & counts[test] for test in tested}
         if Test.GROUND in faulty:
             faulty[Test.OPEN] &= ~faulty[Test.GROUND]  # a grounded output reads as open too
         for test in tested:
-            tested[test][:, chain] = own[test].tested[:, order] & counts[test]
+            tested[test][:, chain, :size] = own[test].tested[:, order] & counts[test]
             result.faults.extend(_at(display, _kind_of(test), chain, *at) for at in np.argwhere(faulty[test]))
 
     result.faults[:] = [_with_panel(display, fault) for fault in result.faults]
@@ -265,7 +270,8 @@ def _check_wire(
     """Measure the chain into `result`. Return the kind of fault if the chain's reports cannot be trusted."""
     # A chain of the wrong length upsets the sampling point, and so looks noisy. The probe does not depend on
     # the sampling point.
-    other_length = Test.PROBE in reports and is_other_length(reports[Test.PROBE].faulty[0], timing)
+    length = display.lengths[chain]
+    other_length = Test.PROBE in reports and is_other_length(reports[Test.PROBE].faulty[0], timing, length)
     if Test.NOISE in reports and not other_length:
         figures = read_figures(reports[Test.NOISE].faulty[0], timing)
         if figures.wrong_bits or reports[Test.NOISE].trusted:
@@ -274,22 +280,29 @@ def _check_wire(
             return "noisy"
         if reports[Test.NOISE].trusted:
             result.return_delay_ns[chain] = figures.delay_ns
+        elif figures.is_mistimed and Test.PROBE not in reports:
+            result.untested.append(
+                f"Chain {chain} passes bits, but not in the time that {length} chips take."
+            )
+            return "length"
     if Test.PROBE in reports:
         result.counted[chain] = counted = count_chips(reports[Test.PROBE].faulty[0], timing)
         if counted is None:
             return "cut"
-        if counted != display.length:
-            result.untested.append(f"Chain {chain} has {counted} chips, not {display.length}.")
+        if counted != length:
+            result.untested.append(f"Chain {chain} has {counted} chips, not {length}.")
             return "length"
     return None if excused or all(report.trusted for report in reports.values()) else "cut"
 
 
-def _heat(display: Display, reports: dict[Test, _Outcome]) -> Iterator[tuple[int, str]]:
+def _heat(display: Display, reports: dict[Test, _Outcome], outputs: int) -> Iterator[tuple[int, str]]:
     """Yield each overheated chip and its kind of fault, the worse kind last.
 
     The farthest chip's flags are read first.
     """
-    results = {test: report.faulty[0].tolist() for test, report in reports.items() if not test.by_row}
+    results = {
+        test: report.faulty[0, :outputs].tolist() for test, report in reports.items() if not test.by_row
+    }
     flags = display.chip.read_heat(results, {key: getattr(display, key) for key in display.chip.settings})
     for test, raised in flags.items():
         yield from ((int(chip), _kind_of(test)) for chip in np.flatnonzero(raised[::-1]))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...chips import Test
 from ...display import Display
+from ...display.chains import spread
 from ...display.light import chain_tables, look_up_values
 from ...display.power import check_gbc
 from ...display.timing import Timing, link_s
@@ -16,7 +17,7 @@ from ...errors import DmchainError, InputError
 from ...protocol import Request, Result, Status, pack_words
 from ...protocol.build import Build
 from ...protocol.messages import ADJUSTED_SINCE, BUILD_SINCE, JOBS, VALUE_BITS, identity, request_for
-from ..diagnosis.faults import Diagnosis, choose_method, interpret
+from ..diagnosis.faults import Diagnosis, IncompleteFindings, choose_method, interpret
 from .channel import Channel, Sent, SilentDevice
 from .flow_control import FlowControl
 from .identity import check_identity
@@ -197,11 +198,9 @@ class Client:
         for _ in range(_TRIES):
             accepted = self._request(request_for(chosen.job))
             self._wait_while("working", meanwhile=meanwhile)
-            try:
+            with suppress(IncompleteFindings):
                 lacking = () if accepted.revision else (Test.NOISE,)
                 return interpret(self.display, timing, chosen, self._channel.findings, lacking)
-            except KeyError:
-                continue
         raise self._corrupted("the test results")
 
     def _encode(self, frame: NDArray[np.uint16]) -> tuple[Request, bytes]:
@@ -372,10 +371,7 @@ def gbc_words(
         high_threshold = display.short_threshold == "high"
     if sleep or not high_threshold:
         display.require("sleep or SV", has=lambda chip: bool(chip.gbc and chip.gbc.sleep_bit))
-    chips = display.count * display.length
-    each = _checked(
-        np.full(chips, np.ravel(codes)) if np.size(codes) == 1 else codes, chips, gbc.bits, "GBC code"
-    )
+    each = _checked(spread(codes, display.lengths, "GBC code"), display.fitted.size, gbc.bits, "GBC code")
     words = [gbc.word(int(code), high_threshold=high_threshold, sleep=sleep) for code in each]
     return pack_words(words, gbc.word_bits)
 

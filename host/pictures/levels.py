@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from ...display import Display
-from ...display.power import led_currents_ma, output_currents_ma
+from ...display.power import currents_ma, output_currents_ma
 from ...errors import InputError
 from .colors import single_color, unrounded_levels, why_dark
 from .quantizer import Levels, Light, Quantizer
@@ -17,6 +17,7 @@ from .srgb import rgb_over_black
 
 Picture = Image.Image | ArrayLike | Fitted
 
+_NEAR_LIMIT = 0.8
 _LEAST_CUT = 0.995  # of each try at the current limit
 
 
@@ -30,11 +31,11 @@ class LevelMaker:
 
     A picture is a Pillow image or an array: [y, x] for grey, [y, x, 3] for RGB, or [y, x, 4], which is RGBW
     on a display with white and coloured LEDs, and RGBA on any other. `warn` is called for the first picture
-    that is not black but lights no LED.
+    that is not black but lights no LED, and for the first that `max_amps` dims much more than it must.
     """
 
     def __init__(self, display: Display, warn: Callable[[str], None] | None = None) -> None:
-        self._display, self._warn = display, warn
+        self._display, self._warn, self._warn_coarse = display, warn, warn
         self._light = unrounded_levels(display, np.arange(256))
         self.quantizer = Quantizer(display)
         self._keeps_fractions = bool(display.dither or display.frame_bits)
@@ -52,9 +53,8 @@ class LevelMaker:
         self._level_share = 1 / (
             1000 * display.max_level * display.scan_rows
         )  # in A for each mA of an output
-        if display.power.max_amps and (currents_ma := led_currents_ma(display)):
-            full_amps = np.array([currents_ma[color] / 1000 for color in channels])[channel]
-            self._amps_per_level = full_amps / (display.max_level * display.scan_rows)
+        if display.power.max_amps:
+            self._amps_per_level = currents_ma(display).ravel() * self._level_share
 
     def __call__(self, picture: Picture) -> Levels:
         """The picture's levels at full brightness."""
@@ -86,7 +86,16 @@ class LevelMaker:
             amps_per_level = output_currents_ma(self._display, gbc) * self._level_share
         if not self._keeps_fractions:
             amps = (light * amps_per_level).sum()
-            return light if amps <= max_amps else np.floor(light * (max_amps / amps)).astype(np.uint16)
+            if amps <= max_amps:
+                return light
+            light = np.floor(light * (max_amps / amps)).astype(np.uint16)
+            if self._warn_coarse and 0 < (amps := (light * amps_per_level).sum()) < _NEAR_LIMIT * max_amps:
+                self._warn_coarse(
+                    f"max_amps leaves this picture so few levels that it draws only {1000 * amps:.3g} of the"
+                    f" {1000 * max_amps:.3g} mA allowed; set dither = true in [display], or raise depth"
+                )
+                self._warn_coarse = None
+            return light
         if (amps := (light * amps_per_level).sum()) > max_amps:
             light = light * (max_amps / amps * _LEAST_CUT)
         while (amps := (self.quantizer.levels(light) * amps_per_level).sum()) > max_amps:  # by rounding up
@@ -113,7 +122,7 @@ class LevelMaker:
         colored = self._planes < 3
         return np.where(
             colored, values.take(self._pixels * 3 + self._planes * colored), white
-        ), white * colored
+        ), white * self._display.shares_white
 
     def _output_light(self, values: NDArray) -> NDArray[np.float64]:
         own, white = self._output_values(values)

@@ -16,7 +16,7 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 from PIL import Image
 
-from ...display.read.validators import apply, number
+from ...display.read.validators import apply, flag, list_of, number, whole
 from ...display.segments import segment_at
 from ...errors import DmchainError, InputError
 from ...protocol.messages import identity
@@ -38,6 +38,7 @@ BROKEN_REQUEST = ConnectionError, HttpProcessingError, web.RequestPayloadError
 
 _JSON_BYTES = 4096
 _TEXT_BYTES = 32 << 10  # JSON may spell a character in 12 bytes
+_GBC_BYTES = 128 << 10
 _KEPT = "The request is kept, and will take effect when the board answers again."
 _BEGUN = "The board may still carry out the request when it answers again."
 _FILES = {
@@ -117,6 +118,7 @@ def make_app(
             route("GET", "segments", handlers.segments, threads=readers),
             route("GET", "levels", handlers.levels),
             route("PUT", "brightness", handlers.brightness),
+            route("PUT", "gbc", handlers.gbc, _GBC_BYTES),
             route("POST", "diagnose", handlers.diagnose),
             route("POST", "restart", handlers.restart),
             route("PUT", "frame", handlers.frame, limit=4 * handlers.frame_values),
@@ -207,6 +209,14 @@ class _Handlers:
             }
 
         return self._backend.use(dim)
+
+    def gbc(self, body: bytes) -> dict[str, Any]:
+        given = {
+            key: value for key, value in _object(body, "codes", "chip", "sleep").items() if value is not None
+        }
+        rules = {"codes": list_of(whole(0, 255)), "chip": list_of(whole(0, 1023), 2), "sleep": flag}
+        given = {key: apply(rules[key], f'"{key}"', value) for key, value in given.items()}
+        return self._backend.use(lambda device: device.adjust_gbc(**given))
 
     def diagnose(self, body: bytes) -> dict[str, Any]:
         method = _object(body, "method").get("method")

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from ...chips import Method
 from ...display import Display
 from ...protocol.messages import identity
 from ..device.store import DAMAGE, Store
@@ -77,7 +78,9 @@ class KnownFaults:
         return {"faults": faults, "untested": record.untested}
 
     def _merge(self, known: list[Fault], found: Diagnosis) -> list[Fault]:
-        kinds = detectable(self._display, found.method) | ({"length"} if any(found.counted) else set())
+        kinds = detectable(self._display, found.method) | (
+            {"length"} if any(found.counted) or found.method == Method.MONITOR else set()
+        )
         new = dict.fromkeys(found.faults)
         places = {_place(fault) for fault in new}
         kept = []

@@ -113,6 +113,11 @@ class RemoteDevice:
             **{field.name: found[field.name] for field in fields(Diagnosis) if field.name in found}
         )
 
+    def adjust_gbc(
+        self, codes: Any = None, chip: tuple[int, int] | None = None, sleep: bool | None = None
+    ) -> dict[str, Any]:
+        return self.call("PUT", "gbc", {"codes": codes, "chip": chip, "sleep": sleep})
+
     def restart(self) -> None:
         self.call("POST", "restart", {})
 

@@ -56,7 +56,12 @@ def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
         Request=Request,
         gbc=display.chip.gbc,
         dims_by=dims_by(display),
+        gbc_steps=_shortest_period(
+            display.start_codes.ravel() + (display.chip.gbc.offset if display.chip.gbc else 0)
+        ),
         mixes_white=mixes_white,
+        is_mixed=display.has_mixed_pixels,
+        shares_white=np.packbits(display.shares_white, bitorder="little"),
         fraction_bits=fraction_bits,
         gamma_tables=_gamma_tables(display, fraction_bits),
         curves=curves,
@@ -98,6 +103,13 @@ def _curves(display: Display, fraction_bits: int) -> tuple[NDArray, NDArray]:
     """The distinct gamma tables of `frame_bits = 8`, and the number of each chain's."""
     tables = np.rint(chain_tables(display) * 2**fraction_bits).astype(np.int64)
     return np.unique(tables, axis=0, return_inverse=True)
+
+
+def _shortest_period(values: NDArray) -> NDArray:
+    """The shortest start of `values` that gives them all when it is repeated."""
+    return next(
+        values[:n] for n in range(1, len(values) + 1) if (values[n:] == values[: len(values) - n]).all()
+    )
 
 
 def _setup_beats(timing: Timing) -> int:

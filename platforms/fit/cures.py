@@ -163,7 +163,7 @@ def _subsets(cures: list[Cure], size: int) -> list[Cure]:
 def _smaller(display: Display, board: Board, also: Cure, *, cut: bool) -> list[Cure]:
     """For each of length, count and depth, the largest value that works together with `also`."""
     # A map or a calibration file names outputs, so it would have to change with the chains.
-    is_fixed = display.layout.map or display.calibration
+    is_fixed = display.layout.map or display.calibration or display.is_uneven
     searches = [] if is_fixed else [_lowered(display, board, also, key) for key in ("length", "count")]
     if cut:
         searches = [(whole for cure in search for whole in _cut(display, cure)) for search in searches]
@@ -218,4 +218,5 @@ def _cut(display: Display, cure: Cure) -> list[Cure]:
 def _bare(display: Display, **changes: Any) -> Display:
     """The same chains with one pixel, which is quick to make and stays valid at any size."""
     plain = {"layout": Layout(), "panels": None, "power": Power(), "calibration": (), "white_balance": ()}
+    plain |= {"rext_ohms": None, "gbc": None}
     return replace(display, width=1, height=1, colors="W", refresh_hz=None, invert=(), **plain, **changes)

@@ -37,7 +37,7 @@ def figures_of(display: Display, *, link: bool = True) -> Figures:
     figures = {
         "chip": display.chip.name,
         "borrowed_from": display.chip.borrowed_from,
-        "outputs": display.outputs,
+        "outputs": 16 * display.scan_rows * sum(display.lengths),
         "leds": int((display.pixel_map >= 0).sum()),
         **_rates(display, timing),
         "greys": [_greys(display, percent) for percent in (100, NIGHT_PERCENT)],
@@ -109,12 +109,13 @@ def _wires(display: Display, timing: Timing) -> Figures:
 def _power(display: Display, timing: Timing) -> Figures:
     currents_ma = power.led_currents_ma(display)
     sense_currents_ma = currents_ma if display.short_sense else None
-    heat_w = power.dissipation_w(display, currents_ma, timing.lit_share) if currents_ma else None
+    heat_w = power.dissipation_w(display, timing.lit_share) if currents_ma else None
     return {
         "current_ma": power.output_current_ma(display),
         "led_ma": currents_ma,
+        "suggested": power.suggested(display),
         "highest_gbc": int(power.highest_gbc(display).min()) if display.chip.gbc else None,
-        "full_white_amps": currents_ma and power.full_white_amps(display, currents_ma, timing.lit_share),
+        "full_white_amps": currents_ma and power.full_white_amps(display, timing.lit_share),
         "output_volts": power.output_volts(display),
         "output_limit_volts": power.output_limit_volts(display),
         "dissipation_w": heat_w,

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...protocol.messages import VALUE_BITS
 from ..ice40.boards import Board, Target, find_board, link_bridge
 from ..ice40.clock import system_hz
-from ..ice40.pins import Pin, assign_pins
+from ..ice40.pins import USB, Pin, assign_pins, other_uses
 from .cures import cell_cures, naming_cures, slower_spi, without_link
 from .usage import Fit, board_timing, is_crowded, logic_cells, memory_fits, place_memories, place_with_spare
 
@@ -64,6 +64,20 @@ def with_fitting_store(display: Display) -> Display:
         return display
     values = replace(display, frame_bits=VALUE_BITS, dither=False)
     return values if memory_fits(values, board) else display
+
+
+def with_quiet_pins(display: Display) -> Display:
+    """The display, with each wire moved off a default pin that the board uses for something else."""
+    board = find_board(display)
+    try:
+        usual = assign_pins(display, board)
+        quiet = assign_pins(display, replace(board, shared=(*board.shared, *other_uses(board))))
+    except InputError:
+        return display
+    if not any(pin.fpga in other_uses(board) for pin in usual if pin.header not in USB.values()):
+        return display
+    moved = {pin.wire: pin.header for pin in quiet if ":" in pin.header and not pin.is_tied}
+    return replace(display, pins=tuple(moved.items()))
 
 
 def cell_warnings(display: Display, board: Board) -> list[str]:

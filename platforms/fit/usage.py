@@ -1,6 +1,7 @@
 """Estimates, before synthesis, of the memory and the logic cells that a display takes on its board."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -90,6 +91,32 @@ def place_with_spare(display: Display, board: Board) -> Fit:
     return need if frames_fit(display, board) else place_memories(display, board)
 
 
+def place_several(displays: Sequence[Display], board: Board, hz: float) -> list[Fit]:
+    """Choose the frames' memory for each display of one design. The largest frames move to SPRAM first."""
+    fpga, frames = board.fpga, [_frame_blocks(display) for display in displays]
+    sprams = [sprams_needed(*frame_geometry(display)) for display in displays]
+    others = sum(_other_blocks(display, hz, compact=False) for display in displays)
+    largest_first = sorted(range(len(displays)), key=lambda n: -frames[n])
+    for spare in _SPARE_BLOCKS, 0:
+        for moved in (largest_first[:count] for count in range(len(displays) + 1)):
+            blocks = others + spare + sum(frames) - sum(frames[n] for n in moved)
+            if blocks <= fpga.block_rams and sum(sprams[n] for n in moved) <= fpga.sprams:
+                return [
+                    Fit(
+                        blocks,
+                        sprams[n] * (n in moved),
+                        fpga.block_rams,
+                        fpga.sprams,
+                        math.prod(frame_geometry(each)),
+                    )
+                    for n, each in enumerate(displays)
+                ]
+    raise InputError(
+        f"the displays need {others + sum(frames)} block RAMs, or SPRAM in place of {sum(frames)} of them,"
+        f" and {board.name} has too few of both; lower length or depth, or use a larger FPGA"
+    )
+
+
 def board_timing(display: Display, platform: Target = None) -> Timing:
     """The timing of the bitstream for the display's board; with no board, the ideal one."""
     try:
@@ -103,7 +130,7 @@ def board_timing(display: Display, platform: Target = None) -> Timing:
             board_timing(replace(display, refresh_hz=highest_hz if highest_hz >= 1 else None), platform)
         except RefreshOutOfReach as stricter:
             highest_hz = stricter.highest_hz
-        raise RefreshOutOfReach(error.wanted_hz, highest_hz, error.cure) from None
+        raise RefreshOutOfReach(error.wanted_hz, highest_hz, error.cures) from None
 
 
 def memory_need(display: Display, board: Board) -> Fit:
@@ -131,12 +158,15 @@ def _other_blocks(display: Display, system_hz: float | None, *, compact: bool) -
     return sum(_blocks(*shape) for name, *shape in memories(display, timing) if name != "frames")
 
 
-def _with_frames(display: Display, board: Board, other_blocks: int) -> Fit:
+def _frame_blocks(display: Display) -> int:
     depth, lanes, lane_bits = frame_geometry(display)
     # Each lane is written separately. So lanes share a block only in its 256 x 16 mode, which has a write
     # mask.
-    frame = min(lanes * _blocks(depth, lane_bits), math.ceil(depth / 256) * math.ceil(lanes * lane_bits / 16))
-    fpga = board.fpga
+    return min(lanes * _blocks(depth, lane_bits), math.ceil(depth / 256) * math.ceil(lanes * lane_bits / 16))
+
+
+def _with_frames(display: Display, board: Board, other_blocks: int) -> Fit:
+    (depth, lanes, lane_bits), frame, fpga = frame_geometry(display), _frame_blocks(display), board.fpga
     need = Fit(other_blocks + frame, 0, fpga.block_rams, fpga.sprams, depth * lanes * lane_bits)
     if need.fits or not fpga.sprams:
         return need

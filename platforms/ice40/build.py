@@ -9,7 +9,7 @@ import re
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
@@ -94,7 +94,7 @@ class _TooSlow(DmchainError):
 
 
 def build(
-    display: Display,
+    display: Display | Sequence[Display],
     out: str | os.PathLike[str],
     seed: int = 1,
     platform: Target = None,
@@ -111,6 +111,9 @@ def build(
     PinSignature. It gets the `sync` domain with its reset, and the I/O cells. `memory` is a factory of SPRAM
     for the frames, or None for block RAM. It has no link and no show, so their keys do not matter.
 
+    With a list of displays, `design(timings, memories)` gets lists, and its component has `pins0`, `pins1`
+    and so on. The first display names the board, and sets the system clock. Each places its own wires.
+
     Where `seed` misses timing narrowly, the next ones are tried on the same netlist, up to `tries` in all.
     `step` is entered around each long step, with its name. The tools do not run again where `out` already
     holds this very design, even with other pictures in its show. A build that fails, or misses timing, adds
@@ -119,10 +122,11 @@ def build(
     if tries < 1:
         raise InputError(f"tries = {tries} would place nothing; use at least 1")
     seeds = [seed, *((seed + n) % MAX_SEED + 1 for n in range(tries - 1))]
+    displays, display = display, _first_of(display, design)
     board = find_board(display, platform)
     has_show = display.boot == "show" and design is None
     image = fitting_image(display, board, board_frames(display, board)) if has_show else b""
-    top = Top(display, board, design)
+    top = Top(displays, board, design)
     try:
         plan = board.platform().prepare(
             top,
@@ -174,6 +178,24 @@ def build(
             _write_bitstream(out, bitstream, report)
     (out / "failed.log").unlink(missing_ok=True)
     return report
+
+
+def _first_of(displays: Display | Sequence[Display], design: Design | None) -> Display:
+    if isinstance(displays, Display):
+        return displays
+    if not (displays and design):
+        raise InputError("a list of displays needs at least one, and a design; see examples/two_chips/")
+    first = displays[0]
+    for number, other in enumerate(displays):
+        if other.board and (other.board, other.fpga, other.package) != (
+            first.board,
+            first.fpga,
+            first.package,
+        ):
+            raise InputError(
+                f"display {number} names another board than display 0; name it in the first alone"
+            )
+    return first
 
 
 def _replace_show(out: Path, report: Report, image: bytes) -> Report:

@@ -1,7 +1,7 @@
 """Pin assignment: the board pin that each of the controller's wires uses."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from amaranth import Shape
@@ -61,8 +61,7 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
     """
     link_wires, usb = _LINK_WIRES[display.link], USB[display.link]
     wires, bridge, headers = dict(_wires(display)) | link_wires, _bridge(board, display.link), _headers(board)
-    # With no headers, any pin of the package may be chosen, and none is a default.
-    places = dict.fromkeys(bridge.values(), usb) | (headers or dict.fromkeys(board.package.pins, _NO_HEADER))
+    places = _places(board, display.link)
     chosen = _reassigned(display, board, wires, places)
     tied = [pin for name, pin in chosen.items() if name not in wires]
     owners = {pin: wire for wire, pin in bridge.items() if wire not in chosen}
@@ -104,6 +103,38 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
     return pins + [Pin(f"{_TIED}{number}", "out", places[pin], pin) for number, pin in enumerate(tied)]
 
 
+def assign_several(displays: Sequence[Display], board: Board) -> list[list[Pin]]:
+    """The pins of each display in one design with no link. Default pins go to the first display first."""
+    named = [
+        set(
+            _reassigned(
+                each, board, dict(_wires(each)) | _LINK_WIRES[each.link], _places(board, each.link)
+            ).values()
+        )
+        for each in displays
+    ]
+    tables: list[list[Pin]] = []
+    for number, display in enumerate(displays):
+        taken = {
+            pin.fpga: f"display {n} has it for {pin.wire}" for n, pins in enumerate(tables) for pin in pins
+        }
+        shared = (*board.shared, *set().union(*named[number + 1 :]))
+        rest = replace(board, reserved={**board.reserved, **taken}, shared=shared)
+        try:
+            tables.append(assign_pins(display, rest, link=False))
+        except InputError as error:
+            cure = "; use fewer chains, or a board with more pins" * isinstance(error, TooLarge)
+            raise InputError(f"display {number}: {error}{' left' * bool(cure and taken)}{cure}") from None
+    _check_pll_pads(board, [pin for pins in tables for pin in pins])
+    return tables
+
+
+def _places(board: Board, link: str) -> dict[str, str]:
+    """FPGA pin -> its place. With no headers, any pin of the package may be chosen, and none is a default."""
+    on_bridge = dict.fromkeys(_bridge(board, link).values(), USB[link])
+    return on_bridge | (_headers(board) or dict.fromkeys(board.package.pins, _NO_HEADER))
+
+
 def _flash_select(board: Board, pins: list[Pin]) -> list[Pin]:
     """The flash's select, if an SPI link is on its other pins. The flash must not answer the host."""
     select, *bus = board.package.flash
@@ -136,9 +167,24 @@ def _check_pll_pads(board: Board, pins: list[Pin]) -> None:
         )
 
 
+def other_uses(board: Board) -> dict[str, str]:
+    """FPGA pin -> what else can drive it on this board: a button, a switch, or a bridge's handshake line."""
+    uses = {}
+    for (name, _), resource in board.platform().resources.items():
+        if name in ("button", "switch"):
+            uses |= dict.fromkeys(board.pins_of(resource), f"a {name}")
+        for signal in resource.ios if name == "uart" else ():
+            if signal.name not in _LINK_WIRES["uart"]:
+                uses[board.pins_of(signal)[0]] = f"the serial bridge's {signal.name.upper()} line"
+    return uses
+
+
 def pin_warnings(board: Board, pins: list[Pin]) -> Iterator[str]:
-    """The warnings about wires on the configuration flash's pins, or on a HUB75 adapter's address pins."""
+    """The warnings about wires on pins that the board, its flash or a HUB75 adapter uses too."""
+    uses = other_uses(board)
     for pin in pins:
+        if pin.fpga in uses and pin.header not in USB.values() and pin.wire not in _LINK_WIRES["spi"]:
+            yield f"{pin.wire} is on pin {pin.fpga}, which is also {uses[pin.fpga]}; move it in [board.pins]"
         if pin.fpga in board.package.flash and pin.header != USB["spi"] and pin.wire != FLASH_SELECT:
             yield (
                 f"{pin.wire} is on pin {pin.fpga}, which the FPGA and its flash drive during configuration;"

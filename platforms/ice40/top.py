@@ -1,7 +1,8 @@
 """The FPGA's top level: the clock, the controller, and the I/O cells between it and the pins."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from amaranth import (
@@ -23,11 +24,11 @@ from ...display import Display, Timing
 from ...display.read.validators import either, quoted
 from ...errors import InputError
 from ...gateware import PinSignature, SerialController, SpiController
-from ...gateware.core.store.memory import MemoryFactory
 from ..fit.fit import place
+from ..fit.usage import place_several
 from .boards import Board
 from .clock import ClockAndReset, choose_pll, system_hz
-from .pins import FLASH_SELECT, wire_names
+from .pins import FLASH_SELECT, assign_several, wire_names
 from .show import flash_pins
 from .spram import Spram
 
@@ -40,8 +41,11 @@ _OUT_REGISTERED = 0b0101_01
 _OUT_REGISTERED_INVERTED = 0b0111_01
 
 
-Design = Callable[[Timing, MemoryFactory | None], Any]
-"""Makes a user's own design, a component with `pins`, from its timing and its frame memory's factory."""
+Design = Callable[[Any, Any], Any]
+"""Makes a user's own design, a component with `pins`, from its timing and its frame memory's factory.
+
+For several displays it gets a list of each, and its component has `pins0`, `pins1` and so on.
+"""
 
 
 class Top(Elaboratable):
@@ -53,21 +57,39 @@ class Top(Elaboratable):
     and add flip-flops.
     """
 
-    def __init__(self, display: Display, board: Board, design: Design | None = None) -> None:
-        self._board = board
-        self._pll = choose_pll(display, board)
-        self._link = link = None if design else display.link
-        need, self.pins = place(display, board, link=bool(link))
-        self.timing = Timing(display, system_hz(display, board), compact=need.compact)
-        self._flash = flash_pins(display, board) if link and display.boot == "show" else {}
-        memory = Spram if need.sprams else None
+    def __init__(
+        self, display: Display | Sequence[Display], board: Board, design: Design | None = None
+    ) -> None:
+        displays = [display] if isinstance(display, Display) else list(display)
+        first = displays[0]
+        self._board, self._pll, hz = board, choose_pll(first, board), system_hz(first, board)
+        self._link = link = None if design else first.link
+        if isinstance(display, Display):
+            need, self.pins = place(display, board, link=bool(link))
+            needs, self._prefixes = [need], {"pins": ""}
+        else:
+            needs, tables = place_several(displays, board, hz or 0), assign_several(displays, board)
+            self._prefixes = {f"pins{n}": f"pins{n}_" for n in range(len(displays))}
+            self.pins = [
+                pin if pin.is_tied else replace(pin, wire=f"pins{n}_{pin.wire}")
+                for n, pins in enumerate(tables)
+                for pin in pins
+            ]
+            self.pins = [
+                replace(pin, wire=f"tie_low{n}") if pin.is_tied else pin for n, pin in enumerate(self.pins)
+            ]
+        timings = [Timing(each, hz, compact=need.compact) for each, need in zip(displays, needs, strict=True)]
+        memories = [Spram if need.sprams else None for need in needs]
+        self.timing, self._displays = timings[0], dict(zip(self._prefixes, displays, strict=True))
+        self._flash = flash_pins(first, board) if link and first.boot == "show" else {}
         self.spi_hz = self.timing.spi_hz if link == "spi" else None
         self._controller: Any
         if design is None:
             controller = SpiController if link == "spi" else SerialController
-            self._controller = controller(display, self.timing, memory)
+            self._controller = controller(first, self.timing, memories[0])
         else:
-            self._controller = _make(design, self.timing, memory)
+            arguments = (timings[0], memories[0]) if isinstance(display, Display) else (timings, memories)
+            self._controller = _make(design, arguments, self._displays)
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
@@ -102,45 +124,53 @@ class Top(Elaboratable):
             pad, value = getattr(ports, f"flash_{name}").io, getattr(controller.flash, name)
             cell = _input(pad, o_D_IN_0=value) if name == "cipo" else _output(pad, value, idle=value.init)
             m.submodules[f"flash_{name}"] = cell
-        for name in PinSignature(self.timing.display).members:
-            value = getattr(controller.pins, name)
-            for bit, wire in enumerate(wire_names(name, len(value))):
-                if name == "dao":
-                    # The cell pairs each rising-edge sample with the falling edge after it. The controller
-                    # needs the falling edge before it, so that sample is delayed by a cycle.
-                    fall = Signal(name=f"{wire}_fall")
-                    early = Signal(name=f"{wire}_early", reset_less=True)
-                    m.d.sync += early.eq(fall)
-                    m.d.comb += controller.pins.dao_early[bit].eq(early)
-                    m.submodules[wire] = _input(pads[wire], o_D_IN_0=value[bit], o_D_IN_1=fall)
-                elif name == "alarm_n":
-                    m.submodules[wire] = _input(pads[wire], o_D_IN_0=value)
-                elif name != "dao_early":
-                    m.submodules[wire] = _output(pads[wire], value[bit], idle=value.init >> bit & 1)
+        for member, prefix in self._prefixes.items():
+            own = {wire.removeprefix(prefix): pad for wire, pad in pads.items() if wire.startswith(prefix)}
+            _add_chain_cells(m, getattr(controller, member), own, prefix)
         return m
 
 
-def _make(design: Design, timing: Timing, memory: MemoryFactory | None) -> Any:
+def _add_chain_cells(m: Module, pins: Any, pads: dict[str, IOValue], prefix: str) -> None:
+    """Add the I/O cells of one display's wires."""
+    for name in pins.signature.members:
+        value = getattr(pins, name)
+        for bit, wire in enumerate(wire_names(name, len(value))):
+            if name == "dao":
+                # The cell pairs each rising-edge sample with the falling edge after it. The controller
+                # needs the falling edge before it, so that sample is delayed by a cycle.
+                fall = Signal(name=f"{prefix}{wire}_fall")
+                early = Signal(name=f"{prefix}{wire}_early", reset_less=True)
+                m.d.sync += early.eq(fall)
+                m.d.comb += pins.dao_early[bit].eq(early)
+                m.submodules[prefix + wire] = _input(pads[wire], o_D_IN_0=value[bit], o_D_IN_1=fall)
+            elif name == "alarm_n":
+                m.submodules[prefix + wire] = _input(pads[wire], o_D_IN_0=value)
+            elif name != "dao_early":
+                m.submodules[prefix + wire] = _output(pads[wire], value[bit], idle=value.init >> bit & 1)
+
+
+def _make(design: Design, arguments: tuple[Any, Any], displays: dict[str, Display]) -> Any:
     """Call `design`, and refuse a result that the I/O cells cannot be connected to."""
     try:
-        inspect.signature(design).bind(timing, memory)
+        inspect.signature(design).bind(*arguments)
     except TypeError:
         raise InputError(
             "design must be a function of (timing, memory) that returns the component;"
             " write design=lambda timing, memory: YourDesign(display, timing, memory)"
         ) from None
-    made = design(timing, memory)
-    if not isinstance(made, Elaboratable):
-        raise InputError(f"design returned {quoted(made)}; return an Amaranth component with `pins`")
-    cure = "give it the member `pins: Out(PinSignature(display))`, for the display that is built"
-    if not isinstance(signature := getattr(getattr(made, "pins", None), "signature", None), Signature):
-        raise InputError(f"the design {type(made).__name__} has no interface `pins`; {cure}")
-    wanted, found = _ports(PinSignature(timing.display)), _ports(signature)
-    if wrong := [name for name in wanted | found if wanted.get(name) != found.get(name)]:
-        raise InputError(
-            f"the design's `pins` differ from the display's in {either(wrong, 'and')}"
-            f" (name, direction, width or level in reset); {cure}"
-        )
+    made = design(*arguments)
+    for member, display in displays.items():
+        if not isinstance(made, Elaboratable):
+            raise InputError(f"design returned {quoted(made)}; return an Amaranth component with `{member}`")
+        cure = f"give it the member `{member}: Out(PinSignature(display))`, for the display that is built"
+        if not isinstance(signature := getattr(getattr(made, member, None), "signature", None), Signature):
+            raise InputError(f"the design {type(made).__name__} has no interface `{member}`; {cure}")
+        wanted, found = _ports(PinSignature(display)), _ports(signature)
+        if wrong := [name for name in wanted | found if wanted.get(name) != found.get(name)]:
+            raise InputError(
+                f"the design's `{member}` differ from the display's in {either(wrong, 'and')}"
+                f" (name, direction, width or level in reset); {cure}"
+            )
     return made
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...display.chains import by_chain
 from ..engines.base import LATCH_WORDS, Engine
 from ..models import Readings
 from ..models.base import STATUS
@@ -50,16 +51,17 @@ class ChipStates:
         return state_field(self.states, name).reshape(self.panel.count, -1)
 
     def status(self, name: str) -> list[list[int]]:
-        return self.field(name).tolist()
+        return by_chain(self.field(name), self.panel.lengths)
 
     @property
     def latched(self) -> np.ndarray:
         bits, latches = self.panel.model.bits, map(self._engine.latch, range(self.panel.chips))
-        return np.array([latch >> bits * output & (2**bits - 1) for latch in latches for output in range(16)])
+        levels = [latch >> bits * output & (2**bits - 1) for latch in latches for output in range(16)]
+        return np.array(levels) * self.panel.fitted.repeat(16)
 
     @property
     def outputs(self) -> list[list[int]]:
-        return self.field("out").tolist()
+        return self.status("out")
 
     @property
     def currents(self) -> np.ndarray:

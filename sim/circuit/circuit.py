@@ -20,10 +20,13 @@ class Circuit(Elaboratable):
             self.sockets.append(Socket(panel.model, panel.scan_rows, board.bus, board.write, n + 1, dai))
 
     def elaborate(self, platform: object) -> Module:
-        m, length = Module(), self.board.panel.length
+        m, panel = Module(), self.board.panel
+        lasts = [
+            self.sockets[chain * panel.length + length - 1] for chain, length in enumerate(panel.lengths)
+        ]
         m.submodules += self.board, *self.sockets
         m.d.comb += [
-            self.board.dao.eq(Cat(socket.data_out for socket in self.sockets[length - 1 :: length])),
+            self.board.dao.eq(Cat(socket.data_out for socket in lasts)),
             self.board.alarm_n.eq(Cat(socket.alarm_n for socket in self.sockets).all()),
         ]
         return m

@@ -45,7 +45,12 @@ class Injection:
         if not match:
             raise InputError(f"{spec!r} is not a fault; write {SPELLING}")
         kind, *numbers = match.groups("0")
-        limits = {"chain": panel.count, "chip": panel.length, "output": 16, "row": panel.scan_rows}
+        limits = {
+            "chain": panel.count,
+            "chip": panel.lengths[int(numbers[0]) % panel.count],
+            "output": 16,
+            "row": panel.scan_rows,
+        }
         for (name, limit), number in zip(limits.items(), map(int, numbers), strict=False):
             if number >= limit:
                 raise InputError(f"the fault {match[0]} names {name} {number}; use 0 to {limit - 1}")
@@ -68,7 +73,7 @@ class Injector:
     def __init__(self, panel: Panel, engine: Engine, random: Random | None) -> None:
         self._panel, self._engine, self._random = panel, engine, random
         self.faults: set[Injection] = set()
-        self._conditions = [{"temperature": ROOM_C} for _ in range(panel.chips)]
+        self._conditions = [{"temperature": ROOM_C, "empty": int(empty)} for empty in ~panel.fitted.ravel()]
         self._stuck: dict[int, int | None] = {}
         self.power_cycle()
 
@@ -79,7 +84,7 @@ class Injector:
         self._strobe("heat")
 
     def set_temperature(self, chain: int, chip: int, celsius: float) -> None:
-        if not (0 <= chain < self._panel.count and 0 <= chip < self._panel.length):
+        if not (0 <= chain < self._panel.count and 0 <= chip < self._panel.lengths[chain]):
             raise InputError(f"there is no chip {chip} in chain {chain}; both count from 0")
         self._set_conditions(chain * self._panel.length + chip, temperature=int(min(max(celsius, 0), 255)))
         self._strobe("heat")

@@ -24,7 +24,7 @@ READING_LAYOUT = READINGS
 SETUP_LAYOUT = data.StructLayout({"dao_on_fall": 1, "seed": 32})
 STUCK_LAYOUT = data.StructLayout({"high": 16, "low": 16})  # the return wires, a bit for each chain
 LEDS_LAYOUT = data.StructLayout({"open": 16, "short": 16, "gnd": 16})
-CONDITIONS_LAYOUT = data.StructLayout({"noise": 32, "temperature": 8, "cut": 1, "noisy": 1})
+CONDITIONS_LAYOUT = data.StructLayout({"noise": 32, "temperature": 8, "cut": 1, "noisy": 1, "empty": 1})
 
 
 class RegisterBank:

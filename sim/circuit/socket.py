@@ -25,6 +25,8 @@ def make_bus(model: type[ChipModel]) -> dict[str, Any]:
 class Socket(Elaboratable):
     """One chip's model, its LEDs with their faults, and the data wire that leaves it.
 
+    A socket beyond the end of a shorter chain is empty: its state is 0, and it raises no alarm.
+
     Inputs:
 
     - `bus`: the signals that every socket shares, from `make_bus`.
@@ -55,7 +57,7 @@ class Socket(Elaboratable):
         # The chip is given the very signals, not copies, so that no pin lags another by a delta cycle.
         vars(self.chip).update({name: bus[name] for name in bus if hasattr(self.chip, name)}, dai=dai)
         self.data_out, self.state = Signal(name="data_out"), Signal(CHIP_STATE.size, name="state")
-        self.alarm_n = getattr(self.chip, "alarm_n", 1)
+        self.alarm_n = Signal(init=1, name="socket_alarm_n") if hasattr(self.chip, "alarm_n") else 1
         self.osc, self.skipped, self.steady = (
             getattr(self.chip, name, Signal(width)) for name, width in _OSCILLATOR_PORTS.items()
         )
@@ -85,7 +87,11 @@ class Socket(Elaboratable):
         ]
 
         m.submodules.state = state = Module()
-        state.d.comb += self.state.eq(Cat(chip.out, chip.current, chip.status, chip.result))
+        state.d.comb += self.state.eq(
+            Mux(conditions.empty, 0, Cat(chip.out, chip.current, chip.status, chip.result))
+        )
+        if isinstance(self.alarm_n, Signal):
+            state.d.comb += self.alarm_n.eq(chip.alarm_n | conditions.empty)
         m.submodules.wire = wire = Module()
         bit_error = wires.bit_errors(wire, bus["clk"], conditions.noisy, self._unit)
         wire.d.comb += self.data_out.eq((chip.dao ^ bit_error) & ~conditions.cut)

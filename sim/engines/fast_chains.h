@@ -78,7 +78,7 @@ class Chains {
         size_t kept = 0;
         for (const int n : active) {
             const Socket* chip = chips[n];
-            if (!chip->only_shifts || (n + 1) % length == 0) {
+            if (!chip->only_shifts || (n + 1) % length == 0 || n == lasts[n / length]) {
                 active[kept++] = n;
                 continue;
             }
@@ -125,12 +125,14 @@ class Chains {
             states_changed |= chip->state != state;
         }
         *board.alarm_n = alarm_n, *board.dao = 0;
-        for (int chain = 0; chain < chains; chain++) *board.dao |= chips[(chain + 1) * length - 1]->data_out << chain;
+        for (int chain = 0; chain < chains; chain++) *board.dao |= chips[lasts[chain]]->data_out << chain;
         // Restoring costs more than a single pulse does, and commands are made of single pulses.
         if (WIDTH > 1 && streak > 2 && !shifts) bypass();
     }
 
   public:
+    int lasts[16] = {};
+
     Chains(VerilatedContext* context, const Board& board, int length, int chains)
         : board{board}, length{length}, chains{chains}, ring(length * chains) {
         for (int n = 0; n < length * chains; n++) {

@@ -168,6 +168,8 @@ bool engine_is_plain() { return PLAIN; }
 
 Engine* engine_open(int64_t length, int64_t count) { return new Engine(length, count); }
 
+void engine_end_chain(Engine* engine, int64_t chain, int64_t chip) { engine->chains.lasts[chain] = chip; }
+
 void* engine_port(Engine* engine, int64_t port) { return engine->board.ports[port]; }
 
 void engine_add_clock(Engine* engine, int64_t half_period, int64_t first_rise) {

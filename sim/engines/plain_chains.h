@@ -7,6 +7,8 @@ class Chains {
     std::deque<Vsocket> chips;
 
   public:
+    int lasts[16] = {};  // each chain's last chip, which drives its DAO
+
     Chains(VerilatedContext* context, const Board& board, int length, int chains) : board{board}, length{length} {
         for (int n = 0; n < length * chains; n++) {
             Vsocket& chip = chips.emplace_back(context, "");
@@ -27,7 +29,7 @@ class Chains {
             chip.dai = place ? chips[n - 1].data_out : *board.dai >> chain & 1;
             chip.eval();
             *board.alarm_n &= chip.alarm_n;
-            if (place == length - 1) *board.dao |= chip.data_out << chain;
+            if (n == lasts[chain]) *board.dao |= chip.data_out << chain;
         }
     }
 

@@ -25,7 +25,15 @@ from .compiler import CompileError, Unit, compile_library, verilator_version
 from .kernel import Job, PlainKernel
 
 # The functions of harness.cpp, each with the number of its arguments. All of those have 64 bits.
-_FUNCTIONS = {"open": 2, "port": 2, "add_clock": 3, "add_delay": 5, "add_oscillator": 2, "start": 1}
+_FUNCTIONS = {
+    "open": 2,
+    "end_chain": 3,
+    "port": 2,
+    "add_clock": 3,
+    "add_delay": 5,
+    "add_oscillator": 2,
+    "start": 1,
+}
 _FUNCTIONS |= {"probe": 2, "run": 4, "take_log": 2, "write": 3, "latch": 2, "errors": 1, "close": 1}
 
 _SOCKET_ROWS = 1, 8, 32  # rows to spare do no harm, and save compiles
@@ -149,6 +157,8 @@ class VerilatorEngine:
         c.engine_is_plain.restype = ctypes.c_bool
         self.plain: bool = c.engine_is_plain()
         self._handle: int | None = c.engine_open(panel.length, panel.count)
+        for chain, length in enumerate(panel.lengths):
+            c.engine_end_chain(self._handle, chain, chain * panel.length + length - 1)
         self._ports = {id(signal): (n, signal) for n, signal in enumerate(library.ports)}
         self._inputs = library.inputs
         for n in self._inputs:

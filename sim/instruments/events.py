@@ -79,6 +79,7 @@ class EventLog:
         self._settings_level = levels.get(pin, chips.panel.idle(pin)) if pin else 1
         self._settings_next, self._frames = False, 0
         self._states, self._latches = chips.states.copy(), np.ravel([chips.probe(n) for n in range(first)])
+        self._is_fitted = chips.panel.fitted.ravel()[:first].repeat(16)
         self.events = deque[Event](maxlen=KEPT)
         self.last: list[Received] = []
 
@@ -91,7 +92,7 @@ class EventLog:
 
         ends = np.array([*(command.end_ns for command in decoded), *mode_times, inf])
         latches = sample(batch.latches, self._latches, ends, batch.unit_ns)
-        self._latches, levels = latches[-1], unpack_levels(latches, model.bits)
+        self._latches, levels = latches[-1], unpack_levels(latches, model.bits) * self._is_fitted
         meanings = list(map(self._interpret, decoded, images))
         # A wall has thousands of frames in a batch, and they need no states.
         rare = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...display.chains import spread
 from ...errors import InputError
 from ..circuit.batch import Batch, level_at
 from ..circuit.running import RunningCircuit
@@ -61,7 +62,7 @@ class Comparator:
 
     def _levels_are(self, levels: Any) -> None:
         panel, latched = self._panel, self._circuit.chips.latched
-        wanted = _numbers("levels", levels, latched.size, panel.model.bits)
+        wanted = _numbers("levels", levels, latched.size, panel.model.bits) * panel.fitted.repeat(16)
         if len(wrong := np.flatnonzero(latched != wanted)):
             n, latch = int(wrong[0]), self._last(lambda event: bool(event.frame))
             got, right = (
@@ -74,10 +75,9 @@ class Comparator:
         panel, model = self._panel, self._panel.model
         if not model.gbc_bits:
             raise InputError(f"{panel.chip} has no GBC; take gbc out")
-        held, wanted = (
-            np.ravel(self._circuit.chips.gbc or ()),
-            _numbers("gbc", gbc, panel.chips, model.gbc_bits),
-        )
+        gbc = gbc if panel.fitted.all() else spread(gbc, panel.lengths, "GBC code")
+        held = self._circuit.chips.field("gbc").ravel()
+        wanted = _numbers("gbc", gbc, panel.chips, model.gbc_bits) * panel.fitted.ravel()
         if len(wrong := np.flatnonzero(held != wanted)):
             n, latch = int(wrong[0]), self._last(lambda event: event.command == "settings")
             # A chip's code comes first, and then its mode bits.
@@ -87,6 +87,7 @@ class Comparator:
             self._fail("the GBC codes", got, right, latch, f"{self._chip(n)} has {held[n]}, not {wanted[n]}")
 
     def _fail(self, what: str, got: np.ndarray, wanted: np.ndarray, latch: Event | None, first: str) -> None:
+        got, wanted = (np.where(self._panel.fitted[..., None, None], each, UNKNOWN) for each in (got, wanted))
         stream, pending = stream_of(wanted), self._pending("dai")[:, -wanted[0].size :]
         if pending.shape == stream.shape and same(pending, stream):
             cause, words = "never-latched", "they were shifted in, but never latched"

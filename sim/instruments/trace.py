@@ -51,14 +51,14 @@ def parse_chips(text: str, panel: Panel) -> list[int]:
     if not isinstance(text, str):
         raise InputError(f"trace_chips is {text!r}; give text, as in 'all' or '0:3,1:0'")
     if text.strip().lower() == "all":
-        return list(range(panel.chips))
+        return np.flatnonzero(panel.fitted).tolist()
     numbers = set[int]()
     for item in text.split(","):
         if not (place := re.fullmatch(r" *([0-9]{1,9}) *: *([0-9]{1,9}) *", item)):
             raise InputError(f"{item!r} is not a chip to trace; write all, or CHAIN:CHIP as in 0:3,1:0")
         chain, chip = map(int, place.groups())
-        if chain >= panel.count or chip >= panel.length:
-            last = f"{panel.count - 1}:{panel.length - 1}"
+        if chain >= panel.count or chip >= panel.lengths[chain]:
+            last = f"{panel.count - 1}:{panel.lengths[-1] - 1}"
             raise InputError(f"there is no chip {chain}:{chip} to trace; use 0:0 to {last}")
         numbers.add(chain * panel.length + chip)
     return sorted(numbers)

@@ -23,6 +23,7 @@ DESIGNS = {
     "DM13H-wall": load(Path(__file__).parents[2] / "examples" / "wall.toml"),
     "DM631-scanned": chain("DM631", 2, pwm_clock="external", scan_rows=3),
     "DM634": chain("DM634", 4),
+    "DM13H-uneven": chain("DM13H", [1, 3, 2], gbc=[[1], [2, 3, 4], [5, 6]]),
     "DM13H-slow": chain("DM13H", clock_mhz=12.5),
     "DM137-deep": chain("DM137", readback=False, scan_rows=3, depth=16),  # swaps between visits
     "DM137-values": chain("DM137", count=9, readback=False, scan_rows=2, depth=9, frame_bits=8),  # packed

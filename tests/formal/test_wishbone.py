@@ -17,10 +17,13 @@ def test_reads_writes_waits_and_aborts_all_happen(tmp_path):
     assert WishboneProof(DISPLAY).cover(tmp_path, depth=20) == "PASS"
 
 
-@pytest.mark.parametrize("name", ["ack", "no hang"])
+@pytest.mark.parametrize("name", ["ack", "no hang", "no ack, no effect"])
 def test_a_mistake_breaks_its_property(name, tmp_path):
     proof = WishboneProof(DISPLAY)
-    wb, done = proof.slave.wb, proof.inner("done")
+    wb, done = proof.slave.wb, proof.inner("checked")
     mistakes = {"ack": done, "no hang": done & wb.cyc & wb.stb & (wb.adr != 7)}  # no STB; a hole in the map
-    proof.sabotage("", "comb", wb.ack.eq(mistakes[name]))
+    if name in mistakes:
+        proof.sabotage("", "comb", wb.ack.eq(mistakes[name]))
+    else:  # a fault is taken before its read is acknowledged
+        proof.sabotage("", "sync", proof.slave.faults.ready.eq(done & ~wb.we))
     assert proof.search(tmp_path, name, 12) == "FAIL"

@@ -1,6 +1,6 @@
 """What is claimed of the Wishbone slave, whatever its master and the core behind it do."""
 
-from amaranth import Cat
+from amaranth import Cat, Const
 from amaranth.hdl import Assume
 
 from dmchain.chips import Job
@@ -32,7 +32,7 @@ class WishboneProof(Harness):
         ]
 
         # Only a write waits, and only while the command before it has not been taken.
-        held_up = self.past(wb.we & commands.valid)
+        held_up = self.past(wb.we & (commands.valid | slave.gbc.valid))
         self.properties["no hang"].append(
             implies(request & self.past(waits) & self.past(waits, 2) & ~held_up, wb.ack)
         )
@@ -41,7 +41,19 @@ class WishboneProof(Harness):
         offer = Cat(commands.valid, commands.payload)
         self.properties["once"] += [
             implies(self.past(commands.valid & ~commands.ready), offer == self.past(offer)),
-            implies(request & commands.valid & ~self.past(commands.valid), wb.ack & wb.we),
-            implies(request & slave.faults.ready, wb.ack & ~wb.we),
+        ]
+
+        # An access that is not acknowledged has no effect.
+        wrote, read = self.past(wb.ack & wb.we), self.past(wb.ack & ~wb.we)
+        kept = Cat(slave.brightness, slave.sleep, self.inner("last_code"))
+        ignored = self.inner("ignored")
+        self.properties["no ack, no effect"] += [
+            *(implies(s.valid & ~self.past(s.valid), wrote) for s in (commands, slave.gbc, slave.jobs)),
+            implies(self.past(Const(1)) & (kept != self.past(kept)), wrote),
+            implies(ignored != self.past(ignored), wrote | read),
+            implies(slave.faults.ready, read),
+        ]
+        self.covers["no ack, no effect"] += [
+            ~request & self.past(waits) & self.past(waits, 2) & slave.faults.valid
         ]
         self.covers["once"] += [commands.valid & commands.payload.commit, slave.faults.ready]

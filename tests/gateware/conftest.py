@@ -51,7 +51,7 @@ def bench(request):
         def start(name, *, rules=True, ready=True, **options):
             assert name in SHARED or request.node.get_closest_marker("slow"), f"{name} is for slow tests"
             settings = {"chip": chip_of(name), "length": 2, "baud": 12_000_000} | DISPLAYS[name]
-            pixels = settings["length"] * settings.get("count", 1) * settings.get("scan_rows", 1)
+            pixels = np.max(settings["length"]) * settings.get("count", 1) * settings.get("scan_rows", 1)
             display = Display(**{"width": 4, "height": pixels, "colors": "RGBW"} | settings)
             rig = Rig(stack.enter_context(Simulation(display, engine="verilator", **options)))
             if rules:

@@ -65,10 +65,31 @@ WIRED = {
     },
 }
 
+_LINES = {"length": [1, 3, 2], "width": 16, "height": 6, "colors": "W"}
+_CODES = {"gbc": [[11], [21, 22, 23], [31, 32]]}
+UNEVEN = {
+    "dm133-uneven": _LINES | _CODES | {"short_sense": True},
+    "dm137-uneven": _LINES | {"depth": 3},
+    "dm13h-uneven": _LINES | _CODES,
+    "dm631-uneven": _LINES,
+    "dm634-uneven": _LINES | _CODES,
+}
+
 DISPLAYS = {name: settings for chip in CHIPS.values() for name, settings in usual(chip)} | SPECIAL | WIRED
+DISPLAYS |= UNEVEN
 
 # The displays of `make test`: every chip, and every kind of light, row and wire.
-SHARED = {"dm133", "dm137", "dm13h", "dm631", "dm634", "dm631-gck", "dm137-scan", "dm13h-scan", "dm13h-long"}
+SHARED = {
+    "dm133",
+    "dm137",
+    "dm13h",
+    "dm631",
+    "dm634",
+    "dm631-gck",
+    "dm137-scan",
+    "dm13h-scan",
+    "dm13h-uneven",
+}
 
 
 def chip_of(name):

@@ -1,12 +1,13 @@
 """What is built, against the chips' models."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from dmchain.chips import CHIPS
-from dmchain.display import Timing
+from dmchain.display import Timing, load
 from dmchain.host.client import Client
 from dmchain.sim import Simulation
 
@@ -37,7 +38,8 @@ COMPARED = ("DM137", "DM13H")  # with the unsynthesised design, edge for edge
 def exercise(bench, display):
     """Show a picture, then find an open LED in the last row and chain. Returns every edge on the way."""
     levels = np.random.default_rng(1).integers(0, 2**display.depth, display.outputs)
-    chain, chip, row = display.count - 1, display.length - 1, display.scan_rows - 1
+    levels *= np.resize(display.fitted.repeat(16), display.outputs)
+    chain, chip, row = display.count - 1, display.lengths[-1] - 1, display.scan_rows - 1
     client = Client(display, bench.port)
     client.identify()
     client.send_levels(levels)
@@ -92,6 +94,15 @@ def test_the_netlist_for_a_board_with_no_pll_leaves_its_reset_and_works(chain, b
     ) as bench:
         exercise(start(bench), display)
     assert report.fmax_hz >= report.system_hz == 25e6
+
+
+@pytest.mark.slow
+def test_the_fixtures_netlist_gives_each_chip_its_code_and_finds_a_fault_in_its_short_chain(built):
+    report, folder = built(display := load(Path(__file__).parents[2] / "examples" / "fixture.toml"))
+    netlist, timing = Netlist(display, folder), Timing(display, report.system_hz)
+    with Simulation(display, timing, "verilator", fpga=lambda *_: netlist, record=True) as bench:
+        exercise(start(bench), display)
+        assert bench.gbc == [[95, 70, 50], [95, 70]]
 
 
 def test_the_ddr_input_reads_dao_at_every_phase_of_the_clock(synthesised):

@@ -14,6 +14,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
     [
         ("own_driver", "test_an_open_led_comes_back_as_a_zero"),
         ("embedded", "test_the_bar_follows_the_value"),
+        ("two_chips", "test_each_kind_of_chip_gets_its_own_frame"),
         ("pixels", "test_the_first_frame_shines"),
     ],
 )

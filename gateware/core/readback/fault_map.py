@@ -71,6 +71,7 @@ class FaultMap(Part):
                 "partial": In(1),  # only the outputs that were lit count as tested
                 "noise_stats": In(OUTPUTS),  # what Test.NOISE reports in place of results
                 "distrust": In(1),  # marks this report as not trusted
+                "trusted": Out(1, init=1),  # pyright: ignore[reportCallIssue]
                 "report": In(1),
                 "test_id": In(TEST_ID),
                 "reporting": Out(1),  # high from then until the last finding is taken
@@ -98,7 +99,7 @@ class FaultMap(Part):
             return bits.read_data[0]
 
         first_round = Signal(init=1)
-        trusted = Signal(init=1)
+        trusted = self.trusted
         result = bit_map("results", addr, self.result_en & (self.result | first_round), self.result)
         lit = bit_map("lit", self.lit_addr, self.lit_en, self.lit) if self._live else 1
 

@@ -95,7 +95,7 @@ class Readback(Part):
             noise.bit.eq(sampler.bit),
             noise.counting.eq(held(m, self.beat, self.do.COUNT, "counting")),
             noise.clear.eq(sampler.listen),
-            fault_map.noise_stats.eq(Cat(noise.mismatches, sampler.delay)),
+            fault_map.noise_stats.eq(Cat(noise.mismatches, sampler.delay, noise.alive & ~fault_map.trusted)),
             self.pattern.eq(noise.pattern),
         ]
 
@@ -103,7 +103,11 @@ class Readback(Part):
         """Record which outputs are lit. A word's first bit overwrites the entry, and any later 1 sets it."""
         beat, do, cursor, chip = self.beat, self.do, self.cursor, self._display.chip
         # A PWM chip's word outlasts this pipeline. After a single bit, the cursor has moved on.
-        position = cursor.position if chip.pwm else held(m, beat, cursor.position, "lit_position")
+        # A shorter chain's results come out earlier.
+        position = (cursor.position - cursor.missing)[: len(cursor.position)]
+        position = (
+            position if chip.pwm and not self._display.is_uneven else held(m, beat, position, "lit_position")
+        )
 
         def late(value: Any) -> Any:
             return delayed(m, value, self._timing.pin_latency)  # as `sent` is

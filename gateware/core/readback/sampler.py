@@ -133,6 +133,7 @@ class PrbsTester(Part):
     counting: In(1)  # count enable for `mismatches`
     clear: In(1)  # clears `mismatches`
     mismatches: Out(MISMATCH_BITS)  # the count, which saturates at its top bit
+    alive: Out(1)  # the bits have changed while `counting`, so the wire is not stuck
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -148,6 +149,7 @@ class PrbsTester(Part):
         with m.If(self.valid):
             m.d.sync += received.eq(Cat(self.bit, received))
 
+        m.d.sync += self.alive.eq(~self.clear & (self.alive | self.counting & (received[0] != received[1])))
         count = Signal(MISMATCH_BITS, reset_less=True)
         m.d.comb += self.mismatches.eq(count)
         with m.If(self.clear):

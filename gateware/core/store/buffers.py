@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
+from numpy.typing import ArrayLike
 
 from ....display import Display
 from ...lib.counter import Counter, delayed
 from ...lib.part import Part
+from ...lib.rom import Rom
 from ..clock_divider import BEAT
 from ..sizes import frame_shape
 from .gamma import OutputGamma
@@ -115,12 +118,12 @@ class Banks(Part, ABC):
 
 
 class DoubleBuffer(Banks):
-    """A double buffer whose words are shifted as they are."""
+    """A double buffer whose words are shifted as they are. `default` may be by [lane, position]."""
 
     def __init__(
-        self, geometry: Geometry, memory: MemoryFactory, default: int = 0, *, copies: bool = False
+        self, geometry: Geometry, memory: MemoryFactory, default: ArrayLike = 0, *, copies: bool = False
     ) -> None:
-        self._default = default
+        self._default = np.broadcast_to(default, (geometry.lanes, geometry.words)).tolist()
         super().__init__(geometry, memory, {}, copies=copies)
 
     def _read_front_bank(self, m: Module) -> tuple[Any, Any]:
@@ -132,10 +135,17 @@ class DoubleBuffer(Banks):
         stored = Cat(
             memory.read_data.word_select(n, shape.lane_bits).bit_select(bit, 1) for n in range(shape.lanes)
         )
-        default = Const(self._default, shape.word_bits).bit_select(self.plane, 1).replicate(shape.lanes)
+        default = Cat(self._default_word(m, lane).bit_select(self.plane, 1) for lane in range(shape.lanes))
         with m.If(self.beat.advance):
             m.d.sync += self.bits.eq(Mux(self.read, Mux(self.valid & ~self.use_default, stored, default), 0))
         return Cat(self.plane[split:], self.position, self.row), Const(0)
+
+    def _default_word(self, m: Module, lane: int) -> Any:
+        if len(set(words := self._default[lane])) == 1:
+            return Const(words[0], self._geometry.word_bits)
+        m.submodules[f"defaults{lane}"] = rom = Rom(words, self._geometry.word_bits)
+        m.d.comb += rom.addr.eq(self.position)
+        return rom.data
 
 
 class ValueBuffer(Banks):

@@ -1,19 +1,14 @@
 """The interface of the frame memory, and its implementation in inferred block RAM."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import memory, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...lib.part import Part
-
-
-def block_ram(width: int, depth: int, init: Iterable[int] = ()) -> Any:
-    """A memory that is always mapped to block RAM. No address may be read while it is written."""
-    attributes: dict[str, Any] = {"ram_style": "block", "no_rw_check": 1}
-    return memory.Memory(shape=width, depth=depth, init=init, attrs=attributes)
+from ...lib.rom import block_ram
 
 
 class MemorySignature(wiring.Signature):

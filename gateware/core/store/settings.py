@@ -40,7 +40,7 @@ class SettingsStore(Part):
         m = Module()
         display, gbc = self._display, self._display.chip.gbc
         assert gbc
-        default = gbc.word(display.start_gbc, high_threshold=display.short_threshold == "high")
+        default = gbc.word(display.start_codes[:, ::-1], high_threshold=display.short_threshold == "high")
         m.submodules.counter = counter = AddressCounter(self._shape)
         m.submodules.buffer = buffer = DoubleBuffer(self._shape, BlockMemory, default)
         m.submodules.bit = bit = Counter(gbc.word_bits, down=True)

@@ -35,13 +35,14 @@ def length(context: StepContext) -> str:
             f"The chain is far longer than length = {context.display.length}.",
         )
     if wrong := _chains(context, "length"):
-        counts = set(wires.counted)
+        counts, lengths = wires.counted, context.display.lengths
         raise StepFailed(
-            "; ".join(f"chain {n} has the wrong length: {wires.counted[n]} chips" for n in wrong)
-            + f", not {context.display.length}",
+            "; ".join(f"chain {n} has the wrong length: {counts[n]} chips, not {lengths[n]}" for n in wrong),
             "The description is wrong: correct length, then build and flash again.",
             "A board is missing or extra, or the return wire does not leave the last chip.",
-            keys={"chain": {"length": counts.pop()}} if len(counts) == 1 else None,
+            keys={"chain": {"length": counts if len(set(counts)) > 1 else counts[0]}}
+            if all(counts)
+            else None,
         )
     if noisy := _chains(context, "noisy"):
         raise TrialSkipped(f"chips cannot be counted through the wrong bits of chain {_listed(noisy)}")

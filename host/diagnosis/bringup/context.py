@@ -9,7 +9,7 @@ import numpy as np
 
 from ....chips import Method, Test
 from ....chips.families.points import TrialSkipped
-from ....display.power import output_current_ma
+from ....display.power import rext_currents_ma
 from ..faults import Diagnosis
 from .device_under_test import DeviceUnderTest
 
@@ -115,6 +115,7 @@ class StepContext:
         self.device.light(self.display.max_level * (np.arange(rows.size) == rows.all(axis=0).argmax()))
 
     def mean_ma(self, **keys: Any) -> float:
-        if (current_ma := output_current_ma(replace(self.display, **keys))) is None:
+        lit = self.wired.reshape(self.display.scan_rows, -1).all(axis=0).argmax()  # as in `light_one`
+        if np.isnan(current_ma := rext_currents_ma(replace(self.display, **keys)).flat[lit // 16].item()):
             raise TrialSkipped("the description has no rext_ohms to work the current out from")
         return current_ma * self.timing.lit_share / self.display.scan_rows

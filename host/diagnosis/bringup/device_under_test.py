@@ -37,7 +37,7 @@ class DeviceUnderTest(Device):
             self._client.set_curve(np.rint(np.linspace(0, self.display.max_level, 256)).astype(int))
         self._darken()
         if self.display.chip.gbc:
-            self.write_gbc(self.display.start_gbc)
+            self.write_gbc(self.display.start_codes)
         elif self.dims_by == "EN":
             self._client.set_dimming(255)
         self.restart()
@@ -55,8 +55,8 @@ class DeviceUnderTest(Device):
         """Light the LEDs in this mask at their level in white, as limited by the gains and `max_amps`."""
         self.light(self._maker.quantizer.levels(self._maker.white) * np.asarray(outputs))
 
-    def write_gbc(self, code: int) -> None:
-        self._client.set_gbc(code)
+    def write_gbc(self, codes: ArrayLike) -> None:
+        self._client.set_gbc(codes)
 
     @contextmanager
     def kept_alive(self) -> Iterator[None]:

@@ -152,11 +152,11 @@ def gbc(context: StepContext) -> str:
         raise TrialSkipped("gbc = 0 leaves no lower code to try")
     device.light_fully(context.wired)
     context.ask("gbc_before", "Every LED is lit. Note how bright they are.", "done")
-    device.write_gbc(low)
+    device.write_gbc(display.start_codes // 4)
     try:
         seen = context.ask("gbc", "How are they now?", "dimmer", "same", "brighter", "uneven", "dark")
     finally:
-        device.write_gbc(high)
+        device.write_gbc(display.start_codes)
     if seen != "dimmer":
         raise StepFailed(
             f"from GBC code {high} to {low} the LEDs should all get dimmer, but the answer was '{seen}'",

@@ -140,7 +140,7 @@ def _identify(context: StepContext) -> str:
     status, display = asdict(context.device.identify()), context.display
     context.report["identity"] = {key: status[key] for key in (*identity(display), "revision")}
     context.device.prepare()
-    return f"built for {display.count} x {display.length} {display.chip.name}, as described"
+    return f"built for {display.chains_in_words}, as described"
 
 
 def _no_methods(context: StepContext) -> str:

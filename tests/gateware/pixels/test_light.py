@@ -8,7 +8,7 @@ from amaranth import Module, Signal
 from amaranth.lib import memory, wiring
 
 from dmchain.chips import Job
-from dmchain.display import Display, Layout, Timing, load
+from dmchain.display import Display, Layout, Power, Timing, load
 from dmchain.gateware import FaultKind, PixelController, WishboneController
 from dmchain.host.pictures.levels import to_levels
 from dmchain.platforms.export.c_registers import register_table
@@ -219,3 +219,46 @@ def test_a_write_that_cannot_be_obeyed_is_acknowledged_and_flagged():
 
 def test_the_manual_has_the_register_table():
     assert register_table() in (EXAMPLES.parent / "docs" / "core.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_one_chips_code_and_sleep_are_set_over_the_bus(depth):
+    supply = Power(led_ma={"W": 45})  # so each chip may have twice its current
+    display = Display(
+        chip="DM13H",
+        length=[1, 2],
+        width=4,
+        height=4,
+        colors="W",
+        depth=depth,
+        gbc=[[9], [19, 29]],
+        power=supply,
+    )
+    rig, chip_gbc, sleep, ignored = Rig(WishboneController, display), 0x18, 0x1C, 8
+
+    def after(address, data):
+        rig.access(address, data)
+        rig.bench.run_cycles(1500)
+        return rig.bench.gbc, rig.access(4) & ignored
+
+    with rig.bench as bench:
+        assert after(chip_gbc, 1 << 12 | 1 << 8 | 59) == ([[9], [19, 59]], 0)
+        for refused in 20, 1 << 12 | 5, 2 << 8 | 5:  # too much for chip 0:0; no chip 0:1; no chain 2
+            assert after(chip_gbc, refused) == ([[9], [19, 59]], ignored)
+        assert after(8, 128)[0] == ([[4], [9, 29]] if depth == 1 else [[9], [19, 59]])
+        assert after(0x0C, 15)[0] == ([[7], [7, 7]] if depth == 1 else [[15], [15, 15]])
+        after(sleep, 1)
+        assert bench.status("sleep") == [[1], [1, 1]] and rig.access(sleep) == 1
+        after(sleep, 0)
+        assert bench.status("sleep") == [[0], [0, 0]] and not bench.violations
+
+
+def test_pixels_with_and_without_a_white_led_share_a_map():
+    leds = (0, 0, 0, "R"), (1, 0, 0, "G"), (4, 1, 0, "R"), (5, 1, 0, "W"), (15, 2, 0, "W")
+    display = Display(
+        chip="DM13H", length=1, width=3, height=1, colors="RGBW", depth=4, gamma=1, layout=Layout(map=leds)
+    )
+    rig = Rig(PixelController, display)
+    with rig.bench:
+        rig.send(rig.dut.pixels, raster(np.tile([255, 170, 85], (1, 3, 1))))
+        assert rig.levels() == [15, 10, 0, 0, 10, 5, *[0] * 9, 5]
