@@ -118,6 +118,19 @@ class _Dm13hSequences(OnOff):
             self._end_test()
             self.read_out()
 
+    def _test_heat(self) -> None:
+        """Report the command words that come out as the settings go in. They hold the thermal flags."""
+        s = self.s
+        with self.reporting(Test.THERMAL_BITS):
+            self.write_settings(Do.READ)
+            with s.when(Is.SMART):  # the spare bits tell the host what was learnt
+                s.choose({Is.LEARNT: partial(self.shift, Do.ONE)}, otherwise=self.shift)
+            s.hold(self.setup.length * (OUTPUTS - _GBC.word_bits), Do.READ)  # fills the report
+
+    def watch_heat(self) -> None:
+        with self.each_chain(), self.dark_gap(gaps=self.setup.count):
+            self._test_heat()
+
     def diagnose(self) -> None:
         s = self.s
         with self.each_chain():
@@ -132,11 +145,7 @@ class _Dm13hSequences(OnOff):
             with s.unless(Is.MONITOR):  # these two need the outputs off
                 with self.reporting(Test.GROUND):
                     s.choose({Is.SMART: partial(self._test_smart, Test.GROUND)}, otherwise=self._test_ground)
-                with self.reporting(Test.THERMAL_BITS):
-                    self.write_settings(Do.READ)
-                    with s.when(Is.SMART):  # the spare bits tell the host what was learnt
-                        s.choose({Is.LEARNT: partial(self.shift, Do.ONE)}, otherwise=self.shift)
-                    s.hold(self.setup.length * (OUTPUTS - _GBC.word_bits), Do.READ)  # fills the report
+                self._test_heat()
 
 
 def _read_heat(results: Results, settings: Mapping[str, Any]) -> Results:

@@ -2,7 +2,7 @@
 
 from .description import Display
 from .read.loader import load
-from .tables import Layout, Panel, Panels, Power, Show
+from .tables import Layout, Monitor, Panel, Panels, Power, Show
 from .timing import Timing
 
-__all__ = ["Display", "Layout", "Panel", "Panels", "Power", "Show", "Timing", "load"]
+__all__ = ["Display", "Layout", "Monitor", "Panel", "Panels", "Power", "Show", "Timing", "load"]

@@ -30,7 +30,7 @@ from .read.validators import (
     whole,
     wire_list,
 )
-from .tables import MAX_SIDE, Layout, Panels, Power, Show
+from .tables import MAX_SIDE, Layout, Monitor, Panels, Power, Show
 
 MAX_LENGTH = 1023
 MAX_COUNT = 16
@@ -125,6 +125,7 @@ class Display:
     panels: Panels | None = None
     power: Power = field(default_factory=Power)
     show: Show | None = None
+    monitor: Monitor | None = None
 
     board: Annotated[str | None, lambda name: text(name).lower()] = None
     #: A board of one's own, in place of `board`, which then becomes OWN_BOARD.
@@ -163,6 +164,7 @@ class Display:
         self._check_size()
         self._check_color()
         self._check_store_and_link()
+        self._check_monitor()
 
     @property
     def outputs(self) -> int:
@@ -266,6 +268,11 @@ class Display:
             "dao": self.readback,
         }
         return tuple(wire for wire, there in present.items() if there)
+
+    @property
+    def monitor_wires(self) -> tuple[str, ...]:
+        """The names of the monitor's outputs."""
+        return ("fault", "hot") if self.monitor else ()
 
     @cached_property
     def output_numbers(self) -> Indices:
@@ -388,6 +395,17 @@ class Display:
             )
         if self.spi_mhz and self.link != "spi":
             raise InputError("spi_mhz has no effect on a UART; set link = 'spi' in [board], or leave it out")
+
+    def _check_monitor(self) -> None:
+        if not (monitor := self.monitor):
+            return
+        self.require("the fault detection that [monitor] needs", lambda chip: chip.methods)
+        if not self.readback and not self.chip.alarm:
+            raise InputError(
+                f"[monitor] reads {self.chip.name} through DAO; wire it back, and set readback = true"
+            )
+        if monitor.when_hot == "dark":
+            self.require("the thermal alarm that when_hot = 'dark' needs", lambda chip: chip.alarm_c)
 
     def _check_color(self) -> None:
         power = self.power

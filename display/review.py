@@ -8,7 +8,7 @@ import numpy as np
 
 from ..chips import CHIPS
 from ..errors import InputError
-from . import power, wiring
+from . import monitor, power, wiring
 from .description import MAX_COUNT, Display
 from .read.validators import either
 from .tables import Power
@@ -31,6 +31,7 @@ def warnings(timing: Timing) -> list[str]:
         *_current(display),
         *(voltage_warnings(display) if describes_leds else ()),
         *_heat(timing),
+        *monitor.warnings(timing),
     ]
 
 

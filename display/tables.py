@@ -1,4 +1,4 @@
-"""The optional tables of display.toml: [layout], [panels], [power] and [show]."""
+"""The optional tables of display.toml: [layout], [panels], [power], [show] and [monitor]."""
 
 import os
 from dataclasses import dataclass, field
@@ -121,3 +121,11 @@ class Show(_Validated):
     files: Annotated[tuple[Path, ...], _paths]
     #: How long a still picture is shown. An animation keeps its own timing.
     seconds: Annotated[float, number(0.001, 86_400, "s")] = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Monitor(_Validated):
+    """The tests that the controller runs by itself, with no host."""
+
+    every_s: Annotated[float, number(0.0001, 3600, "s")] = 1.0
+    when_hot: Annotated[Literal["report", "dark"], choice("report", "dark")] = "report"

@@ -118,6 +118,7 @@ class Timing:
             length=display.length,
             count=display.count,
             uneven=display.is_uneven,
+            watches=display.monitor is not None,
             rows=display.scan_rows,
             depth=display.depth,
             external=display.pwm_clock == "external",

@@ -34,7 +34,7 @@ from .pixels.wishbone import RegisterFile
 class _Controller(Part):
     """A core, and the `parts` that feed it. The controller's ports are some of theirs.
 
-    `job` is the number of the running job, for a trace.
+    `job` is the number of the running job, for a trace. With [monitor] it has the outputs `fault` and `hot`.
     """
 
     def __init__(self, core: Core, parts: Mapping[str, Any], *ports: Any) -> None:
@@ -42,7 +42,7 @@ class _Controller(Part):
         self._core, self._parts = core, {"core": core, **parts}
         self.display, self.timing, self.job = core.display, core.timing, core.job
         self._forwarded = [each for each in ports if isinstance(each, tuple)]
-        members = {}
+        members = dict.fromkeys(core.display.monitor_wires, Out(1))
         for each in ports:
             members |= (
                 {name: each[0].signature.members[name] for name in each[1:]}
@@ -57,6 +57,7 @@ class _Controller(Part):
             m.submodules[name] = part
         for part, *names in self._forwarded:
             forward(m, self, part, *names)
+        m.d.comb += [getattr(self, n).eq(self._core.control.monitor[n]) for n in self.display.monitor_wires]
         self._connect(m, **self._parts)
         return m
 
@@ -77,7 +78,7 @@ class Controller(_Controller):
         core = Core(display, timing, memory)
         always = "jobs", "findings", "blank", "working", "showing"
         optional = (
-            name for name in core.control.signature.members if name not in (*always, "frames", "copy", "mute")
+            name for name in ("gamma", "has_gamma", "settings", "dimming") if hasattr(core.control, name)
         )
         super().__init__(
             core,
@@ -103,7 +104,7 @@ class LinkController(_Controller):
         memory: MemoryFactory | None = None,
         transport: Any = None,
     ) -> None:
-        core = Core(display, timing, memory)
+        core = Core(display, timing, memory, queues=display.monitor is not None)
         link = LinkFrontEnd(core.timing)
         super().__init__(
             core,
@@ -211,7 +212,7 @@ class WishboneController(_Controller):
     """A controller with a frame buffer on a Wishbone bus, `wb`. Its other ports are `refresh` and `pins`.
 
     Pixels can be written in any order, and keep their light from one commit to the next. They start black.
-    docs/core.md lists the registers.
+    docs/core.md lists the registers. With [monitor] it has the interrupt output `irq` too.
     """
 
     def __init__(
@@ -223,7 +224,8 @@ class WishboneController(_Controller):
             PixelFrontEnd(core.timing, retain=True, sets_gbc=True),
             RegisterFile(display, jobs_of(core.timing)),
         )
-        super().__init__(core, {"bus": bus, "front": front}, (bus, "wb"), (core, "refresh", "pins"))
+        ports = (bus, "wb", *["irq"] * bool(display.monitor)), (core, "refresh", "pins")
+        super().__init__(core, {"bus": bus, "front": front}, *ports)
 
     def _connect(self, m: Module, core: Core, bus: RegisterFile, front: PixelFrontEnd) -> None:
         wiring.connect(m, bus.commands, front.commands)
@@ -239,3 +241,5 @@ class WishboneController(_Controller):
             bus.showing.eq(front.showing),
             bus.working.eq(front.working),
         ]
+        if self.display.monitor:
+            m.d.comb += [bus.monitor.eq(core.control.monitor), bus.waiting.eq(core.control.frames.waiting)]

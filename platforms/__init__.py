@@ -1,7 +1,7 @@
 """The iCE40 platforms: boards and their pins, the PLL, I/O cells and SPRAM, and the build flow."""
 
 from .export.models import export_models
-from .export.verilog import export, export_header
+from .export.verilog import export, export_header, export_sdc
 from .fit.fit import fit, pin_table
 from .fit.usage import Fit, board_timing
 from .ice40.boards import BOARDS, Board
@@ -21,6 +21,7 @@ __all__ = [
     "export",
     "export_header",
     "export_models",
+    "export_sdc",
     "fit",
     "flash",
     "format_pins",

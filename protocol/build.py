@@ -1,7 +1,7 @@
 """What a bitstream tells of its own build: its system clock, and a digest of its display.toml."""
 
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -58,6 +58,8 @@ def digest(display: Display) -> int:
         keys["gbc"] = str(display.start_codes.tolist())
     if display.is_uneven:
         keys["lengths"] = str(display.lengths)
+    if display.monitor:  # it is told which outputs have LEDs
+        keys["monitor"] = (*astuple(display.monitor), zlib.crc32((display.pixel_map >= 0).tobytes()))
     keys["dither"] = display.dither and display.boot == "show"  # the show's dimmer; the host dithers the rest
     text = "\n".join(f"{key}={_spelling(value)}" for key, value in sorted(keys.items()))
     return zlib.crc32(text.encode()) % (1 << _DIGEST_BITS)

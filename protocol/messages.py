@@ -124,7 +124,10 @@ class Status(Record):
     short_sense: int = bit_field(1)
     revision: int = bit_field(3)  # what has been added to this version since its first release
     adjusted: int = bit_field(1)  # a SETTINGS or a DIMMING has been taken since the reset
-    reserved: int = bit_field(7)
+    fault: int = bit_field(1)  # this and the next are the outputs of [monitor]
+    hot: int = bit_field(1)
+    darkened: int = bit_field(1)  # the picture is kept, but not lit, because a chip is hot
+    reserved: int = bit_field(4)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -44,7 +44,7 @@ class Register:
     @property
     def address(self) -> int:
         """In words."""
-        return REGISTERS.index(self)
+        return (*REGISTERS, *IRQ_REGISTERS).index(self)
 
     def layout(self) -> dict[str, int]:
         return {field.name: field.bits for field in self.fields}
@@ -66,6 +66,8 @@ REGISTERS = (
         showing=(1, "There is a frame"),
         working=(1, "A job is running, or its faults have not all been read"),
         ignored=(1, "A write has been ignored since STATUS was last read"),
+        fault=(1, "With [monitor]: its output `fault`"),
+        hot=(1, "With [monitor]: its output `hot`"),
     ),
     _register(
         "brightness", "rw", light=(8, "The light of the pixels that are written from now on; 255 is full")
@@ -96,6 +98,25 @@ REGISTERS = (
     _register("sleep", "rw", on=(1, "DM13H: the chips sleep. They are dark, and keep their picture")),
 )
 
+EVENTS = {
+    "fault": "`fault` has risen",
+    "hot": "`hot` has risen or fallen",
+    "job": "A job has finished, or has a fault to be read",
+    "frame": "A committed frame has been taken",
+}
+
+IRQ_REGISTERS = (
+    _register("irq_enable", "rw", **{name: (1, "That bit of IRQ_PENDING raises `irq`") for name in EVENTS}),
+    _register(
+        "irq_pending", "rw", **{name: (1, f"{words}. Write 1 to clear") for name, words in EVENTS.items()}
+    ),
+)
+"""The registers that only a display with [monitor] has."""
+
+
+def registers_of(display: Display) -> tuple[Register, ...]:
+    return REGISTERS + IRQ_REGISTERS * bool(display.monitor)
+
 
 @dataclass(frozen=True)
 class Window:
@@ -103,15 +124,17 @@ class Window:
 
     x_bits: int
     y_bits: int
+    register_bits: int = 3
 
     @classmethod
     def of(cls, display: Display) -> "Window":
-        return cls((display.width - 1).bit_length(), (display.height - 1).bit_length())
+        sizes = display.width, display.height, len(registers_of(display))
+        return cls(*((size - 1).bit_length() for size in sizes))
 
     @property
     def address_bits(self) -> int:
         """The width of the bus's word address. Its top bit selects the pixels."""
-        return 1 + max(self.x_bits + self.y_bits, (len(REGISTERS) - 1).bit_length())
+        return 1 + max(self.x_bits + self.y_bits, self.register_bits)
 
     @property
     def base(self) -> int:

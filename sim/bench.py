@@ -8,8 +8,9 @@ from typing import Any
 from amaranth import Elaboratable, Fragment, Module, Signal, Value
 
 from ..errors import InputError
+from ..gateware.lib.pads import add_io_cells
 from .circuit.design import JOB, Design, board_domains
-from .circuit.fpga import add_io_cells, make_pads
+from .circuit.fpga import make_pads
 from .circuit.hierarchy import find_job, match_clocks, signals_in
 from .circuit.running import RunningCircuit
 from .controls import Controls
@@ -151,5 +152,5 @@ def _io_cells(pins: Any) -> tuple[Module, Mapping[str, Any]]:
         raise InputError(f"pins is a {type(pins).__name__}; give a controller's pins, or signals by pin name")
     m, pads = Module(), make_pads(pins)
     m.domains += board_domains(Signal(name="board_clock"))
-    add_io_cells(m, pins, pads)
+    add_io_cells(m, pins, pads, "board", "board_fall")
     return m, pads

@@ -83,6 +83,7 @@ class Do(Flag):
     EARLY_SWAP = auto()  # as SWAP, but only if the next row is row 0, and without beginning a refresh
     ONES = auto()  # DAI is 1 on every chain
     OWN = auto()  # with STEP: no CLK at the positions that the chain under test lacks
+    FLAG = auto()  # with ALARM: if ALARM is low, tell the monitor that an LED may be open
 
 
 class Mode(IntFlag):
@@ -111,6 +112,7 @@ class Is(Enum):
     LAST_CHAIN = auto()
     HIGH = auto()  # DAO is high; with Do.ALARM, ALARM is
     LEARNT = auto()  # Mode.LEARNT is set
+    UNASKED = auto()  # the job is a round of [monitor], which runs as Job.MONITOR
     RESTART = auto()  # this and the rest tell which job is running
     SETTINGS = auto()
     SMART = auto()
@@ -232,6 +234,8 @@ class Program:
     shared_tests: frozenset[Test]  # tests that are read once for all chains, from a shared wire
     dark_settings_length: int | None  # the longest chain on which a GBC write is invisible; None if no limit
     fine_timer: bool = False  # EN pulses are counted in system clock cycles, not in ticks
+    floor_plane: int = 0  # a live test covers an on/off output from level 2 ** floor_plane up
+    watch_gaps: tuple[int, ...] = ()  # the beats of each dark gap that a round of [monitor] makes, at most
 
     @property
     def dims(self) -> bool:
@@ -242,8 +246,12 @@ class Program:
     def uses(self) -> Do:
         return reduce(or_, (step.do for step in self.steps))
 
-    def tests(self, job: Job) -> set[Test]:
+    def tests(self, job: Job, *, unasked: bool = False) -> set[Test]:
         """Return the tests that a job can report, by following every path through its steps."""
+        facts = {fact: job in jobs for fact, jobs in JOB_FACTS.items()} | {
+            Is.FALSE: False,
+            Is.UNASKED: unasked,
+        }
         seen: set[int] = set()
         ahead = [0]
         while ahead:
@@ -255,9 +263,8 @@ class Program:
                 continue
             if Do.JUMP not in step.do or Do.SAVE in step.do:
                 ahead.append(at + 1)
-            elif step.condition is Is.FALSE or step.condition in JOB_FACTS:
-                holds = job in JOB_FACTS.get(step.condition, ())
-                ahead.append(step.operand if holds != (Do.NOT in step.do) else at + 1)
+            elif step.condition in facts:
+                ahead.append(step.operand if facts[step.condition] != (Do.NOT in step.do) else at + 1)
             else:
                 ahead += [step.operand, at + 1]
         steps = (self.steps[at] for at in seen)

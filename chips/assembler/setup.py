@@ -24,6 +24,7 @@ class Setup:
     beat_ns: float
     divider: int  # system clock cycles in a tick
     uneven: bool = False  # some chains are shorter than `length`
+    watches: bool = False  # the controller runs rounds of tests by itself
     row_enable: bool = True
     row_shift: bool = False  # a shift register selects the rows
     swap_ns: float = inf  # if a refresh takes longer than this, frames are also swapped between its visits

@@ -92,6 +92,8 @@ class Greyscale(Sequences):
         swaps_early = too_slow and self.scanned and schedule.visit_beats < schedule.refresh_beats
         self.swap_beats = schedule.visit_beats if swaps_early else schedule.refresh_beats
         self.fine_timer = schedule.count_cycles < self.setup.divider
+        untested = set(range(self.setup.depth)) - {schedule.visits[at][n].plane for at, n in schedule.tested}
+        self.floor_plane = max(untested, default=-1) + 1
         merge = Do.NOTHING
         for number, visit in enumerate(schedule.visits):
             with self.each_row(Do.EARLY_SWAP if swaps_early else Do.NOTHING):

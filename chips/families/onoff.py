@@ -1,12 +1,16 @@
 """Sequences shared by the chips with one bit an output and an EN pin."""
 
+from contextlib import nullcontext
 from functools import partial
 
-from ..assembler.program import Do, Is, Mode, Test
+from ..assembler.program import Do, Is, Method, Mode, Test
 from ..bcm.greyscale import Greyscale
 from .sequences import SEND_FRAME
 
 _ALARM_LATENCY_BEATS = 3  # from a step to its pins, and from ALARM back to a step
+
+WATCHED_PLANES = 4
+"""A monitor that has only ALARM flashes this many of the picture's highest bit planes."""
 
 
 class OnOff(Greyscale):
@@ -21,17 +25,17 @@ class OnOff(Greyscale):
         """Test the outputs that the picture lights, with no change to the light."""
         s = self.s
         s.set(Mode.WATCH | Mode.PARTIAL)
-        pulsed = partial(self.give_way, "refresh")
         if not self.steady:
-            pulsed()
+            self.give_way("refresh")
         else:
+            pulsed = partial(self.give_way, "pulses")
             s.choose({Is.DIMMED: pulsed} if self.dimmable else {}, otherwise=self._test_steady)
         s.clear(Mode.WATCH)
 
     def _test_steady(self) -> None:
         self.shift(SEND_FRAME | Do.NOTE)
         self.s.step()
-        self.latch_and_test(self.s.step)
+        self.latch_and_test(partial(self.s.set, Mode.ENABLE))
         self.shift(SEND_FRAME | Do.READ)
 
     def test_all_ones(self) -> None:
@@ -65,6 +69,39 @@ class OnOff(Greyscale):
         self._sample_alarm_for_all()
         self.report(Test.HOT, inverted=True)
         self.shared_tests.add(Test.HOT)
+
+    def watch(self) -> None:
+        if Method.MONITOR in self.methods:
+            super().watch()
+        else:
+            self.s.choose({Is.UNASKED: self._watch_by_alarm}, otherwise=self.diagnose)
+
+    def watch_heat(self) -> None:
+        if self.chip.alarm:
+            with self.dark_gap():
+                self.test_alarm_heat()
+
+    def _watch_by_alarm(self) -> None:
+        """A round with no serial report: flash the picture for ALARM, then see that each chain is whole."""
+        s, planes = self.s, range(self.setup.depth)[-WATCHED_PLANES:]
+        # A flash would be seen on a display that is dimmed to nothing.
+        with s.unless(Is.DIMMED) if self.dimmable else nullcontext(), self.dark_gap(self.setup.rows):
+            self.pause()
+            with self.each_row():
+                for plane in planes:
+                    self.shift(SEND_FRAME, plane)
+                    s.latch()  # before the row has power, so that no other row's bits light
+                    if plane == planes[0]:
+                        self.next_row(onward=False)
+                    self._flash()
+                    self._outputs_off(Do.FLAG | Do.ALARM)
+                s.step(Do.NEXT_ROW if self.scanned else Do.NOTHING)
+        self.give_way()
+        if self.setup.readback:
+            with self.each_chain(), self.dark_gap(gaps=self.setup.count):
+                self.listen()
+                self.report(Test.PROBE)
+        self.watch_heat()
 
     def walk(self, *, fault_pulls_low: bool = True) -> None:
         """Find faults by ALARM. Light a whole row; if that shows a fault, light one output at a time."""

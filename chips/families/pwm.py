@@ -8,9 +8,7 @@ from math import ceil, floor
 
 from ..assembler.program import OUTPUTS, Do, Is, Mode, Test
 from ..bcm.schedule import require_refresh
-from .sequences import SEND_FRAME, Sequences
-
-_SPARE_BEATS = 32
+from .sequences import SEND_FRAME, SPARE_BEATS, Sequences
 
 
 class Pwm(Sequences):
@@ -77,10 +75,19 @@ class Pwm(Sequences):
         self.lit_share *= self.period * self.setup.rows / self.refresh_beats
         self.again()
 
+    @property
+    def _job_beats(self) -> int:
+        """Up to four shifts follow a period's start: two to listen, one to read, and the next row's."""
+        return 4 * (self.chain_bits + SPARE_BEATS)
+
     def make_room(self) -> None:
-        # Up to four shifts follow a period's start: two to listen, one to read, and the next row's.
-        if self.scanned and 4 * (self.chain_bits + _SPARE_BEATS) > self.period:
+        if self.scanned and self._job_beats > self.period:
             self.pause()
+
+    def watch(self) -> None:
+        super().watch()
+        if self.scanned and self._job_beats > self.period:  # each row's test pauses, and so do two reports
+            self.watch_gaps += [self._job_beats] * self.setup.count * (self.setup.rows + 2)
 
     def show(self, do: Do = Do.NOTHING) -> None:
         """Shift the frame, and latch it."""

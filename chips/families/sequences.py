@@ -34,6 +34,9 @@ SEND_FRAME = Do.FRAME | Do.STEP
 NOISE_PIECE_BITS = NOISE_BITS // 3
 """The monitor runs the bit error test in pieces of this length, between refreshes."""
 
+SPARE_BEATS = 32
+"""An allowance for the short steps around a shift."""
+
 _ROW_PULSE_NS = 100  # the row clock's high and low times, and so its data's setup and hold
 _RETURN_BEATS = LISTEN_TICKS // 2 + 1
 _PATTERN_SYNC_BITS = 8  # the bits that the error counter needs to lock on to the pattern
@@ -65,11 +68,12 @@ class Sequences(ABC):
         self.flash_beats: int | None = None
         self.unit_ns: float | None = None
         self.lit_share, self.light_error = 1.0, 0.0
-        self.floor_bits = self.floor_dimming = 0
+        self.floor_bits = self.floor_plane = self.floor_dimming = 0
         self.dim_shift: int | None = None
         self.shared_tests: set[Test] = set()
         self.dark_settings_length: int | None = None
         self.fine_timer = False
+        self.watch_gaps: list[int] = []
 
     @abstractmethod
     def restart(self) -> None:
@@ -86,6 +90,22 @@ class Sequences(ABC):
     def write_settings(self) -> None:  # noqa: B027
         """Write each chip's command word."""
 
+    def watch(self) -> None:
+        """Emit a round of [monitor], and with it the diagnoses. Most of the round is the monitor method."""
+        self.diagnose()
+        with self.s.when(Is.UNASKED):
+            self.watch_heat()
+
+    def watch_heat(self) -> None:  # noqa: B027
+        """Test the chips' heat at the end of a round, unless the monitor method has done so."""
+
+    @contextmanager
+    def dark_gap(self, repeats: int = 1, *, gaps: int = 1) -> Iterator[None]:
+        """Count a round's dark `gaps`. Each is `repeats` runs of the block, and the next refresh's shift."""
+        start = self.s.elapsed
+        yield
+        self.watch_gaps += [repeats * (self.s.elapsed - start) + self.chain_bits + SPARE_BEATS] * gaps
+
     def assemble(self) -> Program:
         s = self.s
         with s.when(Is.RESTART):
@@ -99,7 +119,9 @@ class Sequences(ABC):
                 s.jump("restart", unless=Is.FRAME)  # with no frame, a restart hides the command
                 self.write_settings()
                 s.jump("idle", Do.DONE)
-        if self.methods:
+        if self.setup.watches:
+            self.watch()
+        elif self.methods:
             self.diagnose()
         s.step(Do.DONE)
 
@@ -125,12 +147,14 @@ class Sequences(ABC):
             light_error=self.light_error,
             lit_share=self.lit_share,
             floor_bits=self.floor_bits,
+            floor_plane=self.floor_plane,
             floor_dimming=self.floor_dimming,
             dim_shift=self.dim_shift,
             probe_stride=self.probe_stride,
             shared_tests=frozenset(self.shared_tests),
             dark_settings_length=self.dark_settings_length,
             fine_timer=self.fine_timer,
+            watch_gaps=tuple(self.watch_gaps),
         )
 
     def _check_timer(self, step: Step) -> None:
@@ -299,11 +323,12 @@ class Sequences(ABC):
         """Run the bit error test, and count the chain's chips, except in the monitor. Nothing is latched."""
         if not self.setup.readback:
             return
-        self.listen()
-        pieces = {Is.MONITOR: self._send_pattern_in_pieces} if Method.MONITOR in self.methods else {}
-        self.s.choose(pieces, otherwise=self._send_pattern_at_once)
-        self.report(Test.NOISE)
-        self._count_chips()
+        with self.s.unless(Is.UNASKED) if self.setup.watches else nullcontext():
+            self.listen()
+            pieces = {Is.MONITOR: self._send_pattern_in_pieces} if Method.MONITOR in self.methods else {}
+            self.s.choose(pieces, otherwise=self._send_pattern_at_once)
+            self.report(Test.NOISE)
+            self._count_chips()
 
     def _send_pattern_at_once(self) -> None:
         if self.scanned:

@@ -107,6 +107,14 @@ def _rows(display: Display, figures: Figures) -> Rows:
     if show and display.board:
         room = "{board_bytes:,} bytes: about {board_frames:,} frames, or {board_seconds:,.0f} s like these"
         yield "Flash", room.format_map(show)
+    if each := figures["monitor"]:
+        gap = f"dark for up to {each['dark_gap_s'] * 1e6:,.0f} us" if each["dark_gap_s"] else "never dark"
+        yield (
+            "Monitor",
+            f"every {each['every_s']:g} s; a round takes up to {each['round_s'] * 1e3:.3g} ms, {gap}",
+        )
+        yield "  finds", "; ".join(each["finds"])
+        yield "  cannot find", "; ".join(each["misses"])
     yield from _wire_rows(display, figures)
     yield from _output_rows(display, figures)
     yield from _power_rows(display, figures)

@@ -1,5 +1,6 @@
 """`dmchain export`: write the controller or the chip models as Verilog."""
 
+from itertools import combinations
 from pathlib import Path
 
 import click
@@ -28,6 +29,10 @@ from .._common import Quantity, config_argument, warn
     metavar="FILE.h",
     help="Also write a C header: a sender for the link, or the registers for wishbone.",
 )
+@click.option("--pads", is_flag=True, help="Include the I/O registers. The chips' wires are then pad_*.")
+@click.option(
+    "--sdc", type=click.Path(path_type=Path), metavar="FILE.sdc", help="Also write timing constraints."
+)
 @click.option(
     "--name",
     default="dmchain",
@@ -49,21 +54,25 @@ def command(
     interface: str | None,
     link: bool,
     header: Path | None,
+    pads: bool,
+    sdc: Path | None,
     name: str,
     system_mhz: float | None,
     models: bool,
 ) -> None:
     """Write the controller as Verilog, for any FPGA; or the chips' models, for any simulator."""
-    if not (out or header):
+    given = {flag: path for flag, path in {"--out": out, "--header": header, "--sdc": sdc}.items() if path}
+    if not given:
         raise InputError("there is nothing to write; give --out FILE.v, or --header FILE.h")
-    if out and header and out.resolve() == header.resolve():
-        raise InputError(f"--out and --header both name {out}; give each its own file")
+    for first, second in combinations(given, 2):
+        if given[first].resolve() == given[second].resolve():
+            raise InputError(f"{first} and {second} both name {given[first]}; give each its own file")
     display, texts = load(config), dict[Path, str]()
     if models:
-        if not out or not link or interface or header or system_mhz is not None:
+        if not out or not link or interface or header or pads or sdc or system_mhz is not None:
             raise InputError(
                 "the models have no link and no system clock; drop --no-link and --system-mhz, and any"
-                " --interface or --header"
+                " --interface, --header, --pads or --sdc"
             )
         is_named = click.get_current_context().get_parameter_source("name") is not ParameterSource.DEFAULT
         texts[out] = (
@@ -76,7 +85,11 @@ def command(
                 display, interface=interface, name=name, system_hz=system_hz
             )
         if out:
-            texts[out] = platforms.export(display, interface=interface, name=name, system_hz=system_hz)
+            texts[out] = platforms.export(
+                display, interface=interface, name=name, system_hz=system_hz, pads=pads
+            )
+        if sdc:
+            texts[sdc] = platforms.export_sdc(display, interface=interface, system_hz=system_hz, pads=pads)
         for warning in export_warnings(display, interface):
             warn(warning)
     with together():

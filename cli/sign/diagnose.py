@@ -62,15 +62,19 @@ def command(
     choose_method(display, method)  # refuses before the port is touched
 
     faults: list[Fault] | None = None
-    has_tested = False
+    has_tested, flags = False, None
     with open_device(display, port) as device:
         try:
             while True:
                 diagnosis = device.diagnose(method)
-                if diagnosis.faults != faults or (diagnosis.leds_tested and not has_tested):
+                if (diagnosis.faults, diagnosis.monitor) != (faults, flags) or (
+                    diagnosis.leds_tested and not has_tested
+                ):
                     faults, has_tested = diagnosis.faults, has_tested or bool(diagnosis.leds_tested)
+                    flags = diagnosis.monitor
                     if picture:
-                        levels = np.zeros(display.outputs) if (known := device.levels) is None else known
+                        known = None if flags and flags["darkened"] else device.levels
+                        levels = np.zeros(display.outputs) if known is None else known
                         with replacing(picture) as scratch:
                             render(display, levels, faults).save(scratch)
                     click.echo(describe(diagnosis, as_json, watch))
@@ -99,4 +103,11 @@ def describe(diagnosis: Diagnosis, as_json: bool, watch: bool) -> str:
         lines.append(
             table([names, *(["-" if row.get(n) is None else row[n] for n in names] for row in rows)])
         )
-    return "\n".join(lines + diagnosis.untested)
+    return "\n".join(lines + diagnosis.untested + describe_monitor(diagnosis.monitor))
+
+
+def describe_monitor(flags: dict[str, bool] | None) -> list[str]:
+    if not flags:
+        return []
+    levels = ", ".join(f"{flag} is {'high' if flags[flag] else 'low'}" for flag in ("fault", "hot"))
+    return [f"Monitor: {levels}." + " The sign is dark until its chips have cooled." * flags["darkened"]]

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..chains import is_by_color
 from ..description import Display
-from ..tables import Layout, Panels, Power, Show
+from ..tables import Layout, Monitor, Panels, Power, Show
 
 KEYS = {
     "chain": {
@@ -100,9 +100,13 @@ KEYS = {
         "files": 'the pictures and animations that boot = "show" plays',
         "seconds": "how long a still picture is shown",
     },
+    "monitor": {
+        "every_s": "how often the controller tests the lit LEDs and the chips' heat by itself",
+        "when_hot": '"dark" darkens the display while a chip is hot',
+    },
 }
 
-RECORDS = {"layout": Layout, "panels": Panels, "power": Power, "show": Show}
+RECORDS = {"layout": Layout, "panels": Panels, "power": Power, "show": Show, "monitor": Monitor}
 """The tables that have a dataclass of their own. The other tables' keys are fields of Display."""
 
 

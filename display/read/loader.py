@@ -9,7 +9,7 @@ from typing import Any
 from ...errors import InputError
 from ...files import note_input, read_text
 from ..description import ONE_KIND, Display
-from ..tables import Layout, Panel, Panels, Power, Show
+from ..tables import Layout, Monitor, Panel, Panels, Power, Show
 from .keys import KEYS, is_required
 from .sheets import read_calibration, read_map
 from .syntax import read_toml
@@ -130,6 +130,8 @@ def _display_arguments(tables: dict[str, Table]) -> Table:
         arguments.setdefault("colors", "W")
     if "show" in tables:
         arguments["show"] = Show(**tables["show"])
+    if "monitor" in tables:
+        arguments["monitor"] = Monitor(**tables["monitor"])
     if "panels" in tables:
         _require(tables, "panels")
         panels = tables["panels"]

@@ -4,7 +4,7 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,9 +14,11 @@ from ..lib.counter import delayed
 from ..lib.part import Part, forward
 from .clock_divider import ClockDivider
 from .drivers import UNDIMMED, LightDriver, PinDriver, RowDriver, ShiftDriver
+from .monitor import MONITOR_FLAGS, Monitor
 from .pins import PinSignature
 from .readback.fault_map import Finding
 from .readback.readback import Readback
+from .scheduler import Scheduler
 from .sequencer import MODES, Cursor, Sequencer
 from .sizes import frame_shape
 from .store.buffers import frame_store
@@ -37,15 +39,16 @@ class ControlSignature(wiring.Signature):
             "jobs": Out(stream.Signature(Job)),  # RESTART, or the job of one of `timing.program.methods`
             "findings": In(stream.Signature(Finding(display))),  # a diagnosis's raw results; it may stall
             "blank": Out(1),  # drops the frame at the next refresh
-            "working": In(1),  # a job is running
+            "working": In(1),  # a job waits or runs; the monitor's rounds do not count
+            "applying": In(1),  # committed settings have not reached the chips yet
             "showing": In(1),  # there is a frame
         }
         if display.frame_bits:
             members["gamma"] = Out(LoadSignature(display.depth))  # 256 levels for each chain
             members["has_gamma"] = In(1)  # they have been loaded since reset
-        if (
-            display.chip.gbc
-        ):  # a command word for each chip, chain by chain; a committed set is written at once
+        if display.monitor:
+            members["monitor"] = In(MONITOR_FLAGS)
+        if display.chip.gbc:  # a command word for each chip, chain by chain; a commit starts a job
             members["settings"] = Out(LoadSignature(display.chip.gbc.word_bits))
         if timing.program.dims:  # EN is low for this many 256ths of the time; 255 is all of it
             members["dimming"] = Out(8, init=UNDIMMED)  # pyright: ignore[reportCallIssue]
@@ -55,7 +58,7 @@ class ControlSignature(wiring.Signature):
 class Core(Part):
     """The part that every controller has: frame store, sequencer, pin drivers and readback.
 
-    `control.copy` works only with `copies`, since it takes logic.
+    `control.copy` works only with `copies`, since it takes logic. `queues` is the Scheduler's.
     """
 
     def __init__(
@@ -65,11 +68,14 @@ class Core(Part):
         memory: MemoryFactory | None = None,
         *,
         copies: bool = False,
+        queues: bool = True,
     ) -> None:
         self.display = display
         self.timing = timing = timing or Timing(display)
         self.sequencer = Sequencer(timing.program)
         self.job = self.sequencer.job
+        self.scheduler = Scheduler(queues=queues)
+        self.monitor = Monitor(timing) if display.monitor else None
         self.store = frame_store(display, memory or BlockMemory, copies=copies)
         super().__init__(
             {
@@ -93,6 +99,7 @@ class Core(Part):
             sequencer.conditions.LAST_CHAIN.eq(cursor.at.last_chain),
         ]
         mode = self._modes(m)
+        self._dimming = self._hold_dimming(m, mode) if self.timing.program.dims else UNDIMMED
         frame_bits, settings_bits = self._frames(m, cursor.at), self._jobs(m, mode)
         pattern = (
             self._readback(m, mode, cursor.at, frame_bits) if Do.REPORT in self.timing.program.uses else 0
@@ -118,6 +125,15 @@ class Core(Part):
         m.d.comb += self.sequencer.conditions.LEARNT.eq(mode.LEARNT)
         return mode
 
+    def _hold_dimming(self, m: Module, mode: Any) -> Any:
+        """The dimming in use. Under a monitor it stands still during a test, which it could spoil."""
+        if not self.monitor:
+            return self.control.dimming
+        dimming = Signal.like(self.control.dimming)
+        with m.If(~mode.WATCH | self.refresh):
+            m.d.sync += dimming.eq(self.control.dimming)
+        return dimming
+
     def _frames(self, m: Module, cursor: Any) -> Any:
         """Add the frame store. Returns its bit for each chain."""
         sequencer, control = self.sequencer, self.control
@@ -125,9 +141,10 @@ class Core(Part):
         wiring.connect(m, wiring.flipped(control.frames), store.write)
         if self.display.frame_bits:
             forward(m, control, store, "gamma", "has_gamma")
+        mute = control.mute | (self.monitor.flags.darkened if self.monitor else 0)
         with m.If(store.swap):
-            m.d.sync += store.use_default.eq(control.mute)
-        is_stale = store.write.waiting | store.stale | (control.mute != store.use_default)
+            m.d.sync += store.use_default.eq(mute)
+        is_stale = store.write.waiting | store.stale | (mute != store.use_default)
         m.d.comb += [
             store.beat.eq(sequencer.beat),
             store.copy.eq(control.copy),
@@ -146,26 +163,25 @@ class Core(Part):
         return store.bits
 
     def _jobs(self, m: Module, mode: Any) -> Any:
-        """Feed the sequencer its jobs. Committed settings start one, with priority. Returns their bits."""
-        jobs = self.sequencer.jobs
-        waiting = self.control.settings.waiting if self.display.chip.gbc else Const(0)
-        m.d.comb += [
-            jobs.valid.eq(waiting | self.control.jobs.valid),
-            jobs.payload.eq(Mux(waiting, Job.SETTINGS, self.control.jobs.payload)),
-            self.control.working.eq(waiting | ~jobs.ready),
-            self.control.jobs.ready.eq(~self.control.working),
-        ]
+        """Feed the sequencer its jobs, of which committed settings start one. Returns the settings' bits."""
+        scheduler = m.submodules.scheduler = self.scheduler
+        wiring.connect(m, wiring.flipped(self.control.jobs), scheduler.asked)
+        wiring.connect(m, scheduler.jobs, self.sequencer.jobs)
+        forward(m, self.control, scheduler, "working", "applying")
         if not self.display.chip.gbc:
             return 0
         settings = m.submodules.settings = SettingsStore(self.display)
         wiring.connect(m, wiring.flipped(self.control.settings), settings.load)
         m.d.comb += [
             settings.beat.eq(self.sequencer.beat),
-            settings.swap.eq(jobs.ready),
+            settings.swap.eq(scheduler.swap),
+            scheduler.settings.eq(settings.load.waiting),
             settings.read.eq(self.sequencer.do.SETTINGS),
             settings.aux.eq(mode.AUX),
             settings.start_up.eq(mode.SENSE),
         ]
+        if self.monitor:
+            m.d.comb += self.monitor.asleep.eq(settings.sleeps)
         return settings.bits
 
     def _drivers(
@@ -198,13 +214,12 @@ class Core(Part):
             sequencer.conditions.DIMMED.eq(light.dimmed),
         ]
         if self.timing.program.dims:
-            m.d.comb += light.dimming.eq(self.control.dimming)
+            m.d.comb += light.dimming.eq(self._dimming)
 
     def _readback(self, m: Module, mode: Any, cursor: Any, frame_bits: Any) -> Any:
         """Add the readback. Returns the bit of the pattern that tests a chain for noise."""
         sequencer, program = self.sequencer, self.timing.program
         readback = m.submodules.readback = Readback(self.display, self.timing)
-        wiring.connect(m, readback.findings, wiring.flipped(self.control.findings))
         m.d.comb += [
             readback.beat.eq(sequencer.beat),
             readback.do.eq(sequencer.do),
@@ -213,9 +228,7 @@ class Core(Part):
             readback.cursor.eq(cursor),
             readback.sent.eq(frame_bits),
             readback.steady.eq(
-                self.control.dimming >= program.floor_dimming
-                if program.dims
-                else cursor.bit >= program.floor_bits
+                self._dimming >= program.floor_dimming if program.dims else cursor.bit >= program.floor_bits
             ),
             sequencer.conditions.HIGH.eq(readback.high),
             sequencer.stall.eq(readback.reporting),
@@ -227,4 +240,28 @@ class Core(Part):
             ]
         if self.display.chip.alarm:
             m.d.comb += readback.alarm_n.eq(self._inverted("alarm_n", self.pins.alarm_n))
+        if self.monitor:
+            self._watch(m, self.monitor, readback)
+        else:
+            wiring.connect(m, readback.findings, wiring.flipped(self.control.findings))
         return readback.pattern
+
+    def _watch(self, m: Module, monitor: Monitor, readback: Readback) -> None:
+        """Add the monitor. It sees all findings, and keeps those of its own rounds from the front end."""
+        m.submodules.monitor = monitor
+        sequencer, unasked = self.sequencer, self.scheduler.unasked
+        findings, outward = readback.findings, self.control.findings
+        m.d.comb += [
+            outward.payload.eq(findings.payload),
+            outward.valid.eq(findings.valid & ~unasked),
+            findings.ready.eq(outward.ready | unasked),
+            monitor.finding.eq(findings.payload),
+            monitor.taken.eq(findings.valid & findings.ready),
+            monitor.alarm.eq(self._now("FLAG") & ~readback.high),
+            monitor.running.eq(~sequencer.jobs.ready),
+            monitor.job.eq(sequencer.current),
+            monitor.unasked.eq(unasked),
+            sequencer.conditions.UNASKED.eq(unasked),
+            self.scheduler.due.eq(monitor.due),
+            self.control.monitor.eq(monitor.flags),
+        ]

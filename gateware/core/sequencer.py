@@ -69,6 +69,7 @@ class Sequencer(Part):
                 "beat": In(BEAT),  # the clock divider's strobes
                 # The next job. `ready` is low from a job's start through its Do.DONE.
                 "jobs": In(stream.Signature(Job)),
+                "current": Out(Job, init=Job.RESTART),  # pyright: ignore[reportCallIssue]
                 "stall": In(1),  # keeps Do.RESUME from going on with the job
                 # Ends a step with Do.DOZE early. So does a job that can go on.
                 "wake": In(1),
@@ -95,7 +96,7 @@ class Sequencer(Part):
         pc_plus_1 = Signal.like(pc)  # ready on `advance`
         m.d.sync += pc_plus_1.eq(pc + 1)
 
-        job = Signal(Job, init=Job.RESTART)
+        job = self.current
         running = Signal(init=1)
         saved = Signal.like(pc, reset_less=False)
         m.d.comb += [self.jobs.ready.eq(~running), self.job.eq(Mux(running, Value.cast(job) + 1, 0))]

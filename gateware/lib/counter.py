@@ -1,5 +1,6 @@
-"""A modulo counter, and a delay line."""
+"""A modulo counter, a watchdog timer, and a delay line."""
 
+from math import ceil
 from typing import Any
 
 from amaranth import Module, Signal
@@ -42,6 +43,30 @@ class Counter(Part):
             m.d.sync += self.value.eq(self._first)
         with m.Elif(self.step):
             m.d.sync += self.value.eq(self.value + self._stride)
+        return m
+
+
+class Watchdog(Part):
+    """A watchdog timer, which counts in steps of 2 ** `step_bits` cycles."""
+
+    kick: In(1)  # starts the time again
+    expired: Out(1)  # rises once `kick` has been low for `cycles`, or for up to two steps more
+
+    def __init__(self, cycles: float, step_bits: int = 12) -> None:
+        self._steps, self._step_bits = ceil(cycles / 2**step_bits), step_bits
+        super().__init__()
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # In two parts, because an hour's worth of carry chain would not meet timing.
+        divider = Signal(self._step_bits + 1)
+        remaining = Signal(range(-1, self._steps + 1), init=self._steps)
+        m.d.sync += divider.eq(divider[:-1] + 1)
+        with m.If(self.kick):
+            m.d.sync += remaining.eq(self._steps)
+        with m.Elif(divider[-1] & ~self.expired):
+            m.d.sync += remaining.eq(remaining - 1)
+        m.d.comb += self.expired.eq(remaining[-1])
         return m
 
 

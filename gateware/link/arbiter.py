@@ -1,6 +1,5 @@
-"""The arbiter between the host and what the board plays by itself, and the watchdog on the host."""
+"""The arbiter between the host and what the board plays by itself."""
 
-from math import ceil
 from typing import Any
 
 from amaranth import Module, Mux, Signal
@@ -121,30 +120,3 @@ class Arbiter(Part):
         m.d.comb += show.bytes.ready.eq(self.bytes.ready)
         with m.If(self.parsed.commit):
             m.d.sync += self.show_frame.eq(~granted)
-
-
-_STEP_BITS = 12
-
-
-class Watchdog(Part):
-    """A watchdog timer."""
-
-    kick: In(1)  # starts the time again
-    expired: Out(1)  # rises once `kick` has been low for `cycles`, or for up to 8192 more
-
-    def __init__(self, cycles: float) -> None:
-        self._steps = ceil(cycles / 2**_STEP_BITS)
-        super().__init__()
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        # In two parts, because an hour's worth of carry chain would not meet timing.
-        divider = Signal(_STEP_BITS + 1)
-        remaining = Signal(range(-1, self._steps + 1), init=self._steps)
-        m.d.sync += divider.eq(divider[:-1] + 1)
-        with m.If(self.kick):
-            m.d.sync += remaining.eq(self._steps)
-        with m.Elif(divider[-1] & ~self.expired):
-            m.d.sync += remaining.eq(remaining - 1)
-        m.d.comb += self.expired.eq(remaining[-1])
-        return m

@@ -12,8 +12,9 @@ from ..core.core import ControlSignature
 from ..core.sizes import frame_shape
 from ..core.store.gamma import GammaTable
 from ..core.store.ports import AddressCounter
+from ..lib.counter import Watchdog
 from ..lib.part import Part, forward
-from .arbiter import Arbiter, Watchdog, Writer
+from .arbiter import Arbiter, Writer
 from .flash import FLASH_PINS
 from .parser import RequestParser
 from .pattern import PatternGenerator
@@ -74,6 +75,8 @@ class LinkFrontEnd(Part):
             wiring.connect(m, parser.settings, wiring.flipped(core.settings))
         if self.timing.program.dims:
             m.d.comb += core.dimming.eq(parser.dimming)
+        if display.monitor:
+            m.d.comb += replies.monitor.eq(core.monitor)
         if display.timeout_s is not None:
             m.submodules.watchdog = watchdog = Watchdog(display.timeout_s * system_hz)
             m.d.comb += [watchdog.kick.eq(parser.answers.valid), arbiter.timed_out.eq(watchdog.expired)]

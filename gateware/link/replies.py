@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from ...display import Timing
 from ...protocol.build import BUILD_OFFSET, Build
 from ...protocol.messages import REPLY_BITS, REVISION, Findings, Request, Status, identity
+from ..core.monitor import MONITOR_FLAGS
 from ..core.readback.fault_map import Finding
 from ..lib.part import Part
 from .framing import Framer
@@ -31,6 +32,7 @@ class ReplyEncoder(Part):
                 "adjusting": In(1),  # a pulse sets `adjusted` in every status until reset
                 # Bits of the status. A status is also sent when `working` falls.
                 "flags": In(FLAGS),
+                "monitor": In(MONITOR_FLAGS),
                 # Sixteen make a reply. Once it has begun, each must be on offer three cycles after the last
                 # was taken.
                 "findings": In(stream.Signature(Finding(timing.display))),
@@ -82,8 +84,8 @@ class ReplyEncoder(Part):
         adjusted = Signal()
         m.d.sync += adjusted.eq(adjusted | self.adjusting)
 
-        flags = {name: self.flags[name] for name, _ in self.flags.shape()} | {"adjusted": adjusted}
-        fields = flags | {"revision": REVISION, "damaged": damaged_copy}
+        flags = {name: port[name] for port in (self.flags, self.monitor) for name, _ in port.shape()}
+        fields = flags | {"adjusted": adjusted, "revision": REVISION, "damaged": damaged_copy}
         status_bit = Signal(reset_less=True)
         m.d.sync += status_bit.eq(_bit_of(Status.layout(), fields, framer.index) | answer[0])
         return status_bit | self._constant_bit(m, ANSWER(latest).header.request)

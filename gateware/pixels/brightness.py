@@ -60,9 +60,13 @@ class GbcWriter(Part):
         m.d.comb += [start_codes.addr.eq(address), chain.step.eq(chip.step & chip.last)]
 
         # A pass over the chips stores their codes, or sends them, or both.
-        is_first, sends, written = Signal(init=1), Signal(), Signal()
+        is_first = Signal(init=1)
+        sends = Signal()
+        written = Signal()
         stores = writes.valid & writes.payload.all
-        code, kept, store = Signal(gbc.bits), start_codes.data, Signal()
+        code = Signal(gbc.bits)
+        store = Signal()
+        kept = start_codes.data
         if self._writable:
             m.submodules.codes = codes = memory.Memory(shape=gbc.bits, depth=1 << len(address), init=[])
             read, write = codes.read_port(), codes.write_port()
@@ -74,7 +78,9 @@ class GbcWriter(Part):
                 write.en.eq(store | writes.valid & writes.ready & ~writes.payload.all),
             ]
 
-        factor, asleep, stores_all = Signal(FACTOR_BITS, init=UNDIMMED), Signal(), Signal()
+        factor = Signal(FACTOR_BITS, init=UNDIMMED)
+        asleep = Signal()
+        stores_all = Signal()
         wanted_factor = self.brightness if self._dims else UNDIMMED
         is_due = written | (factor != wanted_factor) | (asleep != self.sleep)
         dimmed, is_dimmed = self._dimmed(m, code, factor, store) if self._dims else (code, 1)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Const, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -50,6 +50,10 @@ class PixelFrontEnd(Part):
     The brightness scales each pixel's levels as it is drawn. It acts at once at depth 1, through EN or
     GBC, and with `frame_bits = 8`, through the gamma tables. With `retain`, each frame starts as a copy of
     the one before.
+
+    A commit waits until the brightness that acts at once has reached the core, so that no frame is ever
+    brighter than it was meant. Settings cannot reach the chips while a job waits for its faults to be taken.
+    The commit then goes ahead, and the display is dark until they have.
     """
 
     def __init__(self, timing: Timing, *, retain: bool, sets_gbc: bool) -> None:
@@ -94,48 +98,71 @@ class PixelFrontEnd(Part):
                 m.d.comb += core.copy.eq(initializer.copy)
         else:
             wiring.connect(m, writer.frames, core.frames)
-        self._feed_writer(m, self._dim_at_once(m))
+        self._feed_writer(m, *self._await_brightness(m))
         self._run_jobs(m)
         return m
 
-    def _dim_at_once(self, m: Module) -> Any:
-        """Connect the brightness to EN, GBC or the tables. Returns the factor that is left for the levels."""
+    def _await_brightness(self, m: Module) -> tuple[Any, Any]:
+        """Returns the factor for the levels, and whether the command on offer may pass.
+
+        The brightness stands still while a command waits for it, so that a changing one cannot hold it up.
+        """
+        commands = self.commands
+        brightness = Signal.like(self.brightness, name="applied")
+        factor, is_settled = self._dim_at_once(m, brightness)
+        lacks_tables = Signal(init=bool(self.display.frame_bits))
+        must_wait = commands.payload.commit | lacks_tables
+        waits = Signal()
+        settled = Signal()
+        overtakes = Signal()
+        with m.If(~waits):
+            m.d.sync += brightness.eq(self.brightness)
+        m.d.sync += [
+            waits.eq(commands.valid & must_wait & ~commands.ready),
+            settled.eq(waits & ~commands.ready & is_settled),
+            lacks_tables.eq(lacks_tables & ~settled),
+            overtakes.eq((overtakes | waits & self.faults.valid) & ~is_settled),
+            self.core.mute.eq(overtakes | (brightness == 0) & self._dims_by_gbc),  # the lowest code shines
+        ]
+        return factor, ~must_wait | settled | overtakes & waits
+
+    def _dim_at_once(self, m: Module, brightness: Signal) -> tuple[Any, Any]:
+        """Connect the brightness to EN, GBC or the tables.
+
+        Returns the factor that is left for the levels, and whether the rest is in force.
+        """
         display, core = self.display, wiring.flipped(self.core)
-        by_gbc, sets_gbc = self._dims_by_gbc, self._sets_gbc
-        if by_gbc or sets_gbc:
-            m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc, writable=sets_gbc)
+        by_gbc, by_en, is_settled = self._dims_by_gbc, self.timing.program.dims, Const(1)
+        if by_gbc or self._sets_gbc:
+            m.submodules.gbc = gbc = GbcWriter(display, dims=by_gbc, writable=self._sets_gbc)
             wiring.connect(m, gbc.settings, core.settings)
             wiring.connect(m, wiring.flipped(self.gbc), gbc.writes)
-            m.d.comb += [gbc.sleep.eq(self.sleep), gbc.brightness.eq(self.brightness)]
+            m.d.comb += [gbc.sleep.eq(self.sleep), gbc.brightness.eq(brightness)]
+            is_settled &= gbc.settled & ~core.applying
         if display.frame_bits:
             m.submodules.tables = tables = TableWriter(display)
             wiring.connect(m, tables.table, core.gamma)
-            m.d.comb += tables.brightness.eq(self.brightness)
-            return UNDIMMED
-        if by_gbc:  # the lowest code still shines
-            m.d.sync += core.mute.eq(self.brightness == 0)
-            return UNDIMMED
-        if self.timing.program.dims:
-            m.d.sync += core.dimming.eq(self.brightness)
-            return UNDIMMED
-        return self.brightness
+            m.d.comb += tables.brightness.eq(brightness)
+            is_settled &= tables.settled
+        if by_en:
+            m.d.comb += core.dimming.eq(brightness)
+        return UNDIMMED if display.frame_bits or by_gbc or by_en else self.brightness, is_settled
 
-    def _feed_writer(self, m: Module, factor: Any) -> None:
+    def _feed_writer(self, m: Module, factor: Any, may_pass: Any) -> None:
         """A command that takes the brightness waits until the pixels before it have left the multiplier."""
         writer, commands = self._writer, self.commands
         differs = Signal()
         admitted = Signal()
+        has_factor = ~self.take_brightness | ~differs | writer.idle
         m.d.sync += [
             differs.eq(writer.brightness != factor),
-            admitted.eq(
-                commands.valid & ~commands.ready & (admitted | ~self.take_brightness | ~differs | writer.idle)
-            ),
+            admitted.eq(commands.valid & ~commands.ready & (admitted | has_factor & may_pass)),
         ]
         with m.If(self.take_brightness & writer.idle & ~admitted):
             m.d.sync += writer.brightness.eq(factor)
         m.d.comb += [
             writer.commands.payload.eq(commands.payload),
-            writer.commands.valid.eq(admitted & (self.core.has_gamma if self.display.frame_bits else 1)),
+            writer.commands.valid.eq(admitted),
             commands.ready.eq(writer.commands.ready),
         ]
 
@@ -147,7 +174,7 @@ class PixelFrontEnd(Part):
             core.jobs.payload.eq(jobs.payload),
             core.jobs.valid.eq(jobs.valid & jobs.ready & known),
             self.working.eq(core.working | filtering),
-            jobs.ready.eq(~self.working),
+            jobs.ready.eq(core.jobs.ready & ~filtering),
         ]
         if fault_filter:
             m.submodules.fault_filter = fault_filter
@@ -156,5 +183,5 @@ class PixelFrontEnd(Part):
             m.d.comb += [
                 fault_filter.start.eq(core.jobs.valid),
                 fault_filter.job.eq(jobs.payload),
-                fault_filter.running.eq(core.working),
+                fault_filter.running.eq(~core.jobs.ready),
             ]

@@ -11,8 +11,10 @@ from amaranth.utils import ceil_log2
 from ...chips import Job
 from ...display import Display
 from ...display.power import highest_gbc
-from ...protocol.registers import REGISTERS, Window
+from ...protocol.registers import EVENTS, Window, registers_of
 from ..core.drivers import UNDIMMED
+from ..core.monitor import MONITOR_FLAGS
+from ..lib.counter import delayed
 from ..lib.part import Part
 from ..lib.rom import Rom, lookup
 from .brightness import by_address, write_layout
@@ -54,7 +56,7 @@ class RegisterFile(Part):
     """
 
     def __init__(self, display: Display, jobs: list[Job]) -> None:
-        self._display, self._jobs, self._registers = display, jobs, REGISTERS
+        self._display, self._jobs, self._registers = display, jobs, registers_of(display)
         super().__init__(
             {
                 "wb": In(wishbone_signature(display)),  # the bus
@@ -67,6 +69,9 @@ class RegisterFile(Part):
                 "jobs": Out(stream.Signature(Job)),
                 "faults": In(stream.Signature(FAULT)),  # reading FAULT takes one
                 **dict.fromkeys(("busy", "showing", "working"), In(1)),  # for STATUS
+                "monitor": In(MONITOR_FLAGS),
+                "waiting": In(1),  # a committed frame has not been taken yet
+                "irq": Out(1),  # with [monitor]: an enabled event is pending
             }
         )
 
@@ -85,20 +90,24 @@ class RegisterFile(Part):
         decoded = Signal()
         checked = Signal()
         waits = (target.pixels | target.commit | target.brightness) & self.commands.valid
-        waits |= (target.gbc | target.chip_gbc) & self.gbc.valid
+        committing = self.commands.valid & self.commands.payload.commit  # it waits for the chips' settings
+        waits |= (target.gbc | target.chip_gbc | target.sleep) & (self.gbc.valid | committing)
         proceeds = request & decoded & ~(wb.we & waits)
         m.d.sync += [decoded.eq(request & ~proceeds & ~checked), checked.eq(proceeds)]
         m.d.comb += wb.ack.eq(checked & request)
 
         ignored = Signal()
         last_code = Signal(8, init=self._display.start_gbc)
-        accepted = self._write(m, target, last_code)
+        accepted, writes = self._write(m, target, last_code)
         read, reading = self._fields(wb.dat_r), wb.ack & ~wb.we
         m.d.sync += [
             ignored.eq(ignored & ~(reading & target.status) | wb.ack & wb.we & ~accepted),
             self.faults.ready.eq(reading & target.fault & read["fault"].valid),
         ]
-        self._read(m, target, ignored, last_code)
+        values = self._values(ignored, last_code)
+        if self._display.monitor:
+            values |= self._interrupt(m, writes)
+        self._read(m, target, values)
         return m
 
     def _fields(self, word: Any) -> dict[str, Any]:
@@ -107,8 +116,8 @@ class RegisterFile(Part):
             r.name: data.StructLayout(r.layout())(word[: sum(r.layout().values())]) for r in self._registers
         }
 
-    def _write(self, m: Module, target: Any, last_code: Signal) -> Any:
-        """Carry out a write as it is acknowledged. Returns whether it is accepted."""
+    def _write(self, m: Module, target: Any, last_code: Signal) -> tuple[Any, dict[str, Any]]:
+        """Carry out a write as it is acknowledged. Returns whether it is accepted, and each one's strobe."""
         wb, display, commands, command = self.wb, self._display, self.commands, self.commands.payload
         written, gbc = self._fields(wb.dat_w), display.chip.gbc
         rules = {
@@ -119,7 +128,7 @@ class RegisterFile(Part):
             "gbc": gbc and wb.sel[0] & (written["gbc"].code <= safe_gbc(display)),
             "chip_gbc": gbc and wb.sel[:3].all() & self._is_safe(m, written["chip_gbc"]),
             "sleep": wb.sel[0] if gbc and gbc.sleep_bit else None,
-        }
+        } | dict.fromkeys(("irq_enable", "irq_pending") * bool(display.monitor), wb.sel[0])
         accepts = Signal(data.StructLayout(dict.fromkeys(rules, 1)), reset_less=True)
         m.d.sync += [
             accepts[name].eq(wb.we & target[name] & rule) for name, rule in rules.items() if rule is not None
@@ -153,7 +162,34 @@ class RegisterFile(Part):
         for name, register in {"brightness": self.brightness, "gbc": last_code, "sleep": self.sleep}.items():
             with m.If(writes[name]):
                 m.d.sync += register.eq(wb.dat_w)
-        return accepts.as_value().any()
+        return accepts.as_value().any(), writes
+
+    def _interrupt(self, m: Module, writes: dict[str, Any]) -> dict[str, Any]:
+        """Add the interrupt. Returns its two registers. An event wins over a write that clears it."""
+
+        def rose(value: Any) -> Any:
+            return value & ~delayed(m, value, 1)
+
+        has_job = Signal()
+        with m.If(self.jobs.ready):
+            m.d.sync += has_job.eq(self.jobs.valid)
+        events = {
+            "fault": rose(self.monitor.fault),
+            "hot": self.monitor.hot != delayed(m, self.monitor.hot, 1),
+            "job": has_job & self.jobs.ready | rose(self.faults.valid),
+            "frame": delayed(m, self.waiting, 1) & ~self.waiting,
+        }
+        layout = data.StructLayout(dict.fromkeys(EVENTS, 1))
+        enable = Signal(layout.size)
+        pending = Signal(layout.size)
+        with m.If(writes["irq_enable"]):
+            m.d.sync += enable.eq(self.wb.dat_w)
+        cleared = Mux(writes["irq_pending"], self.wb.dat_w, 0)
+        m.d.sync += [
+            pending.eq(pending & ~cleared | Cat(events[name] for name in EVENTS)),
+            self.irq.eq((pending & enable).any()),
+        ]
+        return {"irq_enable": layout(enable), "irq_pending": layout(pending)}
 
     def _is_safe(self, m: Module, write: Any) -> Any:
         """From an access's second cycle on: CHIP_GBC names a fitted chip, and a code that it can take."""
@@ -165,14 +201,17 @@ class RegisterFile(Part):
         m.d.sync += exists.eq((write.chain < display.count) & (write.chip < lookup(display.lengths, chain)))
         return exists & (write.code <= limits.data)
 
-    def _read(self, m: Module, target: Any, ignored: Signal, last_code: Signal) -> None:
+    def _values(self, ignored: Signal, last_code: Signal) -> dict[str, Any]:
+        """What the fields of each register read as."""
         faults = self.faults
-        values = {
+        return {
             "status": {
                 "busy": self.busy | self.commands.valid,
                 "showing": self.showing,
                 "working": self.working | self.jobs.valid,
                 "ignored": ignored,
+                "fault": self.monitor.fault,
+                "hot": self.monitor.hot,
             },
             "brightness": {"light": self.brightness},
             "gbc": {"code": last_code},
@@ -180,6 +219,8 @@ class RegisterFile(Part):
             "fault": {name: Mux(faults.valid, faults.payload[name], 0) for name, _ in FAULT}
             | {"valid": faults.valid},
         }
+
+    def _read(self, m: Module, target: Any, values: dict[str, Any]) -> None:
         word = 0
         for register in (register for register in self._registers if "r" in register.access):
             for field in register.fields:

@@ -13,10 +13,10 @@ from ...display.dither import DitherPattern
 from ..core.sizes import frame_shape
 from ..core.store.ports import WriteSignature
 from ..lib.counter import Counter
+from ..lib.map_table import LATENCY, NO_ENTRY, MapTable, check_shape
 from ..lib.part import Part
 from ..lib.scaler import FACTOR_BITS, HALF, Scaler
 from .color import RGB, ColorConverter
-from .map_table import LATENCY, NO_ENTRY, MapTable, check_shape
 
 
 def command_layout(display: Display) -> data.StructLayout:

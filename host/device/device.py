@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -142,6 +143,13 @@ class Device:
         return self._state.picture
 
     @property
+    def monitor(self) -> dict[str, bool] | None:
+        """With [monitor], its flags `fault`, `hot` and `darkened`, from the latest status."""
+        if not (self.display.monitor and (status := self._client.status)):
+            return None
+        return {flag: bool(getattr(status, flag)) for flag in ("fault", "hot", "darkened")}
+
+    @property
     def source(self) -> str | None:
         """The `source` of the last picture that was shown on this port, by this program or an earlier one."""
         return self._state.wanted.source
@@ -229,7 +237,9 @@ class Device:
         with self._sending():
             diagnosis = self._client.diagnose(method, meanwhile=meanwhile)
             self._send_due()
-        return diagnosis
+            if self.display.monitor:  # it judges as the job ends
+                self._client.identify()
+        return replace(diagnosis, monitor=self.monitor)
 
     def restart(self) -> None:
         """Initialise the chips again after they have lost power. The picture and brightness are restored."""

@@ -107,6 +107,8 @@ class Diagnosis:
     return_delay_ns: list[float | None] = field(default_factory=list)
     #: The number of LEDs that had at least one test.
     leds_tested: int | None = None
+    #: With [monitor], its flags `fault`, `hot` and `darkened`, as they were at the end.
+    monitor: dict[str, bool] | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -118,7 +120,7 @@ class Diagnosis:
             "bit_errors": self.bit_errors,
             "return_delay_ns": self.return_delay_ns,
             "raw": self.raw,
-        }
+        } | ({"monitor": self.monitor} if self.monitor else {})
 
 
 def choose_method(display: Display, name: str | None = None) -> Method | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...display import Display, Timing
 from ...gateware.pixels.front_end import jobs_of
 from ...gateware.pixels.wishbone import safe_gbc
-from ...protocol.registers import REGISTERS, WORD_BYTES, FaultKind, Window
+from ...protocol.registers import IRQ_REGISTERS, REGISTERS, WORD_BYTES, FaultKind, Window, registers_of
 
 _ACCESS = {"r": "read", "w": "write", "rw": "read and write"}
 
@@ -34,7 +34,7 @@ def _groups(display: Display, timing: Timing) -> Iterator[tuple[str, dict[str, s
         "height": f"{display.height}",
     }
     yield "Pixel (x, y) is the word 0x00RRGGBB at PIXELS + y * STRIDE + 4 * x. It cannot be read.", sizes
-    for register in REGISTERS:
+    for register in registers_of(display):
         comment, macros = f"{register.name.upper()}, {_ACCESS[register.access]}.", {}
         macros[register.name] = f"{WORD_BYTES * register.address:#04x}u"
         for field in register.fields:
@@ -54,7 +54,7 @@ def _groups(display: Display, timing: Timing) -> Iterator[tuple[str, dict[str, s
 def register_table() -> str:
     """The table of docs/core.md, in Markdown. A test holds the page to it."""
     lines = ["| Offset | Register | Access | Bits | Field | Meaning |", "|---|---|---|---|---|---|"]
-    for register in REGISTERS:
+    for register in REGISTERS + IRQ_REGISTERS:
         head = (
             f"| {WORD_BYTES * register.address:#04x} | {register.name.upper()} | {_ACCESS[register.access]} |"
         )

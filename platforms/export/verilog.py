@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from textwrap import fill
+from typing import Any
 
 from amaranth.back import rtlil  # pyright: ignore[reportAttributeAccessIssue]
 from amaranth.lib import data
@@ -16,6 +17,7 @@ from ...display.read.validators import either
 from ...errors import InputError
 from ...gateware import Controller, FaultKind, Finding, SerialController, SpiController, WishboneController
 from ...gateware.controllers import AxiStreamController
+from ...gateware.lib.pads import Padded
 from ...gateware.pixels.fault_filter import FAULT
 from ...gateware.pixels.front_end import jobs_of
 from ...protocol.registers import WORD_BYTES, Window
@@ -23,6 +25,7 @@ from ...protocol.show import ADDRESS
 from ..ice40.clock import system_hz as board_system_hz
 from .c_registers import register_header
 from .c_sender import link_header
+from .ports import constraints, port_table, ports_of
 
 INTERFACES = {
     "link": lambda display, timing: (SpiController if display.link == "spi" else SerialController)(
@@ -41,22 +44,36 @@ def export(
     name: str = "dmchain",
     system_hz: float | None = None,
     interface: str | None = None,
+    pads: bool = False,
 ) -> str:
     """Verilog with no vendor's cells, for the `interface` "link", "levels", "pixels" or "wishbone".
 
     The default is "link", or with `link=False` "levels". Waits and the baud rate are counted for `system_hz`;
-    by default the board's clock, or the ideal one.
+    by default the board's clock, or the ideal one. With `pads` the module has its own I/O registers.
     """
     check_module_name(name)
     interface = choose_interface(interface, link)
     timing = _timing(display, system_hz)
-    verilog = toolchain.to_verilog(
-        rtlil.convert(INTERFACES[interface](display, timing), name=name, emit_src=False)
-    )
+    top = _top(timing, interface, pads)
+    verilog = toolchain.to_verilog(rtlil.convert(top, name=name, emit_src=False))
     notes = (
-        fill(note, 110, initial_indent="// ", subsequent_indent="//   ") for note in _notes(timing, interface)
+        fill(note, 110, initial_indent="// ", subsequent_indent="//   ")
+        for note in _notes(timing, interface, pads)
     )
-    return "\n".join([*notes, verilog])
+    return "\n".join([*notes, "//", *(f"// {line}" for line in port_table(top)), verilog])
+
+
+def export_sdc(
+    display: Display, *, interface: str = "link", system_hz: float | None = None, pads: bool = False
+) -> str:
+    """Timing constraints in SDC, for the module that `export` makes from the same arguments."""
+    timing = _timing(display, system_hz)
+    return constraints(timing, ports_of(_top(timing, choose_interface(interface, True), pads)))
+
+
+def _top(timing: Timing, interface: str, pads: bool) -> Any:
+    controller = INTERFACES[interface](timing.display, timing)
+    return Padded(controller) if pads else controller
 
 
 def export_header(
@@ -99,7 +116,7 @@ def _timing(display: Display, system_hz: float | None) -> Timing:
     return Timing(display, system_hz or board_system_hz(display))
 
 
-def _notes(timing: Timing, interface: str) -> Iterator[str]:
+def _notes(timing: Timing, interface: str, pads: bool) -> Iterator[str]:
     """The comments at the top of the file."""
     display, baud = (
         timing.display,
@@ -110,12 +127,12 @@ def _notes(timing: Timing, interface: str) -> Iterator[str]:
         f"depth {display.depth}, scan_rows {display.scan_rows}. Do not edit."
     )
     yield f"clk must run at {timing.system_hz:.0f} Hz, for a shift clock of {timing.clock_hz:.0f} Hz{baud}."
-    yield "rst is synchronous and active high."
-    yield "Give every pins__* port one register, in its I/O cell."
+    if pads:
+        yield "Wire every pad_* port straight to its pin, and have its register packed into the I/O cell."
+    else:
+        yield "Give every pins__* port one register, in its I/O cell. `export --pads` includes them."
     if display.invert:
         yield f"Already inverted, as the connector wants them: {', '.join(display.invert)}."
-    if display.readback:
-        yield "pins__dao is DAO as sampled at a rise of clk, and pins__dao_early at the fall before."
 
     if interface == "link" and display.link == "spi":
         yield (
@@ -123,7 +140,8 @@ def _notes(timing: Timing, interface: str) -> Iterator[str]:
             " copi and cipo no register. On a shared bus, drive cipo only while cs_n is low."
         )
     if interface == "link" and display.boot == "show":
-        yield f"Give every flash__* port one register too. The show is read from address {ADDRESS:#x}."
+        registers = "Give every flash__* port one register too. " * (not pads)
+        yield f"{registers}The show is read from address {ADDRESS:#x}."
     if interface in ("levels", "pixels"):
         yield f"jobs__payload: {_values(jobs_of(timing))}. Tie jobs__valid low if you start no job."
     if interface == "levels":
@@ -139,7 +157,6 @@ def _notes(timing: Timing, interface: str) -> Iterator[str]:
             " first pixel, and tlast each line's last. tdata has R in 23:16, G in 15:8 and B in 7:0, which"
             " is not AMD's order."
         )
-        yield "brightness is the light, from 0 to 255. Tie it to 255 for full light."
         yield f"faults__payload: {_fields(FAULT)}. kind: {_values(FaultKind)}."
     if interface == "wishbone":
         window = Window.of(display)

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ...chips.assembler.program import REPEAT_HZ
-from ...display import Display, Timing, power, review, wiring
+from ...display import Display, Timing, monitor, power, review, wiring
 from ...display.timing import link_s
 from ...gateware import frame_geometry
 from ...host.device.dimming import NIGHT_PERCENT, greys_left
@@ -49,6 +49,7 @@ def figures_of(display: Display, *, link: bool = True) -> Figures:
         "pins": [asdict(pin) for pin in pins if not pin.is_tied],
         "tie_low": [asdict(pin) for pin in pins if pin.is_tied],
         "show": show,
+        "monitor": monitor.figures(timing),
         "notes": board_notes(display) if link else [],
         "warnings": show_warnings + review.warnings(timing),
     }

@@ -15,7 +15,7 @@ from ..ice40.spram import sprams_needed
 
 # The logic cells that each term of `cell_terms` costs. benchmarks/cells.py fits them to real builds.
 _CELLS = {
-    "base": 467.4,
+    "base": 507.4,
     "chain": 6.4,
     "length bit": 6.5,
     "row bit": 1.8,
@@ -34,6 +34,7 @@ _CELLS = {
     "test pattern": 49.1,
     "show": 274.2,
     "timeout bit": 1.5,
+    "monitor": 130,
 }
 
 #: The share of the logic cells from which nextpnr may find no placement, less the estimate's error.
@@ -205,6 +206,7 @@ def cell_terms(display: Display) -> dict[str, float]:
         "test pattern": display.boot == "test",
         "show": display.boot == "show",
         "timeout bit": math.log2(display.timeout_s * 50e6) if display.timeout_s else 0,
+        "monitor": bool(display.monitor),
     }
 
 

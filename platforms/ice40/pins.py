@@ -234,11 +234,15 @@ def format_pins(pins: Iterable[Pin]) -> str:
 
 
 def _wires(display: Display) -> Iterator[tuple[str, Direction]]:
-    """The chains' wires, outputs first, as a level shifter drives eight adjacent wires in one direction."""
+    """The chains' wires, and then the monitor's.
+
+    The chains' outputs come first, as a level shifter drives eight adjacent wires in one direction.
+    """
     members = {name: member for name, member in PinSignature(display).members.items() if name != "dao_early"}
     for name in sorted(members, key=lambda name: (members[name].flow != Out, name in ("dai", "dao"))):
         for wire in wire_names(name, Shape.cast(members[name].shape).width):
             yield wire, "out" if members[name].flow == Out else "in"
+    yield from ((wire, "out") for wire in display.monitor_wires)
 
 
 def _bridge(board: Board, link: str) -> dict[str, str]:

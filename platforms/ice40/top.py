@@ -44,7 +44,8 @@ _OUT_REGISTERED_INVERTED = 0b0111_01
 Design = Callable[[Any, Any], Any]
 """Makes a user's own design, a component with `pins`, from its timing and its frame memory's factory.
 
-For several displays it gets a list of each, and its component has `pins0`, `pins1` and so on.
+For several displays it gets a list of each, and its component has `pins0`, `pins1` and so on. With
+[monitor] it also has `fault` and `hot`, or `fault0`, `hot0` and so on.
 """
 
 
@@ -127,6 +128,9 @@ class Top(Elaboratable):
         for member, prefix in self._prefixes.items():
             own = {wire.removeprefix(prefix): pad for wire, pad in pads.items() if wire.startswith(prefix)}
             _add_chain_cells(m, getattr(controller, member), own, prefix)
+            for wire in self._displays[member].monitor_wires:
+                value = getattr(controller, wire + member.removeprefix("pins"))
+                m.submodules[prefix + wire] = _output(own[wire], value, idle=0)
         return m
 
 
@@ -171,6 +175,9 @@ def _make(design: Design, arguments: tuple[Any, Any], displays: dict[str, Displa
                 f"the design's `{member}` differ from the display's in {either(wrong, 'and')}"
                 f" (name, direction, width or level in reset); {cure}"
             )
+        for port in (wire + member.removeprefix("pins") for wire in display.monitor_wires):
+            if not hasattr(made, port):
+                raise InputError(f"[monitor] has a pin for `{port}`; give the design an output of that name")
     return made
 
 

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 
 from ...display import Display, Timing
 from ...gateware import BlockMemory, SerialController, SpiController
+from ...gateware.lib.pads import add_io_cells
 from .spi import WIRES
 
 
@@ -49,17 +50,6 @@ def make_pads(pins: Any) -> dict[str, Signal]:
     }
 
 
-def add_io_cells(m: Module, pins: Any, pads: dict[str, Signal]) -> None:
-    """Join `pins` to their `pads` through one register each. DAO is sampled on both edges of the clock."""
-    for name, pad in pads.items():
-        inner = getattr(pins, name)
-        m.d.board += inner.eq(pad) if name in ("dao", "alarm_n") else pad.eq(inner)
-    if "dao_early" in pins.signature.members:
-        at_fall = Signal.like(pads["dao"])
-        m.d.board_fall += at_fall.eq(pads["dao"])
-        m.d.board += pins.dao_early.eq(at_fall)
-
-
 class Fpga(Elaboratable):
     """The controller behind its I/O cells. Every pad but ``rx`` and those of SPI has one register.
 
@@ -95,8 +85,7 @@ class Fpga(Elaboratable):
         m.submodules.core = core = self._core
         if hasattr(self, "tx"):
             m.d.board += self.tx.eq(core.tx)
-        add_io_cells(m, core.pins, self.pins)
-        for name, pad in self.flash.items():
-            inner = getattr(core.flash, name)
-            m.d.board += inner.eq(pad) if name == "cipo" else pad.eq(inner)
+        add_io_cells(m, core.pins, self.pins, "board", "board_fall")
+        if self.flash:
+            add_io_cells(m, core.flash, self.flash, "board", "board_fall")
         return m

@@ -7,7 +7,7 @@ from pathlib import Path
 import cocotb
 import numpy as np
 from cocotb.clock import Clock
-from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge
+from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, with_timeout
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSource
 from cocotbext.wishbone.driver import WBOp, WishboneMaster
 
@@ -56,8 +56,8 @@ async def pixels(dut):
     assert lit[0] and (lit * 15 == WIRED * lit[0]).all()
 
 
-@cocotb.test()
-async def wishbone(dut):
+async def master(dut):
+    """The header's addresses, a function for one access, and one that draws the picture."""
     header = Path(os.environ["HEADER"]).read_text()
     at = {name: int(value, 0) for name, value in re.findall(r"#define DMCHAIN_(\w+) +(\w+?)u\n", header)}
     names = {"datwr": "dat_w", "datrd": "dat_r"} | {
@@ -77,6 +77,25 @@ async def wishbone(dut):
         await access(at["COMMIT"], 1)
         return await light(dut)
 
+    return at, access, draw
+
+
+@cocotb.test()
+async def interrupt(dut):
+    at, access, draw = await master(dut)
+    await access(at["IRQ_ENABLE"], 1)
+    lit = await draw()
+    assert lit[0] and (lit * 15 == WIRED * lit[0]).all()
+    await ClockCycles(dut.clk, 30_000)  # a period
+    assert not dut.irq.value
+    dut.open.value = 1
+    await with_timeout(RisingEdge(dut.irq), 14, "ms")
+    assert await access(at["IRQ_PENDING"]) & 1
+
+
+@cocotb.test()
+async def wishbone(dut):
+    at, access, draw = await master(dut)
     full = await draw()
     assert full[0] and (full * 15 == WIRED * full[0]).all()
     await access(at["BRIGHTNESS"], 85)

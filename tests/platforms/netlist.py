@@ -38,7 +38,7 @@ class Netlist(Elaboratable):
         self.rx, self.tx = Signal(init=1), Signal(init=1)
         self.pins = {name: Signal(members[name].shape) for name in members if name != "dao_early"}
         pads = {"rx": self.rx, "tx": self.tx, "oscillator": ClockSignal()}
-        for wire in "sck", "cs_n", "copi", "cipo", "flash_cs_n":
+        for wire in "sck", "cs_n", "copi", "cipo", "flash_cs_n", "fault", "hot":
             pads[wire] = Signal(name=wire)
             setattr(self, wire, pads[wire])
         for name, signal in self.pins.items():

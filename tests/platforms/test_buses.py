@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 from dmchain import platforms
-from dmchain.display import Display, Layout
+from dmchain.display import Display, Layout, Monitor
 
 from .lint import lint
 
@@ -52,12 +53,17 @@ PORTS = {
 
 @pytest.mark.parametrize("interface", PORTS)
 def test_another_projects_master_shows_a_picture_through_the_export(interface, tmp_path, monkeypatch):
-    connections = ", ".join(f".{port}({port})" for port in re.findall(r"(\w+)(?:,|$)", PORTS[interface]))
+    controller = platforms.export(DISPLAY, interface=interface, system_hz=4e6)
+    run_cocotb(tmp_path, monkeypatch, BENCH, PORTS[interface], controller, DISPLAY, interface)
+
+
+def run_cocotb(tmp_path, monkeypatch, bench, ports, controller, display, test):
+    connections = ", ".join(f".{port}({port})" for port in re.findall(r"(\w+)(?:,|$)", ports))
     files = {
-        "bench.v": BENCH.format(ports=PORTS[interface], connections=connections),
-        "controller.v": platforms.export(DISPLAY, interface=interface, system_hz=4e6),
-        "chips.v": platforms.export_models(DISPLAY),
-        "registers.h": platforms.export_header(DISPLAY, interface="wishbone"),
+        "bench.v": bench.format(ports=ports, connections=connections),
+        "controller.v": controller,
+        "chips.v": platforms.export_models(display),
+        "registers.h": platforms.export_header(display, interface="wishbone"),
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
@@ -72,8 +78,44 @@ def test_another_projects_master_shows_a_picture_through_the_export(interface, t
         build_dir=tmp_path,
     )
     environment = {"HEADER": str(tmp_path / "registers.h")}
-    results = icarus.test("bus_masters", "bench", test_filter=f"{interface}$", extra_env=environment)
+    results = icarus.test("bus_masters", "bench", test_filter=f"{test}$", extra_env=environment)
     assert get_results(results) == (1, 0)
+
+
+PADDED_BENCH = """`timescale 1ns / 1ps
+module bench(input clk, input rst, output refresh, output [31:0] out, input [31:0] open, output irq, {ports});
+  wire dck, lat, dai, en_n, dao;
+  dmchain controller(.clk(clk), .rst(rst), .refresh(refresh), .irq(irq), .pad_clk(dck), .pad_lat(lat),
+    .pad_dai(dai), .pad_en_n(en_n), .pad_dao(dao), {connections});
+  dmchain_chips #(.SEED(3), .STOP_ON_VIOLATION(1)) chips(.clk(dck), .lat(lat), .dai(dai), .en_n(en_n),
+    .dao(dao), .out(out), .fault_open(open));
+endmodule
+"""
+
+
+def test_an_export_with_pads_needs_no_glue_and_an_open_led_raises_irq(tmp_path, monkeypatch):
+    ports, watched = PORTS["wishbone"], replace(DISPLAY, monitor=Monitor(every_s=0.007))
+    controller = platforms.export(watched, interface="wishbone", system_hz=4e6, pads=True)
+    run_cocotb(tmp_path, monkeypatch, PADDED_BENCH, ports, controller, watched, "interrupt")
+
+
+@pytest.mark.parametrize(("interface", "link"), [("link", "spi"), ("link", "uart"), ("levels", "uart")])
+def test_the_headers_table_and_the_constraints_name_the_modules_own_ports(interface, link, animated):
+    display = replace(animated[0], link=link, count=2, height=2, scan_rows=2, monitor=Monitor())
+    verilog = platforms.export(display, interface=interface, pads=True)
+    top = verilog[verilog.index("module dmchain(") :].partition("endmodule")[0]
+    ports = {
+        (name, way, int(msb or 0) + 1)
+        for way, msb, name in re.findall(r"(in|out)put (?:\[(\d+):0\] )?(\w+);", top)
+    }
+    table = re.findall(r"^// (\w+) +(in|out) +(\d+) +\w", verilog, re.MULTILINE)
+    assert {(name, way, int(bits)) for name, way, bits in table} == ports and "SB_" not in verilog
+
+    sdc = platforms.export_sdc(display, interface=interface, pads=True)
+    constrained = set(re.findall(r"\w+", " ".join(re.findall(r"get_ports (\{.*\}|\w+)", sdc))))
+    names = {name for name, _, _ in ports}
+    assert {name for name in names if name.startswith("pad_")} < constrained <= names
+    assert ("create_clock -name sck" in sdc) == (link == "spi")
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")

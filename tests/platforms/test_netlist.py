@@ -1,5 +1,6 @@
 """What is built, against the chips' models."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -7,8 +8,9 @@ import numpy as np
 import pytest
 
 from dmchain.chips import CHIPS
-from dmchain.display import Timing, load
+from dmchain.display import Monitor, Timing, load
 from dmchain.host.client import Client
+from dmchain.platforms import pin_table
 from dmchain.sim import Simulation
 
 from .netlist import RESET_CYCLES, Netlist, start
@@ -126,3 +128,21 @@ def test_the_netlist_plays_the_show_in_top_bin_with_no_host(animated, built, tim
         assert np.diff(starts_s) == pytest.approx(durations_s, rel=0.02)
         assert bench.port.in_waiting == 26  # only the status that ends the set-up
         assert bench.violations == []
+
+
+@pytest.mark.slow
+def test_the_netlist_with_a_show_goes_dark_while_a_chip_is_hot(animated, built):
+    display = replace(animated[0], monitor=Monitor(every_s=0.001, when_hot="dark"))
+    report, folder = built(display)
+    netlist, image = Netlist(display, folder), (folder / "top.bin").read_bytes()
+    timing = Timing(display, report.system_hz)
+    assert [pin.wire for pin in pin_table(display) if pin.wire in ("fault", "hot")] == ["fault", "hot"]
+    assert report.fmax_hz >= 1.05 * report.system_hz
+    with Simulation(display, timing, "verilator", fpga=lambda *_: netlist, flash=image) as bench:
+        client, lit = Client(display, start(bench).port), []
+        for celsius in 25, 120, 25:
+            bench.set_temperature(0, 1, celsius)
+            bench.run(0.002), bench.exposure(), bench.run(0.01)
+            lit.append(bench.exposure().lit_s.sum() > 0)
+        bench.inject("open:0:0:0"), bench.run(0.01)
+        assert (lit, client.identify().fault, bench.violations) == ([True, False, True], 1, [])

@@ -16,6 +16,7 @@ from dmchain.errors import InputError
 from dmchain.platforms.fit.figures import figures_of
 from dmchain.platforms.ice40.boards import find_board
 from dmchain.platforms.ice40.pins import assign_several
+from dmchain.platforms.ice40.spram import Spram
 from dmchain.platforms.ice40.top import Top
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -42,7 +43,7 @@ def test_a_default_pin_with_another_use_stays_with_a_warning_and_init_avoids_it(
     assert {pin["wire"]: pin["fpga"] for pin in figures["pins"]}["lat"] == "91"
     assert any("lat is on pin 91" in words and "RTS" in words for words in figures["warnings"])
     for board in "blackice_ii", "blackice", "nandland_go":
-        display, _ = init(tmp_path, "--chip", "DM13H", "--board", board)
+        display, _ = init(tmp_path, "--chip", "DM13H", "--board", board, "--force")
         assert not figures_of(display)["warnings"]
 
 
@@ -71,7 +72,7 @@ def test_a_large_display_gets_spram_and_a_small_one_beside_it_block_ram():
     given = []
     with pytest.raises(InputError, match="design returned None"):
         Top([bar, replace(face, length=400)], find_board(face), lambda _, memories: given.extend(memories))
-    assert given == [None, platforms.Spram]
+    assert given == [None, Spram]
 
 
 def test_several_displays_need_a_design_and_one_board(tmp_path):

@@ -9,6 +9,8 @@ from amaranth.utils import ceil_log2
 
 from ....chips.assembler.program import OUTPUTS, REPORT_INVERTED, Test
 from ....display import Display
+from ....errors import InputError
+from ....protocol.registers import FaultKind
 from ...lib.counter import Counter
 from ...lib.part import Part
 from ..store.memory import BlockMemory
@@ -44,6 +46,34 @@ class Finding(data.StructLayout):
                 "faulty": 1,
             }
         )
+
+
+def heat_flags(display: Display, tests: set[Test]) -> dict[FaultKind, tuple[Test, int, int]]:
+    """Where the chips' thermal flags lie in the findings.
+
+    For each kind of fault, that is the test, the farthest chip's position, and the stride between chips. They
+    are found by calling the chip's `read_heat` with numbers in place of bits.
+    """
+    positions = display.length * OUTPUTS
+    numbered: Any = {
+        test: [test * positions + n for n in range(positions)] for test in tests if not test.by_row
+    }
+    picked = display.chip.read_heat(numbered, {key: getattr(display, key) for key in display.chip.settings})
+    flags = {}
+    for result, numbers in picked.items():
+        stride = numbers[1] - numbers[0] if len(numbers) > 1 else positions
+        test, offset = divmod(numbers[0], positions)
+        if (
+            isinstance(numbers[0], bool)
+            or offset >= stride
+            or [*numbers] != [*range(numbers[0], numbers[-1] + 1, stride)]
+        ):
+            raise InputError(
+                f"{display.chip.name}'s read_heat does more than pick one bit of each chip, which the"
+                " gateware cannot do; set readback = false, or use Controller and its findings"
+            )
+        flags[FaultKind[result.name]] = Test(test), offset, stride
+    return flags
 
 
 def map_depth(display: Display) -> int:

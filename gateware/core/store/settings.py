@@ -33,6 +33,7 @@ class SettingsStore(Part):
                 "start_up": In(1),  # gives the start-up word in place of the loaded ones
                 # A bit for each chain, or zeros without `read`. It changes after `beat.advance`.
                 "bits": Out(display.count),
+                "sleeps": Out(1),  # one of `bits` puts a chip to sleep
             }
         )
 
@@ -60,4 +61,6 @@ class SettingsStore(Part):
         ]
         aux = held(m, self.beat, self.read & self.aux & bit.last & gbc.aux_last, "aux_bit")
         m.d.comb += self.bits.eq(buffer.bits | aux.replicate(display.count))
+        is_sleep_bit = Const(gbc.sleep_bit, gbc.word_bits).bit_select(bit.value, 1)
+        m.d.comb += self.sleeps.eq(held(m, self.beat, is_sleep_bit, "is_sleep_bit") & buffer.bits.any())
         return m

@@ -10,7 +10,8 @@ from cobs import cobs
 
 from dmchain.display import Show, Timing
 from dmchain.gateware.controllers import LinkController
-from dmchain.gateware.link.arbiter import Arbiter, Watchdog, Writer
+from dmchain.gateware.lib.counter import Watchdog
+from dmchain.gateware.link.arbiter import Arbiter, Writer
 from dmchain.gateware.link.flash import FlashReader
 from dmchain.gateware.link.framing import Deframer
 from dmchain.gateware.link.parser import RequestParser

@@ -208,10 +208,10 @@ def test_a_write_that_cannot_be_obeyed_is_acknowledged_and_flagged():
     display = replace(SIGN, power=replace(SIGN.power, led_ma=dict.fromkeys("RGB", 60)))  # 90 mA at code 96
     rig = Rig(WishboneController, display)
     with rig.bench as bench:
-        for write in (GBC, 97), (JOB, Job.WALK), (STATUS, 1), (28, 1), (PIXELS, 0xFF, 0b0001):
+        for write in (GBC, 97), (JOB, Job.WALK), (STATUS, 1), (32, 1), (PIXELS, 0xFF, 0b0001):
             rig.access(*write)
             assert [rig.access(STATUS) & IGNORED for _ in range(2)] == [IGNORED, 0]
-        assert [rig.access(address) for address in (GBC, FAULT, 28, PIXELS)] == [64, 0, 0, 0]
+        assert [rig.access(address) for address in (GBC, FAULT, 32, PIXELS)] == [64, 0, 0, 0]
         rig.access(GBC, 96)
         bench.run(20e-6)
         assert bench.gbc == [[96, 96]]

@@ -13,9 +13,9 @@ from amaranth.back import rtlil
 from dmchain.display import Display, Layout, Power, load
 from dmchain.errors import InputError
 from dmchain.gateware import PixelController, WishboneController
+from dmchain.gateware.lib.map_table import NO_ENTRY, MapTable
 from dmchain.gateware.lib.scaler import Scaler
 from dmchain.gateware.pixels.brightness import GbcWriter
-from dmchain.gateware.pixels.map_table import NO_ENTRY, MapTable
 from dmchain.gateware.pixels.raster import RasterDecoder
 from dmchain.gateware.pixels.writer import PixelWriter, led_addresses
 from dmchain.host.pictures.levels import to_levels

@@ -12,8 +12,8 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ...errors import DmchainError, InputError
-from ..lib.part import Part
-from ..lib.rom import Rom
+from .part import Part
+from .rom import Rom
 
 NO_ENTRY = -1
 LATENCY = 3
