@@ -46,6 +46,7 @@ __all__ = [
 ]
 
 _BUILT_IN = DM133, DM137, DM13A, DM13H, DM631, DM633, DM634, FM6126A
+BUILT_IN_NAMES = frozenset(chip.name for chip in _BUILT_IN)
 
 CHIPS = Registry("dmchain.chips", {chip.name: chip for chip in _BUILT_IN}, Chip)
 

@@ -1,6 +1,7 @@
 """`Display`, the validated and frozen form of display.toml."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -8,8 +9,9 @@ from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 
-from ..chips import CHIPS, Chip, find_chip
-from ..errors import InputError
+from ..chips import BUILT_IN_NAMES, CHIPS, Chip, find_chip
+from ..chips.families.chip import FIRST_PLUG_IN_CODE, PLUG_IN_CODE
+from ..errors import InputError, InputWarning
 from .chains import chain_length, chip_values, fitted, is_by_color, one_or_each, settle_lengths
 from .layout import Indices, LayoutParameters, pixel_map
 from .read.validators import (
@@ -316,6 +318,13 @@ class Display:
     def _check_chip(self) -> None:
         chip = self.chip
         apply(number(*chip.vcc_range), "vcc", self.vcc)
+        if chip.code < FIRST_PLUG_IN_CODE and chip.name not in BUILT_IN_NAMES:
+            warnings.warn(
+                f"{chip.name} has the code {chip.code}, so a host can take it for a built-in chip;"
+                f" {FIRST_PLUG_IN_CODE} to {PLUG_IN_CODE} are for plug-ins",
+                InputWarning,
+                stacklevel=1,
+            )
         if self.power.package:
             apply(choice(*dict(chip.packages)), "package", self.power.package)
         if self.pwm_clock == "external":

@@ -1,6 +1,6 @@
 """Warnings that stay active until their cause has gone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 
 class Notices:
@@ -8,19 +8,18 @@ class Notices:
 
     def __init__(self, warn: Callable[[str], None] = lambda words: None) -> None:
         self._warn = warn
-        self._causes: dict[str, str] = {}
-        #: The warnings that stood once, and no longer do.
-        self.withdrawn: set[str] = set()
+        self._causes: dict[str, str] = {}  # it is replaced whole, because other threads read it
 
     def post(self, cause: str, words: str) -> None:
         if words not in self._causes:
-            self._causes[words] = cause
-            self.withdrawn.discard(words)
+            self._causes = self._causes | {words: cause}
             self._warn(words)
 
     def withdraw(self, *causes: str) -> None:
-        self.withdrawn.update(words for words, cause in self._causes.items() if cause in causes)
         self._causes = {words: cause for words, cause in self._causes.items() if cause not in causes}
 
     def __contains__(self, cause: str) -> bool:
         return cause in self._causes.values()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._causes)

@@ -21,6 +21,8 @@ _SLICE_S = 0.005  # of wall time, between polls of the terminal
 _SHORTEST_STRIDE = 16
 _LONGEST_UNWATCHED_S = 0.1
 _LAST_LOOK_S = 2
+_LONGEST_HOLD_S = 1.5  # a host gives up after 3 s of silence
+_MOST_LOOKS = 8
 
 
 class _Stopped(Exception):
@@ -50,6 +52,8 @@ class Emulator:
             self._near, simulation.port
         )
         self._deadline, self._quiet_looks = inf, 0
+        self._held_until: tuple[float, float] = 0, 0  # in wall time, and in simulated time
+        self._longest_pause_s = (simulation.display.timeout_s or inf) / 2
         self.injected = tuple(faults)
         self._applied: tuple[Injection, ...] = ()
         self._injecting = threading.Lock()
@@ -81,16 +85,33 @@ class Emulator:
             self.injected = (*(fault for fault in self.injected if self._output(fault) != output), *new)
 
     def run(self, publish: Callable[[Measurement], None]) -> None:
-        """Run until stopped. `publish` is given the light whenever it has been the same for two refreshes."""
-        simulation, before = self._simulation, None
+        """Run until stopped. `publish` is given whole frames of the light, as many as there is time for."""
+        shown = None
         with suppress(_Stopped):
             while self._deadline == inf or self._quiet_looks < 4:
                 start_s = time.monotonic()
-                seen = simulation.look()
-                if before and seen.repeats(before):
-                    publish(seen)
-                before, self._quiet_looks = seen, self._quiet_looks + 1
+                seen = self._simulation.look()
+                shown = seen if shown and seen.repeats(shown) else self._look_at_one_frame(seen)
+                if shown:
+                    publish(shown)
+                self._quiet_looks += 1
                 self._run_unwatched(min(time.monotonic() - start_s, _LONGEST_UNWATCHED_S))
+
+    def _look_at_one_frame(self, before: Measurement) -> Measurement | None:
+        """The light of a frame that lasts two looks, which is then no mixture of two frames.
+
+        The sender is held back meanwhile, as by a slow link. So even an endless stream has such a frame.
+        """
+        simulation = self._simulation
+        self._held_until = time.monotonic() + _LONGEST_HOLD_S, simulation.seconds + self._longest_pause_s
+        try:
+            for _ in range(_MOST_LOOKS):
+                if (seen := simulation.look()).repeats(before):
+                    return seen
+                before = seen
+            return None
+        finally:
+            self._held_until = 0, 0
 
     def _run_unwatched(self, seconds: float) -> None:
         """Run without measuring. A measurement costs far more than a short refresh, so this takes turns."""
@@ -122,5 +143,6 @@ class Emulator:
         self._apply_faults()
         if time.monotonic() > self._deadline:
             raise _Stopped
-        if self._relay.poll():
+        wall_s, simulated_s = self._held_until
+        if self._relay.poll(holds=time.monotonic() < wall_s and self._simulation.seconds < simulated_s):
             self._quiet_looks = 0

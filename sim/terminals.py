@@ -17,13 +17,13 @@ class SerialRelay:
     def __init__(self, fd: int, port: SimulatedPort) -> None:
         self._fd, self._port = fd, port
 
-    def poll(self) -> bool:
-        """Pass on what is ready, without waiting. Returns whether the link has bytes to send."""
+    def poll(self, holds: bool = False) -> bool:
+        """Pass on what is ready; with `holds`, only answers. Returns whether the link has bytes to send."""
         port = self._port
         if port.in_waiting:
             with suppress(BlockingIOError):  # as from a real port, what nobody reads is lost
                 os.write(self._fd, port.read(port.in_waiting))
-        if port.out_waiting < _BUFFER:
+        if port.out_waiting < _BUFFER and not holds:
             with suppress(BlockingIOError):
                 port.queue(os.read(self._fd, _BUFFER))
         return bool(port.out_waiting)
@@ -37,12 +37,12 @@ class SpiRelay:
         self._lines = self._answers = b""
         self._is_answering = False
 
-    def poll(self) -> bool:
-        """Pass on what is ready, without waiting. Returns whether the link has bytes to send."""
+    def poll(self, holds: bool = False) -> bool:
+        """Pass on what is ready; with `holds`, only answers. Returns whether the link has bytes to send."""
         self._answers += self._port.take().hex().encode()
         if self._is_answering and not self._port.is_busy:
             self._answers, self._is_answering = self._answers + b"\n", False
-        while not self._is_answering and (line := self._next_line()) is not None:
+        while not (self._is_answering or holds) and (line := self._next_line()) is not None:
             if line.startswith(b"#"):
                 self._answers = line + b"\n"  # the earlier answers were for a program that has gone
                 continue

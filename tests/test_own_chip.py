@@ -6,9 +6,14 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+
+from dmchain.chips import CHIPS
+from dmchain.display import Display
+from dmchain.errors import InputWarning
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 CONFIG = EXAMPLES / "own_chip" / "display.toml"
@@ -133,3 +138,8 @@ def test_a_plug_in_cannot_take_a_built_in_name(tmp_path, group, module):
     done = python(tmp_path, "-c", program)
     (line,) = done.stderr.splitlines()
     assert (done.stdout, "the name DM634 is taken" in line) == ("16\n", True)
+
+
+def test_a_plug_in_with_a_built_in_chips_code_draws_a_warning():
+    with pytest.warns(InputWarning, match="8 to 15 are for plug-ins"):
+        Display(chip=replace(CHIPS["DM137"], name="MINE", code=3), length=1, width=1, height=1)

@@ -11,8 +11,8 @@ from ..assembler.program import OUTPUTS, Method, Program, Test
 from ..assembler.setup import Setup
 from .points import OpenPoint
 
-PLUG_IN_CODE = 15
-"""A chip's code on the link, unless it gives another. 0 to 7 are those of the built-in chips."""
+FIRST_PLUG_IN_CODE, PLUG_IN_CODE = 8, 15
+"""The codes on the link that are free for plug-ins. A chip has the last, unless it gives another."""
 
 Results = Mapping[Test, Sequence[bool]]
 """For each test of one chain, its bits in the order of reading: the farthest chip's come first."""
@@ -114,7 +114,9 @@ class Chip:
         if not getattr(self, needed):
             raise InputError(f"{self.name} has no {needed}, which has no default; take it from the datasheet")
         if not 0 <= self.code <= PLUG_IN_CODE:
-            raise InputError(f"{self.name} has the code {self.code}; use 8 to {PLUG_IN_CODE}")
+            raise InputError(
+                f"{self.name} has the code {self.code}; use {FIRST_PLUG_IN_CODE} to {PLUG_IN_CODE}"
+            )
 
     def __repr__(self) -> str:
         return self.name

@@ -15,7 +15,7 @@ from ...display.read.validators import apply, number
 from ...errors import InputError
 from ...files import replacing
 from ...host import Diagnosis, Fault
-from ...host.diagnosis.faults import choose_method
+from ...host.diagnosis.faults import choose_method, describe_monitor
 from ...host.pictures.render import render
 from ...host.service.remote import open_device
 from .._common import Quantity, config_argument, port_option, table
@@ -103,11 +103,6 @@ def describe(diagnosis: Diagnosis, as_json: bool, watch: bool) -> str:
         lines.append(
             table([names, *(["-" if row.get(n) is None else row[n] for n in names] for row in rows)])
         )
-    return "\n".join(lines + diagnosis.untested + describe_monitor(diagnosis.monitor))
-
-
-def describe_monitor(flags: dict[str, bool] | None) -> list[str]:
-    if not flags:
-        return []
-    levels = ", ".join(f"{flag} is {'high' if flags[flag] else 'low'}" for flag in ("fault", "hot"))
-    return [f"Monitor: {levels}." + " The sign is dark until its chips have cooled." * flags["darkened"]]
+    return "\n".join(
+        lines + diagnosis.untested + [describe_monitor(diagnosis.monitor)] * bool(diagnosis.monitor)
+    )

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...host import Device
 from ...host.diagnosis.faults import choose_method
 from ...host.service.discovery import advertising
-from ...host.service.faults import KnownFaults, timestamp
+from ...host.service.faults import KnownFaults
 from ...host.service.message import MessagePlayer
 from ...host.service.relay import Inbox, Relay
 from ...host.service.threads import supervising
@@ -56,25 +56,19 @@ def command(
         except InputError as error:
             raise InputError(f"leave --monitor out, since {error}") from None
     inbox, relay = Inbox(), None
-    warnings: list[dict[str, str]] = []
-
-    def warn_on_page(words: str) -> None:
-        warn(words)
-        warnings.append({"words": words, "time": timestamp()})
-
     with (
         supervising() as check_threads,
         receiving(senders, display, inbox.put, warn) as listener,
         ExitStack() as stack,
     ):
         relay = Relay(
-            stack.enter_context(Device(display, port, warn=warn_on_page)),
+            stack.enter_context(Device(display, port, warn=warn)),
             inbox,
             note,
             senders=listener.senders,
-            known=KnownFaults(display, port, warn_on_page),
-            player=MessagePlayer(display, port, warn_on_page),
-            warnings=warnings,
+            known=KnownFaults(display, port, warn),
+            player=MessagePlayer(display, port, warn),
+            hints=listener.hints,
             monitor_s=monitor,
             report=lambda diagnosis: click.echo(describe(diagnosis, as_json=False, watch=True)),
         )

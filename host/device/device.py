@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,7 +23,7 @@ from ..link.adapters import open_spi
 from ..link.client import Client, Port, SpiPort, gbc_words
 from ..link.port import SerialPort, Unplugged, is_pseudo_terminal
 from ..notices import Notices
-from ..pictures.levels import LevelMaker, Picture
+from ..pictures.levels import LevelMaker, Picture, Trouble
 from ..pictures.quantizer import Levels, Light
 from . import dimming
 from .state import StateFile
@@ -65,7 +64,7 @@ class Device:
         self.display = config if isinstance(config, Display) else load(config)
         self._port = port
         self.notices = Notices(warn or (lambda words: warnings.warn(words, InputWarning, stacklevel=2)))
-        self._maker = LevelMaker(self.display, warn and partial(self.notices.post, "dark"))
+        self._maker = LevelMaker(self.display, warn)
         self._opened = ExitStack()
         #: The digest of the display.toml that the bitstream was built from, if it tells one.
         self.flashed_digest: int | None = None
@@ -119,6 +118,11 @@ class Device:
         return None if light is None else self._maker.quantizer.levels(light)
 
     @property
+    def picture_trouble(self) -> Trouble:
+        """What is wrong with the last picture that `show` was given: "dark", "coarse" or None."""
+        return self._maker.trouble
+
+    @property
     def pending(self) -> bool:
         """Whether the sign lacks something that was asked for. The next call that succeeds sends it."""
         return self._state.pending
@@ -164,10 +168,7 @@ class Device:
         With `wait` the call returns when the controller has confirmed the frame. A USB bridge can hold that
         answer for 16 ms, so video does better without. `source` names the clip that this is a frame of.
         """
-        light = self._maker.light(picture)
-        if "dark" in self.notices and self._maker.quantizer.levels(light).any():
-            self.notices.withdraw("dark")
-        self._change(wait, levels=light, source=source)
+        self._change(wait, levels=self._maker.light(picture), source=source)
 
     def set_brightness(self, percent: float) -> None:
         """Set the brightness of this picture and later ones, from 0 to 100% of what display.toml gives."""

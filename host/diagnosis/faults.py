@@ -123,6 +123,15 @@ class Diagnosis:
         } | ({"monitor": self.monitor} if self.monitor else {})
 
 
+def describe_monitor(flags: dict[str, bool] | None) -> str:
+    """The flags of [monitor], in words."""
+    flags = flags or {}
+    levels = ", ".join(f"{flag} is {'high' if flags.get(flag) else 'low'}" for flag in ("fault", "hot"))
+    return f"Monitor: {levels}." + " The sign is dark until its chips have cooled." * bool(
+        flags.get("darkened")
+    )
+
+
 def choose_method(display: Display, name: str | None = None) -> Method | None:
     """The named method, or the least visible one that tests every output. None if the display allows none."""
     methods = Timing(display).program.methods

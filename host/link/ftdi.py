@@ -129,7 +129,8 @@ def _claim(url: str, opened: ExitStack) -> tuple[Any, int]:
     opened.callback(util.dispose_resources, device)
     if interface not in range(1, 1 + device[0].bNumInterfaces):
         raise InputError(f"{url} names an interface that the chip lacks; on an iCEBreaker, use {EXAMPLE_URL}")
-    with suppress(NotImplementedError):  # only Linux has a driver to detach
+    # Windows has no driver to detach. macOS refuses, and then lets the interface be claimed all the same.
+    with suppress(NotImplementedError, core.USBError):
         if device.is_kernel_driver_active(interface - 1):
             device.detach_kernel_driver(interface - 1)
     util.claim_interface(device, interface - 1)
@@ -151,8 +152,8 @@ def _opening(url: str) -> Iterator[None]:
             raise InputError(busy_error(url)) from None
         if number == errno.EACCES or isinstance(error, NotImplementedError):
             raise InputError(
-                f"no permission to open {url}; on Linux add a udev rule for the USB vendor 0403, and on"
-                " Windows give the interface the WinUSB driver; then plug the board in again"
+                f"no permission to open {url}; on Linux add a udev rule for the USB vendor 0403 and join its"
+                " group, and on Windows give the whole device the libusb-win32 driver; then plug it in again"
             ) from None
         raise InputError(
             f"{url} cannot be set up for SPI ({error}); plug it in again, or check the URL"

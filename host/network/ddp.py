@@ -123,6 +123,10 @@ class DdpReceiver(Receiver):
         self._hold_ends_s = min(self._hold_ends_s, self._now_s + _LONGEST_HOLD_S)
         self.due_s = self._now_s + PARTIAL_WAIT_S
 
+    def _forget_survey(self) -> None:
+        super()._forget_survey()
+        self._lowest_offset, self._start_came = 1 << 32, False
+
     def _addressing_hint(self) -> str | None:
         if self._start_came:
             return None

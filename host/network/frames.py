@@ -65,6 +65,8 @@ class Receiver:
         self._sender, self._now_s = NO_ENDPOINT, 0.0  # of the current packet
         self._further_replies: list[bytes] = []
         self._hinted: set[str] = set()
+        self._standing: dict[str, tuple[str, float]] = {}  # each topic's hint, and its latest packet's time
+        self._written_s = math.inf  # when data last fell inside the frame
         # By address: a bit mask of the parts that it owns, and when it last sent.
         self._owners: dict[str, tuple[int, float]] = {}
         self._heard: set[int] = set()  # universes, counted from the display's first
@@ -95,12 +97,23 @@ class Receiver:
 
     def advise(self, now_s: float) -> None:
         """Give a hint if the stream misses the display's channels. It first waits for a whole frame."""
-        if now_s - self._first_heard_s >= _SURVEY_S and "start" not in self._hinted:
+        if self._now_s - self._written_s > SOURCE_TIMEOUT_S:  # packets still come, but no longer any of ours
+            self._forget_survey()
+        if now_s - self._first_heard_s >= _SURVEY_S:
             if text := self._addressing_hint():
                 self.hint("start", text)
+            else:
+                self._standing.pop("start", None)
+        if now_s - self._now_s > SOURCE_TIMEOUT_S:
+            self._forget_survey()
+
+    def hints(self, now_s: float) -> list[str]:
+        """The hints whose cause still sends. Any thread may call this."""
+        return [text for text, time_s in [*self._standing.values()] if now_s - time_s < SOURCE_TIMEOUT_S]
 
     def hint(self, topic: str, text: str) -> None:
-        """Give the user a hint, at most once for each topic."""
+        """Note a hint about the latest packet. It is said at most once for each topic."""
+        self._standing[topic] = f"{self.name}: {text}", self._now_s
         if topic not in self._hinted:
             self._hinted.add(topic)
             with suppress(Exception):  # a log that cannot be written must not cost a frame
@@ -113,6 +126,10 @@ class Receiver:
         if changed:
             self._count("frames", self._writer)
             self._show(bytes(self._frame))
+
+    def _forget_survey(self) -> None:
+        self._heard.clear()
+        self._first_heard_s = self._written_s = math.inf
 
     def _parse(self, packet: bytes, now_s: float) -> bytes | None:
         raise NotImplementedError
@@ -172,7 +189,12 @@ class Receiver:
         start, stop = max(offset, 0), min(offset + len(data), len(self._frame))
         if start < stop:
             self._frame[start:stop] = data[start - offset : stop - offset]
-            self._changed, self.due_s, self._writer = True, due_s, self._sender[0]
+            self._changed, self.due_s, self._writer, self._written_s = (
+                True,
+                due_s,
+                self._sender[0],
+                self._now_s,
+            )
         elif data:
             self._ignore()
 

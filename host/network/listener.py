@@ -59,6 +59,10 @@ class Listener:
         now_s = time.monotonic()
         return [{"protocol": each.name} | row for each in self.ports for row in each.roster.rows(now_s)]
 
+    def hints(self) -> list[str]:
+        """What is wrong with the present senders, and its cure. Any thread may call this."""
+        return [text for receiver in self.ports for text in receiver.hints(time.monotonic())]
+
     def _run(self) -> None:
         housekeeping_s = time.monotonic() + _HOUSEKEEPING_S
         while self.ports and not self._stopping.is_set():

@@ -7,6 +7,7 @@ from typing import Any
 
 _MAX_SENDERS = 32
 _RATE_WINDOW_S = 2.0
+_SLOWEST_S = 10.0  # frames that are further apart have no rate
 _MAX_TIMES = 1024
 
 
@@ -17,10 +18,15 @@ class _Sender:
     frame_times_s: deque[float] = field(default_factory=lambda: deque(maxlen=_MAX_TIMES))
 
     def frames_a_second(self, now_s: float) -> float:
-        recent = [time_s for time_s in self.frame_times_s if now_s - time_s < _RATE_WINDOW_S]
-        if len(recent) < 2 or now_s <= recent[0]:
-            return len(recent) / _RATE_WINDOW_S
-        return round((len(recent) - 1) / (now_s - recent[0]), 1)
+        """The rate of the latest frames. It is 0 once the next one is well overdue."""
+        times_s = [*self.frame_times_s]
+        recent = [time_s for time_s in times_s if times_s[-1] - time_s < _RATE_WINDOW_S]
+        if len(recent) < 2 and len(times_s) > 1 and times_s[-1] - times_s[-2] < _SLOWEST_S:
+            recent = times_s[-2:]
+        span_s = recent[-1] - recent[0] if recent else 0
+        interval_s = span_s / (len(recent) - 1) if span_s else _RATE_WINDOW_S / max(1, len(recent))
+        is_live = recent and now_s - recent[-1] < max(_RATE_WINDOW_S, 1.5 * interval_s * bool(span_s))
+        return round(1 / interval_s, 1) if is_live else 0.0
 
 
 class SenderTable:

@@ -81,9 +81,10 @@ def from_text(
     if text.width <= display.width and not scroll:
         still = text.picture(display, int((display.width - text.width) // stride * share) * stride, color)
         return Clip([1], lambda step: still, warnings=text.warnings)
+    too_long = [f"the text needs more than {display.width // stride} digits, so it scrolls"]
     return Clip(
         [stride / speed] * ((text.width + display.width) // stride),
         lambda step: text.picture(display, display.width - (step + 1) * stride, color),
         poster=display.width // stride - 1,
-        warnings=text.warnings,
+        warnings=[*text.warnings, *too_long * (bool(display.layout.segments) and not scroll)],
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,9 @@ from .srgb import rgb_over_black
 
 Picture = Image.Image | ArrayLike | Fitted
 
+Trouble = Literal["dark", "coarse"] | None
+"""A picture that is not black lights no LED; or `max_amps` dims it much more than it must."""
+
 _NEAR_LIMIT = 0.8
 _LEAST_CUT = 0.995  # of each try at the current limit
 
@@ -30,12 +34,13 @@ class LevelMaker:
     """A converter from pictures to levels. It precomputes everything that depends only on the display.
 
     A picture is a Pillow image or an array: [y, x] for grey, [y, x, 3] for RGB, or [y, x, 4], which is RGBW
-    on a display with white and coloured LEDs, and RGBA on any other. `warn` is called for the first picture
-    that is not black but lights no LED, and for the first that `max_amps` dims much more than it must.
+    on a display with white and coloured LEDs, and RGBA on any other. `trouble` is the last picture's, and
+    `warn` is called the first time that each kind of trouble comes.
     """
 
     def __init__(self, display: Display, warn: Callable[[str], None] | None = None) -> None:
-        self._display, self._warn, self._warn_coarse = display, warn, warn
+        self._display, self._warn, self._warned = display, warn, set[Trouble]()
+        self.trouble: Trouble = None
         self._light = unrounded_levels(display, np.arange(256))
         self.quantizer = Quantizer(display)
         self._keeps_fractions = bool(display.dither or display.frame_bits)
@@ -63,19 +68,28 @@ class LevelMaker:
     def light(self, picture: Picture) -> Light:
         """The picture's light, which `quantizer` makes into levels at any brightness."""
         values = fitted(picture, self._display, rgbw=self._mixes_white).values
-        light = self._limited_light(values)
-        if self._warn and self._is_dark(light) and values.any():
-            self._warn(self._why_dark(values))
-            self._warn = None
+        light = self.limited(unlimited := self._unlimited_light(values))
+        amps, max_amps = 0.0, self._display.power.max_amps or 0
+        if light is not unlimited and not self._keeps_fractions:
+            amps = (light * self._amps_per_level).sum()
+        is_dark = self._is_dark(light) and values.any()
+        self.trouble = "dark" if is_dark else "coarse" if 0 < amps < _NEAR_LIMIT * max_amps else None
+        if self._warn and self.trouble and self.trouble not in self._warned:
+            self._warned.add(self.trouble)
+            self._warn(
+                self._why_dark(values)
+                if is_dark
+                else f"max_amps leaves this picture so few levels that it draws only {1000 * amps:.3g} of the"
+                f" {1000 * max_amps:.3g} mA allowed; set dither = true in [display], or raise depth"
+            )
         return light
 
     @cached_property
     def white(self) -> Light:
         """The light of a picture that has every LED on."""
         display = self._display
-        return self._limited_light(
-            np.broadcast_to(np.uint8(255), (display.height, display.width, 3 + self._mixes_white))
-        )
+        white = np.broadcast_to(np.uint8(255), (display.height, display.width, 3 + self._mixes_white))
+        return self.limited(self._unlimited_light(white))
 
     def limited(self, light: Light, gbc: NDArray[np.int_] | None = None) -> Light:
         """The light, scaled down to `max_amps`. `gbc` replaces the start-up code, by [chain, chip]."""
@@ -86,25 +100,16 @@ class LevelMaker:
             amps_per_level = output_currents_ma(self._display, gbc) * self._level_share
         if not self._keeps_fractions:
             amps = (light * amps_per_level).sum()
-            if amps <= max_amps:
-                return light
-            light = np.floor(light * (max_amps / amps)).astype(np.uint16)
-            if self._warn_coarse and 0 < (amps := (light * amps_per_level).sum()) < _NEAR_LIMIT * max_amps:
-                self._warn_coarse(
-                    f"max_amps leaves this picture so few levels that it draws only {1000 * amps:.3g} of the"
-                    f" {1000 * max_amps:.3g} mA allowed; set dither = true in [display], or raise depth"
-                )
-                self._warn_coarse = None
-            return light
+            return light if amps <= max_amps else np.floor(light * (max_amps / amps)).astype(np.uint16)
         if (amps := (light * amps_per_level).sum()) > max_amps:
             light = light * (max_amps / amps * _LEAST_CUT)
         while (amps := (self.quantizer.levels(light) * amps_per_level).sum()) > max_amps:  # by rounding up
             light = light * min(max_amps / amps, _LEAST_CUT)
         return light
 
-    def _limited_light(self, values: NDArray) -> Light:
+    def _unlimited_light(self, values: NDArray) -> Light:
         light = self._output_light(values) * self._gains
-        return self.limited(light if self._keeps_fractions else np.rint(light).astype(np.uint16))
+        return light if self._keeps_fractions else np.rint(light).astype(np.uint16)
 
     def _is_dark(self, light: Light) -> bool:
         may_be = light.max() <= max(1, self._light[1])  # which spares most pictures the quantizer

@@ -5,7 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from PIL import Image, ImageSequence, UnidentifiedImageError
@@ -20,16 +20,15 @@ from .video import refuse_video
 
 MAX_BYTES = 1 << 30
 MAX_PIXELS = 80_000_000
-# Many GIFs give a delay of 0 or 10 ms, and rely on browsers showing each frame for this long instead.
+# Many GIFs and WebPs give a delay of 0 or 10 ms, and rely on browsers to show each frame for this long.
 _UNTIMED_S = 0.1
 _RECENT_FRAMES = 32
 
 
 def load_still(path: str | os.PathLike[str], display: Display) -> Fitted:
-    """Load a picture at the display's size, without holding a second copy of a large one in memory."""
-    with _opened(Path(path), display) as picture:
-        first = next(_frames(picture, Path(path)))[0] if picture.format == "GIF" else picture
-        return fit(first, display, low_bytes(picture, Path(path)))
+    """Load a picture, or an animation's first frame, at the display's size."""
+    with closing(read_frames(path, display)) as frames:
+        return next(frames)[0]
 
 
 def load_frames(path: str | os.PathLike[str], display: Display) -> list[tuple[Fitted, float]]:
@@ -47,7 +46,7 @@ def read_frames(path: str | os.PathLike[str], display: Display) -> Generator[tup
     A still picture has one frame.
     """
     with _opened(Path(path), display) as picture:
-        untimed_s = 0.01 if picture.format == "GIF" else 0
+        untimed_s = 0.01 if picture.format in ("GIF", "WEBP") else 0
         recent: dict[object, Fitted] = {}  # scaling takes many times as long as decoding
         low = low_bytes(picture, Path(path))
         for number, (frame, duration_s) in enumerate(_frames(picture, Path(path))):

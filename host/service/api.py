@@ -3,11 +3,13 @@
 import asyncio
 import io
 import json
+import threading
 import zlib
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
 from importlib.resources import files
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,7 @@ from ..pictures.segment_shapes import outline
 from . import upload
 from .access import refusal
 from .backend import Backend
-from .connections import answering
+from .connections import answering, receiving
 from .emulator_backend import EmulatorBackend
 from .message import TEXT_KEYS, Message
 from .remote import Pending, RemoteDevice
@@ -63,9 +65,9 @@ def make_app(
     """Build the web application.
 
     Calls that wait for the device run in `workers`, so they never block the read-only calls in `readers`.
-    `messenger` has one thread, so that messages are decoded one at a time and shown in their order.
+    `messenger` has one thread, so that pictures are decoded one at a time.
     """
-    handlers = _Handlers(backend, fixed_port)
+    handlers, turns = _Handlers(backend, fixed_port), count()
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -94,7 +96,11 @@ def make_app(
             return answer if isinstance(answer, web.Response) else web.json_response(answer)
 
         async def handle(request: web.Request) -> web.Response:
-            given: list[Any] = [] if verb == "GET" else [await _read_body(request, limit)]
+            turn = next(turns)  # before the body, which may take minutes
+            with receiving(request.transport):
+                given: list[Any] = [] if verb == "GET" else [await _read_body(request, limit)]
+            if verb != "GET" and name in ("text", "picture", "message"):
+                given.append(turn)
             if name == "frame":
                 given.append(request.query.get("wait") != "0")
             with answering(request.transport):
@@ -122,9 +128,9 @@ def make_app(
             route("POST", "diagnose", handlers.diagnose),
             route("POST", "restart", handlers.restart),
             route("PUT", "frame", handlers.frame, limit=4 * handlers.frame_values),
-            route("PUT", "text", handlers.put_text, _TEXT_BYTES, messenger),
+            route("PUT", "text", handlers.put_text, _TEXT_BYTES),
             route("PUT", "picture", handlers.put_message, upload.MAX_BYTES, messenger),
-            route("DELETE", "message", handlers.clear_message, threads=messenger),
+            route("DELETE", "message", handlers.clear_message),
         ]
     )
     if isinstance(backend, EmulatorBackend):
@@ -160,6 +166,8 @@ class _Handlers:
     def __init__(self, backend: Backend, fixed_port: bool) -> None:
         self._backend, self._display, self._fixed_port = backend, backend.display, fixed_port
         self.frame_values = backend.display.width * backend.display.height * 3
+        self._last_turn, self._putting = -1, threading.Lock()
+        self._waiting_percents: list[float] = []
 
     def state(self) -> dict[str, Any]:
         display = self._display
@@ -168,7 +176,12 @@ class _Handlers:
             fixed
             | {"identity": {key: int(n) for key, n in identity(display).items()}}
             | self._backend.state()
-            | {"segments": display.layout.segments, "fixed_port": self._fixed_port}
+            | {
+                "segments": display.layout.segments,
+                "colors": display.channels,
+                "fixed_port": self._fixed_port,
+            }
+            | {"next_brightness": next(iter(self._waiting_percents[-1:]), None)}
         )
 
     def picture(self) -> web.Response:
@@ -208,7 +221,11 @@ class _Handlers:
                 "waits": device.brightness_waits,
             }
 
-        return self._backend.use(dim)
+        self._waiting_percents.append(percent)
+        try:
+            return self._backend.use(dim)
+        finally:
+            self._waiting_percents.remove(percent)
 
     def gbc(self, body: bytes) -> dict[str, Any]:
         given = {
@@ -229,25 +246,33 @@ class _Handlers:
         return {}
 
     def frame(self, body: bytes, wait: bool) -> dict[str, Any]:
-        width, height, count = self._display.width, self._display.height, self.frame_values
-        if len(body) not in (count, 4 * count):
-            raise InputError(f"the frame has {len(body)} bytes; send {count}, for {width}x{height} in RGB")
-        values = np.frombuffer(body, np.uint8 if len(body) == count else "<f4")
+        width, height, size = self._display.width, self._display.height, self.frame_values
+        if len(body) not in (size, 4 * size):
+            raise InputError(f"the frame has {len(body)} bytes; send {size}, for {width}x{height} in RGB")
+        values = np.frombuffer(body, np.uint8 if len(body) == size else "<f4")
         if not (values.min() >= 0 and values.max() < 255.5):
             raise InputError("a frame's floats must be from 0 to 255")
         self._backend.play(Fitted(values.clip(0, 255).reshape(height, width, 3)), wait)
         return {}
 
-    def put_text(self, body: bytes) -> dict[str, Any]:
-        return self.put_message(_object(body, *TEXT_KEYS))
+    def put_text(self, body: bytes, turn: int) -> dict[str, Any]:
+        return self.put_message(_object(body, *TEXT_KEYS), turn)
 
-    def put_message(self, content: dict[str, Any] | bytes) -> dict[str, Any]:
-        self._backend.put_message(Message.of(content, self._display))
-        return {"message": self._backend.state()["message"]}
+    def clear_message(self, body: bytes, turn: int) -> dict[str, Any]:
+        return self.put_message(None, turn)
 
-    def clear_message(self, body: bytes) -> dict[str, Any]:
-        self._backend.put_message(None)
-        return {"message": None}
+    def put_message(self, content: dict[str, Any] | bytes | None, turn: int) -> dict[str, Any]:
+        """Show a message or clear it, unless a request that began later has done so already."""
+        message = None if content is None else Message.of(content, self._display)
+        with self._putting:
+            if turn > self._last_turn:
+                try:
+                    self._backend.put_message(message)
+                except Pending:  # it will still take effect
+                    self._last_turn = turn
+                    raise
+                self._last_turn = turn
+            return {"message": self._backend.state()["message"]}
 
 
 def _set_led(backend: EmulatorBackend, body: bytes) -> dict[str, Any]:

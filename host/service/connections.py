@@ -8,7 +8,7 @@ from typing import Any
 
 #: Well under the 256 files that macOS allows a process, and the 1024 that select() can watch.
 MAX_CONNECTIONS = 100
-#: The time that a request has to arrive whole.
+#: The time that a request's head has to arrive whole, and the longest pause in its body.
 REQUEST_TIMEOUT_S = 10.0
 _ACCEPT_RETRY_S = 0.1
 
@@ -39,6 +39,19 @@ class Connections:
 
 
 @contextmanager
+def receiving(transport: asyncio.Transport | None) -> Generator[None]:
+    """Mark a connection as bringing a body, which may take any time as long as it does not stall."""
+    connection: Any = transport and transport.get_protocol()
+    if connection:
+        connection.is_receiving = True
+    try:
+        yield
+    finally:
+        if connection:
+            connection.is_receiving = False
+
+
+@contextmanager
 def answering(transport: asyncio.Transport | None) -> Generator[None]:
     """Mark a connection as being answered, so that no limit closes it within the block."""
     connection = transport and transport.get_protocol()
@@ -58,11 +71,14 @@ class _Connection(asyncio.Protocol):
     def __init__(self, http: asyncio.Protocol, peers: list["_Connection"]) -> None:
         self._http, self._peers = http, peers
         self._timer: asyncio.TimerHandle | None = None
-        self.is_answering = False
+        self.is_receiving = self.is_answering = False
 
     def start_answer(self) -> None:
-        self._stop_timer()
+        self._note_progress()
         self.is_answering = True
+
+    def _note_progress(self) -> None:
+        self._stop_timer()
         self._peers.remove(self)
         self._peers.append(self)
 
@@ -73,6 +89,8 @@ class _Connection(asyncio.Protocol):
         self._http.connection_made(transport)
 
     def data_received(self, data: bytes) -> None:
+        if self.is_receiving:
+            self._note_progress()
         self._start_timer()
         self._http.data_received(data)
 

@@ -9,15 +9,18 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ...display import Display
+from ...display import Display, Timing
 from ...errors import DmchainError, InputError
 from ...protocol.build import digest
 from ..device.device import Device
+from ..device.dimming import reached_percent
 from ..device.state import StateFile
 from ..diagnosis.faults import Diagnosis
 from ..pictures.clips import Clip
+from ..pictures.levels import LevelMaker
 from ..pictures.scaling import Fitted
 from .backend import Outcome
+from .conditions import Conditions
 from .faults import KnownFaults
 from .message import Message, MessagePlayer
 from .remote import Pending, RemoteDevice, open_device
@@ -45,6 +48,11 @@ class EmulatorBackend:
         self.current_light: NDArray = np.zeros(display.outputs)
         self._known = KnownFaults(display)
         self._player = MessagePlayer(display)
+        self._conditions, self._timing, self._maker = (
+            Conditions(display),
+            Timing(display),
+            LevelMaker(display),
+        )
         self._lock = threading.Lock()
 
     def state(self) -> dict[str, Any]:
@@ -52,15 +60,23 @@ class EmulatorBackend:
             state = serving.state
         else:
             saved = StateFile(self.display, self._port).read()
+            message = self._player.current(saved.source)
+            warnings = self._conditions.standing(
+                light=message.light if message else saved.levels,
+                trouble=message.trouble if message else None,
+                percent=saved.percent,
+            )
             state = {
                 "brightness": saved.percent,
+                "reached": reached_percent(self._timing, saved, self._maker),
+                "monitor": None,
                 "brightness_waits": False,
                 "digest": digest(self.display),
                 "trouble": None,
                 "pending": False,
-                "warnings": [],
+                "warnings": warnings,
                 "playing": False,
-                "message": self._player.to_json(saved.source),
+                "message": message and message.to_json(),
                 "senders": [],
                 "diagnosis": self._known.summary(),
             }

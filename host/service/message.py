@@ -23,12 +23,15 @@ from ..device.store import DAMAGE, Store
 from ..notices import Notices
 from ..pictures import clips
 from ..pictures.colors import parse_color
+from ..pictures.levels import LevelMaker, Trouble
+from ..pictures.quantizer import Light
 from ..text.banner import ALIGNMENTS
 from . import upload
 from .faults import timestamp
 
 TEXT_KEYS = "text", "color", "align"
 _SHORTEST_FRAME_S = 1 / 60
+_SAMPLED_FRAMES = 64  # of a scrolling text
 
 
 @dataclass(frozen=True)
@@ -37,22 +40,40 @@ class Message:
 
     content: dict[str, str] | bytes
     clip: clips.Clip
+    #: The levels and the trouble of a frame that lights something, if there is one.
+    light: Light = field(compare=False)
+    trouble: Trouble
     since: str = field(default_factory=timestamp)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
     def of(cls, content: dict[str, Any] | bytes, display: Display) -> Self:
         if isinstance(content, bytes):
-            return cls(content, upload.decode(content, display))
+            return cls._judged(content, upload.decode(content, display), display)
         content = {"color": "white"} | content
         if "text" not in content or content.keys() - TEXT_KEYS or {*map(type, content.values())} != {str}:
             raise InputError('give the text and any colour as strings, as in {"text": "Hi", "color": "red"}')
         color = parse_color(content["color"], '"color"')
         align = apply(choice(*ALIGNMENTS), '"align"', content["align"]) if "align" in content else None
         try:
-            return cls(content, clips.from_text(content["text"], display, color, align=align))
+            # A phone adds a space after each word, and on digits that would move a number to the left.
+            text = (
+                content["text"].rstrip(" ") or content["text"] if display.layout.segments else content["text"]
+            )
+            return cls._judged(content, clips.from_text(text, display, color, align=align), display)
         except InputError as error:  # a request can name no font, so that is no cure here
             raise InputError(re.sub(r"; [^;]*--font[^;]*$", "; change the text", str(error))) from None
+
+    @classmethod
+    def _judged(cls, content: dict[str, Any] | bytes, clip: clips.Clip, display: Display) -> Self:
+        """A message that lights nothing is in trouble even if it is black, unlike a sender's frame."""
+        maker, count = LevelMaker(display), len(clip.durations_s)
+        steps = range(0, count, 1 if isinstance(content, bytes) else -(-count // _SAMPLED_FRAMES))
+        frames = ((maker(clip.frame(step)), maker.trouble) for step in (clip.poster, *steps))
+        light, trouble = next(
+            (frame for frame in frames if frame[0].any()), (np.zeros(display.outputs), "dark")
+        )
+        return cls(content, clip, light, trouble)
 
     @property
     def moves(self) -> bool:
@@ -90,20 +111,20 @@ class MessagePlayer:
         #: When `advance` next has a frame to send, by `time.monotonic`.
         self.due_s = math.inf
 
-    def to_json(self, source: str | None) -> dict[str, Any] | None:
-        """The key `message` of /api/state, for a device whose picture has this source."""
+    def current(self, source: str | None) -> Message | None:
+        """The message on a device whose picture has this source."""
         message = self._message
-        return message.to_json() if message and message.name == source else None
+        return message if message and message.name == source else None
 
     def put(self, device: Device, message: Message | None) -> None:
-        """Show a message, or with None clear the present one.
+        """Show a message, or with None make the sign dark, whoever lit it.
 
         If the sign fails to answer and the change stays pending, the message is still recorded and saved.
         """
         try:
             if message:
                 device.show(message.clip.frame(0), source=message.name)
-            elif device.source:
+            else:
                 device.show(np.zeros((self._display.height, self._display.width), np.uint8))
         finally:
             if device.source == (message and message.name):

@@ -5,10 +5,11 @@ import shutil
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -19,10 +20,11 @@ from ...errors import DmchainError, InputError
 from ...files import make_folder
 from ..device.device import Device
 from ..device.store import state_folder
-from ..diagnosis.faults import Diagnosis, Fault
+from ..diagnosis.faults import Diagnosis, Fault, describe_monitor
 from ..pictures.levels import Picture
 from ..pictures.playback import Latest
 from .backend import Outcome
+from .conditions import Conditions
 from .faults import KnownFaults
 from .message import Message, MessagePlayer
 from .remote import HOLD_S, Pending
@@ -53,8 +55,8 @@ class Relay:
     One thread calls `step` in a loop. Any other thread may call the other methods.
 
     `say` receives a message when the device is lost or reconnected. With `monitor_s`, the live monitor runs
-    at that interval, and `report` is called whenever the faults change. `warnings` is the list to which the
-    device's warnings are added.
+    at that interval, and `report` is called whenever the faults change. `hints` gives what is wrong with
+    the senders now.
     """
 
     def __init__(
@@ -66,14 +68,15 @@ class Relay:
         senders: Callable[[], list[dict[str, Any]]] = list,
         known: KnownFaults | None = None,
         player: MessagePlayer | None = None,
-        warnings: Sequence[dict[str, str]] = (),
+        hints: Callable[[], list[str]] = list,
         monitor_s: float | None = None,
         report: Callable[[Diagnosis], None] = lambda diagnosis: None,
     ) -> None:
         self.display = device.display
         self.shown = 0
         self._device, self._inbox, self._say, self._senders = device, inbox, say, senders
-        self._monitor_s, self._report, self._warnings = monitor_s, report, warnings
+        self._monitor_s, self._report, self._hints = monitor_s, report, hints
+        self._conditions, self._reached, self._flags = Conditions(self.display), device.reached, None
         self._known = known or KnownFaults(self.display)
         self._player = player or MessagePlayer(self.display)
         self._player.restore(device.source)
@@ -101,16 +104,19 @@ class Relay:
                     future.set_exception(_stopped(future.running()))
 
     def state(self) -> dict[str, Any]:
+        message = self._player.current(self._device.source)
         return {
             "brightness": self._device.brightness,
+            "reached": self._reached,
+            "monitor": self._device.monitor,
             "brightness_waits": self._device.brightness_waits,
             "digest": self._device.flashed_digest,
             "trouble": str(trouble) if (trouble := self._error) else None,
             "pending": self._device.pending,
             "picture": self._device.picture,
-            "warnings": self._standing_warnings(),
+            "warnings": self._standing_warnings(message),
             "playing": time.monotonic() < self._held_until_s,
-            "message": self._player.to_json(self._device.source),
+            "message": message and message.to_json(),
             "senders": self._senders(),
             "diagnosis": self._known.summary(),
         }
@@ -119,7 +125,7 @@ class Relay:
         return self._known.to_json()
 
     def light(self) -> NDArray:
-        levels = self._device.levels
+        levels = None if (self._device.monitor or {}).get("darkened") else self._device.levels
         return np.zeros(self.display.outputs) if levels is None else levels * (self._device.brightness / 100)
 
     def use(self, work: Callable[[Device], Outcome]) -> Outcome:
@@ -137,9 +143,8 @@ class Relay:
 
     def put_message(self, message: Message | None) -> None:
         def put(device: Device) -> None:
-            if message:
-                self._inbox.take(0)  # a frame that was held back is older than the message
-                self._held_until_s = 0
+            self._inbox.take(0)  # a frame that was held back is older than the message
+            self._held_until_s = 0
             self._player.put(device, message)
             device.keep_alive()  # returns when the frame is shown
 
@@ -156,7 +161,7 @@ class Relay:
             if self._error:
                 time.sleep(_PAUSE_S)
                 self._device.reconnect()
-                self._error = None
+                self._error, self._reached = None, self._device.reached
                 self._say("reconnected")
             due_s = min(self._alive_due_s, self._monitor_due_s)
             self._show_next(0 if self._calls else due_s - time.monotonic())
@@ -168,6 +173,9 @@ class Relay:
             if time.monotonic() >= self._alive_due_s:
                 self._device.keep_alive()
                 self._alive_due_s = time.monotonic() + self._pause_s
+            if (flags := self._device.monitor) != self._flags:
+                self._flags = flags
+                self._say(describe_monitor(flags))
         except DmchainError as error:
             if str(error) != str(self._error):
                 self._say(f"{error} (trying again)")
@@ -176,10 +184,14 @@ class Relay:
                 while queue:
                     queue.popleft()[1].set_exception(error)
 
-    def _standing_warnings(self) -> list[dict[str, str]]:
-        latest = {warning["words"]: warning for warning in [*self._warnings]}
-        gone = set().union(*(notices.withdrawn for notices in self._notices))
-        return [warning for words, warning in latest.items() if words not in gone]
+    def _standing_warnings(self, message: Message | None) -> list[dict[str, str]]:
+        return self._conditions.standing(
+            light=message.light if message else self._device.levels,
+            trouble=message.trouble if message else self._device.picture_trouble,
+            percent=self._device.brightness,
+            monitor=self._device.monitor,
+            others=chain(*self._notices, self._hints()),
+        )
 
     def _save_again(self) -> None:
         """Save what could not be saved, once the state folder takes files again."""
@@ -210,7 +222,10 @@ class Relay:
         work, future = queue.popleft()
         future.set_running_or_notify_cancel()
         try:
-            future.set_result(work(self._device))
+            outcome = work(self._device)
+            if queue is self._calls:  # it may have changed the brightness
+                self._reached = self._device.reached
+            future.set_result(outcome)
         except InputError as error:  # the caller's mistake, not the device's
             future.set_exception(error)
         except DmchainError as error:

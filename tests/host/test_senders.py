@@ -2,6 +2,7 @@
 
 import queue
 import socket
+import struct
 from contextlib import closing
 
 import numpy as np
@@ -15,6 +16,7 @@ from stupidArtnet import StupidArtnet
 
 from dmchain.errors import InputError
 from dmchain.host.network import Addressing, ArtnetReceiver, DdpReceiver, Listener, SacnReceiver
+from dmchain.host.network.senders import SenderTable
 
 HERE = "127.0.0.1"
 PIXELS = 600  # four universes, or two DDP packets
@@ -142,3 +144,29 @@ def test_sacn(listen, udp, sync):
 def test_a_port_in_use_is_refused(udp):
     with pytest.raises(InputError, match=r"cannot listen for DDP on 127.0.0.1 port \d+: .*choose another"):
         Listener(HERE, {DdpReceiver(3, Addressing(), print): udp.getsockname()[1]})
+
+
+@pytest.mark.parametrize("rate", [0.3, 1, 40])
+def test_a_steady_rate_reads_the_same_at_any_moment_and_is_zero_when_it_stops(rate):
+    table, readings = SenderTable(), set()
+    for frame in range(12):
+        table.count("a", "frames", frame / rate)
+        readings |= {
+            table.rows((frame + part) / rate)[0]["frames_a_second"] for part in (0, 0.5, 1.05) if frame
+        }
+    assert (readings, table.rows(12 / rate + 3)[0]["frames_a_second"]) == ({rate}, 0)
+
+
+def test_a_hint_stands_exactly_while_its_cause_sends():
+    receiver, now_s = DdpReceiver(6, Addressing(), lambda frame: None), 0
+
+    def after(seconds, offset):
+        nonlocal now_s
+        for _ in range(4 * seconds):
+            now_s += 0.25
+            if offset is not None:
+                receiver.receive(struct.pack(">BBBBIH", 0x41, 0, 0x0B, 1, offset, 6) + bytes(6), now_s)
+            receiver.advise(now_s)
+        return ["--ddp-offset 3000" in words for words in receiver.hints(now_s)]
+
+    assert [after(1, 3000), after(1, 0), after(4, 3000), after(3, None)] == [[True], [], [True], []]

@@ -13,6 +13,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from usb.core import USBError
 
 from dmchain.cli import dmchain
 from dmchain.display import load
@@ -237,3 +238,14 @@ def test_a_port_of_the_wrong_kind_is_named(sim, adapter):
     assert "give a serial port" in refusal(uart, sim.port)
     Path("ttyUSB1").touch()
     assert "ttyUSB1 is not an SPI port, and the display has link = 'spi'" in refusal(sim.display, "ttyUSB1")
+
+
+def test_a_refused_detach_as_on_macos_does_not_stop_the_ftdi(sim, ftdi, monkeypatch):
+    def refuse(self, handle, interface):
+        self._has_serial_driver = False  # Apple's driver does not keep the interface from being claimed
+        raise USBError("Access denied", errno=errno.EACCES)
+
+    monkeypatch.setattr(type(ftdi), "detach_kernel_driver", refuse)
+    with Device(sim.display, ftdi.name) as device:
+        device.set_brightness(50)
+        assert not device.pending

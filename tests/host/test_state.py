@@ -230,7 +230,7 @@ def test_chips_that_an_earlier_program_put_to_sleep_are_not_tested(start, monkey
             device.diagnose()
         (relay := Relay(device, Inbox(), print, monitor_s=1)).step()
         assert (relay.state()["trouble"], relay.state()["diagnosis"]) == (None, None)
-        served = Relay(device, Inbox(), print, warnings=[{"words": words} for words in sign.warnings])
+        served = Relay(device, Inbox(), print)
         monkeypatch.setattr(RemoteDevice, "find", lambda *_, **__: SimpleNamespace(state=served.state()))
         with pytest.warns(InputWarning, match="the sign is dark"):
             open_device(device.display, "by-id")
@@ -241,10 +241,9 @@ def test_chips_that_an_earlier_program_put_to_sleep_are_not_tested(start, monkey
 def test_the_warning_of_a_dark_picture_goes_with_the_next_one_that_shines(start):
     device = start().open()
     device.show(ONE / 255)
-    device.show(0 * ONE)
-    assert "dark" in device.notices
+    assert device.picture_trouble == "dark"
     device.show(ONE)
-    assert "dark" not in device.notices
+    assert device.picture_trouble is None
 
 
 def test_a_service_sends_the_saved_brightness_over_another_users(start):

@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from cobs import cobs
 
-from dmchain.display import Display, Layout, Power, Timing
+from dmchain.display import Display, Layout, Power, Timing, load
 from dmchain.errors import InputError
 from dmchain.host import Device
 from dmchain.host.pictures.levels import LevelMaker, to_levels
@@ -307,3 +308,25 @@ def test_a_link_that_is_too_fast_for_the_clock_gets_no_sender():
     display = Display(chip="DM13A", length=3, width=4, height=4, depth=8, link="spi")
     with pytest.raises(InputError, match="set spi_mhz"):
         link_header(display, Timing(display, 25e6))
+
+
+@pytest.mark.skipif(not shutil.which("avr-gcc"), reason="needs avr-gcc")
+@pytest.mark.parametrize("keys", [{}, {"dither": True}, {"frame_bits": 8}], ids=["plain", "dither", "values"])
+def test_on_an_atmega328p_it_links_and_its_tables_stay_in_flash(keys, tmp_path):
+    display = replace(load(Path(__file__).parents[2] / "examples" / "dm634.toml"), **keys)
+    (tmp_path / "dmchain.h").write_text(link_header(display, Timing(display)))
+    (tmp_path / "main.c").write_text(UART + DRIVER)
+    subprocess.run(["avr-gcc", "-mmcu=atmega328p", "-Os", *FLAGS, "main.c"], cwd=tmp_path, check=True)
+    _, data, _ = subprocess.check_output(["avr-size", "a.out"], cwd=tmp_path).split()[6:9]
+    assert int(data) < 16
+
+
+def test_uneven_chains_with_their_own_codes_and_mixed_pixels_get_what_the_host_sends(compiled):
+    leds = [(n, 0, 0, color) for n, color in enumerate("RGBW")] + [
+        (16 + n, 1, 0, c) for n, c in enumerate("RGB")
+    ]
+    keys = {"width": 2, "height": 1, "colors": "RGBW", "layout": Layout(map=tuple(leds))}
+    display = Display(chip="DM634", length=[2, 1], gbc=[[95, 69], [49]], **keys)
+    send, (picture,) = compiled(display), pictures(display, 1)
+    assert frame_packet(display, to_levels(display, picture)) in send((100, picture))
+    assert [word >> 1 for word in requests_in(send((50, picture)))[Request.SETTINGS]][:3] == [47, 34, 24]

@@ -3,7 +3,7 @@
 const PICTURE_MS = 100;
 const STATE_MS = 500;
 const PATIENCE_MS = 5000;
-const ERROR_MS = 5000;
+const SWIPE_PX = 10;
 const MOST_LISTED = 200;
 
 const $ = (id) => document.getElementById(id);
@@ -11,17 +11,19 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const token = () => new URLSearchParams(location.hash.slice(1)).get("token");
 const when = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
 
+const isLost = () => document.body.classList.contains("lost");
+
 class Refusal extends Error {}
 
-async function api(name, method = "GET", body) {
+async function api(name, method = "GET", body, signal = null) {
   const response = await fetch(`api/${name}`, {
     method,
     body: body instanceof Blob ? body : JSON.stringify(body),
     headers: token() ? { Authorization: `Bearer ${token()}` } : {},
-    signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : null,
+    signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : signal,
   });
   if (!response.ok) throw Object.assign(new Refusal((await response.json()).error), { status: response.status });
-  return name === "picture" ? response.blob() : response.json();
+  return name === "picture" && method === "GET" ? response.blob() : response.json();
 }
 
 function element(tag, text, className = "") {
@@ -36,25 +38,15 @@ function say(id, words) {
 
 // Commands
 
-const failedAt = new Map();
-
-// Returns whether the sign carried it out. If not, the reason appears beside the control.
-async function command(name, method, body, route = name) {
+// Returns whether the sign carried it out. If not, the reason stays beside the control until its next use.
+async function command(name, method, body, route = name, signal = null) {
+  say(`${name}-error`, "");
   try {
-    await api(route, method, body);
-    say(`${name}-error`, "");
+    await api(route, method, body, signal);
     return true;
   } catch (error) {
-    say(`${name}-error`, error instanceof Refusal ? error.message : "The sign did not answer.");
-    // A refused message stays refused, so its reason does not age.
-    failedAt.set(name, name === "message" && error.status < 500 ? Infinity : performance.now());
+    if (!signal?.aborted) say(`${name}-error`, error instanceof Refusal ? error.message : "The sign did not answer.");
     return false;
-  }
-}
-
-function clearErrors(olderThanMs) {
-  for (const [name, time] of failedAt) {
-    if (Math.max(0, performance.now() - time) >= olderThanMs) say(`${name}-error`, "");
   }
 }
 
@@ -100,25 +92,33 @@ async function showPicture() {
 
 // The message
 
-let sending = 0;
+const sending = new Set(); // an AbortController for each request on its way, oldest first
 
-function describe({ kind, text, moves, warnings }, pending) {
+function describe({ kind, text, moves, warnings }, pending, isDark) {
   const what = kind === "text" ? `“${text.replace(/\s+/g, " ")}”` : moves ? "an animation" : "a picture";
-  return [`${pending ? "Waiting for the board" : "On the sign"}: ${what}`, ...warnings].join("\n");
+  return [`${pending ? "Waiting for the board" : isDark ? "Kept, but not lit" : "On the sign"}: ${what}`, ...warnings].join("\n");
 }
 
-function showMessage({ message, trouble, playing, senders }) {
+function showMessage({ message, trouble, playing, senders, monitor }) {
   const isFed = playing || senders.some((sender) => sender.frames_a_second);
   const none = isFed ? "No message. A sender has the sign, and its next frame replaces one." : "No message.";
-  say("message-note", sending ? "Sending…" : message ? describe(message, trouble) : none);
+  say("message-note", sending.size ? "Sending…" : message ? describe(message, trouble, monitor?.darkened) : none);
+}
+
+// The form starts with what was last typed in this tab, or else with the text that is on the sign.
+function fillForm({ message }) {
+  const { text = "", color = "" } = JSON.parse(sessionStorage.draft ?? "null") ?? message ?? {};
+  $("words").value = text;
+  if (/^#[0-9a-f]{6}$/i.test(color)) $("ink").value = color;
 }
 
 async function send(method, route, body) {
-  sending++;
-  say("message-error", "");
+  const earlier = [...sending];
+  const request = new AbortController();
+  sending.add(request);
   say("message-note", "Sending…");
-  await command("message", method, body, route);
-  sending--;
+  if (await command("message", method, body, route, request.signal)) earlier.forEach((each) => each.abort());
+  sending.delete(request);
   await showState().catch(showLoss);
 }
 
@@ -126,7 +126,10 @@ $("message").addEventListener("submit", (event) => {
   event.preventDefault();
   send("PUT", "text", { text: $("words").value, color: $("ink").value });
 });
-$("words").addEventListener("input", () => say("message-error", ""));
+$("message").addEventListener("input", () => {
+  say("message-error", "");
+  sessionStorage.draft = JSON.stringify({ text: $("words").value, color: $("ink").value });
+});
 $("clear").addEventListener("click", () => send("DELETE", "message"));
 $("choose").addEventListener("click", () => $("file").click());
 $("file").addEventListener("change", async ({ target }) => {
@@ -196,9 +199,9 @@ async function showFaults({ diagnosis, width }) {
   say("tested", diagnosis?.method ? testTimes(diagnosis) : "");
 }
 
-// The button is never `disabled`, which would take the keyboard's focus from it.
+// No control is ever `disabled`, which would take the keyboard's focus from it.
 function showButton() {
-  $("diagnose").ariaDisabled = testing || document.body.classList.contains("lost");
+  $("diagnose").ariaDisabled = testing || isLost();
   say("diagnose", testing ? "Testing…" : "Diagnose");
 }
 
@@ -266,19 +269,53 @@ $("sign").addEventListener("click", ({ clientX, clientY, target }) => {
 
 let dimming = false;
 let dimmedAt = 0;
+let touch = null; // where a finger came down on the slider, until it is clear that it is not scrolling
+
+const inPercent = (share) => `${Number(share.toPrecision(3))}%`;
+
+// The figure is the light that the sign has, which is the step nearest to what was asked for.
+function showBrightness({ brightness, reached = brightness, next_brightness: next, brightness_waits, trouble }) {
+  $("percent").value = inPercent(reached);
+  const waiting = next ?? (trouble && Math.abs(reached - brightness) > 1 ? brightness : null);
+  const later = brightness_waits ? "This brightness applies from the next picture." : "";
+  say("brightness-note", waiting === null ? later : `Waiting to change to ${inPercent(waiting)}.`);
+}
 
 // One request at a time: a drag makes many values, and only the latest matters.
-$("brightness").addEventListener("input", async ({ target }) => {
-  $("percent").value = `${target.value}%`;
-  if (dimming) return;
+async function dim() {
+  const slider = $("brightness");
+  if (isLost()) slider.value = lastState?.brightness ?? 0;
+  if (dimming || touch || isLost()) return;
   dimming = true;
-  for (let sent; sent !== target.valueAsNumber; ) {
-    sent = target.valueAsNumber;
+  for (let sent; sent !== slider.valueAsNumber; ) {
+    sent = slider.valueAsNumber;
     await command("brightness", "PUT", { percent: sent });
   }
   dimming = false;
   dimmedAt = performance.now();
-});
+  await showState().catch(showLoss);
+}
+
+// A browser moves the slider as soon as a finger lands on it. Only a tap or a sideways drag may count.
+function followTouch({ type, changedTouches: [{ screenX, screenY }] }) {
+  if (type === "touchstart") touch = { x: screenX, y: screenY, scrolls: false };
+  if (!touch) return;
+  const [across, down] = [Math.abs(screenX - touch.x), Math.abs(screenY - touch.y)];
+  touch.scrolls ||= type === "touchcancel" || down > Math.max(SWIPE_PX, across);
+  const isOver = type === "touchend" || type === "touchcancel";
+  if (touch.scrolls) {
+    $("brightness").value = lastState?.brightness ?? 0;
+    if (isOver) touch = null;
+  } else if (isOver || across > SWIPE_PX) {
+    touch = null;
+    dim();
+  }
+}
+
+$("brightness").addEventListener("input", dim);
+for (const type of ["touchstart", "touchmove", "touchend", "touchcancel"]) {
+  $("brightness").addEventListener(type, followTouch, { capture: true, passive: true });
+}
 
 // Senders
 
@@ -301,18 +338,22 @@ function showSenders({ senders, playing }) {
 let lastState;
 
 function showHealth(status, alarm = "") {
-  // An error goes when the sign comes back. While the sign is live, an error stays long enough to be read.
-  if (!alarm) clearErrors(document.body.classList.contains("lost") ? 0 : ERROR_MS);
+  if (!alarm && isLost()) say("diagnose-error", ""); // it only repeated the alarm
+  document.title = `${status} · dmchain`;
   say("status", status);
   say("alarm", alarm);
   document.body.classList.toggle("lost", Boolean(alarm));
-  $("brightness").disabled = Boolean(alarm);
+  $("brightness").ariaDisabled = Boolean(alarm);
   showButton();
 }
 
 async function showState() {
   const askedAt = performance.now();
-  const state = (lastState = await api("state"));
+  const state = await api("state");
+  if (!lastState) fillForm(state);
+  lastState = state;
+  $("choose").hidden = Boolean(state.segments);
+  $("ink").hidden = state.colors.length === 1;
   document.body.classList.remove("offline");
   await showSegments(state);
   const digits = (state.width / 4) * (state.height / 5);
@@ -321,13 +362,10 @@ async function showState() {
   const later = state.pending ? " The brightness and picture below will be sent when it is back." : "";
   if (state.trouble) showHealth("Board lost", `No board: ${state.trouble.replace(/\w$/, "$&.")}${later}`);
   else showHealth("Live");
-  say("warnings", state.warnings.map(({ time, words }) => `Warning of ${when(time)}: ${words}`).join("\n"));
+  say("warnings", state.warnings.map(({ words }) => words.replace(/^./, (first) => first.toUpperCase())).join("\n"));
   say("picture-note", PICTURE_NOTES[state.picture] ?? "");
-  say("brightness-note", state.brightness_waits ? "This brightness applies from the next picture." : "");
-  if (!dimming && askedAt > dimmedAt) {
-    $("brightness").value = state.brightness;
-    $("percent").value = `${Number(state.brightness.toPrecision(3))}%`;
-  }
+  if (!dimming && !touch && askedAt > dimmedAt) $("brightness").value = state.next_brightness ?? state.brightness;
+  showBrightness(state);
   showMessage(state);
   showSenders(state);
   showEmulator(state);

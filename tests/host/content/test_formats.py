@@ -328,3 +328,16 @@ def test_a_video_is_refused_with_the_command_that_plays_it(tmp_path, start):
     (tmp_path / "a film").write_bytes(start + bytes(100))
     with pytest.raises(InputError, match=r"ffmpeg .* -i 'file:.*a film' -vf scale=2:1:.* \| dmchain play"):
         load_frames(tmp_path / "a film", SIGN)
+
+
+def test_an_apngs_fallback_image_is_skipped_by_both_loaders(tmp_path):
+    red, green, blue = (Image.new("RGB", (4, 4), color) for color in ("red", "lime", "blue"))
+    red.save(tmp_path / "a.png", save_all=True, default_image=True, append_images=[green, blue])
+    firsts = load_still(tmp_path / "a.png", SIGN), load_frames(tmp_path / "a.png", SIGN)[0][0]
+    assert [first.values[0, 0].tolist() for first in firsts] == [[0, 255, 0]] * 2
+
+
+def test_a_webps_frames_of_10_ms_last_as_long_as_in_a_browser(tmp_path):
+    red, *others = (Image.new("RGB", (4, 4), color) for color in ("red", "lime", "blue"))
+    red.save(tmp_path / "a.webp", save_all=True, append_images=others, duration=[10, 11, 5])
+    assert [seconds for _, seconds in load_frames(tmp_path / "a.webp", SIGN)] == [0.1, 0.011, 0.1]

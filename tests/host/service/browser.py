@@ -25,7 +25,7 @@ def open_page():
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-proxy-server"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-        page, errors = browser.new_page(viewport={"width": 360, "height": 740}), []
+        page, errors = browser.new_page(viewport={"width": 360, "height": 740}, has_touch=True), []
         page.on("pageerror", lambda error: errors.append(error))
         yield page
         browser.close()

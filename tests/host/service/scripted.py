@@ -29,5 +29,8 @@ class ScriptedSign:
     def light(self):
         return np.zeros(16)
 
+    def put_message(self, message):
+        self.keys["message"] = message and message.to_json()
+
     def use(self, work):
         return work(self.device)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from dmchain.display import Display
+from dmchain.display import Display, Layout
 from dmchain.errors import DmchainError, InputError
 from dmchain.host import Device, Unplugged
 from dmchain.host.device.state import StateFile
@@ -51,21 +51,18 @@ def sim(tmp_path, monkeypatch):
 
 
 @contextmanager
-def serving(sim):
-    def warn(words):
-        warnings.append({"words": words})
-
+def serving(sim, port="port"):
     def light():
         asking(relay, relay.use, Device.keep_alive)
         return list(sim.measure().levels)
 
-    warnings, inbox = [], Inbox()
-    with Device(DISPLAY, "port", warn=warn) as device:
+    inbox, warn = Inbox(), print
+    with Device(DISPLAY, port, warn=warn) as device:
         keepers = {
-            "known": KnownFaults(DISPLAY, "port", warn),
-            "player": MessagePlayer(DISPLAY, "port", warn),
+            "known": KnownFaults(DISPLAY, port, warn),
+            "player": MessagePlayer(DISPLAY, port, warn),
         }
-        relay = Relay(device, inbox, print, warnings=warnings, **keepers)
+        relay = Relay(device, inbox, print, **keepers)
         yield SimpleNamespace(
             relay=relay,
             device=device,
@@ -107,8 +104,46 @@ def test_any_later_frame_ends_a_message_for_good(sim, by):
         with Device(DISPLAY, "port") as device:
             device.show(blue)
     with serving(sim) as serve:
-        serve.put(None)  # there is no message to clear
         assert (serve.light(), serve.message()) == (BLUE, None)
+        serve.put(None)  # whoever lit it
+        assert serve.light() == DARK
+
+
+def test_a_warning_stands_whenever_nothing_is_lit_and_only_then(sim, red):
+    logo = io.BytesIO()
+    Image.new("RGBA", (5, 1), (0, 0, 0, 128)).save(logo, "PNG")
+    black = [Message.of(each, DISPLAY) for each in (logo.getvalue(), LONG | {"color": "black"})]
+    with serving(sim) as serve:
+        for message in black[0], red, black[1], None, black[0], Message.of(LONG, DISPLAY):
+            serve.put(message)
+            is_dark = any(message is each for each in black)
+            assert ["The sign is dark" in words for words in serve.warnings()] == [True] * is_dark
+        for percent in 0, 50:
+            asking(
+                serve.relay, serve.relay.use, lambda device, percent=percent: device.set_brightness(percent)
+            )
+            assert ["brightness of 0%" in words for words in serve.warnings()] == [True] * (not percent)
+        for value in 1e-5, 1, 1e-5, 0:  # a sender's frames, of which a black one is meant
+            asking(serve.relay, serve.relay.play, np.full((1, 5), value, float), True)
+            assert len(serve.warnings()) == (value == 1e-5)
+
+
+def test_a_message_is_found_again_through_a_link_to_the_same_port(sim, red, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "port").touch(), (tmp_path / "by-id").symlink_to("port")
+    with serving(sim) as serve:
+        serve.put(Message.of(LONG, DISPLAY))
+    with serving(sim, "by-id") as serve:
+        assert serve.message()["text"] == LONG["text"]
+
+
+def test_on_digits_a_last_space_moves_nothing_and_too_many_digits_get_a_note():
+    digits = Display(
+        chip="DM631", length=2, width=16, height=5, colors="W", layout=Layout(segments="abcdefg.")
+    )
+    plain, spaced, long = (Message.of({"text": text}, digits) for text in ("1.59", "1.59 ", "123.59"))
+    assert np.array_equal(plain.light, spaced.light) and not spaced.clip.warnings
+    assert long.moves and long.clip.warnings == ["the text needs more than 4 digits, so it scrolls"]
 
 
 def test_a_frame_that_was_held_back_does_not_replace_a_later_message(sim, red, monkeypatch):

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from itertools import combinations
 from unittest import mock
 
 import numpy as np
@@ -15,7 +16,7 @@ from dmchain.host.service import access, api
 from dmchain.host.service.faults import KnownFaults
 from dmchain.host.service.server import PageServer
 
-from .browser import open_page
+from .browser import open_page, until
 from .scripted import ScriptedSign
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -84,6 +85,7 @@ def test_it_draws_digits_as_segments_and_outlines_a_faulty_one(page):
     with PageServer(sign) as server:
         page.goto(server.urls[0])
         expect(page.locator("#faults")).to_contain_text("digit 1, segment b")
+        assert page.locator("#choose").is_hidden() and page.locator("#ink").is_hidden()
         box = "path => (({x, y, width, height}) => [x, y, width, height])(path.getBBox())"
         x, y, width, height = page.locator('#segments [fill="rgb(255,255,255)"]').evaluate(box)
         assert page.locator("#segments path").count() == 16 and x < 1 and y < 1 and width > 3 * height
@@ -145,3 +147,99 @@ def test_offline_it_greys_the_rates_and_after_a_restart_it_asks_for_the_new_toke
         expect(page.locator("#status")).to_have_text("Live")
         assert opacity() == 1
     expect(alarm).to_have_text("The connection to dmchain is lost. Trying again…")  # this port was fixed
+
+
+def swipe(page, across, down):
+    """Drag a finger from a point near the slider's right end."""
+    page.locator("#brightness").scroll_into_view_if_needed()
+    box, session = page.locator("#brightness").bounding_box(), page.context.new_cdp_session(page)
+    x, y = box["x"] + 0.9 * box["width"], box["y"] + box["height"] / 2
+    for step in range(9):
+        point = {"x": x + across * step / 8, "y": y + down * step / 8}
+        session.send(
+            "Input.dispatchTouchEvent",
+            {"type": "touchMove" if step else "touchStart", "touchPoints": [point]},
+        )
+    session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+@pytest.fixture
+def asked(page, sign):
+    """The brightnesses that the page asks for, of a sign at 40%."""
+    sign.keys["brightness"], sign.device.set_brightness = 40, (asked := []).append
+    expect(page.locator("#percent")).to_have_text("40%")
+    return asked
+
+
+def test_a_swipe_that_scrolls_leaves_the_brightness_and_a_tap_or_a_drag_sets_it(page, asked):
+    swipe(page, 3, -120)
+    expect(page.locator("#brightness")).to_have_value("40")
+    page.wait_for_function("() => scrollY > 0")
+    expect(page.locator("#status")).to_be_in_viewport()
+    page.wait_for_timeout(1000)  # a touch during the glide would only stop it
+    assert asked == []
+    swipe(page, 0, 0)
+    until(lambda: [percent > 85 for percent in asked], [True])
+    swipe(page, -250, 4)
+    until(lambda: asked[-1] < 20, True)
+
+
+def test_the_slider_keeps_the_focus_through_an_outage_which_the_title_tells(page, sign, asked):
+    page.locator("#brightness").focus()
+    sign.keys["trouble"] = "unplugged"
+    expect(page).to_have_title("Board lost · dmchain")
+    page.keyboard.press("ArrowLeft")
+    sign.keys["trouble"] = None
+    expect(page).to_have_title("Live · dmchain")
+    page.keyboard.press("ArrowLeft")
+    until(lambda: asked, [39])
+
+
+def test_it_shows_the_brightness_that_the_sign_has_and_a_change_that_waits(page, sign, asked):
+    sign.keys["reached"], may_finish = 1.538, threading.Event()
+    sign.device.set_brightness = lambda percent: may_finish.wait(60)
+    page.locator("#brightness").fill("70")
+    expect(page.locator("#brightness-note")).to_have_text("Waiting to change to 70%.")
+    expect(page.locator("#percent")).to_have_text("1.54%")
+    may_finish.set()
+    expect(page.locator("#brightness-note")).to_be_hidden()
+
+
+def test_the_form_outlasts_a_reload_and_an_error_outlasts_the_outage(page, sign):
+    sign.display = replace(sign.display, colors="RGB", height=1)
+    with PageServer(sign) as server:
+        page.goto(server.urls[0])
+        expect(page.locator("#status")).to_have_text("Live")
+        page.locator("#words").fill("Open"), page.locator("#ink").fill("#ff8000"), page.reload()
+        expect(page.locator("#words")).to_have_value("Open")
+        expect(page.locator("#ink")).to_have_value("#ff8000")
+    expect(page.locator("#status")).to_have_text("Offline")
+    page.get_by_role("button", name="Show").click()
+    expect(error := page.locator("#message-error")).to_have_text("The sign did not answer.")
+    with PageServer(sign, port=server.port):
+        expect(page.locator("#status")).to_have_text("Live")
+        assert error.is_visible()
+        page.get_by_role("button", name="Clear").click()
+        expect(error).to_be_hidden()
+
+
+@pytest.mark.parametrize("width", [320, 390, 900, 1280])
+def test_no_control_overlaps_or_leaves_the_window_and_every_fault_is_listed(page, sign, width):
+    page.set_viewport_size({"width": width, "height": 740})
+    sign.known.add(diagnosis(Method.ALL_ONES, 16, *(Fault("open", 0, 0, n, 0, n, 0, "W") for n in range(9))))
+    sign.keys["emulator"] = {"colors": ["W"], "failed": [{"x": 1, "y": 0, "color": "W", "fault": "short"}]}
+    expect(page.locator("#faults li")).to_have_count(9)
+    expect(page.locator("#failed li")).to_have_count(1)
+    boxes = page.locator("button, input, select, textarea, #faults li, #untested").evaluate_all(
+        "all => all.map(each => each.getBoundingClientRect().toJSON()).filter(box => box.width * box.height)"
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator("#faults").evaluate("list => list.scrollHeight <= list.clientHeight")
+    for a, b in combinations(boxes, 2):
+        assert (
+            a["right"] <= b["left"]
+            or b["right"] <= a["left"]
+            or a["bottom"] <= b["top"]
+            or b["bottom"] <= a["top"]
+        )
+    page.set_viewport_size({"width": 360, "height": 740})

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dmchain.display import load
+from dmchain.display import Display, Monitor, load
 from dmchain.errors import DmchainError
 from dmchain.host import Device, Unplugged
 from dmchain.host.service.relay import Inbox, Relay
@@ -104,14 +104,12 @@ def test_a_failed_request_has_no_effect_unless_it_is_pending(display, monkeypatc
 
 
 def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(display, monkeypatch):
-    log, warnings = [], []
-
-    def warn(words):
-        log.append(words)
-        warnings.append({"words": words, "time": len(log)})
-
-    with Simulation(display) as sim, Device(replace(display, invert=("lat",)), sim.port, warn=warn) as device:
-        relay = Relay(device, Flood(), print, warnings=warnings)
+    log = []
+    with (
+        Simulation(display) as sim,
+        Device(replace(display, invert=("lat",)), sim.port, warn=log.append) as device,
+    ):
+        relay = Relay(device, Flood(), print)
 
         def after_flashing(**keys):
             """The host's digest moves in place of the board's, which spares a second circuit."""
@@ -122,11 +120,14 @@ def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(dis
             sim.reset()
             for _ in range(3):
                 relay.step()
-            return [warning["time"] for warning in relay.state()["warnings"]]
+            return [warning["words"] for warning in relay.state()["warnings"]]
 
-        assert relay.state()["warnings"] == warnings and "has changed since the board was flashed" in log[0]
+        assert (
+            relay.state()["warnings"][0]["words"] == log[0]
+            and "has changed since the board was flashed" in log[0]
+        )
         assert after_flashing() == []
-        assert after_flashing(invert=("clk",)) == [2]
+        assert after_flashing(invert=("clk",)) == log[1:] == log[:1]
 
 
 def test_a_senders_frame_that_waited_does_not_come_back_over_a_later_one(display, monkeypatch):
@@ -138,3 +139,17 @@ def test_a_senders_frame_that_waited_does_not_come_back_over_a_later_one(display
         asking(relay, relay.play, np.ones((1, 5)), True)
         relay.step()
         assert device.levels.any() and not relay.shown
+
+
+def test_the_state_has_the_brightness_that_was_reached_and_never_calls_a_darkened_sign_lit():
+    watch = Monitor(every_s=1e-4, when_hot="dark")
+    display, log = Display(chip="DM13H", length=1, width=4, height=4, colors="W", monitor=watch), []
+    with Simulation(display) as sim, Device(display, sim.port) as device:
+        relay = Relay(device, Inbox(), log.append)
+        asking(relay, relay.play, np.ones((4, 4)), True)
+        asking(relay, relay.use, lambda device: device.set_brightness(1))
+        assert relay.state()["reached"] == pytest.approx(100 / 65) and relay.light().all()
+        sim.inject("hot:0:0"), sim.run(0.001), asking(relay, relay.use, Device.keep_alive), relay.step()
+        assert relay.state()["monitor"] == {"fault": False, "hot": True, "darkened": True}
+        assert "too hot" in relay.state()["warnings"][0]["words"] and not relay.light().any()
+        assert log[-1] == "Monitor: fault is low, hot is high. The sign is dark until its chips have cooled."

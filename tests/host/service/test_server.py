@@ -1,13 +1,19 @@
 """The HTTP server among idle and broken clients."""
 
 import gzip
+import io
 import json
+import select
 import socket
 import threading
-from contextlib import ExitStack, closing, suppress
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from http.client import HTTPConnection
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from dmchain.host.service import connections
 from dmchain.host.service.server import PageServer
@@ -99,3 +105,48 @@ def test_hang_ups_and_what_is_not_http_leave_no_trace(sign):
 def test_a_content_encoding_is_decoded_or_refused_in_json(sign, encoding, body, status):
     got, answer = dim(sign.client, body, **{"Content-Encoding": encoding})
     assert (got, "error" in answer) == (status, status != 200)
+
+
+@contextmanager
+def throttled(port, may_pass):
+    """The port of a proxy for one connection. After each 4 kB it waits for `may_pass` to return."""
+
+    def relay(listening):
+        with listening.accept()[0] as near, socket.create_connection(("127.0.0.1", port), timeout=60) as far:
+            while not select.select([far], [], [], 0.01)[0]:
+                if select.select([near], [], [], 0)[0]:
+                    far.sendall(near.recv(4096)), may_pass()
+            near.sendall(read_to_end(far))
+
+    with socket.create_server(("127.0.0.1", 0)) as listening, ThreadPoolExecutor() as threads:
+        threads.submit(relay, listening)
+        yield listening.getsockname()[1]
+
+
+def upload(port):
+    noise = np.random.default_rng(1).integers(0, 256, (200, 200, 3), np.uint8)
+    Image.fromarray(noise).save(photo := io.BytesIO(), "PNG")
+    with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as client:
+        client.request("PUT", "/api/picture", photo.getvalue(), {"Connection": "close"})
+        return json.load(client.getresponse())["message"]
+
+
+def test_a_slow_upload_outlasts_the_time_limit_as_long_as_it_moves(sign, monkeypatch):
+    monkeypatch.setattr(connections, "REQUEST_TIMEOUT_S", 1.5)
+    with throttled(sign.client.port, lambda: time.sleep(0.1)) as port:  # 30 pieces
+        assert upload(port)["kind"] == "picture"
+
+
+@pytest.mark.parametrize("later", [("DELETE", "/api/message"), ("PUT", "/api/text", b'{"text": "Hi"}')])
+def test_an_action_during_an_upload_wins(sign, later):
+    begun, may_go_on = threading.Event(), threading.Event()
+    with (
+        throttled(sign.client.port, lambda: (begun.set(), may_go_on.wait(60))) as port,
+        ThreadPoolExecutor() as threads,
+    ):
+        photo = threads.submit(upload, port)
+        begun.wait(60), dim(sign.client)  # by its answer, the server has read the upload's head
+        sign.client.request(*later)
+        message = json.load(sign.client.getresponse())["message"]
+        may_go_on.set()
+        assert photo.result() == message == sign.keys["message"]
