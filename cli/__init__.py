@@ -40,6 +40,14 @@ class _LazyGroup(click.Group):
             raise click.UsageError(f"No command {cmd_name!r}; choose from {', '.join(_COMMANDS)}.", ctx)
         return importlib.import_module(f".{_COMMANDS[cmd_name]}.{cmd_name}", __name__).command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List each command's whole summary. Click would cut a long one short."""
+        commands = {name: self.get_command(ctx, name) for name in _COMMANDS}
+        with formatter.section("Commands"):
+            formatter.write_dl(
+                [(name, each.get_short_help_str(200)) for name, each in commands.items() if each]
+            )
+
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:

@@ -14,7 +14,7 @@ from .read.validators import either
 from .tables import Power
 from .timing import Timing
 
-_VISIBLE_BELOW_HZ = 100
+VISIBLE_BELOW_HZ = 100
 _FTDI_UNSTABLE_BAUD = range(6_000_001, 12_000_000)
 _ROUNDING = 1e-9  # a figure that is exactly at its limit passes
 
@@ -69,10 +69,10 @@ def _light(timing: Timing) -> Iterator[str]:
             f"from length = {longest + 1} on, a GBC write makes even a dark display flash, at start-up too;"
             " set pwm_clock = 'external', or use more and shorter chains"
         )
-    if timing.flicker_hz and (slowest_hz := min(timing.flicker_hz, timing.refresh_hz)) < _VISIBLE_BELOW_HZ:
+    if timing.flicker_hz and (slowest_hz := min(timing.flicker_hz, timing.refresh_hz)) < VISIBLE_BELOW_HZ:
         yield (
             f"the light repeats at only {slowest_hz:.3g} Hz, and flicker is visible below about"
-            f" {_VISIBLE_BELOW_HZ} Hz; {either(_flicker_cures(timing))}"
+            f" {VISIBLE_BELOW_HZ} Hz; {either(_flicker_cures(timing))}"
         )
     if timing.light_error_lsb > 0.5:
         yield (
@@ -106,8 +106,8 @@ def _flicker_cures(timing: Timing) -> Iterator[str]:
             yield shorter_chains
         return
     if display.depth > 1:
-        if allows(timing, refresh_hz=_VISIBLE_BELOW_HZ):
-            yield f"ask for refresh_hz = {_VISIBLE_BELOW_HZ}"
+        if allows(timing, refresh_hz=VISIBLE_BELOW_HZ):
+            yield f"ask for refresh_hz = {VISIBLE_BELOW_HZ}"
         yield "lower depth"
     yield shorter_chains
 

@@ -16,7 +16,7 @@ _DIGEST_BITS = 17
 
 # The keys that only the host reads. A show's pictures are stored behind the bitstream, and not in it.
 # With `frame_bits` some of these make the start-up gamma tables, which every host and show replaces.
-_HOST_KEYS = {
+HOST_KEYS = {
     *("width", "height", "colors", "gamma", "threshold", "fit", "white_balance", "calibration"),
     *("layout", "panels", "power", "show", "rext_ohms", "current_at", "thermal_bits", "flash_mib"),
 }
@@ -48,8 +48,7 @@ def digest(display: Display) -> int:
     keys = {
         key.name: value
         for key in fields(display)
-        if key.name not in _HOST_KEYS | _INDIRECT_KEYS
-        and (value := getattr(display, key.name)) != key.default
+        if key.name not in HOST_KEYS | _INDIRECT_KEYS and (value := getattr(display, key.name)) != key.default
     }
     keys["clock_hz"] = round(Timing.wanted_clock(display)[0])
     keys["lag_ns"] = display.lag_ns

@@ -1,9 +1,15 @@
-"""Every relative link in the README and docs/ leads to a file, and to a heading if it names one."""
+"""The manual: every relative link leads somewhere, and no generated page is stale."""
 
 import re
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
+
+import click
+
+from dmchain.cli import dmchain
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,6 +45,25 @@ def broken_links(page):
 
 def test_every_link_resolves():
     assert [f"{page.relative_to(ROOT)}: {link}" for page in PAGES for link in broken_links(page)] == []
+
+
+def test_no_generated_page_is_stale(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "generate.py", tmp_path], check=True)
+    fresh, kept = (
+        {page.name: page.read_text("utf-8") for page in folder.iterdir()}
+        for folder in (tmp_path, ROOT / "docs" / "reference")
+    )
+    assert fresh == kept, "run python docs/generate.py"
+
+
+def test_every_option_is_described_and_in_its_commands_help():
+    for name in dmchain.list_commands(context := click.Context(dmchain)):
+        command = dmchain.get_command(context, name)
+        text = command.get_help(click.Context(command, context))
+        assert all(
+            each.help and each.opts[0] in text for each in command.params if isinstance(each, click.Option)
+        )
+    assert "..." not in dmchain.get_help(context).partition("Commands:")[2]
 
 
 def test_a_missing_file_or_heading_is_found(tmp_path):

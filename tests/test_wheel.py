@@ -19,6 +19,7 @@ ROOT_FILES = [
     "__init__.py",
     "__main__.py",
     "cache.py",
+    "pytest_plugin.py",
     "errors.py",
     "files.py",
     "py.typed",

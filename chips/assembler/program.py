@@ -112,13 +112,13 @@ class Is(Enum):
     LAST_CHAIN = auto()
     HIGH = auto()  # DAO is high; with Do.ALARM, ALARM is
     LEARNT = auto()  # Mode.LEARNT is set
-    UNASKED = auto()  # the job is a round of [monitor], which runs as Job.MONITOR
-    RESTART = auto()  # this and the rest tell which job is running
+    RESTART = auto()  # this and the next five tell which job is running
     SETTINGS = auto()
     SMART = auto()
     LIVE = auto()  # real-time or monitor
     MONITOR = auto()
     ALL_ONES = auto()
+    UNASKED = auto()  # the job is a round of [monitor], which runs as Job.MONITOR
 
 
 class Job(IntEnum):

@@ -58,7 +58,11 @@ _TRACE_FILES = "trace.vcd", "trace.fst", "trace.gtkw"
 )
 @text_options
 @engine_option
-@click.option("--gbc", metavar="CODE[,CODE...]", help="Set the GBC: one code for all chips, or one for each.")
+@click.option(
+    "--gbc",
+    metavar="CODE[,CODE...]",
+    help="Set the global brightness control (GBC): one code for all chips, or one for each.",
+)
 @fault_option
 @reading_option
 @click.option("--diagnose", is_flag=True, help="Have the controller look for faults.")
@@ -279,6 +283,11 @@ def _print_light(display: Display, report: dict[str, Any]) -> None:
     click.echo(
         f"With real delays: {flicker}, unit {report['unit_ns']:.1f} ns, worst error {error:.2f} steps."
     )
+    if display.chip.pwm:
+        slowest = "the slowest chip's oscillator, which --seed picks, and " * (
+            display.pwm_clock == "internal"
+        )
+        click.echo(f"These include {slowest}the outputs' own delays, so they differ from those of `check`.")
     if error > 0.5:
         cure = (
             "row_settle_ns must cover a row's switch, and en_lag_ns cannot correct a PWM chip's own lag"

@@ -33,7 +33,10 @@ Rows = Iterator[tuple[str, str]]
 )
 @click.option("--link/--no-link", default=True, help="--no-link checks it for a design of your own.")
 def command(config: Path, as_json: bool, picture: Path | None, link: bool) -> None:
-    """Check CONFIG, and print its clocks, rates, memory, power and pins."""
+    """Check a display.toml, and print its figures.
+
+    It prints the clocks, rates, memory, power and pins of the display that CONFIG describes.
+    """
     with warnings.catch_warnings(record=True, action="default", category=InputWarning) as caught:
         display = load(config)
     figures = figures_of(display, link=link)
@@ -43,7 +46,7 @@ def command(config: Path, as_json: bool, picture: Path | None, link: bool) -> No
     if as_json:
         click.echo(json.dumps(figures, indent=2))
     else:
-        click.echo(table(list(_rows(display, figures))))
+        click.echo(table([("Verdict", _verdict(display, figures)), *_rows(display, figures)]))
         if pins := figures["pins"] + figures["tie_low"]:
             click.echo("\n" + platforms.format_pins(platforms.Pin(**pin) for pin in pins))
     for warning in figures["warnings"]:
@@ -57,6 +60,12 @@ def _draw(display: Display, path: Path) -> None:
         draw_wiring(display).save(scratch)
 
 
+def _verdict(display: Display, figures: Figures) -> str:
+    verdict = f"OK: it fits {find_board(display).name}" if display.board else "OK: the description is valid"
+    count = len(figures["warnings"])
+    return f"{verdict}, with {count or 'no'} warning{'s' * (count != 1)}{' below' * bool(count)}"
+
+
 def _rows(display: Display, figures: Figures) -> Rows:
     rows = f", {display.scan_rows} scanned rows" * (display.scan_rows > 1)
     yield (
@@ -67,25 +76,31 @@ def _rows(display: Display, figures: Figures) -> Rows:
         yield "Figures", f"partly {other}'s, because {display.chip.name}'s are not all known"
     yield "Outputs", "{leds} of {outputs} in use".format_map(figures)
     yield "Shift clock", f"{figures['clock_hz'] / 1e6:.5g} MHz, limited by {figures['clock_limit']}"
-    yield (
-        "Refresh",
-        "{refresh_hz:,.0f} Hz; a full-on LED is lit {lit_share:.0%} of its time".format_map(figures),
+    is_free = display.chip.pwm and display.pwm_clock == "internal"
+    what = (
+        "how often the whole picture's light repeats" if figures["flicker_hz"] else "how often it can change"
     )
+    lit = f"a full-on LED is lit {figures['lit_share']:.0%} of its time"
+    yield "Refresh", f"{figures['refresh_hz']:,.0f} Hz: {what}; {lit}"
     if figures["flicker_hz"]:
-        yield "Flicker", "{flicker_hz:,.0f} Hz at half scale".format_map(figures)
+        yield (
+            "Flicker",
+            f"{figures['flicker_hz']:,.0f} Hz: the PWM frequency at 50%"
+            + ", on a typical oscillator" * is_free,
+        )
     else:
         yield "Flicker", "none: the light is steady"
     if figures["unit_ns"]:
         levels = "level 1 is {unit_ns:,.0f} ns of light; the worst is off by {light_error_lsb:.2f} steps"
-        yield "Levels", levels.format_map(figures)
+        yield "Levels", levels.format_map(figures) + ", without the outputs' own delays" * display.chip.pwm
     greys = "{one_led} of 256 on one LED" + ", {four_by_four} over 4x4 pixels" * display.dither
     yield from ((f"Greys at {each['percent']}%", greys.format_map(each)) for each in figures["greys"])
-    wire = "{wire_frame_hz:,.1f} frames a second"
+    wire = "{wire_frame_hz:,.1f} frames a second can go from the FPGA to the chips"
     if figures["repeat_hz"]:
-        wire += " when they are new; an unchanged one is resent {repeat_hz:.0f} times a second"
+        wire += "; an unchanged one is resent {repeat_hz:.0f} times a second"
     yield "On the wire", wire.format_map(figures)
     if frame_hz := figures["link_frame_hz"]:
-        link = f"{frame_hz:,.1f} frames a second at {link_speed(display)}"
+        link = f"{frame_hz:,.1f} frames a second can come from the host, at {link_speed(display)}"
         if (narrow_hz := figures["link_8bit_frame_hz"]) and not display.frame_bits:
             link += f"; {narrow_hz:,.1f} as 8-bit frames"
             if display.dither:

@@ -21,7 +21,13 @@ from ...errors import InputError
 from ...files import replacing
 from ...platforms import BOARDS
 from ...platforms.fit.cures import FRAME_BITS_COST, Cure, advice, size_cures, verify, working
-from ...platforms.fit.fit import with_fitting_store, with_possible_baud, with_quiet_pins
+from ...platforms.fit.fit import (
+    own_board_keys,
+    with_fitting_store,
+    with_own_pins,
+    with_possible_baud,
+    with_quiet_pins,
+)
 from ...platforms.fit.usage import TooLarge
 from ...platforms.ice40.boards import find_board
 from .._common import Quantity, note, warn
@@ -29,12 +35,31 @@ from . import init_file, panels
 from .check import size_of
 
 _PANEL_OPTIONS = ("panel_width", "panel_height", "fold", "fold_first", "row_driver", "ports")
+_GROUPS = {
+    "The chips": ("chip", "length", "count", "vcc"),
+    "The picture": ("width", "height", "colors", "depth", "scan_rows", "digits", "segments"),
+    "Ready-made panels": ("panel", *_PANEL_OPTIONS),
+    "The FPGA": ("board", "fpga", "package", "link"),
+    "The file": ("out", "force", "help"),
+}
 _SIZE_OPTIONS = ("length", "width", "height", "depth")
 
 Describe = Callable[..., Display]
 
 
-@click.command(context_settings={"show_default": True})
+class _Grouped(click.Command):
+    """A command whose help lists its options under the headings of `_GROUPS`."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {param.opts[-1]: param.get_help_record(ctx) for param in self.get_params(ctx)}
+        for heading, names in _GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [line for name in names if (line := records["--" + name.replace("_", "-")])]
+                )
+
+
+@click.command(cls=_Grouped, context_settings={"show_default": True})
 @click.option(
     "--chip",
     metavar="CHIP",
@@ -90,6 +115,8 @@ Describe = Callable[..., Display]
     default="icebreaker",
     help=f"One of {', '.join(BOARDS)}, or another iCE40 board of amaranth-boards.",
 )
+@click.option("--fpga", metavar="FPGA", help="The iCE40 on a board of your own, such as iCE40UP5K.")
+@click.option("--package", metavar="PACKAGE", help="That FPGA's package, such as SG48.")
 @click.option(
     "--link",
     type=click.Choice(["uart", "spi"], case_sensitive=False),
@@ -99,17 +126,28 @@ Describe = Callable[..., Display]
 @click.option("--out", type=click.Path(path_type=Path), default="display.toml", help="The file to write.")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
-    """Write a commented display.toml, for chains of a chip or for a sign of ready-made panels."""
+    """Write a commented display.toml.
+
+    Give --chip for chains of driver chips, or --panel for a sign of ready-made panels.
+    """
     if out.exists() and not force:
         raise InputError(f"{out} exists; give --force to replace it, or another --out")
     source = click.get_current_context().get_parameter_source
     given = {name: value for name, value in options.items() if source(name) != ParameterSource.DEFAULT}
 
+    fpga, package = options.pop("fpga"), options.pop("package")
+    board = {"board": options["board"]}
+    if fpga or package:
+        _refuse(given, ("board",), "names a board, and --fpga describes your own; leave one of them out")
+        if not (fpga and package):
+            raise InputError("--fpga and --package go together, as in --fpga iCE40UP5K --package SG48")
+        board = own_board_keys(fpga, package)
+
     if panel:
         _refuse(given, ("length", "count"), "follows from the panels; leave it out, or leave out --panel")
         _refuse(given, ("digits", "segments"), "is not for ready-made panels; leave it or --panel out")
         kind = panels.KINDS[panel]
-        display = _fitting(partial(panels.sign_of, kind), given | {"board": options["board"]})
+        display = _fitting(partial(panels.sign_of, kind), given | board)
         display = with_quiet_pins(display)
         text, parts = init_file.for_panels(kind, display), kind.described(display)
         if "panel_height" not in given and display.panels and display.panels.height < min(kind.heights):
@@ -124,7 +162,7 @@ def command(panel: str | None, out: Path, force: bool, **options: Any) -> None:
         _refuse(given, _PANEL_OPTIONS, "is for ready-made panels; give --panel too")
         if options["chip"] is None:
             raise InputError(f"give --chip ({either(CHIPS)}), or --panel ({either(panels.KINDS)})")
-        chosen = {name: value for name, value in options.items() if name not in _PANEL_OPTIONS}
+        chosen = {name: value for name, value in options.items() if name not in _PANEL_OPTIONS} | board
         if "digits" in given:
             _refuse(given, ("width", "height"), "follows from --digits; leave one of them out")
             chosen["colors"] = given.get("colors", "W")
@@ -208,7 +246,7 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
     digit_count, segments = given.pop("digits"), given.pop("segments")
     dot = Display(length=1 if length is None else length, width=1, height=1, **given)
     if digit_count:
-        return with_possible_baud(_digits(dot, digit_count, segments, length))
+        return with_possible_baud(with_own_pins(_digits(dot, digit_count, segments, length)))
 
     if length is None:
         width, height = 4 if width is None else width, 4 if height is None else height
@@ -222,7 +260,8 @@ def _chains(length: int | None, width: int | None, height: int | None, **given: 
             height = max(1, pixels // width if width else math.isqrt(pixels))
         if width is None:
             width = max(1, pixels // (height or 1))
-    return with_possible_baud(with_fitting_store(replace(dot, length=length, width=width, height=height)))
+    display = with_own_pins(replace(dot, length=length, width=width, height=height))
+    return with_possible_baud(with_fitting_store(display))
 
 
 def _digits(chains: Display, digits: int, segments: str | None, length: int | None) -> Display:

@@ -15,6 +15,7 @@ from .panels import PanelKind, adapter_of
 _HALF_SCALE = 128
 _ENOUGH_GREYS = 235
 _LEAST_DITHERED_SIDE = 8
+_BOARD_NOTES = {"board.name": ", ".join(BOARDS), "board.pins": "change these to match your wiring"}
 _CHECK = "`dmchain check` says what this display will do."
 
 
@@ -87,7 +88,7 @@ def _file(display: Display, title: str, examples: dict[str, Any], notes: dict[st
     always = {"chain.count", "chain.vcc", "display.colors", "display.gamma"}
     always |= {"board.baud"} if display.link == "uart" else set()
     examples = examples | {"board.boot": "test"} | ({"board.spi_mhz": 10} if display.link == "spi" else {})
-    return to_toml(_with_greys(display), title, always, examples, {"board.name": ", ".join(BOARDS)} | notes)
+    return to_toml(_with_greys(display), title, always, examples, _BOARD_NOTES | notes)
 
 
 def _with_greys(display: Display) -> Display:

@@ -8,11 +8,12 @@ from ...chips.assembler.program import OUTPUTS
 from ...display import Display, Layout, Panels
 from ...display.description import MAX_LENGTH, MAX_MODULATED_DEPTH
 from ...display.read.validators import apply, either, whole
+from ...display.review import VISIBLE_BELOW_HZ
 from ...display.tables import MAX_SIDE
 from ...errors import InputError
 from ...platforms.fit.cures import verify
 from ...platforms.fit.figures import figures_of
-from ...platforms.fit.fit import with_fitting_store, with_possible_baud
+from ...platforms.fit.fit import with_fitting_store, with_own_pins, with_possible_baud
 from ...platforms.ice40.boards import Hub75Adapter, find_board
 
 WHOLE_LINES = "line"
@@ -186,6 +187,7 @@ def sign_of(
         display = replace(display, pins=pins, tie_low=adapter.address[len(rows) :])
         if display.link == "uart":
             display = replace(display, baud=12_000_000)
+    display = with_own_pins(display)
     return _deepest_that_works(display) if depth is None else _at_depth(display, depth)
 
 
@@ -267,7 +269,10 @@ def objection(display: Display, depth: int) -> str | None:
     if figures["warnings"]:
         return figures["warnings"][0].partition(";")[0]
     if depth > _AMPLE_DEPTH and figures["refresh_hz"] < _AMPLE_REFRESH_HZ:
-        return f"the light repeats at only {figures['refresh_hz']:.0f} Hz"
+        return (
+            f"the light repeats at only {figures['refresh_hz']:.0f} Hz. `check` accepts {VISIBLE_BELOW_HZ},"
+            f" but above {_AMPLE_DEPTH} bits init wants {_AMPLE_REFRESH_HZ}; --depth {depth} overrules that"
+        )
     return None
 
 

@@ -25,17 +25,23 @@ _OPTIONS = (
         metavar="ADDRESS",
         help="The address to receive frames on. Anyone who can reach it can send them.",
     ),
-    click.option("--ddp-port", type=_UDP_PORT, default=4048, help="0 takes any free port."),
-    click.option("--sacn-port", type=_UDP_PORT, default=5568),
-    click.option("--artnet-port", type=_UDP_PORT, default=6454),
+    click.option(
+        "--ddp-port", type=_UDP_PORT, default=4048, help="The UDP port for DDP; 0 takes any free one."
+    ),
+    click.option("--sacn-port", type=_UDP_PORT, default=5568, help="The UDP port for sACN."),
+    click.option("--artnet-port", type=_UDP_PORT, default=6454, help="The UDP port for Art-Net."),
     click.option("--no-ddp", is_flag=True, help="Do not listen for DDP."),
     click.option("--no-sacn", is_flag=True, help="Do not listen for sACN."),
     click.option("--no-artnet", is_flag=True, help="Do not listen for Art-Net."),
     click.option(
-        "--ddp-offset", type=click.IntRange(0, 2**32 - 1), default=0, help="The display's first byte."
+        "--ddp-offset", type=click.IntRange(0, 2**32 - 1), default=0, help="The display's first byte in DDP."
     ),
-    click.option("--sacn-universe", type=click.IntRange(1, 63_999), default=1, help="The first universe."),
-    click.option("--artnet-universe", type=click.IntRange(0, 32_767), default=0, help="The first universe."),
+    click.option(
+        "--sacn-universe", type=click.IntRange(1, 63_999), default=1, help="The first sACN universe."
+    ),
+    click.option(
+        "--artnet-universe", type=click.IntRange(0, 32_767), default=0, help="The first Art-Net universe."
+    ),
     click.option(
         "--universe-size",
         type=click.IntRange(1, 512),

@@ -29,6 +29,7 @@ from .._common import Quantity, config_argument, port_option, table
 @click.option(
     "--method",
     type=click.Choice([method.value for method in Method], case_sensitive=False),
+    help="How to test the LEDs.",
     show_default="the least visible; with --watch, monitor where there is one",
 )
 @click.option("--watch", is_flag=True, help="Test until Ctrl-C, and report whenever the faults change.")

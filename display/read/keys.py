@@ -48,7 +48,7 @@ KEYS = {
         "row_active": "the level that turns a row on",
         "blank_ns": "dark time between rows; raise it if lit pixels leave ghosts",
         "row_settle_ns": "the delay from switching a row on to lighting it",
-        "refresh_hz": "the least rate at which the light must repeat",
+        "refresh_hz": "the least rate at which the light must repeat; more costs brightness",
     },
     "layout": {
         "segments": 'a seven-segment digit\'s outputs in order; "-" is a spare one',
@@ -150,6 +150,8 @@ def to_toml(
 
 
 def _default(display: Display, field: Any) -> Any:
+    if field.name == "board" and display.fpga:
+        return display.board
     if field.name == "depth" and display.chip.pwm:
         return display.chip.bits
     return bool(display.chip.methods) if field.name == "readback" else field.default

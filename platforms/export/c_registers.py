@@ -1,11 +1,11 @@
-"""The registers of WishboneController, as a C header and as the manual's table."""
+"""The registers of WishboneController, as a C header."""
 
 from collections.abc import Iterator
 
 from ...display import Display, Timing
 from ...gateware.pixels.front_end import jobs_of
 from ...gateware.pixels.wishbone import safe_gbc
-from ...protocol.registers import IRQ_REGISTERS, REGISTERS, WORD_BYTES, FaultKind, Window, registers_of
+from ...protocol.registers import WORD_BYTES, FaultKind, Window, registers_of
 
 _ACCESS = {"r": "read", "w": "write", "rw": "read and write"}
 
@@ -49,18 +49,3 @@ def _groups(display: Display, timing: Timing) -> Iterator[tuple[str, dict[str, s
     yield "The kinds of fault.", {f"kind_{kind.name}": f"{kind.value}u" for kind in FaultKind}
     if display.chip.gbc:
         yield "GBC codes.", {"gbc_start": f"{display.start_gbc}u", "gbc_max": f"{safe_gbc(display)}u"}
-
-
-def register_table() -> str:
-    """The table of docs/core.md, in Markdown. A test holds the page to it."""
-    lines = ["| Offset | Register | Access | Bits | Field | Meaning |", "|---|---|---|---|---|---|"]
-    for register in REGISTERS + IRQ_REGISTERS:
-        head = (
-            f"| {WORD_BYTES * register.address:#04x} | {register.name.upper()} | {_ACCESS[register.access]} |"
-        )
-        for field in register.fields:
-            low = register.offset(field)
-            bits = f"{low + field.bits - 1}:{low}" if field.bits > 1 else low
-            lines.append(f"{head} {bits} | `{field.name}` | {field.meaning} |")
-            head = "| | | |"
-    return "\n".join(lines)

@@ -26,7 +26,7 @@ _COMMAND_BEATS = 64  # for the pulses on LAT and CLK around the chips' settings
 
 
 def link_header(display: Display, timing: Timing, name: str = "dmchain") -> str:
-    """A C99 header that sends pictures to this display over the link. See docs/c-sender.md.
+    """A C99 header that sends pictures to this display over the link. See docs/link.md.
 
     `timing` must be the bitstream's, since the pacing follows from it. Each name in the C begins with `name`.
     """

@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ...display import Display, Timing
 from ...errors import InputError
 from ...protocol.messages import VALUE_BITS
 from ..ice40.boards import Board, Target, find_board, link_bridge
 from ..ice40.clock import system_hz
-from ..ice40.pins import USB, Pin, assign_pins, other_uses
+from ..ice40.fpgas import find_device, find_package
+from ..ice40.pins import USB, Pin, all_wires, assign_pins, other_uses
 from .cures import cell_cures, naming_cures, slower_spi, without_link
 from .usage import Fit, board_timing, is_crowded, logic_cells, memory_fits, place_memories, place_with_spare
 
@@ -64,6 +66,34 @@ def with_fitting_store(display: Display) -> Display:
         return display
     values = replace(display, frame_bits=VALUE_BITS, dither=False)
     return values if memory_fits(values, board) else display
+
+
+def own_board_keys(fpga: str, package: str) -> dict[str, Any]:
+    """The keys of [board] for a new PCB, with a 12 MHz oscillator on the PLL's pad if there is one."""
+    device = find_device(fpga)
+    pins = find_package(device, package)
+    usable = (pin for pin in pins.pins if pin not in pins.flash + pins.open_drain)
+    pin = pins.pll_pads[0] if pins.pll_pads else next(usable)
+    return {
+        "board": None,
+        "fpga": device,
+        "package": package.upper(),
+        "oscillator_pin": pin,
+        "oscillator_mhz": 12,
+    }
+
+
+def with_own_pins(display: Display) -> Display:
+    """On a board of one's own, the display with its wires on the first pins that have no other use."""
+    if not display.fpga:
+        return display
+    package = (board := find_board(display)).package
+    free = [pin for pin in package.pins if pin not in (*board.unusable, *package.flash, *package.pll_pads)]
+    if len(wires := all_wires(display)) > len(free):
+        raise InputError(
+            f"the display needs {len(wires)} pins and {board.name} has {len(free)}; use fewer chains"
+        )
+    return replace(display, pins=tuple(zip(wires, free, strict=False)))
 
 
 def with_quiet_pins(display: Display) -> Display:

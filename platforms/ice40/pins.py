@@ -60,7 +60,7 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
     Without the `link`, the other wires keep their pins, and take the link's only when no other is free.
     """
     link_wires, usb = _LINK_WIRES[display.link], USB[display.link]
-    wires, bridge, headers = dict(_wires(display)) | link_wires, _bridge(board, display.link), _headers(board)
+    wires, bridge, headers = all_wires(display), _bridge(board, display.link), _headers(board)
     places = _places(board, display.link)
     chosen = _reassigned(display, board, wires, places)
     tied = [pin for name, pin in chosen.items() if name not in wires]
@@ -106,11 +106,7 @@ def assign_pins(display: Display, board: Board, *, link: bool = True) -> list[Pi
 def assign_several(displays: Sequence[Display], board: Board) -> list[list[Pin]]:
     """The pins of each display in one design with no link. Default pins go to the first display first."""
     named = [
-        set(
-            _reassigned(
-                each, board, dict(_wires(each)) | _LINK_WIRES[each.link], _places(board, each.link)
-            ).values()
-        )
+        set(_reassigned(each, board, all_wires(each), _places(board, each.link)).values())
         for each in displays
     ]
     tables: list[list[Pin]] = []
@@ -231,6 +227,11 @@ def format_pins(pins: Iterable[Pin]) -> str:
     rows += [(pin.wire, pin.direction, pin.header, pin.fpga) for pin in pins]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def all_wires(display: Display) -> dict[str, Direction]:
+    """Every wire that needs a pin, the link's last."""
+    return dict(_wires(display)) | _LINK_WIRES[display.link]
 
 
 def _wires(display: Display) -> Iterator[tuple[str, Direction]]:

@@ -76,7 +76,7 @@ class Comparator:
         if not model.gbc_bits:
             raise InputError(f"{panel.chip} has no GBC; take gbc out")
         gbc = gbc if panel.fitted.all() else spread(gbc, panel.lengths, "GBC code")
-        held = self._circuit.chips.field("gbc").ravel()
+        held = self._circuit.chips.field("gbc").ravel().astype(int)
         wanted = _numbers("gbc", gbc, panel.chips, model.gbc_bits) * panel.fitted.ravel()
         if len(wrong := np.flatnonzero(held != wanted)):
             n, latch = int(wrong[0]), self._last(lambda event: event.command == "settings")

@@ -113,11 +113,11 @@ def test_a_chips_own_pulses_keep_their_length_in_ticks():
         (WALL, False),
         (panel(8, depth=8), False),
         (panel(4, depth=11), True),
-        (panel(4, depth=11, baud=1_000_000), False),  # the link is the limit
+        (panel(4, depth=11, baud=1_000_000), True),  # the link has no say
         (panel(8, depth=11), True),
     ],
 )
-def test_a_frame_waits_for_the_whole_refresh_unless_that_costs_frames(display, early):
+def test_a_frame_waits_for_the_whole_refresh_unless_that_is_long_and_the_display_deep(display, early):
     timing = Timing(display)
     refreshes = timing.swap_s * timing.refresh_hz
     assert refreshes < 0.3 if early else refreshes == pytest.approx(1)

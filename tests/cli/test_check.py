@@ -300,7 +300,7 @@ def test_a_lower_led_supply_is_advised_only_where_every_colour_can_bear_it(figur
         return figures("DM634", "", f"colors='{colors}'\n{power}")["warnings"]
 
     [warning] = warnings(5)
-    assert "led_volts" not in warning and "resistors that drop 0.8 V for R," in warning
+    assert "lower led_volts" not in warning and "resistors that drop 0.8 V for R," in warning
     assert warnings(5, red="[2.5, 3.0]") == []
     [warning] = warnings(5, colors="R")
     assert "lower led_volts to 4.2," in warning

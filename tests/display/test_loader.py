@@ -5,7 +5,6 @@ import pytest
 
 from dmchain.chips import DM13H, DM634
 from dmchain.display import Display, Layout, Panel, Panels, Power, load
-from dmchain.display.read.keys import KEYS
 from dmchain.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -150,8 +149,3 @@ def test_a_chain_alone_stands_for_a_line_of_leds(tmp_path):
     assert (display.width, display.height, display.colors) == (32, 3, "W")
     with pytest.raises(InputError, match="needs width and height"):
         load(path)
-
-
-def test_the_manual_has_every_key():
-    manual = (ROOT / "docs" / "configuration.md").read_text(encoding="utf-8")
-    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in manual] == []

@@ -100,6 +100,6 @@ def test_each_chip_has_the_gbc_limit_of_its_own_colour():
 
 def test_the_hottest_chip_is_the_one_with_the_red_leds():
     sign = display(DM634, length=3, colors="GRB", rext_ohms=2200, layout=Layout(color_by="chip"))
-    currents_ma = {"R": 20, "G": 20, "B": 10}
-    assert power.dissipation_w(sign, currents_ma, 0.5) == pytest.approx(5 * 0.00827 + 16 * 3.3 * 0.020 * 0.5)
-    assert power.full_white_amps(sign, currents_ma, 0.5) == pytest.approx(16 * 0.050 * 0.5)
+    sign = replace(sign, rext_ohms=2210, power=Power(led_ma={"R": 21, "G": 22, "B": 23}))  # above REXT's
+    assert power.dissipation_w(sign, 0.5) == pytest.approx(5 * 0.00827 + 16 * 3.3 * 0.021 * 0.5, rel=0.002)
+    assert power.full_white_amps(sign, 0.5) == pytest.approx(16 * 0.066 * 0.5)

@@ -50,7 +50,7 @@ class ControllerProof(Harness):
         self.begins = self.late(sequencer.beat.advance)
         self.pc, self.count = self.late(sequencer.pc), self.late(sequencer.count)
         running = ~sequencer.jobs.ready
-        self.job = self.late(Mux(running, self.inner("sequencer.job"), walk.NO_JOB))
+        self.job = self.late(Mux(running, self.inner("sequencer.current"), walk.NO_JOB))
         self.clk_rose, self.lat_rose = pins.clk & ~self.past(pins.clk), pins.lat & ~self.past(pins.lat)
         self.reads_frame = self.late(sequencer.do.FRAME)
 

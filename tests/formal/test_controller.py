@@ -1,4 +1,4 @@
-"""Proofs about the controller. docs/internals/verification.md says what each one means."""
+"""Proofs about the controller. docs/verification.md says what each one means."""
 
 from dataclasses import replace
 from pathlib import Path

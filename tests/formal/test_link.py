@@ -1,4 +1,4 @@
-"""The proof about the link. docs/internals/verification.md says what it means."""
+"""The proof about the link. docs/verification.md says what it means."""
 
 import zlib
 

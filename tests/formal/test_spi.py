@@ -1,4 +1,4 @@
-"""The proof of the SPI slave's clock crossing. docs/internals/verification.md says what it means."""
+"""The proof of the SPI slave's clock crossing. docs/verification.md says what it means."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The proof of the Wishbone handshake. docs/internals/verification.md says what it means."""
+"""The proof of the Wishbone handshake. docs/verification.md says what it means."""
 
 import pytest
 

@@ -148,6 +148,7 @@ def test_a_silent_board_fails_the_link(bench, run):
     assert list(having(run(sim), "failed")) == ["link"]
 
 
+@pytest.mark.slow
 def test_the_answers_lead_to_the_colours_and_the_route_that_are_wired(bench, run):
     sim = bench("dm13a").sim
     route = Layout(start="bottom-right", direction="columns", serpentine=True)
@@ -251,6 +252,7 @@ def test_a_measured_current_settles_dm133s_formula(bench, run, name, code, readi
 
 @pytest.mark.parametrize("pulses", [65_536, 4096])
 @pytest.mark.slow(unless=["4096"])
+@pytest.mark.slow
 def test_light_in_a_second_row_settles_dm634s_start(bench, run, pulses):
     sim = bench("dm634-scan", readings=Readings(dm634_gck_start=pulses), rules=False).sim
     report = run(sim, until_the_colours(Person(sim, skips=())))

@@ -58,6 +58,7 @@ def test_a_gbc_change_lights_nothing_wrongly(bench, name):
         assert np.array_equal(rig.sim.exposure().lit_s > 0, picture > 0)
 
 
+@pytest.mark.slow
 def test_a_gbc_change_just_before_the_end_of_a_period_lights_nothing_wrongly(bench):
     rig = bench("dm634-gck")
     assert rig.shows(rig.show([30_000, 0] * 16))
@@ -115,6 +116,7 @@ def test_dm13h_sleeps_wakes_and_takes_a_short_threshold(bench):
     assert rig.shows(picture)
 
 
+@pytest.mark.slow
 def test_the_short_threshold_of_display_toml_holds_from_start_up_and_through_gbc(bench):
     rig = bench("dm13h-long")
     assert rig.sim.status("short_threshold") == everywhere(rig, 0)
@@ -155,7 +157,7 @@ def test_en_dims_in_step_with_lat(bench, name):
         ("dm634", lambda client: client.set_dimming(3), "DM137"),
         ("dm634", lambda client: client.set_gbc(3, sleep=True), "DM13H"),
         ("dm133", lambda client: client.set_gbc(64), "0 to 63"),
-        ("dm133", lambda client: client.set_gbc([1, 2, 3]), "takes 2"),
+        ("dm133", lambda client: client.set_gbc([1, 2, 3]), "3 GBC codes for 2 chips"),
         ("dm631", lambda client: client.diagnose("smart"), "DM137.*DM13H"),
         ("dm137-blind", lambda client: client.diagnose("smart"), "readback"),
         ("dm137-scan", lambda client: client.set_dimming(3), "scale the levels"),

@@ -265,6 +265,7 @@ def test_alarm_tells_heat_from_an_open_led(bench, name, method):
     assert result.tested["open"].all() == (method != "walk")
 
 
+@pytest.mark.slow
 def test_the_thermal_flag_is_read_between_scanned_rows(bench):
     rig = bench("dm634-scan")
     bright(rig)
@@ -272,6 +273,7 @@ def test_the_thermal_flag_is_read_between_scanned_rows(bench):
     assert rig.client.diagnose("monitor").faults == [Fault("hot", 0, 0)]
 
 
+@pytest.mark.slow
 def test_the_datasheets_4x32_module(bench):
     finds_exactly(bench("dm133-scan"), "walk", [("open", 0, 1, 0, 1)])  # the 17th clock of the second line
 
@@ -295,6 +297,7 @@ def test_a_cut_chain_or_dead_wire_is_neither_good_nor_faulty(bench, name, method
         assert not result.tested["open"].reshape(rig.display.count, -1)[1].any()
 
 
+@pytest.mark.slow
 def test_a_chip_with_no_tests_has_no_return_wire_and_says_so(bench):
     rig = bench("dm13a")
     assert not {"dao", "alarm_n"} & PinSignature(rig.display).members.keys()
@@ -303,6 +306,7 @@ def test_a_chip_with_no_tests_has_no_return_wire_and_says_so(bench):
     assert "DM13A has no tests" in result.untested[0]
 
 
+@pytest.mark.slow
 def test_without_readback_the_report_says_what_was_not_tested(bench):
     result = bench("dm13h-blind").client.diagnose()
     assert (result.faults, result.tested) == ([], {})
@@ -341,6 +345,7 @@ def test_a_wire_that_breaks_during_a_test_is_not_read_as_faults(bench):
     assert verdicts.count([]) <= 2  # only where the wire outlived the test
 
 
+@pytest.mark.slow
 def test_a_spare_output_is_not_an_open_led(bench):
     rig = bench("dm137-blind")  # 60 of its 64 outputs have an LED
     rig.sim.inject("open:1:1:12")

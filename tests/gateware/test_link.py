@@ -38,7 +38,7 @@ def test_the_documented_bytes_show_a_frame_and_get_the_documented_answer(bench):
     assert (body[0], body[1] & 0x83) == (0x52, 0)
     # Version 1, DM13H, 2 chips, 1 chain, 1 row, 1 bit, readback, revision 3.
     identity = 1 | 3 << 4 | 2 << 8 | 1 << 18 | 1 << 23 | 1 << 29 | 1 << 35
-    assert int.from_bytes(body[2:8], "little") == identity | 3 << 37
+    assert int.from_bytes(body[2:8], "little") == identity | 4 << 37
     assert rig.shows([1] + [0] * 30 + [1])
 
 
@@ -46,12 +46,13 @@ def test_the_build_request_gives_the_clock_and_the_digest_in_place_of_the_identi
     rig = bench("dm13h")
     rig.client.set_gbc(3)
     build, status = replies(rig, by_hand(0x3F) + bytes(30) + by_hand(0x41))
-    assert (build.tag, build.result, build.revision, build.adjusted) == (3, Result.DONE, 3, 1)
+    assert (build.tag, build.result, build.revision, build.adjusted) == (3, Result.DONE, 4, 1)
     assert Build.from_status(build) == Build(system_khz=50_000, digest=digest(rig.display))
     assert (status.tag, status.chip, status.length) == (4, 3, 2)
 
 
 @pytest.mark.parametrize("level", [0, 1, 0xFFF])
+@pytest.mark.slow
 def test_long_runs_with_and_without_zeros_pass_through_cobs(bench, level):
     rig = bench("dm631-long")
     assert rig.shows(rig.show(level))
@@ -245,6 +246,7 @@ def test_the_probe_counts_a_chain_of_the_wrong_length(bench, counted):
     assert result.raw["probe"] == [("0" * ceil(16 * counted / 6)).ljust(32, "1")]  # a sample every 6 clocks
 
 
+@pytest.mark.slow
 def test_a_long_job_is_waited_for_as_long_as_the_device_answers(bench):
     rig = bench("dm634-scan")
     rig.show()

@@ -135,7 +135,7 @@ def test_moving_pictures_and_dimming_on_a_healthy_display_raise_nothing(kind, ex
             if rig.dut.timing.program.dims:
                 bench.set(rig.dut.dimming, int(random.choice([0, 1, 40, 255, 255])))
             assert rig.after(8 * random.random()) == (0, 0)
-        assert (bench.violations, [each for each in bench.warnings if each.rule != "dark-test"]) == ([], [])
+        assert (bench.violations, bench.warnings) == ([], [])
 
 
 @each_kind

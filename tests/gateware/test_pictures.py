@@ -118,6 +118,7 @@ def test_on_time_is_proportional_to_the_level_at_every_step(bench, name):
     assert not cut_s or (pulses[0] == 0 and pulses[1:].min() >= 1 and pulses.max() <= rig.top)
 
 
+@pytest.mark.slow
 def test_the_top_plane_is_spread_over_the_refresh(bench):
     rig = bench("dm13h-long")
     rig.show(2048)
@@ -162,6 +163,7 @@ def level_at(edges, times):
     return edges.values[np.searchsorted(edges.times, times) - 1]
 
 
+@pytest.mark.slow
 def test_a_deep_display_takes_up_frames_between_two_visits_and_never_within_one(bench):
     rig = bench("dm137-deep", record=True)
     timing = rig.sim.timing
@@ -181,6 +183,7 @@ def test_a_deep_display_takes_up_frames_between_two_visits_and_never_within_one(
     assert np.abs(refreshes - refreshes.round()).max() > 0.1
 
 
+@pytest.mark.slow
 def test_the_monitor_is_not_misled_by_frames_that_change_in_mid_refresh(bench):
     rig = bench("dm137-deep")
     sim = rig.sim
@@ -201,6 +204,7 @@ def test_the_monitor_is_not_misled_by_frames_that_change_in_mid_refresh(bench):
     assert len(pictures) > 3 and rig.shows(pictures[-1])
 
 
+@pytest.mark.slow
 def test_a_frame_that_comes_too_soon_is_refused_whole(bench):
     rig = bench("dm634-scan")
     rig.show()
@@ -227,6 +231,7 @@ def test_a_curve_shortens_the_frames_that_it_covers(bench, name):
     assert rig.shows(rig.show(covered))
 
 
+@pytest.mark.slow
 def test_the_display_goes_dark_when_the_host_falls_silent(bench):
     rig = bench("dm137-blind")
     picture = rig.show()
@@ -240,6 +245,7 @@ def test_the_display_goes_dark_when_the_host_falls_silent(bench):
     assert rig.shows(rig.show())
 
 
+@pytest.mark.slow
 def test_the_boot_pattern_moves_until_a_host_speaks(bench):
     rig = bench("dm13h-blind", ready=False)
     rig.sim.run(1e-3)

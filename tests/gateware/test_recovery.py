@@ -151,6 +151,7 @@ def test_sleeping_chips_go_back_to_sleep_after_a_reset(bench):
     assert (sim.status("sleep"), sim.gbc) == ([[1, 1]], [[30, 30]])
 
 
+@pytest.mark.slow
 def test_a_still_takes_the_place_of_the_boot_pattern_after_a_reset(bench):
     rig = bench("dm13h-blind", rules=False)
     device = Device(rig.display, rig.sim.port)

@@ -1,4 +1,4 @@
-"""The controller playing from the flash model. The stored bytes are made here, from docs/show.md."""
+"""The controller playing from the flash model. The stored bytes are made here, from docs/guides/show.md."""
 
 import zlib
 from dataclasses import replace

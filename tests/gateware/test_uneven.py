@@ -84,6 +84,7 @@ def test_a_missing_chip_is_a_wrong_length_in_its_own_chain(bench, name):
 
 def test_the_monitor_still_calls_a_stuck_wire_cut(bench):
     rig = bench("dm13h-uneven")
+    rig.show(rig.display.pixel_map >= 0)
     for level in 0, 1:
         rig.sim.stick_return(1, level)
         assert rig.client.diagnose("monitor").faults == [Fault("cut", 1)]

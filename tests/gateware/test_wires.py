@@ -46,6 +46,7 @@ def test_a_picture_is_exact_at_the_predicted_rate_and_every_method_finds_its_fau
     assert rig.shows(picture)
 
 
+@pytest.mark.slow
 def test_the_connector_has_the_inverted_levels_and_its_trace_replays(bench, tmp_path):
     rig = bench("dm13h-bare", record=True, trace=tmp_path / "trace.vcd")
     sim = rig.sim
@@ -72,6 +73,7 @@ def test_the_connector_has_the_inverted_levels_and_its_trace_replays(bench, tmp_
         assert replay.violations == []
 
 
+@pytest.mark.slow
 def test_with_no_enable_the_waits_follow_the_address_and_a_reset_leaves_it_alone(bench):
     rig = bench("dm13h-bare", record=True)
     sim = rig.sim
@@ -90,6 +92,7 @@ def test_with_no_enable_the_waits_follow_the_address_and_a_reset_leaves_it_alone
     assert (sim.pin("rows"), sim.pin("en_n")) == (0b100, 0)
 
 
+@pytest.mark.slow
 def test_one_token_is_left_before_the_first_light_whatever_the_register_held(bench):
     rig = bench("dm137-shift", record=True)
     rig.show(rig.top)

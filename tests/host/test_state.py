@@ -50,7 +50,7 @@ class Sign:
 
 @pytest.fixture
 def start(tmp_path, monkeypatch):
-    monkeypatch.setattr(state.platformdirs, "user_state_dir", lambda name: str(tmp_path / name))
+    monkeypatch.setattr("platformdirs.user_state_dir", lambda name: str(tmp_path / name))
     with ExitStack() as stack:
 
         def start(dims_by="levels", boot="dark"):

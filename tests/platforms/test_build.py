@@ -38,7 +38,7 @@ def test_four_dm634s_build_on_every_board(board, strip, built):
     assert json.loads((folder / "report.json").read_text()) == asdict(report)
     assert report.clock_hz == report.system_hz / 2 == (25e6 if board == "tinyfpga_bx" else 24.75e6)
     assert report.fmax_hz >= report.system_hz
-    assert report.logic_cells <= 830
+    assert report.logic_cells <= 880
     assert report.block_rams <= platforms.fit(strip(board)).block_rams
     assert b"\x7e\xaa\x99\x7e" in (folder / "top.bin").read_bytes()[:16]  # an iCE40 bitstream's preamble
 

@@ -267,7 +267,7 @@ def test_keep_alive_at_the_stated_interval_holds_the_time_out_off(compiled):
 
 
 def test_the_manuals_example_leaves_a_dimmed_dot_at_the_top_right(compiled):
-    page = (Path(__file__).parents[2] / "docs" / "c-sender.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "link.md").read_text(encoding="utf-8")
     display = shared("dm634")
     with Simulation(display, engine="verilator") as sim:
         sim.port.write(compiled(display, re.findall(r"```c\n(.*?)```", page, re.DOTALL)[0])())

@@ -7,8 +7,7 @@ from amaranth.lib.memory import Memory
 from amaranth.sim import Simulator
 
 from dmchain.errors import InputError
-from dmchain.platforms import board_timing
-from dmchain.platforms.fit import fit
+from dmchain.platforms import board_timing, fit
 from dmchain.platforms.ice40 import spram
 
 

@@ -89,3 +89,19 @@ def test_two_kinds_of_chip_build_into_one_bitstream(tmp_path):
     ports = json.loads((tmp_path / "netlist.json").read_text())["modules"]["top"]["ports"]
     assert report.fmax_hz >= report.system_hz
     assert {"dmchain_0__pins0_dao0__io", "dmchain_0__pins1_en_n__io"} <= ports.keys()
+
+
+@pytest.mark.parametrize("options", ["--chip DM634 --length 4", "--panel hub12", "--chip DM13H --digits 2"])
+def test_init_describes_a_board_of_ones_own_that_check_accepts(options, tmp_path):
+    display, _ = init(tmp_path, *options.split(), "--fpga", "up5k", "--package", "sg48")
+    assert (display.fpga, display.oscillator_pin) == ("iCE40UP5K", "35")
+    assert not {pin.fpga for pin in platforms.pin_table(display)} & {
+        "14",
+        "15",
+        "16",
+        "17",
+        "35",
+        "39",
+        "40",
+        "41",
+    }

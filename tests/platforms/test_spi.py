@@ -93,12 +93,12 @@ def test_a_uart_design_has_none_of_the_logic(chain, small, built):
         folder = built(display)[1]
         flip_flops = [cell for cell in cells_of(folder).values() if cell["type"].startswith("SB_DFF")]
         names = (folder / "netlist.json").read_text().partition('"top": {')[2]
-        parts = "controller.slave.", ".length.count", ".core.gamma."
+        parts = "controller.transport.tx_byte", ".core.store.tables."
         return len({cell["connections"]["C"][0] for cell in flip_flops}), [part in names for part in parts]
 
-    assert traces(small) == (2, [True] * 3)
+    assert traces(small) == (2, [True] * 2)
     uart = chain("DM137", 1, count=2, baud=12_000_000)  # as in test_netlist.py, to share its build
-    assert traces(uart) == (1, [False] * 3)
+    assert traces(uart) == (1, [False] * 2)
     assert built(uart)[0].spi_hz is None
 
 

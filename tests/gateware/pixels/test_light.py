@@ -11,7 +11,6 @@ from dmchain.chips import Job
 from dmchain.display import Display, Layout, Power, Timing, load
 from dmchain.gateware import FaultKind, PixelController, WishboneController
 from dmchain.host.pictures.levels import to_levels
-from dmchain.platforms.export.c_registers import register_table
 from dmchain.sim import Bench, Panel, Simulation
 
 from .layouts import random_display
@@ -215,10 +214,6 @@ def test_a_write_that_cannot_be_obeyed_is_acknowledged_and_flagged():
         rig.access(GBC, 96)
         bench.run(20e-6)
         assert bench.gbc == [[96, 96]]
-
-
-def test_the_manual_has_the_register_table():
-    assert register_table() in (EXAMPLES.parent / "docs" / "core.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("depth", [1, 2])

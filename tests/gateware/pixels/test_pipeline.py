@@ -227,15 +227,13 @@ def test_a_frame_of_the_wrong_shape_is_not_committed_and_the_next_is_right(spoil
 
 @pytest.mark.parametrize(("brightness", "code"), [(255, None), (128, 32), (1, 0), (0, 0)])
 def test_gbc_is_written_only_when_the_dimmed_code_changes(brightness, code):
-    writer, words = GbcWriter(chain("DM13H", 2), dims=True), []  # the current is (code + 1) / 128, from 64
+    # The current is (code + 1) / 128, from code 64.
+    writer, words = GbcWriter(chain("DM13H", 2), dims=True, writable=False), []
 
     async def bench(ctx):
-        ctx.set(writer.code, 64)
         ctx.set(writer.brightness, brightness)
-        await idle(ctx, 40)
-        await pulse(ctx, writer.settings.full)
-        await idle(ctx, 40)
-        assert not ctx.get(writer.settings.words.valid)
+        await idle(ctx, 100)
+        assert ctx.get(writer.settled) and len(words) == 2 * (code is not None)
 
     run(writer, bench, collector(writer.settings.words, words))
     assert set(words) == (set() if code is None else {code << 3 | 0b100})
