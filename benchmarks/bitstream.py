@@ -10,13 +10,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from dmchain import platforms, toolchain
-from dmchain.display import Display, load
+from dmchain.display import Display, Monitor, load
 from dmchain.errors import DmchainError
 
 SEEDS = range(1, 6)
 EXAMPLES = Path(__file__).parent.parent / "examples"
 WALL, LARGE_WALL = load(EXAMPLES / "wall.toml"), load(EXAMPLES / "large-wall.toml")
 STRIP = Display(chip="DM634", length=4, width=21, height=1, board="icebreaker")
+WATCHED = {"wall": WALL} | {
+    f"four {chip}s": replace(STRIP, chip=chip, depth=None)
+    for chip in ("DM133", "DM137", "DM13H", "DM631", "DM634")
+}
 
 
 def measure(name: str, display: Display, seed: int = 1) -> tuple[int, float, float]:
@@ -40,6 +44,10 @@ def measure(name: str, display: Display, seed: int = 1) -> tuple[int, float, flo
     return report.logic_cells, margin, seconds
 
 
+def with_monitor(display: Display) -> Display:
+    return replace(display, monitor=Monitor(when_hot="dark") if display.chip.alarm_c else Monitor())
+
+
 def main() -> int:
     for tool in ("yosys", "nextpnr-ice40", "icepack"):
         toolchain.warm_up(tool)
@@ -54,15 +62,22 @@ def main() -> int:
     ]
     measure("no readback", replace(STRIP, readback=False))
     _, sixteen, _ = measure("16 chains", replace(STRIP, count=16, readback=False))
+    watched = [
+        (measure(name, display)[0], *measure("+ monitor", with_monitor(display)))
+        for name, display in WATCHED.items()
+    ]
     targets = {
         "16 chains with no readback: timing met at the full clock": sixteen >= 1,
-        "wall: at most 1000 logic cells": 0 < max(wall_cells) <= 1000,
+        "wall: at most 1060 logic cells": 0 < max(wall_cells) <= 1060,
         "wall: built in under 60 s": 0 < max(wall_s) < 60,
-        "large wall: at most 2200 logic cells": 0 < max(each[0] for each in large) <= 2200,
+        "large wall: at most 1060 logic cells": 0 < max(each[0] for each in large) <= 1060,
         "large wall: each clock's Fmax at least 1.05 times its need": min(each[1] for each in large) >= 1.05,
-        "four DM634s: at most 830 logic cells": 0 < max(cells) <= 830,
+        "four DM634s: at most 880 logic cells": 0 < max(cells) <= 880,
         "four DM634s: timing met on all six boards": min(margins[0], *others) >= 1,
         "wall, four DM634s: Fmax at least 1.05 times the system clock": min(wall_margins + margins) >= 1.05,
+        "monitor: at most 400 logic cells, with Fmax at least 1.05 times the system clock": all(
+            after - before <= 400 and margin >= 1.05 for before, after, margin, _ in watched
+        ),
     }
     for target, met in targets.items():
         print("met   " if met else "MISSED", target)

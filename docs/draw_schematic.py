@@ -32,7 +32,8 @@ def part(
     drawing.add(box.right().at(at).label(title, "top"))
     for side, column in ("left", left), ("right", right):
         for n, (_, _, net) in enumerate(column):
-            label = elements.Label().at(box.absanchors[f"{side}{n}"] - (0.15 * (side == "left"), 0))
+            x, y = box.absanchors[f"{side}{n}"]
+            label = elements.Label().at((x - 0.15 * (side == "left"), y))
             drawing.add(
                 label.label(f" {net} ", halign="right" if side == "left" else "left", color="#0645ad")
             )

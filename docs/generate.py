@@ -32,6 +32,11 @@ WITHOUT_ALL = {
     "files": "read_text make_folder replacing",
     "toolchain": "run warm_up to_verilog cache_dir",
 }
+# dmchain's own modules share these members. They may change in any release.
+INTERNAL = """
+    start_codes chip_ohms fitted chains_in_words leds_of shares_white has_mixed_pixels monitor_wires
+    picture_trouble hints connector
+""".split()
 EDGES = {"+": "rises", "-": "falls", "": "changes"}
 
 
@@ -124,7 +129,8 @@ def members(kind: type) -> Iterator[tuple[str, str]]:
     for name, member in own.items():
         member = getattr(member, "__func__", member)
         is_property = isinstance(member, property | cached_property)
-        if not name.startswith("_") and (is_property or inspect.isfunction(member)) and member.__doc__:
+        is_public = not name.startswith("_") and name not in INTERNAL
+        if is_public and (is_property or inspect.isfunction(member)) and member.__doc__:
             yield f"`{name}`" if is_property else call(name, member), paragraphs(member.__doc__)[0]
 
 
@@ -132,7 +138,8 @@ def python() -> Iterator[str]:
     """# The public Python names
 
     [Python](../python.md) has examples, and each docstring has the details. A member that several classes
-    share is listed under the first of them.
+    share is listed under the first of them. `dmchain.gateware.soc.Peripheral` is public too; [the
+    core](../core.md#wishbone) describes it.
     """
     for path in MODULES:
         module, classes = importlib.import_module(f"dmchain.{path}"), []
