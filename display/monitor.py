@@ -32,7 +32,7 @@ def figures(timing: Timing) -> dict[str, Any] | None:
 
 
 def warnings(timing: Timing) -> Iterator[str]:
-    """The warnings about a monitor that can be seen."""
+    """Warnings that the monitor's tests may be visible: a dark gap is too long, or too much light is lost."""
     if not (each := figures(timing)):
         return
     if each["dark_gap_s"] > LONGEST_GAP_S:

@@ -19,7 +19,10 @@ from .panel import Panel
 
 
 class Monitor:
-    """The chips of a running circuit: their faults, their state and what they received. A context manager."""
+    """A testbench's handle on the chip models: it injects faults, and reads their state and traffic.
+
+    It is a context manager. It is unrelated to the controller's [monitor].
+    """
 
     def __init__(self, circuit: RunningCircuit, instruments: Instruments) -> None:
         self._circuit, self._instruments = circuit, instruments

@@ -98,9 +98,10 @@ class Emulator:
                 self._run_unwatched(min(time.monotonic() - start_s, _LONGEST_UNWATCHED_S))
 
     def _look_at_one_frame(self, before: Measurement) -> Measurement | None:
-        """The light of a frame that lasts two looks, which is then no mixture of two frames.
+        """Measure until two successive refreshes agree, so that the result is not a mix of two frames.
 
-        The sender is held back meanwhile, as by a slow link. So even an endless stream has such a frame.
+        Returns None if none agree within _MOST_LOOKS tries. The sender is stalled meanwhile, as by a slow
+        link, so this also works on a continuous stream.
         """
         simulation = self._simulation
         self._held_until = time.monotonic() + _LONGEST_HOLD_S, simulation.seconds + self._longest_pause_s

@@ -71,7 +71,7 @@ class Panel:
 
     @property
     def chips(self) -> int:
-        """The places for chips, which are numbered as if every chain were the longest."""
+        """The number of chip positions, counting every chain as if it were as long as the longest."""
         return self.count * self.length
 
     @property
@@ -116,7 +116,7 @@ class Panel:
         return 2 ** (self.inputs | self.outputs)[wire] - 1 if wire in self.invert else 0
 
     def idle(self, pin: str) -> int:
-        """The level of a pin that is not connected: the chips are enabled and take images."""
+        """The level given to an undriven pin: outputs and rows are enabled, and shifts carry LED data."""
         if pin in self.model.strap_pins:
             return int(self.dao_edge == "falling")
         return int(self.row_active == "high") if pin == "row_en" else self.model.inputs().get(pin, 0)

@@ -181,7 +181,10 @@ class Simulation(Controls):
 
     @property
     def _longest_period(self) -> float:
-        """The longest refresh, in cycles. A longer gap is a rest, in a display that seldom repeats."""
+        """The longest time between two refresh starts that still counts as a refresh period, in cycles.
+
+        Where the chips hold the picture themselves, a longer time is idle time. Elsewhere there is no limit.
+        """
         return self.clock_hz * self.timing.swap_s + 1 if self.timing.rests else inf
 
     def measure(self, refreshes: int = 1) -> Measurement:

@@ -18,7 +18,10 @@ class SerialRelay:
         self._fd, self._port = fd, port
 
     def poll(self, holds: bool = False) -> bool:
-        """Pass on what is ready; with `holds`, only answers. Returns whether the link has bytes to send."""
+        """Forward pending bytes in both directions, or with `holds` only from the board to the terminal.
+
+        Returns whether the link has bytes to send.
+        """
         port = self._port
         if port.in_waiting:
             with suppress(BlockingIOError):  # as from a real port, what nobody reads is lost
@@ -38,7 +41,10 @@ class SpiRelay:
         self._is_answering = False
 
     def poll(self, holds: bool = False) -> bool:
-        """Pass on what is ready; with `holds`, only answers. Returns whether the link has bytes to send."""
+        """Forward pending bytes in both directions, or with `holds` only from the board to the terminal.
+
+        Returns whether the link has bytes to send.
+        """
         self._answers += self._port.take().hex().encode()
         if self._is_answering and not self._port.is_busy:
             self._answers, self._is_answering = self._answers + b"\n", False

@@ -42,7 +42,10 @@ def check_findable(display: Display, injected: Sequence[Injection]) -> None:
 def chips_before_faults(
     display: Display, injected: Sequence[Injection], by: Sequence[str] = WIRE_KINDS
 ) -> np.ndarray:
-    """A mask, by chain and chip, of the chips that come before every fault of the kinds `by`."""
+    """A mask, indexed by [chain, chip], of the chips upstream of every fault whose kind is in `by`.
+
+    The chip that a fault names is included, because a wire fault lies after that chip.
+    """
     chips = display.fitted.copy()
     for fault in injected:
         chips[fault.chain, fault.chip + 1 :] &= fault.kind not in by

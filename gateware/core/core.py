@@ -58,7 +58,8 @@ class ControlSignature(wiring.Signature):
 class Core(Part):
     """The part that every controller has: frame store, sequencer, pin drivers and readback.
 
-    `control.copy` works only with `copies`, since it takes logic. `queues` is the Scheduler's.
+    `copies` builds the logic for `control.copy`, with which a write copies its word from the front bank.
+    `queues` is passed to the Scheduler.
     """
 
     def __init__(

@@ -29,7 +29,11 @@ _EVIDENCE = data.StructLayout(
 
 
 def _has_led(display: Display) -> np.ndarray:
-    """A mask, by [from the near end, row, chain, position], of the findings that are of an LED."""
+    """A mask of the outputs that have an LED, indexed by [order, row, chain, position].
+
+    Order 0 counts positions from the chain's far end, as DAO is read. Order 1 counts from the near end,
+    as a walk does.
+    """
     near = display.pixel_map.reshape(display.scan_rows, display.count, -1) >= 0
     far = np.zeros_like(near)
     for chain, length in enumerate(display.lengths):
@@ -38,9 +42,10 @@ def _has_led(display: Display) -> np.ndarray:
 
 
 class Monitor(Part):
-    """The keeper of `fault` and `hot`. It collects evidence during each job.
+    """The fault monitor: a timer that requests rounds of tests, and the `fault` and `hot` flags.
 
-    A round sets `hot`, and can raise `fault`. A diagnosis of all LEDs that finds nothing lowers `fault`.
+    It watches the findings of every job. A round raises or lowers `hot`, and can raise `fault`. `fault` is
+    sticky: only a reset clears it, or a diagnosis of all LEDs that finds no fault and no heat.
     """
 
     def __init__(self, timing: Timing) -> None:

@@ -11,11 +11,13 @@ from ..lib.part import Part
 
 
 class Scheduler(Part):
-    """An arbiter between three sources of jobs: committed settings, the front end, and the monitor.
+    """A priority arbiter between three sources of jobs: committed settings, the front end, and the monitor.
 
-    Settings go first, and the monitor last. But a waiting job lets each other source pass only once, so
-    none can starve it. Without `queues`, a job is refused while settings wait, and there can be no monitor.
-    That suits a link, whose host sends one request at a time.
+    Settings have the highest priority, and the monitor the lowest. To prevent starvation, a due round yields
+    to at most one job, and a front end's job yields to settings at most once.
+
+    Without `queues`, the priority is fixed, there can be no monitor, and `asked.ready` is low while settings
+    wait or a job runs. That suits a link, whose host sends one request at a time.
     """
 
     def __init__(self, *, queues: bool) -> None:

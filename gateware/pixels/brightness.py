@@ -129,7 +129,10 @@ class GbcWriter(Part):
         return m
 
     def _dimmed(self, m: Module, code: Signal, factor: Signal, start: Signal) -> tuple[Signal, Signal]:
-        """The code that gives `factor`, and a pulse as it is ready. The current follows code plus offset."""
+        """Scale a GBC code by `factor`. Returns the new code, and a strobe for when it is ready.
+
+        The LED current is proportional to `code + gbc.offset`, so that sum is what is scaled.
+        """
         gbc = self._gbc
         m.submodules.scaler = scaler = Scaler(gbc.bits + 1)
         steps, dimmed = scaler.output.payload.value, Signal(gbc.bits, reset_less=True)

@@ -45,15 +45,15 @@ def jobs_of(timing: Timing) -> list[Job]:
 
 
 class PixelFrontEnd(Part):
-    """The front end for pixels at any place, which the raster decoder and the bus both feed.
+    """The front end for pixel writes addressed by (x, y). The raster decoder or the bus feeds it.
 
-    The brightness scales each pixel's levels as it is drawn. It acts at once at depth 1, through EN or
-    GBC, and with `frame_bits = 8`, through the gamma tables. With `retain`, each frame starts as a copy of
-    the one before.
+    Normally, `brightness` scales each pixel's levels as it is drawn. In two cases it dims the displayed
+    frame instead: at depth 1, through EN or GBC; and with `frame_bits = 8`, through the gamma tables.
+    With `retain`, each frame starts as a copy of the one before.
 
-    A commit waits until the brightness that acts at once has reached the core, so that no frame is ever
-    brighter than it was meant. Settings cannot reach the chips while a job waits for its faults to be taken.
-    The commit then goes ahead, and the display is dark until they have.
+    In those two cases, a commit waits until the new brightness is in force, so no frame is shown too bright.
+    The exception is a diagnosis whose faults have not been read, which blocks GBC writes. The commit then
+    goes ahead, and the display is dark until the GBC has been written.
     """
 
     def __init__(self, timing: Timing, *, retain: bool, sets_gbc: bool) -> None:
@@ -149,7 +149,10 @@ class PixelFrontEnd(Part):
         return UNDIMMED if display.frame_bits or by_gbc or by_en else self.brightness, is_settled
 
     def _feed_writer(self, m: Module, factor: Any, may_pass: Any) -> None:
-        """A command that takes the brightness waits until the pixels before it have left the multiplier."""
+        """Connect `commands` to the PixelWriter.
+
+        If `take_brightness` is high and the factor has changed, the command stalls until the writer is idle.
+        """
         writer, commands = self._writer, self.commands
         differs = Signal()
         admitted = Signal()

@@ -117,7 +117,10 @@ class RegisterFile(Part):
         }
 
     def _write(self, m: Module, target: Any, last_code: Signal) -> tuple[Any, dict[str, Any]]:
-        """Carry out a write as it is acknowledged. Returns whether it is accepted, and each one's strobe."""
+        """Add the write logic, which acts on `ack`.
+
+        Returns whether the write is accepted, and a write strobe for each register, by name.
+        """
         wb, display, commands, command = self.wb, self._display, self.commands, self.commands.payload
         written, gbc = self._fields(wb.dat_w), display.chip.gbc
         rules = {

@@ -50,7 +50,9 @@ def led_addresses(display: Display) -> tuple[np.ndarray, list[int]]:
 
 
 class PixelWriter(Part):
-    """The pixel pipeline. It stores an LED's level every ten cycles; a little later with only one colour.
+    """The pixel pipeline. It writes one LED's level to the frame store every ten cycles.
+
+    A single-colour display takes up to about twice as long, because the luminance is computed bit-serially.
 
     commands -+-> MapTable --------> address -+-> Scaler -> frames
               +-> ColorConverter --> light ---+

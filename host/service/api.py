@@ -295,7 +295,10 @@ def _object(body: bytes, *keys: str) -> dict[str, Any]:
 
 
 def _sentences(first: str, second: str) -> str:
-    """Join two sentences. An error that the emulator's page passes on from `serve` has both already."""
+    """Join two sentences, unless `first` already ends with `second`.
+
+    That happens when the emulator's page forwards an error from `serve`.
+    """
     return first if first.endswith(second) else f"{first}{'.' * (not first.endswith('?'))} {second}"
 
 

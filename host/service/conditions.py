@@ -36,7 +36,10 @@ class Conditions:
         monitor: dict[str, bool] | None = None,
         others: Iterable[str] = (),
     ) -> list[dict[str, str]]:
-        """The key `warnings` of /api/state. `light` and `trouble` are of what the sign is meant to show."""
+        """The active warnings, as the list `warnings` of /api/state.
+
+        `light` and `trouble` describe the picture that the sign is meant to show.
+        """
         flags = {flag for flag, is_high in (monitor or {}).items() if is_high}
         flags -= {"hot"} if "darkened" in flags else set()
         words = [*(_MONITOR_WORDS[flag] for flag in sorted(flags)), *self._of_light(light, trouble, percent)]

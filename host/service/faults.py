@@ -94,7 +94,10 @@ class KnownFaults:
         return [*kept, *new]
 
     def _has_passed(self, fault: Fault, kind: str, found: Diagnosis, kinds: set[str]) -> bool:
-        """Whether `found`, which did not see the fault, would have seen it. It would read as `kind`."""
+        """Whether the diagnosis `found` tested for this fault, so that its absence means that it is gone.
+
+        `kind` is what this method would report the fault as, such as "open" for "gnd".
+        """
         if fault.output is None:
             return fault.kind in kinds
         output = self._display.output_numbers[fault.row, fault.chain, fault.chip, fault.output]

@@ -66,7 +66,11 @@ class Message:
 
     @classmethod
     def _judged(cls, content: dict[str, Any] | bytes, clip: clips.Clip, display: Display) -> Self:
-        """A message that lights nothing is in trouble even if it is black, unlike a sender's frame."""
+        """Build a Message, with the `light` and `trouble` of the first sampled frame that lights an LED.
+
+        If no frame does, `trouble` is "dark". That includes an all-black message, although a black frame
+        from a network sender gives no warning.
+        """
         maker, count = LevelMaker(display), len(clip.durations_s)
         steps = range(0, count, 1 if isinstance(content, bytes) else -(-count // _SAMPLED_FRAMES))
         frames = ((maker(clip.frame(step)), maker.trouble) for step in (clip.poster, *steps))

@@ -54,9 +54,9 @@ class Relay:
 
     One thread calls `step` in a loop. Any other thread may call the other methods.
 
-    `say` receives a message when the device is lost or reconnected. With `monitor_s`, the live monitor runs
-    at that interval, and `report` is called whenever the faults change. `hints` gives what is wrong with
-    the senders now.
+    `say` receives a message when the device is lost or reconnected. With `monitor_s`, the relay runs a
+    diagnosis by the `monitor` method at that interval, and calls `report` whenever the faults change.
+    `hints` returns the current warnings about the network senders.
     """
 
     def __init__(

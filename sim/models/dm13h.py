@@ -44,10 +44,10 @@ SAMPLES_AT = Unsettled("dm13h_samples_at", ("fall", "clocks", "fall_slow"), cros
 
 
 class DM13HModel(ChipModel):
-    """Sixteen on/off outputs, a command mode with GBC and thermal flags, and six tests.
+    """A model of DM13H: sixteen on/off outputs, a command mode with GBC and thermal flags, and six tests.
 
-    Its own pin is ``en_n`` (in). The input ``rested`` stands for a timer on the die, and is low for
-    `response_ns` after each fall of LAT.
+    It adds the pin ``en_n`` (in) to the common ones. ``rested`` is no real pin: it models an on-die timer,
+    and is low for `response_ns` after each fall of LAT.
     """
 
     name = "DM13H"

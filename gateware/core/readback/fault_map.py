@@ -81,7 +81,11 @@ def map_depth(display: Display) -> int:
 
 
 class FaultMap(Part):
-    """A bit map of one test's results, which it sends as findings. With `live` it maps lit outputs too."""
+    """A RAM with one result bit for each output of a chain, which it streams out as findings.
+
+    With `live`, a second RAM records which outputs were lit. While `partial` is high, only those count as
+    tested.
+    """
 
     def __init__(self, display: Display, *, live: bool) -> None:
         self._display = display

@@ -106,7 +106,10 @@ class Sampler(Part):
         return delay_ticks, came_early
 
     def _delayed_read(self, m: Module, tick: Any, delay_ticks: Signal) -> Signal:
-        """`read`, delayed until its bit is back. That needs fewer registers than delaying the data."""
+        """The `read` strobe, delayed by the measured round trip so that it lines up with its bit.
+
+        This needs fewer registers than padding the data's delay to a fixed length.
+        """
         whole_beats, odd_tick = delay_ticks[1:], delay_ticks[0]
         flight = Signal(LISTEN_TICKS // 2)
         due = Signal()

@@ -118,7 +118,11 @@ class Banks(Part, ABC):
 
 
 class DoubleBuffer(Banks):
-    """A double buffer whose words are shifted as they are. `default` may be by [lane, position]."""
+    """A double buffer that outputs its stored words unchanged, one bit of each lane per beat.
+
+    `default` is read instead while there is no valid bank, or `use_default` is high. It is one word for
+    all, or an array indexed by [lane, position].
+    """
 
     def __init__(
         self, geometry: Geometry, memory: MemoryFactory, default: ArrayLike = 0, *, copies: bool = False
@@ -215,7 +219,7 @@ class ValueBuffer(Banks):
 
 
 def frame_store(display: Display, memory: MemoryFactory, *, copies: bool) -> Banks:
-    """The store for a display's frames, which keeps levels, or with `frame_bits` values."""
+    """The frame store: with `frame_bits` a ValueBuffer of 8-bit values, else a DoubleBuffer of levels."""
     if display.frame_bits:
         return ValueBuffer(display, memory, copies=copies)
     return DoubleBuffer(frame_shape(display), memory, copies=copies)

@@ -20,7 +20,7 @@ _VALUES = 1 << VALUE_BITS
 
 
 def table_memories(display: Display) -> list[tuple[int, int]]:
-    """The depth and width of each memory. Chain n shares one with chain n + len(this list).
+    """The (depth, width) of each gamma RAM. With k RAMs, chains n and n + k share RAM n.
 
     The width fills whole blocks, since Yosys 0.71 corrupts the contents of a partly used one.
     """
