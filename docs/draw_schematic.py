@@ -62,7 +62,7 @@ def driver(data_in: str, data_out: str, rext: str) -> tuple[Pins, Pins]:
         ("GND", "1", "GND"),
     ]
     return left, [
-        ("OUT0-15", "5-20", "LEDs"),
+        ("OUT0-15", "5-20", "…"),
         ("DAO", "22", data_out),
         ("REXT", "23", rext),
         ("SOMODE", "21", "GND"),
@@ -154,7 +154,8 @@ def draw(drawing: schemdraw.Drawing) -> None:
     ]
     for n, (net, value) in enumerate(capacitors):
         between(drawing, (3.2 * n - 2.5, -12.6), net, elements.Capacitor(), value, "GND")
-    between(drawing, (21, -12.6), "led_volts", elements.LED(), "one for each output", "LEDs")
+    for n, (volts, colors) in enumerate([("4V2", "red"), ("5V", "green, blue")]):
+        between(drawing, (20 + 3.2 * n, -12.6), volts, elements.LED(), colors, "its own OUT")
     note = "Not built. Pins with the same blue name are joined. Each 100n capacitor sits at one supply pin."
     drawing.add(elements.Label().at((12, -16.2)).label(note))
 

@@ -71,7 +71,7 @@ KEYS = {
         "direction": "whether the cable runs along rows or columns of panels",
         "serpentine": "the cable comes back along the next line of panels",
         "rotate": "how far each panel is turned clockwise",
-        "rotate_return": "the same, for the panels on the way back",
+        "rotate_return": "how the panels on the way back are turned",
     },
     "power": {
         "led_volts": "the LEDs' supply; also by colour",

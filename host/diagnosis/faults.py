@@ -334,5 +334,5 @@ def _untested(display: Display, method: Method | None, tested: dict[str, Bits]) 
         why = f"{display.chip.name}'s {method} method" if method else "This display"
         wire = "" if display.readback else ", because readback = false"
         wire = wire if display.chip.methods else f", because {display.chip.name} has no tests"
-        aside = " It takes gnd, a short to ground, for an open LED." * ("gnd" in lacking and "open" in tested)
+        aside = " It reports a short to ground (gnd) as open." * ("gnd" in lacking and "open" in tested)
         yield f"{why} cannot detect these faults{wire}: {', '.join(lacking)}.{aside}"
