@@ -49,7 +49,8 @@ class Adapter(Elaboratable):
             "steady": (socket.steady, 16),
             "latched": (socket.chip.latched, 64 * LATCH_WORDS),
         }
-        self.macros: dict[str, object] = {}
+        first_row_bit = next(offset for name, _, offset in self._bus_fields() if name == "powered_row")
+        self.macros: dict[str, object] = {"ROWS": f"(~0ull << {first_row_bit})"}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -91,7 +92,7 @@ class FastAdapter(Adapter):
         self._only_shifts, self._bits = Signal(name="may_bypass"), Signal(64, name="shifted")
         self.outputs |= {"only_shifts": (self._only_shifts, 1), "bits": (self._bits, 64)}
         self._clocks = [offset for name, _, offset in self._bus_fields() if name in _CLOCKS]
-        self.macros = {"CLOCKS": f"{sum(1 << offset for offset in self._clocks)}ull", "WIDTH": 1}
+        self.macros |= {"CLOCKS": f"{sum(1 << offset for offset in self._clocks)}ull", "WIDTH": 1}
         self._socket.chip.on_elaboration(self._expose_shift_register)
 
     def _packed_bus(self, m: Module) -> Value:

@@ -78,6 +78,7 @@ struct Engine {
     std::vector<uint64_t> logged;
     std::vector<Change> log;
     int64_t now = 0, due = NEVER, next_arrival = NEVER;
+    uint64_t last_bus = 0;
 
     Engine(int length, int count)
         : chips(length * count),
@@ -113,11 +114,23 @@ struct Engine {
         if (due < 0) schedule();
     }
 
+    // A pin's edge sees the row that was powered before that instant, as it does in Amaranth's delta cycles.
+    void settle_chips() {
+        const uint64_t bus = *board.bus, moved = bus ^ last_bus;
+        if (moved & ROWS && moved & ~ROWS) {
+            *board.bus = bus ^ (moved & ROWS);
+            chains.settle();
+            *board.bus = bus;
+        }
+        last_bus = bus;
+        chains.settle();
+    }
+
     // Let the circuit settle, and handle all that has changed.
     void settle() {
         board_eval(board);
         const int returned = *board.dao << 1 | *board.alarm_n;
-        chains.settle();
+        settle_chips();
         if (returned != (*board.dao << 1 | *board.alarm_n)) board_eval(board);
         for (size_t n = 0; n < board.wire_count; n++) log_change(n, *board.wires[n]);
         if (chains.take_changed()) record_chips();

@@ -12,7 +12,7 @@ import pytest
 from dmchain.cli.sign._pending import reporting_pending
 from dmchain.errors import DmchainError, InputError, InputWarning
 from dmchain.host import Device, SilentDevice
-from dmchain.host.device import state
+from dmchain.host.device import state, store
 from dmchain.host.service.relay import Inbox, Relay
 from dmchain.host.service.remote import RemoteDevice, open_device
 from dmchain.sim import Simulation
@@ -140,7 +140,7 @@ def test_a_folder_that_cannot_be_written_stops_nothing_and_keeps_no_old_picture(
     def refuse(path):
         raise OSError("Read-only file system")
 
-    monkeypatch.setattr(state, "replacing", refuse)
+    monkeypatch.setattr(store, "replacing", refuse)
     sign.play(ONE, 50)
     assert len(sign.warnings) == 1 and "cannot save" in sign.warnings[0]
     assert sign.sim.measure().levels.tolist() == [2048] + [0] * 31

@@ -94,7 +94,7 @@ def test_a_message_typed_on_a_phone_is_in_the_light_and_so_is_a_picture_file(emu
             expect(note).to_have_text("On the sign: “<b>Hi</b>”")
             words.fill("")
             words.press_sequentially("T")
-            for key in "Tab", "Tab", "Enter":
+            for key in "Tab", "Enter":  # one colour has no colour picker to pass
                 page.keyboard.press(key)
             until(lit, "###" + ".#." * 4 + ".")
             words.fill("\U0010fffd")
