@@ -17,7 +17,8 @@ SEEDS = range(1, 6)
 EXAMPLES = Path(__file__).parent.parent / "examples"
 WALL, LARGE_WALL = load(EXAMPLES / "wall.toml"), load(EXAMPLES / "large-wall.toml")
 STRIP = Display(chip="DM634", length=4, width=21, height=1, board="icebreaker")
-WATCHED = {"wall": WALL} | {
+# The wall's eight chains leave too few pins for the monitor's two outputs.
+WATCHED = {"6-chain wall": replace(WALL, count=6, length=16)} | {
     f"four {chip}s": replace(STRIP, chip=chip, depth=None)
     for chip in ("DM133", "DM137", "DM13H", "DM631", "DM634")
 }

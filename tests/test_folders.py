@@ -62,6 +62,7 @@ def test_software_folders_hold_no_hardware(name):
     assert imports_of(name, "amaranth.", "amaranth_boards.") == []
 
 
+@pytest.mark.slow
 def test_the_host_knows_the_gateware_only_through_the_protocol():
     assert imports_of("host", "dmchain.protocol.")
     assert imports_of("host", "dmchain.gateware.") == []
@@ -81,11 +82,13 @@ def import_graph():
     }
 
 
+@pytest.mark.slow
 def test_there_is_no_import_circle():
     order = list(TopologicalSorter(import_graph()).static_order())
     assert order.index("dmchain.display.layout") < order.index("dmchain.display.description")
 
 
+@pytest.mark.slow
 def test_an_import_circle_would_be_found():
     graph = import_graph()
     graph["dmchain.display.layout"].add("dmchain.display.description")
@@ -93,6 +96,7 @@ def test_an_import_circle_would_be_found():
         TopologicalSorter(graph).prepare()
 
 
+@pytest.mark.slow
 def test_chips_are_named_only_in_their_descriptions_and_models():
     def names_a_chip(node):
         text = node.value if isinstance(node, ast.Constant) else getattr(node, "id", "")

@@ -47,6 +47,7 @@ def dmchain(site, *args, status=0):
     return python(site, "-m", "dmchain", *args, status=status)
 
 
+@pytest.mark.slow
 def test_check_knows_the_chip_only_once_it_is_installed(site, tmp_path):
     assert "DEMO16" in dmchain(site, "check", CONFIG).stdout
     assert "DEMO16" in dmchain(tmp_path, "check", CONFIG, status=2).stderr
@@ -65,6 +66,7 @@ def test_build_makes_a_bitstream(site, tmp_path):
     assert bytes.fromhex("7eaa997e") in (tmp_path / "top.bin").read_bytes()[:64]  # an iCE40's preamble
 
 
+@pytest.mark.slow
 def test_the_docs_program_runs_as_written(site):
     program, printed = code_blocks("python")[-1], code_blocks("text")[-1]
     assert python(site, "-c", program).stdout == printed
@@ -81,6 +83,7 @@ def test_the_guides_excerpts_are_the_examples_code():
 
 
 @pytest.mark.parametrize("first", ["demo16.chip", "demo16.model"])
+@pytest.mark.slow
 def test_its_modules_can_be_imported_before_dmchain(site, first):
     program = f"""
 import {first}, demo16.chip, demo16.model
@@ -91,6 +94,7 @@ assert CHIPS["DEMO16"] is demo16.chip.DEMO16 and MODELS["DEMO16"] is demo16.mode
     assert python(site, "-c", program).stderr == ""
 
 
+@pytest.mark.slow
 def test_its_reading_is_known_before_its_model_is_asked_for(site):
     program = """
 from dataclasses import replace
@@ -112,6 +116,7 @@ BROKEN = "import a_missing_library"
 
 
 @pytest.mark.parametrize(("source", "cause"), [(BROKEN, "a_missing_library"), ("THING = 5", "is no Chip")])
+@pytest.mark.slow
 def test_a_broken_chip_is_one_message_and_spoils_no_other(tmp_path, source, cause):
     plug_in(tmp_path, "chips", "DEMO16", source)
     (line,) = dmchain(tmp_path, "check", CONFIG, status=2).stderr.splitlines()
@@ -119,6 +124,7 @@ def test_a_broken_chip_is_one_message_and_spoils_no_other(tmp_path, source, caus
     assert "DM13H" in dmchain(tmp_path, "check", EXAMPLES / "dm13h.toml").stdout
 
 
+@pytest.mark.slow
 def test_a_broken_model_is_one_message_and_spoils_no_other(site, tmp_path):
     plug_in(tmp_path, "models", "DEMO16", BROKEN)
     shutil.copytree(site / "demo16", tmp_path / "demo16")
@@ -132,6 +138,7 @@ def test_a_broken_model_is_one_message_and_spoils_no_other(site, tmp_path):
 
 
 @pytest.mark.parametrize(("group", "module"), [("chips", "chips"), ("models", "sim")])
+@pytest.mark.slow(unless=["chips-chips"])
 def test_a_plug_in_cannot_take_a_built_in_name(tmp_path, group, module):
     plug_in(tmp_path, group, "dm634", BROKEN)
     program = f"from dmchain.{module} import {group.upper()} as known; print(dict(known)['DM634'].bits)"

@@ -74,6 +74,7 @@ def traces_in(text):
         "@pytest.fixture\ndef bench(send):\n with send(high_ns=10) as b: yield b\ndef test(bench): pass",
     ],
 )
+@pytest.mark.slow
 def test_a_violation_fails_a_test_that_never_looked(run, source):
     [report] = run(source)
     assert first_line(report).startswith("at ") and SHORT_PULSE in first_line(report)
@@ -116,6 +117,7 @@ def test_a_bench_that_a_teardown_opens_is_judged_too(run):
         "@pytest.fixture\ndef broken(send): send(); send(); 1 / 0\ndef test(broken): pass",
     ],
 )
+@pytest.mark.slow
 def test_a_failure_and_the_junit_file_name_each_trace(run, pytester, source):
     [report] = run(source, "--dmchain-traces=out/waves")
     traces = traces_in(report.longreprtext)
@@ -125,6 +127,7 @@ def test_a_failure_and_the_junit_file_name_each_trace(run, pytester, source):
     assert [Path(each.get("value")) for each in junit.iterfind(".//*[@name='dmchain_trace']")] == traces
 
 
+@pytest.mark.slow
 def test_a_passing_test_leaves_a_trace_only_when_asked(run, pytester):
     assert run("def test(send): send()") == []
     assert not (pytester.path / "traces").exists()
@@ -157,6 +160,7 @@ def test_a_misspelt_rule_is_pointed_out(run):
     assert "allow has 'clock_high', but no rule of that name was broken" in report.longreprtext
 
 
+@pytest.mark.slow
 def test_under_xdist_tests_of_like_names_fail_with_a_trace_each(run, pytester):
     pytester.makepyfile("import pytest\n@pytest.mark.parametrize('n', '+-')\ndef test(send, n): send(16, 10)")
     flags = "-p", "dmchain.pytest_plugin", "-p", "xdist.plugin", "-n1", "--junitxml=junit.xml"

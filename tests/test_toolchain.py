@@ -18,6 +18,7 @@ def test_python_files_in_the_working_folder_are_not_run(tmp_path):
     assert "Yosys" in toolchain.run("yosys", ["-V"], tmp_path)
 
 
+@pytest.mark.slow
 def test_several_first_starts_compile_once_and_say_so(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("YOWASP_CACHE_DIR", str(tmp_path))
     with ThreadPoolExecutor() as pool:
@@ -58,7 +59,7 @@ def test_a_damaged_entry_of_the_cache_is_built_again(tmp_path, monkeypatch, vict
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.slow(unless=["garbled"])
+@pytest.mark.slow
 def test_a_damaged_tool_is_compiled_again(tmp_path, monkeypatch, capsys, damage):
     monkeypatch.setenv("YOWASP_CACHE_DIR", str(tmp_path))
     toolchain.warm_up("icepack")
@@ -70,6 +71,7 @@ def test_a_damaged_tool_is_compiled_again(tmp_path, monkeypatch, capsys, damage)
     assert (capsys.readouterr().err.count("First start"), code.stat().st_size) == (2, size)
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_names_the_variable_that_moves_it(tmp_path, monkeypatch):
     (file := tmp_path / "file").touch()
     monkeypatch.delenv("YOWASP_CACHE_DIR")
@@ -92,6 +94,7 @@ def test_the_simulators_yosys_is_kept_in_dmchains_own_cache(tmp_path, monkeypatc
     assert toolchain._warm_cache("yosys") == tmp_path / "usual"
 
 
+@pytest.mark.slow
 def test_a_tool_that_does_not_fit_its_cache_is_not_taken_for_compiled(tmp_path, monkeypatch, size_limit):
     monkeypatch.setenv("YOWASP_CACHE_DIR", str(tmp_path))
     with pytest.raises(InputError, match=r"too large; .* set YOWASP_CACHE_DIR"), size_limit(100_000):

@@ -57,6 +57,7 @@ def test_it_holds_every_source_file_under_one_name(installed):
     assert (metadata / "licenses" / "LICENSE").is_file()
 
 
+@pytest.mark.slow
 def test_it_simulates_and_exports_with_nothing_on_the_path(installed, tmp_path):
     def python(*args):
         environment = os.environ | {"PYTHONPATH": str(installed), "PATH": str(tmp_path)}

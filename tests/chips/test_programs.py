@@ -19,6 +19,7 @@ def displays():
             )
 
 
+@pytest.mark.slow
 def test_lat_never_moves_as_the_clock_falls():
     clocks, lats = Do.CLK | Do.CLK_HIGH | Do.TEST_CLK | Do.SHORT_CLK, Do.LAT | Do.TEST_LAT
     for display in displays():

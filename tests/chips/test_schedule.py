@@ -134,6 +134,7 @@ def test_a_quicker_refresh_can_be_asked_for():
     "display",
     [WALL, chain("DM137", 50), chain("DM133", 50), chain("DM634"), chain("DM631", pwm_clock="external")],
 )
+@pytest.mark.slow
 def test_a_refresh_out_of_reach_is_refused_with_the_highest_that_is_not(display):
     with pytest.raises(InputError, match="out of reach") as refusal:
         Timing(replace(display, refresh_hz=1e6))
@@ -143,6 +144,7 @@ def test_a_refresh_out_of_reach_is_refused_with_the_highest_that_is_not(display)
         Timing(replace(display, refresh_hz=highest_hz + 1))
 
 
+@pytest.mark.slow
 def test_at_any_system_clock_every_plane_gets_its_weight_in_pulses_that_the_timer_can_make():
     draw = random.Random(10)
     for chip in (chip for chip in CHIPS.values() if not chip.pwm):

@@ -39,7 +39,7 @@ def dim(tmp_path, monkeypatch):
     ("chip", "percent", "printed"),
     [("DM634", 0.1, 0.1), ("DM13H", 0.1, 1.54), ("DM137", 0.1, 0.381), ("DM631", 0.1, 0.107)],
 )
-@pytest.mark.slow(unless=["DM634*", "DM13H*"])
+@pytest.mark.slow
 def test_the_light_that_was_reached_is_printed(dim, chip, percent, printed):
     result, light = dim(chip, percent)
     assert float(re.findall(r"([\d.]+)%", result.stdout)[0]) == printed == pytest.approx(light, rel=0.03)
@@ -47,6 +47,7 @@ def test_the_light_that_was_reached_is_printed(dim, chip, percent, printed):
 
 
 @pytest.mark.parametrize(("percent", "warns"), [(2, True), (50, False)])
+@pytest.mark.slow(unless=["50-False"])
 def test_few_greys_are_warned_of_with_the_cures(dim, percent, warns):
     result, _ = dim("DM13A", percent, "depth=8")
     assert bool(re.search("only 6 are left at 2%.* dither .* depth ", result.stderr)) == warns

@@ -18,6 +18,7 @@ def report():
     return json.loads(Path("out/report.json").read_text())
 
 
+@pytest.mark.slow
 def test_it_passes_and_leaves_the_brightness_as_it_was(bench):  # noqa: F811
     bench.emulate("--fault", "open:0:0:4", chip="DM133")
     bench.run("brightness", "20")

@@ -84,7 +84,7 @@ def test_init_takes_as_many_chains_as_the_board_needs(run):
         "--panel hub75 --width 256 --height 128 --depth 8",
     ],
 )
-@pytest.mark.slow(unless=["--panel*"])
+@pytest.mark.slow
 def test_init_refuses_what_cannot_fit_and_each_option_that_it_names_works(run, options):
     status, _, err = run("init", *options.split())
     assert (status, Path("display.toml").exists()) == (2, False)
@@ -98,6 +98,7 @@ def test_init_refuses_what_cannot_fit_and_each_option_that_it_names_works(run, o
         assert run("check", "display.toml")[0] == 0
 
 
+@pytest.mark.slow
 def test_init_writes_chains_of_a_given_length_that_do_not_fit_with_a_warning(run):
     status, _, err = run("init", *"--chip DM634 --length 400 --board icestick".split())
     assert (status, load("display.toml").length) == (0, 400)
@@ -219,6 +220,7 @@ def test_the_figures_of_the_light(figures):
     assert (steady["flicker_hz"], steady["unit_ns"], steady["warnings"]) == (None, None, [])
 
 
+@pytest.mark.slow
 def test_a_warning_names_no_cure_that_would_be_refused(figures):
     # A system clock of 30 MHz reads 8.5 Mbaud at most.
     warnings = figures("DM634", "clock_mhz=15", "[board]\nname='icebreaker'\nbaud=7000000")["warnings"]

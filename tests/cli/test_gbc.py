@@ -32,6 +32,7 @@ def set_codes_and_sleep():
     ] * 3
 
 
+@pytest.mark.slow
 def test_one_chips_code_and_the_sleep_reach_the_chips(monkeypatch):
     with Simulation(load("display.toml")) as sim:
         monkeypatch.setattr("dmchain.host.device.device.SerialPort", lambda name, baud: sim.port)

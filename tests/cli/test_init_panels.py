@@ -35,6 +35,7 @@ def sent(display, row, chain):
         ("hub12", "--panel HUB12 --width 64 --height 32"),
     ],
 )
+@pytest.mark.slow
 def test_the_examples_are_what_init_writes(init, example, options):
     assert init(options).read_text() == (EXAMPLES / f"{example}.toml").read_text()
 
@@ -95,6 +96,7 @@ def test_a_panel_with_a_set_up_and_sm5368_rows(init):
 
 
 @pytest.mark.parametrize(("width", "least_hz"), [(64, 120), (128, 100)])
+@pytest.mark.slow
 def test_a_panel_gets_eleven_bits_and_dither_and_is_told_so(init, capsys, width, least_hz):
     sign = load(init(f"--panel hub75 --width {width} --height 64"))
     assert (sign.depth, sign.dither) == (11, True)
@@ -107,6 +109,7 @@ def test_chains_get_dither_if_they_have_greys_and_lose_them_at_night(init, chip,
     assert load(init(f"--chip {chip} --width 8 --height 8")).dither == dither
 
 
+@pytest.mark.slow
 def test_two_ports_are_wired_as_the_large_wall_and_keep_their_depth_by_frame_bits(init, capsys):
     sign = load(init("--panel hub75 --ports 2 --width 128 --height 128 --link spi"))
     assert (sign.count, sign.length, sign.depth, sign.frame_bits, sign.link) == (12, 8, 11, 8, "spi")
@@ -125,6 +128,7 @@ def test_spi_gets_a_clock_that_the_board_can_take(init, board, is_slowed):
     assert "sck" in [pin["wire"] for pin in figures_of(display)["pins"]]
 
 
+@pytest.mark.slow
 def test_a_small_board_gets_a_depth_that_it_holds_and_is_told_why(init, capsys):
     sign = load(init("--panel hub75 --width 48 --height 32 --board icestick"))
     assert 1 <= sign.depth < 8

@@ -92,6 +92,7 @@ def test_a_time_out_that_the_link_cannot_feed_is_named_with_one_that_it_can(run)
     assert "timeout_s" not in run("check display.toml")[1]
 
 
+@pytest.mark.slow
 def test_the_bench_keeps_a_display_with_a_short_time_out_lit(run, monkeypatch):
     Path("display.toml").write_text(TOML + "[board]\ntimeout_s = 0.2 ms")
     simulate = f"simulate display.toml --out out --engine {choose_engine('auto', 1)}"  # one compile for both

@@ -51,6 +51,7 @@ def run(tmp_path):
     return lambda: CliRunner().invoke(simulate.command, line)
 
 
+@pytest.mark.slow
 def test_no_trace_leaves_no_trace_and_the_run_tells_its_progress(run, tmp_path, monkeypatch):
     monkeypatch.setattr(_progress, "_SHORT_S", 0)
     monkeypatch.setattr(_progress, "_LINE_EVERY_S", 0)
@@ -61,6 +62,7 @@ def test_no_trace_leaves_no_trace_and_the_run_tells_its_progress(run, tmp_path, 
     assert "%, about" in result.stderr
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_keeps_the_earlier_trace(run, tmp_path, monkeypatch):
     def interrupt(*args):
         raise KeyboardInterrupt

@@ -22,7 +22,7 @@ SIGNS = {
 
 
 @pytest.mark.parametrize("sign", SIGNS)
-@pytest.mark.slow(unless=["DM634"])
+@pytest.mark.slow
 def test_the_light_moves_and_is_always_one_whole_frame(sign, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("display.toml").write_text(SIGNS[sign] + "[board]\nbaud = 12000000\n")

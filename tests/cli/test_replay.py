@@ -114,6 +114,7 @@ def test_a_hundred_times_faster_they_break_the_timing_rules(replay, name):
     ],
     ids=["names", "pulseview", "fs", "interface", "system clock", "nested", "x", "x and vectors", "cut off"],
 )
+@pytest.mark.slow(unless=["pulseview", "interface"])
 def test_a_frame_is_read_however_the_file_is_written(replay, text):
     status, report, _ = replay(text)
     assert (status, report["levels"], report["counts"]) == (
@@ -180,6 +181,7 @@ def test_a_file_written_by_sigrok_is_read_with_its_channels_mapped(replay):
         ("$var wire 8 d port $end", "b100 d", "b10000 d", ["--pin", "dai=port[2],port[4]"]),
     ],
 )
+@pytest.mark.slow
 def test_each_chain_takes_its_own_wire(replay, declared, one, zero, args):
     steps = [{"1d": one, "0d": zero}.get(step, step) for step in frame()]
     head = header("clk", "lat").replace("$upscope", f"{declared} $upscope")
@@ -249,6 +251,7 @@ def test_what_cannot_be_replayed_is_refused_with_the_signals_found(replay, text,
     assert words in printed.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_a_repeated_frame_takes_one_line(replay):
     printed = replay(vcd(frame(3) * 5 + frame(4)))[2]
     assert re.findall("us  (.*)", printed) == [
@@ -258,6 +261,7 @@ def test_a_repeated_frame_takes_one_line(replay):
     ]
 
 
+@pytest.mark.slow
 def test_a_long_capture_is_played_in_batches(replay):
     status, report, _ = replay(vcd([step for value in range(1100) for step in frame(value)]))
     assert (status, report["counts"]["frames"], len(report["frames"])) == (0, 1100, 1000)

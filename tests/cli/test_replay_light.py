@@ -86,6 +86,7 @@ def test_any_schedule_gives_the_picture_and_the_rates(dmchain, schedule, unit_ns
 
 @pytest.mark.parametrize("counts", [range(7), range(8), range(7, -1, -1), (0, 4, 2, 6, 1, 5, 3, 7)], ids=str)
 @pytest.mark.parametrize("picture", [PICTURE, PICTURE & 5], ids=["all levels", "some"])
+@pytest.mark.slow
 def test_grey_from_a_counter_is_read(dmchain, capsys, counts, picture):
     describe()
     by_count = [(row, (picture[row] > count).astype(int), 1) for count in counts for row in (0, 1)]
@@ -145,6 +146,7 @@ def test_the_rows_are_held_to_their_rules_if_their_wires_were_captured(dmchain):
     ],
     ids=["lag", "shift register", "one-hot", "pwm"],
 )
+@pytest.mark.slow
 def test_our_own_trace_gives_what_was_simulated(dmchain, chain, display):
     describe(chain, display)
     Image.fromarray(np.rint(PICTURE * 255 / 7).astype(np.uint8)).save("picture.png")
@@ -184,6 +186,7 @@ def test_a_capture_that_does_not_fit_says_what_it_suggests(dmchain, capsys, old,
     assert not misfit or re.search(misfit, capsys.readouterr().err)
 
 
+@pytest.mark.slow
 def test_a_capture_without_the_chips_set_up_says_so(dmchain):
     describe('chip = "FM6126A"')
     (misfit,) = dmchain(*firmware(planes(BY_ROW * 4)))[1]["misfits"]

@@ -92,6 +92,7 @@ def bench(tmp_path, monkeypatch):
         yield Bench(stack)
 
 
+@pytest.mark.slow
 def test_a_still_stays_and_is_dimmed_and_an_animation_keeps_the_brightness(bench):
     emulator = bench.emulate()
     bench.run("play", "still.png")
@@ -117,6 +118,7 @@ def test_gbc_dims_without_touching_the_levels(bench):
     bench.expect(levels=levels_of(PICTURES[0], top=65535), gbc=[[47]])
 
 
+@pytest.mark.slow
 def test_raw_video_a_pattern_and_text(bench):
     bench.emulate()
     bench.run("play", "-", "--size", "10x2", stdin=PICTURES.repeat(2, 1).repeat(2, 2).tobytes() * 500)
@@ -131,6 +133,7 @@ def test_raw_video_a_pattern_and_text(bench):
     bench.expect(levels=[0] * 6 + [4095] * 3 + [0] * 7)
 
 
+@pytest.mark.slow
 def test_diagnose_locates_a_fault_and_leaves_the_picture(bench):
     bench.emulate("--fault", "open:0:0:4")
     bench.run("play", "--pattern", "red")
@@ -165,6 +168,7 @@ def test_an_emulator_with_spi_takes_the_commands_after_one_that_was_killed(bench
     assert "link = 'spi'" in bench.run("play", "still.png", config="spi.toml", status=1)
 
 
+@pytest.mark.slow
 def test_a_sound_display_exits_0_and_a_busy_or_mismatched_one_says_so(bench):
     bench.emulate()
     assert bench.run("diagnose").startswith("No faults")
@@ -196,6 +200,7 @@ def test_an_option_may_repeat_its_value():
     )
 
 
+@pytest.mark.slow
 def test_a_silent_device_says_so(bench):
     Path("display.toml").write_text(CONFIG.format(chip="DM631", length=1))
     ends = os.openpty()
@@ -206,7 +211,7 @@ def test_a_silent_device_says_so(bench):
 
 
 @pytest.mark.parametrize(("chip", "link"), [("DM631", "uart"), ("DM634", "uart"), ("DM631", "spi")])
-@pytest.mark.slow(unless=["DM631-uart"])
+@pytest.mark.slow
 def test_serve_shows_frames_counts_junk_and_survives_an_unplug(bench, chip, link):
     def expect(picture):
         if chip == "DM631":
@@ -240,6 +245,7 @@ def test_serve_shows_frames_counts_junk_and_survives_an_unplug(bench, chip, link
     assert server.wait() == 0
 
 
+@pytest.mark.slow
 def test_the_manuals_python_runs(bench):
     bench.emulate()
     manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")

@@ -143,12 +143,14 @@ def test_new_pictures_need_no_new_placement(animated, built, tmp_path):
     assert report.bitstream_sha256 == hashlib.sha256(after).hexdigest()
 
 
+@pytest.mark.slow
 def test_export_has_the_flash_pins():
     verilog = platforms.export(load(EXAMPLE / "display.toml"))
     assert all(f"output flash__{pin};" in verilog for pin in ("cs_n", "clk", "copi"))
     assert "input flash__cipo;" in verilog
 
 
+@pytest.mark.slow
 def test_simulate_plays_the_show_and_judges_its_light(run, monkeypatch):
     status, out, _ = run("simulate", "--out", "out", "--engine", "verilator")
     assert status == 0 and "as expected" in out

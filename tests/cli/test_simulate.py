@@ -64,6 +64,7 @@ def test_a_picture_is_shown_on_a_board_and_its_trace_replays(simulate):
     assert replayed["clock_hz"] == pytest.approx(report["clock_hz"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_injected_faults_are_found_marked_and_no_failure(simulate):
     simulate("DM13H", picture=None)
     unmarked = Image.open("out/display.png").tobytes()
@@ -81,6 +82,7 @@ def test_injected_faults_are_found_marked_and_no_failure(simulate):
 
 
 @pytest.mark.parametrize(("fault", "lit"), [("cut:0:0", slice(0, 16)), ("shutdown:0:0", slice(16, 32))])
+@pytest.mark.slow
 def test_a_chip_that_a_fault_darkens_is_expected_to_be_dark(simulate, fault, lit):
     status, report, _ = simulate(
         "DM13H", "--fault", fault, "--fault", "open:0:0:1", "--gbc", "9", "--diagnose"
@@ -91,6 +93,7 @@ def test_a_chip_that_a_fault_darkens_is_expected_to_be_dark(simulate, fault, lit
     assert [found["kind"] for found in report["faults"]] == [fault.split(":")[0]]
 
 
+@pytest.mark.slow
 def test_a_fault_that_another_hides_is_not_counted_as_missed(simulate):
     status, report, _ = simulate("DM137", "--fault", "shutdown:0:0", "--fault", "open:0:0:1", "--diagnose")
     assert (status, [(found["kind"], found["chip"]) for found in report["faults"]]) == (0, [("hot", None)])
@@ -110,6 +113,7 @@ def tampered(monkeypatch, owner, name, change):
         (Simulation, "inject", lambda inject, spec: (inject(spec), inject("open:0:0:0")), "false fault"),
     ],
 )
+@pytest.mark.slow
 def test_it_fails_if_the_result_is_not_what_was_asked_for(simulate, monkeypatch, owner, name, change, words):
     tampered(monkeypatch, owner, name, change)
     status, report, errors = simulate("DM13H", "--gbc", "9", "--fault", "short:0:1:3", "--diagnose")
@@ -117,6 +121,7 @@ def test_it_fails_if_the_result_is_not_what_was_asked_for(simulate, monkeypatch,
     assert words in errors.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_it_fails_if_a_pin_rule_is_broken(simulate, monkeypatch):
     monkeypatch.setattr("dmchain.sim.models.DM13HModel.clock_mhz", lambda **_: 20)
     status, report, errors = simulate("DM13H")
@@ -152,6 +157,7 @@ def test_bad_input_is_refused_in_one_line_before_anything_is_written(simulate, c
     assert words in errors
 
 
+@pytest.mark.slow
 def test_text_that_fits_stands_in_its_colour(simulate):
     Path("bar.bdf").write_text(
         "STARTFONT 2.1\nFONTBOUNDINGBOX 1 2 0 0\nSTARTCHAR I\nENCODING 73\nBBX 1 2 0 0\nBITMAP\n80\n80"
@@ -160,12 +166,14 @@ def test_text_that_fits_stands_in_its_colour(simulate):
     assert (status, np.flatnonzero(report["levels"]).tolist()) == (0, [8, 23])
 
 
+@pytest.mark.slow
 def test_a_picture_that_lights_nothing_is_warned_of(simulate):
     Image.new("RGB", (5, 2), "#005a00").save("dim.png")
     status, _, errors = simulate("DM13H", picture="dim.png")
     assert (status, errors.count("threshold = 90")) == (0, 1)
 
 
+@pytest.mark.slow
 def test_the_picture_dims_with_gbc(simulate):
     brightest = []
     for args in (), ("--gbc", "12"):
@@ -185,7 +193,7 @@ def contents(folder):
 
 @pytest.mark.parametrize(("error", "status"), [(KeyboardInterrupt, 130), (DmchainError, 1)])
 @pytest.mark.parametrize("where", ["dmchain.sim.Simulation.measure", "dmchain.sim.report.render"])
-@pytest.mark.slow(unless=["*measure-Keyboard*", "*render-Dmchain*"])
+@pytest.mark.slow
 def test_a_run_that_is_cut_short_leaves_the_earlier_results(simulate, monkeypatch, where, error, status):
     def stop(*args):
         raise error
@@ -197,6 +205,7 @@ def test_a_run_that_is_cut_short_leaves_the_earlier_results(simulate, monkeypatc
     assert contents("out") == before
 
 
+@pytest.mark.slow
 def test_a_file_that_does_not_fit_is_named_and_all_the_earlier_results_stay(simulate, size_limit, capsys):
     def replay(status):
         with pytest.raises(SystemExit, match=status):
@@ -220,6 +229,7 @@ def test_a_file_that_does_not_fit_is_named_and_all_the_earlier_results_stay(simu
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_emulate_names_its_port_reports_a_dark_display_and_stops_cleanly(tmp_path, stop):
     (tmp_path / "display.toml").write_text(
         '[chain]\nchip = "DM13H"\nlength = 2\n[display]\nwidth = 5\nheight = 2'

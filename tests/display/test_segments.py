@@ -178,6 +178,7 @@ def test_init_writes_digits_and_refuses_what_contradicts_them(tmp_path, monkeypa
     assert not Path("new.toml").exists()
 
 
+@pytest.mark.slow
 def test_simulate_draws_segments_and_a_fault_names_its_digit_and_segment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("display.toml").write_text(SOURCE.replace("DM13A", "DM631").replace("= 2", "= 1").replace("12", "8"))

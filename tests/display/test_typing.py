@@ -121,6 +121,7 @@ def test_valid_toml_keeps_its_meaning():
     ],
     ids=["key", "heading", "inline", "nesting", "tables"],
 )
+@pytest.mark.slow(unless=["heading", "inline"])
 def test_what_would_be_slow_to_parse_is_refused_unparsed(monkeypatch, source, words):
     monkeypatch.delattr(tomllib, "loads")
     with pytest.raises(InputError, match=words):

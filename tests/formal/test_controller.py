@@ -34,7 +34,7 @@ DESIGNS = {
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-@pytest.mark.slow(unless=["DM133", "DM13H-shift"])
+@pytest.mark.slow(unless=["DM13H-shift"])
 def test_every_property_holds_for_all_time(name, tmp_path):
     timing = Timing(DESIGNS[name])
     depth = 6 + 4 * timing.divider + timing.pin_latency
@@ -42,7 +42,7 @@ def test_every_property_holds_for_all_time(name, tmp_path):
 
 
 @pytest.mark.parametrize("chip", ["DM133", "DM13H"])
-@pytest.mark.slow(unless=["DM133"])
+@pytest.mark.slow
 def test_what_the_properties_speak_of_does_happen(chip, tmp_path):
     display = chain(chip, readback=False)
     assert ControllerProof(display, Timing(display)).stream_frames().cover(tmp_path, DEPTH) == "PASS"
@@ -111,5 +111,6 @@ def clock_half_a_period_early():
         ("command", latch_at_the_clocks_fall),
     ],
 )
+@pytest.mark.slow(unless=["count-a_bit_short"])
 def test_a_mistake_breaks_its_property(name, mistake, tmp_path):
     assert mistake().stream_frames().search(tmp_path, name, DEPTH) == "FAIL"

@@ -16,6 +16,7 @@ def test_no_source_of_jobs_starves_another(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "flag"), [("asked", "queue_was_passed"), ("round", "round_was_passed")])
+@pytest.mark.slow
 def test_a_fixed_priority_starves(name, flag, tmp_path):
     proof = SchedulerProof()
     proof.sabotage("", "sync", proof.inner(flag).eq(0))
@@ -25,6 +26,7 @@ def test_a_fixed_priority_starves(name, flag, tmp_path):
 @pytest.mark.parametrize(
     "display", [BY_GBC, pytest.param(BY_TABLES, marks=pytest.mark.slow)], ids=["GBC", "tables"]
 )
+@pytest.mark.slow
 def test_a_commit_waits_for_its_brightness(display, tmp_path):
     assert BrightnessProof(display).prove(tmp_path, depth=8) == "PASS"
 

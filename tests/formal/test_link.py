@@ -24,14 +24,17 @@ def restart(crc_error=0):
 
 
 @pytest.mark.parametrize("chip", ["DM137", "DM634"])  # between them, every kind of request
+@pytest.mark.slow(unless=["DM137"])
 def test_a_packet_with_a_bad_crc_commits_nothing(chip, tmp_path):
     assert proof(chip).prove(tmp_path, depth=12) == "PASS"
 
 
+@pytest.mark.slow
 def test_a_good_packet_does_commit(tmp_path):
     assert proof("DM137").send(restart()).cover(tmp_path, DEPTH) == "PASS"
 
 
+@pytest.mark.slow
 def test_a_check_that_forgives_the_last_bit_breaks_the_property(tmp_path):
     broken = proof("DM137").send(restart(crc_error=1 << 31))
     # An error in the last bit adds the polynomial to the remainder.

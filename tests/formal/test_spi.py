@@ -11,6 +11,7 @@ def test_each_byte_crosses_once_in_each_direction(tmp_path):
     assert SpiProof().prove(tmp_path, depth=8) == "PASS"
 
 
+@pytest.mark.slow
 def test_bytes_do_cross(tmp_path):
     assert SpiProof().one_long_select().cover(tmp_path, DEPTH) == "PASS"
 
@@ -41,5 +42,6 @@ def no_wait_for_the_handshake():
         ("reply", no_wait_for_the_handshake),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_breaks_its_property(name, mistake, tmp_path):
     assert mistake().one_long_select().search(tmp_path, name, DEPTH) == "FAIL"

@@ -18,6 +18,7 @@ def test_reads_writes_waits_and_aborts_all_happen(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["ack", "no hang", "no ack, no effect"])
+@pytest.mark.slow
 def test_a_mistake_breaks_its_property(name, tmp_path):
     proof = WishboneProof(DISPLAY)
     wb, done = proof.slave.wb, proof.inner("checked")

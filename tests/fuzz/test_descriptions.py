@@ -22,6 +22,7 @@ def quick(draw):
 
 @settings(max_examples=25)
 @given(SEEDS)
+@pytest.mark.slow
 def test_a_description_of_any_size_assembles_within_its_limits(draw):
     try:
         timing = describe(draw, small=False)
@@ -36,6 +37,7 @@ def test_a_description_shines_exactly_and_finds_a_fault(draw):
     try_out(quick(draw), draw)
 
 
+@pytest.mark.slow
 def test_the_trial_fails_when_the_controller_is_shown_no_fault(monkeypatch):
     monkeypatch.setattr(descriptions.Simulation, "inject", lambda *_: None)
     with pytest.raises(AssertionError, match="missed the fault"):

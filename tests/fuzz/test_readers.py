@@ -52,6 +52,7 @@ def ramble():
     ("fault", "verdict"),
     [(crash, "IndexError"), (hang, "Hang"), (swell, "MemoryError"), (ramble, "AssertionError")],
 )
+@pytest.mark.slow(unless=["swell-MemoryError", "ramble-AssertionError"])
 def test_a_fault_planted_deep_in_a_reader_is_caught(fault, verdict, tmp_path, monkeypatch):
     whole = foreign._whole
     # No sample has such a number, so only a mutation that is still valid JSON gets here.

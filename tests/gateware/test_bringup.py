@@ -109,7 +109,7 @@ def verdicts(report):
         ("dm13a", ["length", "return delay", "bit errors", "open points", "gbc", "diagnosis"]),
     ],
 )
-@pytest.mark.slow(unless=["dm13h*", "dm137*", "dm13a*"])
+@pytest.mark.slow
 def test_a_good_display_passes_all_that_it_can_do_and_is_left_dark(bench, run, name, skipped):
     sim = bench(name, rules=False).sim
     report = run(sim, person := Person(sim))
@@ -169,11 +169,13 @@ def test_gbc_that_does_not_dim_fails(bench, run, monkeypatch):
 
 
 @pytest.mark.parametrize(("out", "words"), [(None, "no method finds"), ("open:0:0:6", "another LED")])
+@pytest.mark.slow
 def test_the_led_that_is_out_must_be_the_one_found(bench, run, out, words):
     sim = bench("dm13h", rules=False).sim
     assert words in having(run(sim, Person(sim, skips=("warm", *BY_EYE), out=out)), "failed")["one LED out"]
 
 
+@pytest.mark.slow
 def test_unasked_it_takes_one_faulty_pixel_as_the_led_that_is_out(bench, run):
     sim = bench("dm13h").sim
     skipped = having(run(sim), "skipped")
@@ -217,6 +219,7 @@ def test_ctrl_c_leaves_a_report_and_a_dark_display(tmp_path):
 @pytest.mark.parametrize("places", [(0, 1, 2), (7, 2, 9), (5, 0, 3)])
 @pytest.mark.parametrize("smart_end", [False, True])
 @pytest.mark.parametrize("command", [False, True])
+@pytest.mark.slow
 def test_dm13h_is_told_apart_under_each_reading(bench, run, command, smart_end, places):
     readings = Readings(
         dm13h_command_shifts=command, dm13h_smart_end_shifts=smart_end, dm13h_thermal_bits=places
@@ -233,6 +236,7 @@ def test_dm13h_is_told_apart_under_each_reading(bench, run, command, smart_end, 
     assert [json.loads(key.partition("=")[2])[0] for key in keys] == [places[0]] * (places != (0, 1, 2))
 
 
+@pytest.mark.slow
 def test_dm13h_is_read_on_scanned_chains_with_grey_levels(bench, run):
     readings = Readings(dm13h_command_shifts=True, dm13h_smart_end_shifts=True, dm13h_thermal_bits=(1, 4, 8))
     report = run(bench("dm13h-scan", readings=readings).sim)

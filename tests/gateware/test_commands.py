@@ -39,6 +39,7 @@ def test_each_chip_takes_its_own_gbc_and_keeps_the_picture(bench, name):
     ("name", "code", "current"),
     [("dm133", 0b100101, 37 / 64), ("dm13h", 0b1001011, 76 / 128), ("dm634", 127, 4 / 3)],
 )
+@pytest.mark.slow(unless=["dm133-37-0.578125", "dm13h-75-0.59375"])
 def test_the_datasheets_codes_give_their_currents(bench, name, code, current):
     rig = bench(name)
     rig.client.set_gbc(code)
@@ -46,6 +47,7 @@ def test_the_datasheets_codes_give_their_currents(bench, name, code, current):
 
 
 @pytest.mark.parametrize("name", ["dm133", "dm13h", "dm633", *named("gck", "scan", having=has_gbc)])
+@pytest.mark.slow(unless=["dm133", "dm13h"])
 def test_a_gbc_change_lights_nothing_wrongly(bench, name):
     for readings in Readings.every(chip_of(name).name):
         rig = bench(name, readings=readings)
@@ -169,6 +171,7 @@ def test_what_a_chip_lacks_is_refused(bench, name, call, message):
 
 
 @pytest.mark.parametrize("name", [*named(""), "dm631-gck", "dm634-scan"])
+@pytest.mark.slow(unless=["dm133", "dm631"])
 def test_restart_brings_back_chips_that_lost_power(bench, name):
     for readings in Readings.every(chip_of(name).name):
         rig = bench(name, readings=readings, rules=False)

@@ -66,7 +66,7 @@ def bright(rig):
 
 
 @pytest.mark.parametrize(("name", "method"), cases(*TESTING))
-@pytest.mark.slow(unless=["dm13*", "dm631-*", "dm633-*", "dm634-all-ones"])
+@pytest.mark.slow
 def test_every_single_fault_is_found(bench, name, method, exhaustive):
     rig = bench(name)
     picture = bright(rig)
@@ -88,6 +88,7 @@ def test_every_single_fault_is_found(bench, name, method, exhaustive):
         *("dm137-rows", "dm13h-slow", "dm631-slow", "dm631-wide"),
     ),
 )
+@pytest.mark.slow(unless=["dm631-gck-real-time", "dm631-gck-monitor"])
 def test_sets_of_faults_are_found_under_every_reading_and_leave_all_as_it_was(
     bench, name, method, exhaustive
 ):
@@ -114,6 +115,7 @@ def test_the_longest_return_delay_is_the_one_that_check_prints(bench, beyond_ns,
 
 
 @pytest.mark.parametrize(("name", "method"), cases("dm133", "dm137", "dm13h", "dm631", "dm634-gck"))
+@pytest.mark.slow(unless=["dm13h-real-time", "dm13h-monitor"])
 def test_the_sampling_point_is_found_for_any_return_delay(bench, name, method, exhaustive):
     edges = ["rising"] if name in ("dm13h", "dm634-gck") else ["rising", "falling"]
     step_ns = 5 if exhaustive or (name in ("dm137", "dm13h") and method == "smart") else 50
@@ -134,6 +136,7 @@ def test_each_chain_has_its_own_sampling_point(bench, name):
 
 @pytest.mark.parametrize(("name", "method"), cases(*named("", having=lambda chip: chip.pwm)))
 @pytest.mark.parametrize(("oscillator_hz", "edge"), [(14.4e6, "rising"), (22e6, "falling")])
+@pytest.mark.slow(unless=["14400000.0-rising-dm631-monitor", "14400000.0-rising-dm634-all-ones"])
 def test_the_oscillator_may_be_at_its_slowest_or_fastest(
     bench, name, method, oscillator_hz, edge, exhaustive
 ):
@@ -147,6 +150,7 @@ def test_the_oscillator_may_be_at_its_slowest_or_fastest(
 @pytest.mark.parametrize(
     "name", ["dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm631-scan", "dm631-gck", "dm631"]
 )
+@pytest.mark.slow(unless=["dm631-gck", "dm631"])
 def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
     rig = bench(name)
     display = rig.display
@@ -180,6 +184,7 @@ def test_a_live_test_tells_unlit_from_good_in_every_row_and_plane(bench, name):
         *((name, None) for name in ("dm137", "dm13h", "dm137-scan", "dm13h-scan", "dm13h-long")),
     ],
 )
+@pytest.mark.slow(unless=["dm137-100", "dm137-None"])
 def test_the_monitor_does_not_change_light_that_the_controller_times(bench, name, dimming):
     rig = bench(name, record=True)
     picture = rig.show()
@@ -226,6 +231,7 @@ def test_too_much_dimming_leaves_outputs_untested(bench):
 
 
 @pytest.mark.parametrize("name", ["dm13h", "dm13h-long", "dm633", "dm634"])
+@pytest.mark.slow(unless=["dm13h"])
 def test_heat_is_found_for_each_chip_which_shuts_down_and_restarts(bench, name):
     rig = bench(name)
     picture = bright(rig)
@@ -367,6 +373,7 @@ def test_dm133_senses_shorts_at_the_current_that_the_resistors_are_sized_for(ben
 
 
 @pytest.mark.parametrize("method", METHODS["dm631"])
+@pytest.mark.slow(unless=["all-ones"])
 def test_the_slowest_oscillator_may_be_in_any_phase(bench, method):
     for tenth in range(10):
         rig = bench("dm631", oscillator_hz=14.4e6)

@@ -26,7 +26,7 @@ def words_before_each_latch(pins, count):
 
 
 @pytest.mark.parametrize(("length", "count"), [(3, 2), (1, 1), (2, 6)])
-@pytest.mark.slow(unless=["3-2"])
+@pytest.mark.slow
 def test_the_set_up_goes_to_every_chip_at_start_up_and_on_a_restart(length, count):
     display = Display(chip=FM6126A, length=length, count=count, width=5, height=1, baud=12_000_000)
     set_up = [

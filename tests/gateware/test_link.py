@@ -122,6 +122,7 @@ def spoil(random, data):
 
 @pytest.mark.parametrize("name", ["dm13h", "dm631-long"])
 @pytest.mark.parametrize("baud_error", [-0.02, 0, 0.02])
+@pytest.mark.slow(unless=["-0.02-dm13h", "0.02-dm13h"])
 def test_no_fault_on_the_link_shows_a_wrong_frame_or_costs_the_next_packet(
     bench, name, baud_error, exhaustive
 ):

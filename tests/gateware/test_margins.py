@@ -11,6 +11,7 @@ from .displays import chip_of
 
 
 @pytest.mark.parametrize(("chip", "depth", "system_mhz"), [("DM137", 12, 12), ("DM133", 5, 137.3)])
+@pytest.mark.slow
 def test_levels_are_exact_at_an_odd_system_clock(chip, depth, system_mhz):
     """benchmarks/fuzz.py sweeps them all."""
     display = Display(chip=chip, length=1, width=1, height=1, depth=depth, baud=1_000_000, readback=False)
@@ -21,6 +22,7 @@ def test_levels_are_exact_at_an_odd_system_clock(chip, depth, system_mhz):
 
 
 @pytest.mark.parametrize("name", ["dm133-scan", "dm137-scan", "dm13h-scan"])
+@pytest.mark.slow
 def test_a_row_settles_before_its_first_light_in_pictures_and_in_tests(bench, name):
     rig = bench(name, record=True)
     rig.show(rig.top)
@@ -32,6 +34,7 @@ def test_a_row_settles_before_its_first_light_in_pictures_and_in_tests(bench, na
     assert (lit - powered[np.searchsorted(powered, lit) - 1]).min() >= 300
 
 
+@pytest.mark.slow
 def test_dm13h_s_real_time_tests_leave_a_detection_time_before_their_clocks_and_after_lat(bench):
     rig = bench("dm13h-scan", record=True)
     rig.show(rig.top)
@@ -71,6 +74,7 @@ def test_scanned_dm634s_need_the_count_of_pulses_that_the_chips_have(bench, name
         for method in chip_of(name).methods
     ],
 )
+@pytest.mark.slow
 def test_one_wrong_bit_in_100_after_any_chip_is_noisy_and_blames_no_led(bench, name, method, exhaustive):
     rig = bench(name)
     rig.show(rig.top)
@@ -96,6 +100,7 @@ def test_the_return_delay_is_measured(bench, name, step_ns):
         assert measured_ns == pytest.approx(own_ns + wire_ns, abs=1e9 / rig.sim.timing.clock_hz / 8 + 4)
 
 
+@pytest.mark.slow
 def test_the_return_delay_is_measured_at_the_controllers_own_clock():
     display = Display(chip="DM13H", length=1, scan_rows=2, depth=8, width=8, height=4, colors="W")
     with Simulation(display, timing := Timing(display, 24e6), return_delay_ns=100) as sim:

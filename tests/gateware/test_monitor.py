@@ -28,7 +28,6 @@ KINDS = {
     "DM634-gck": {"length": 1, **EXTERNAL},
 }
 each_kind = pytest.mark.parametrize("kind", KINDS)
-few_are_quick = pytest.mark.slow(unless=["DM133", "DM13H"])
 
 
 def described(kind, every_s=None):
@@ -80,7 +79,7 @@ class Rig:
 
 
 @each_kind
-@few_are_quick
+@pytest.mark.slow(unless=["DM13H"])
 def test_each_promised_fault_raises_its_output_within_two_periods(kind):
     rig = Rig(display := described(kind))
     chain, chip, row = display.count - 1, display.lengths[-1] - 1, display.scan_rows - 1
@@ -115,7 +114,7 @@ def test_each_promised_fault_raises_its_output_within_two_periods(kind):
 
 
 @each_kind
-@few_are_quick
+@pytest.mark.slow
 def test_an_led_at_the_least_promised_level_is_found(kind):
     rig = Rig(display := replace(described(kind), frame_bits=None))
     with rig.bench as bench:
@@ -125,7 +124,7 @@ def test_an_led_at_the_least_promised_level_is_found(kind):
 
 
 @each_kind
-@few_are_quick
+@pytest.mark.slow
 def test_moving_pictures_and_dimming_on_a_healthy_display_raise_nothing(kind, exhaustive):
     rig, random = Rig(display := described(kind)), np.random.default_rng(1)
     periods = 1000 if exhaustive or display.monitor.every_s < 0.001 else 20
@@ -139,7 +138,7 @@ def test_moving_pictures_and_dimming_on_a_healthy_display_raise_nothing(kind, ex
 
 
 @each_kind
-@few_are_quick
+@pytest.mark.slow
 def test_the_light_changes_no_more_than_check_says(kind):
     def light(display):
         rig = Rig(display)
@@ -180,6 +179,7 @@ def test_a_monitor_that_could_not_work_is_refused(keys, words):
 
 
 @pytest.mark.parametrize("controller", [Controller, PixelController, SerialController, WishboneController])
+@pytest.mark.slow
 def test_only_a_design_with_a_monitor_has_its_ports(controller):
     display = described("DM13H")
     designs = [controller(each) for each in (display, replace(display, monitor=None))]
@@ -188,6 +188,7 @@ def test_only_a_design_with_a_monitor_has_its_ports(controller):
     assert watched - plain == {"fault", "hot"} | ({"irq"} if controller is WishboneController else set())
 
 
+@pytest.mark.slow
 def test_a_host_works_beside_rounds_that_never_pause_and_reads_the_flags():
     display = described("DM13H", every_s=1e-4)
     with Simulation(display, engine="verilator") as sim, Device(display, sim.port) as device:
@@ -203,6 +204,7 @@ def test_a_host_works_beside_rounds_that_never_pause_and_reads_the_flags():
         assert (sim.gbc, sim.violations) == ([[40, 40], [40]], [])
 
 
+@pytest.mark.slow
 def test_a_job_that_does_not_test_every_led_leaves_the_fault_high():
     rig = Rig(described("DM13H"))
     with rig.bench as bench:

@@ -32,6 +32,7 @@ def test_pictures_come_out_exactly_at_the_predicted_rate(bench, name):
 
 @pytest.mark.parametrize("name", [*named("", "gck"), "dm13h-scan", "dm631-scan"])
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.slow(unless=["1-dm631", "3-dm631"])
 def test_chips_full_of_noise_go_dark_at_once_and_stay_dark(bench, name, seed):
     rig = bench(name, ready=False, seed=seed)
     rig.sim.run(1.2e-6)
@@ -53,6 +54,7 @@ def test_chips_full_of_noise_go_dark_at_once_and_stay_dark(bench, name, seed):
         ("dm631-16", 384, 40),
     ],
 )
+@pytest.mark.slow(unless=["dm133-32-40", "dm634-512-40"])
 def test_a_frame_is_shifted_with_no_pause_and_then_a_hundred_times_a_second(bench, name, bits, period_ns):
     rig = bench(name, record=True)
     rig.sim.pin_changes()
@@ -67,6 +69,7 @@ def test_a_frame_is_shifted_with_no_pause_and_then_a_hundred_times_a_second(benc
 
 
 @pytest.mark.parametrize("chip", ["DM137", "DM13H", "DM631"])
+@pytest.mark.slow(unless=["DM137", "DM13H"])
 def test_new_frames_back_to_back_lose_at_most_eight_clock_periods(chip):
     display = Display(chip=chip, length=1, width=1, height=1, readback=False)
     core, bits = Controller(display), 16 * display.depth

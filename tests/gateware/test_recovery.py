@@ -49,7 +49,7 @@ def as_released(encoded):
     ("name", "old", "resets"),
     [("dm13h", False, 100), ("dm137", False, 100), ("dm631", False, 100), ("dm13h", True, 25)],
 )
-@pytest.mark.slow(unless=["*-False-*"])
+@pytest.mark.slow
 def test_a_reset_at_any_moment_of_a_stream_is_made_good(bench, monkeypatch, name, old, resets):
     if old:
         monkeypatch.setattr(channel, "parse_reply", as_released)
@@ -88,6 +88,7 @@ def test_a_reset_at_any_moment_of_a_stream_is_made_good(bench, monkeypatch, name
 
 
 @pytest.mark.parametrize("wait", [True, False])
+@pytest.mark.slow(unless=["False"])
 def test_after_a_reset_no_picture_goes_out_before_its_brightness(bench, wait):
     sim = bench("dm13h", rules=False).sim
     device = Device(sim.display, port := Tripwire(sim))
@@ -175,6 +176,7 @@ def test_adjusted_rises_with_the_settings_and_falls_only_at_a_reset(bench):
     assert not rig.client.identify().adjusted
 
 
+@pytest.mark.slow
 def test_no_frame_is_refused_by_a_controller_at_half_the_ideal_clock():
     display = Display(chip="DM13H", length=1, scan_rows=2, depth=8, width=8, height=4, colors="W")
     timing, heard = Timing(display, 24e6), bytearray()

@@ -53,7 +53,7 @@ def moments(rig, request, seen, exhaustive):
 
 
 @pytest.mark.parametrize("name", [*named(""), "dm631-gck", *SLOWEST])
-@pytest.mark.slow(unless=["dm13h", "dm13a"])
+@pytest.mark.slow
 def test_a_reset_in_any_sequence_is_followed_by_a_right_picture(bench, name, exhaustive):
     every = Readings.every(chip_of(name).name)
     for readings in every if exhaustive else every[-1:]:

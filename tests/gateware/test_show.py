@@ -66,6 +66,7 @@ def test_an_animation_loops_with_no_host_exactly_and_on_time(animated, timeline)
         assert (answers(sim), sim.violations) == ([], [])
 
 
+@pytest.mark.slow
 def test_holds_in_a_row_add_up(play):
     sim, watcher = play(label() + frame(A) + hold(1) + hold(5) + stored(B, periods=2) + END)
     sim.run(0.003)
@@ -93,6 +94,7 @@ def test_flash_with_no_show_for_this_display_leaves_it_dark_and_ready_for_a_host
     assert watcher.read()[0] == [HOSTS]
 
 
+@pytest.mark.slow
 def test_no_damaged_byte_shows_a_wrong_frame_or_stops_the_show(play):
     good, random = label() * 2 + stored(A, B, C) + END, Random(2)
     for at in range(0, len(good) - 24, 2):
@@ -112,6 +114,7 @@ def test_a_show_that_was_cut_short_plays_what_there_is(play):
     assert watcher.read()[0] == [A, B] * 3
 
 
+@pytest.mark.slow
 def test_a_host_takes_over_at_any_moment_with_its_first_packet(play):
     sim, watcher = play(label() + stored(A, B, C) + END)
     random = Random(3)
@@ -175,6 +178,7 @@ def test_a_reset_in_mid_read_starts_the_show_again(play):
     assert set(seen) <= {0, A, B, C}
 
 
+@pytest.mark.slow
 def test_without_a_timeout_the_host_keeps_the_display(animated):
     display = replace(animated[0], chip="DM13H", length=1, width=16, depth=9, timeout_s=None, baud=10**6)
     levels = np.random.default_rng(1).integers(0, 512, 16)

@@ -85,6 +85,7 @@ def test_at_any_clock_and_phase_only_whole_frames_are_shown(sim, every_case, exh
     assert sim.measure().levels.tolist() == shown.tolist() and not sim.violations
 
 
+@pytest.mark.slow
 def test_a_clock_that_is_too_fast_spoils_the_packets(sim):
     sim.port.hz = sim.clock_hz
     with pytest.raises(DmchainError, match="lower spi_mhz"):
@@ -92,6 +93,7 @@ def test_a_clock_that_is_too_fast_spoils_the_packets(sim):
 
 
 @pytest.mark.parametrize("wait", [True, False])
+@pytest.mark.slow
 def test_each_frame_is_sent_once_and_as_soon_as_it_can_be_shown(wait):
     with Simulation(SCANNED, engine="verilator") as sim:
         (client := Client(SCANNED, sim.port)).wait_idle()

@@ -37,6 +37,7 @@ def test_the_light_is_exact_and_a_missing_place_stays_dark(bench, name):
 
 
 @pytest.mark.parametrize(("name", "method"), cases(*UNEVEN))
+@pytest.mark.slow(unless=["dm13h-uneven-smart"])
 def test_each_method_finds_each_kind_of_fault_at_its_pixel(bench, name, method):
     rig = bench(name)
     rig.show(rig.top)
@@ -57,6 +58,7 @@ def test_each_method_finds_each_kind_of_fault_at_its_pixel(bench, name, method):
 
 
 @pytest.mark.parametrize("name", ["dm13h-uneven", "dm634-uneven"])
+@pytest.mark.slow
 def test_a_live_test_covers_only_the_lit_leds_and_heat_names_its_chip(bench, name):
     rig = bench(name)
     lit = (rig.random.random(rig.display.outputs) < 0.5) & (rig.display.pixel_map >= 0)
@@ -72,6 +74,7 @@ def test_a_live_test_covers_only_the_lit_leds_and_heat_names_its_chip(bench, nam
 
 
 @pytest.mark.parametrize("name", UNEVEN)
+@pytest.mark.slow
 def test_a_missing_chip_is_a_wrong_length_in_its_own_chain(bench, name):
     rig = bench(name, fitted=[1, 3, 1])
     rig.show(rig.top)
@@ -102,6 +105,7 @@ def test_brightness_scales_each_chips_code_and_one_chip_can_be_set(bench):
 
 
 @pytest.mark.parametrize("engine", ["amaranth", pytest.param("verilator", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_after_a_reset_with_no_host_each_chip_of_the_fixture_has_its_own_code(engine):
     with Simulation(load(EXAMPLES / "fixture.toml"), engine=engine) as sim:
         sim.run_cycles(20)

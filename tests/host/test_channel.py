@@ -130,6 +130,7 @@ def test_an_old_answer_does_not_confirm_a_damaged_frame(last):
         ({"latency_s": 1e9}, "restart", "does not answer"),
     ],
 )
+@pytest.mark.slow
 def test_every_wait_ends(trouble, call, words):
     client = Client(DISPLAY, board := Board(latency_s=0), timeout_s=0.1)
     client.wait_idle()

@@ -29,6 +29,7 @@ def start():
         yield start
 
 
+@pytest.mark.slow
 def test_dimming_by_levels_does_not_wear_the_picture_down(start):
     sim, device = start("DM631")
     for percent in 1, 0, 20, 100:
@@ -36,6 +37,7 @@ def test_dimming_by_levels_does_not_wear_the_picture_down(start):
         assert list(sim.measure().levels) == [round(273 * n * percent / 100) for n in range(16)]
 
 
+@pytest.mark.slow
 def test_dimming_by_gbc_keeps_the_levels_and_the_chips_matched(start):
     sim, device = start("DM13H", length=2, gbc=99)
     device.set_brightness(25)
@@ -52,6 +54,7 @@ def test_dimming_by_gbc_keeps_the_levels_and_the_chips_matched(start):
     assert (np.ravel(sim.gbc).tolist(), list(sim.measure().levels[:16])) == ([127, 79], ON_OFF)
 
 
+@pytest.mark.slow
 def test_dimming_by_en(start):
     sim, device = start("DM137")
     device.set_brightness(25)
@@ -80,6 +83,7 @@ def test_picture_and_brightness_come_back(start, mishap, cure):
     assert (np.ravel(sim.gbc).tolist(), list(sim.measure().levels[:16])) == ([49, 49], ON_OFF)
 
 
+@pytest.mark.slow
 def test_a_gbc_code_past_the_current_limit_is_refused_even_while_dimmed(start):
     sim, device = start("DM13H", length=2, gbc=99, power=Power(led_ma={"W": 80}))  # 0.8 mA a step
     device.set_gbc([[111, 127]])  # the second chip has no LEDs

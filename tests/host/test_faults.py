@@ -3,6 +3,8 @@
 from dataclasses import replace
 from itertools import product
 
+import pytest
+
 from dmchain.display import Display, Panels
 from dmchain.display.panels import panel_of
 from dmchain.host.client import Client
@@ -18,6 +20,7 @@ def test_panels_are_numbered_along_the_wiring():
         assert panel_of(display, [0, 16]) is None
 
 
+@pytest.mark.slow
 def test_a_fault_names_its_panel_only_where_there_are_panels():
     plain = Display(chip="DM13H", length=2, width=8, height=4, colors="W", baud=12_000_000)
     with Simulation(plain) as sim:

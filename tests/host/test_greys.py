@@ -34,6 +34,7 @@ class Tap:
         self._port.write(data)
 
 
+@pytest.mark.slow
 def test_dither_comes_after_the_brightness_and_sends_a_byte_an_output_at_night():
     picture = np.full((4, 4), 3, np.uint8)
     picture[0, 0] = 0
@@ -83,6 +84,7 @@ def test_a_saved_picture_keeps_its_fractions(tmp_path, monkeypatch):
         assert sim.measure().levels.sum() == 4
 
 
+@pytest.mark.slow
 def test_levels_make_up_what_the_lowest_gbc_code_cannot():
     display = Display(chip="DM634", length=2, width=32, height=1, colors="W", baud=12_000_000)
     with Simulation(display, engine="verilator") as sim:
@@ -159,6 +161,7 @@ def values_sign(tmp_path):
         yield sim, Device(display, sim.port)
 
 
+@pytest.mark.slow
 def test_the_tables_hold_the_balance_and_brightness_through_a_show_and_a_reset(values_sign):
     sim, device = values_sign
     device.show(PICTURE)
@@ -176,7 +179,7 @@ def test_the_tables_hold_the_balance_and_brightness_through_a_show_and_a_reset(v
 
 
 @pytest.mark.parametrize("method", ["smart", "all-ones", "real-time", "monitor"])
-@pytest.mark.slow(unless=["smart", "monitor"])
+@pytest.mark.slow
 def test_a_fault_is_found_behind_the_tables(values_sign, method):
     sim, device = values_sign
     device.show(np.ones((2, 16, 3)))
@@ -185,6 +188,7 @@ def test_a_fault_is_found_behind_the_tables(values_sign, method):
     assert [(f.kind, f.chain, f.output, f.row) for f in device.diagnose(method).faults] == [("open", 1, 5, 1)]
 
 
+@pytest.mark.slow
 def test_a_client_sends_values_or_the_levels_that_its_tables_have(values_sign):
     sim, _ = values_sign
     client, tables = Client(sim.display, sim.port), np.arange(256) * np.array([[4], [3], [2]])

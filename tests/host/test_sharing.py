@@ -91,6 +91,7 @@ def test_every_protocol_can_be_off():
 
 @linux
 @pytest.mark.parametrize("order", [1, -1], ids=["listener first", "sender first"])
+@pytest.mark.slow(unless=["sender first"])
 def test_the_sacn_package_sends_from_its_own_socket_on_the_same_port(order):
     arrived, senders = threading.Event(), []
     receiver = SacnReceiver(3, Addressing(), lambda frame: frame == b"\1\2\3" and arrived.set())
@@ -141,6 +142,7 @@ def test_a_poll_is_answered_on_the_protocols_port_and_on_its_own():
 
 
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "full"), ValueError("closed file")])
+@pytest.mark.slow
 def test_frames_go_on_after_callbacks_fail(error):
     hints, frames = queue.Queue(), queue.Queue()
 

@@ -74,6 +74,7 @@ def run(command, port, *args):
     return dmchain.main([command, "display.toml", *args, "--port", port], standalone_mode=False)
 
 
+@pytest.mark.slow
 def test_the_commands_work_and_the_brightness_is_saved(sim, adapter, capsys):
     run("play", adapter.name, "--pattern", "blue")
     assert sim.measure().levels.tolist() == BLUE
@@ -89,7 +90,7 @@ def test_the_commands_work_and_the_brightness_is_saved(sim, adapter, capsys):
     assert not sim.violations
 
 
-@pytest.mark.slow(unless=["ftdi"])
+@pytest.mark.slow
 def test_bringup_passes(sim, adapter):
     assert not run("bringup", adapter.name, "--out", "out", "--yes")
     assert json.loads(Path("out/report.json").read_text())["result"] == "passed"
@@ -122,6 +123,7 @@ def test_serve_takes_a_picture_from_another_command(sim, adapter):
     assert sim.measure().levels.tolist() == BLUE
 
 
+@pytest.mark.slow
 def test_a_packet_longer_than_any_call_arrives_whole(sim, adapter):
     port = open_spi(sim.display, adapter.name)
     port.exchange(bytes(60))  # the status that ends the start-up
@@ -141,6 +143,7 @@ def test_the_clock_is_the_fastest_within_spi_mhz(sim, spidev, ftdi, spi_mhz, ftd
     assert (spidev.fastest_hz, ftdi.fastest_hz) == pytest.approx((1e6 * spi_mhz, 1e6 * ftdi_mhz))
 
 
+@pytest.mark.slow
 def test_a_second_program_is_refused_and_does_not_disturb_the_first(sim, adapter):
     with Device(sim.display, adapter.name) as device:
         with pytest.raises(InputError, match="is busy; stop the program"):
@@ -150,6 +153,7 @@ def test_a_second_program_is_refused_and_does_not_disturb_the_first(sim, adapter
     Device(sim.display, adapter.name).close()
 
 
+@pytest.mark.slow
 def test_after_an_unplug_the_picture_is_restored(sim, adapter):
     with Device(sim.display, adapter.name) as device:
         adapter.is_gone = True
@@ -164,6 +168,7 @@ def test_after_an_unplug_the_picture_is_restored(sim, adapter):
     assert sim.measure().levels.tolist() == BLUE
 
 
+@pytest.mark.slow
 def test_the_ftdi_holds_the_flash_off_and_lets_go_of_its_pins(sim, ftdi):
     with Device(sim.display, ftdi.name):
         assert ftdi.driven & ftdi.levels & ftdi.FLASH_CS_N
@@ -186,6 +191,7 @@ def test_an_interrupted_read_does_not_shift_the_ftdis_later_ones(sim, ftdi):
     port.close()
 
 
+@pytest.mark.slow
 def test_an_ftdi_is_the_same_port_under_each_url_and_from_each_folder(sim, ftdi, monkeypatch):
     run("brightness", ftdi.name, "20")
     with Device(sim.display, "ftdi://::ib0001/1") as device:

@@ -61,6 +61,7 @@ def start(tmp_path, monkeypatch):
         yield start
 
 
+@pytest.mark.slow
 def test_a_saved_picture_replaces_the_boot_pattern_at_its_own_brightness(start):
     (sign := start("GBC", "test")).play(ONE, 40)
     sign.sim.power_cycle()
@@ -73,6 +74,7 @@ def test_a_saved_picture_replaces_the_boot_pattern_at_its_own_brightness(start):
     assert sign.sim.measure().levels.tolist() == ONE[0].tolist()
 
 
+@pytest.mark.slow
 def test_the_state_follows_a_link_and_is_shared_with_its_node(start):
     (sign := start()).play(ONE, 30)
     assert sign.open("tty0").brightness == 30
@@ -81,6 +83,7 @@ def test_the_state_follows_a_link_and_is_shared_with_its_node(start):
     assert (sign.open().brightness, sign.open().levels.all()) == (20, True)
 
 
+@pytest.mark.slow
 def test_two_signs_that_exchange_their_nodes_keep_their_own_state(start):
     (sign := start()).link("second", "tty1")
     sign.play(ONE, 30)
@@ -191,6 +194,7 @@ def test_saved_codes_are_lowered_for_a_show_that_returns(start):
     assert sign.sim.gbc == [[10, 64]]
 
 
+@pytest.mark.slow
 def test_a_new_current_limit_reaches_the_picture_that_is_showing(start):
     (sign := start("GBC")).play(WHITE, 100)
     power = replace(sign.sim.display.power, max_amps=0.1)

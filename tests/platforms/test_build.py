@@ -32,7 +32,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("board", platforms.BOARDS)
-@pytest.mark.slow(unless=["icebreaker"])
+@pytest.mark.slow
 def test_four_dm634s_build_on_every_board(board, strip, built):
     report, folder = built(strip(board))
     assert json.loads((folder / "report.json").read_text()) == asdict(report)
@@ -49,6 +49,7 @@ def cells(chain, built):
     return json.loads((built(display)[1] / "netlist.json").read_text())["modules"]["top"]["cells"]
 
 
+@pytest.mark.slow
 def test_the_sample_at_the_clocks_fall_waits_a_cycle_for_its_partner(cells):
     # Without that register DAO is still read, but nearer to its edge than promised.
     def registers_after(net):
@@ -68,6 +69,7 @@ def test_outputs_leave_their_io_cells_registered_and_safe_before_any_clock(cells
     assert modes == dict(clk=low, lat=low, dai0=low, dai1=low, os=low, en_n=high, tx=high)
 
 
+@pytest.mark.slow
 def test_the_tools_run_again_only_for_a_change(strip, earlier, monkeypatch):
     def refuse(tool, *_):
         raise DmchainError(f"{tool} ran")
@@ -117,6 +119,7 @@ def placer(monkeypatch):
     return install
 
 
+@pytest.mark.slow
 def test_a_narrow_miss_is_placed_again_and_the_result_is_reused(strip, placer, tmp_path):
     runs, said = placer({1: 48, 2: 40, 3: 50}), []
     report = platforms.build(strip(), tmp_path, step=lambda words: nullcontext(said.append(words)))
@@ -127,6 +130,7 @@ def test_a_narrow_miss_is_placed_again_and_the_result_is_reused(strip, placer, t
 
 
 @pytest.mark.parametrize(("mhz", "seeds", "words"), [(49, range(5, 13), "--seed 13"), (40, [5], "too far")])
+@pytest.mark.slow
 def test_the_search_for_a_seed_ends(strip, placer, tmp_path, mhz, seeds, words):
     runs = placer(dict.fromkeys(range(20), mhz))
     with pytest.raises(DmchainError, match=words):
@@ -136,6 +140,7 @@ def test_the_search_for_a_seed_ends(strip, placer, tmp_path, mhz, seeds, words):
 
 
 @pytest.mark.parametrize("clock_mhz", [None, 12.4])
+@pytest.mark.slow
 def test_the_clock_that_a_missed_timing_names_is_slow_enough(chain, placer, tmp_path, clock_mhz):
     placer({1: 40})
     with pytest.raises(DmchainError, match="set clock_mhz") as refusal:
@@ -156,6 +161,7 @@ def test_the_clock_that_a_missed_timing_names_is_slow_enough(chain, placer, tmp_
         (35, {"achieved": 70, "constraint": 29}, r"set clock_mhz = [\d.]+ and spi_mhz = [\d.]+"),
     ],
 )
+@pytest.mark.slow
 def test_sck_is_judged_as_a_clock_of_its_own(chain, placer, tmp_path, system_mhz, sck, words):
     placer({1: system_mhz}, sck=sck)
     with pytest.raises(DmchainError, match=words):
@@ -163,7 +169,7 @@ def test_sck_is_judged_as_a_clock_of_its_own(chain, placer, tmp_path, system_mhz
 
 
 @pytest.mark.parametrize("name", flow.PRODUCTS)
-@pytest.mark.slow(unless=["report.json"])
+@pytest.mark.slow
 def test_a_file_that_cannot_be_written_leaves_all_the_earlier_ones(strip, placer, tmp_path, name):
     placer({1: 60, 2: 60})
     platforms.build(strip(), tmp_path)

@@ -52,6 +52,7 @@ PORTS = {
 
 
 @pytest.mark.parametrize("interface", PORTS)
+@pytest.mark.slow(unless=["pixels"])
 def test_another_projects_master_shows_a_picture_through_the_export(interface, tmp_path, monkeypatch):
     controller = platforms.export(DISPLAY, interface=interface, system_hz=4e6)
     run_cocotb(tmp_path, monkeypatch, BENCH, PORTS[interface], controller, DISPLAY, interface)
@@ -93,6 +94,7 @@ endmodule
 """
 
 
+@pytest.mark.slow
 def test_an_export_with_pads_needs_no_glue_and_an_open_led_raises_irq(tmp_path, monkeypatch):
     ports, watched = PORTS["wishbone"], replace(DISPLAY, monitor=Monitor(every_s=0.007))
     controller = platforms.export(watched, interface="wishbone", system_hz=4e6, pads=True)
@@ -100,6 +102,7 @@ def test_an_export_with_pads_needs_no_glue_and_an_open_led_raises_irq(tmp_path, 
 
 
 @pytest.mark.parametrize(("interface", "link"), [("link", "spi"), ("link", "uart"), ("levels", "uart")])
+@pytest.mark.slow
 def test_the_headers_table_and_the_constraints_name_the_modules_own_ports(interface, link, animated):
     display = replace(animated[0], link=link, count=2, height=2, scan_rows=2, monitor=Monitor())
     verilog = platforms.export(display, interface=interface, pads=True)

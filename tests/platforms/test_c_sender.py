@@ -99,7 +99,7 @@ def light(sim):
 
 
 @pytest.mark.parametrize("name", ["dm634", "dm133", "dm13h-long", "dm137", "dm137-scan"])
-@pytest.mark.slow(unless=["dm634", "dm137"])
+@pytest.mark.slow(unless=["dm137"])
 def test_a_picture_and_its_brightness_give_the_light_that_the_host_gives(compiled, name):
     display = shared(name)
     send, (picture,) = compiled(display), pictures(display, 1)
@@ -131,6 +131,7 @@ def test_a_picture_and_its_brightness_give_the_light_that_the_host_gives(compile
     ],
     ids=lambda keys: keys["colors"],
 )
+@pytest.mark.slow(unless=["RGB", "RGBW"])
 def test_each_kind_of_colour_gives_the_frame_that_the_host_sends(compiled, keys):
     display = Display(**{"chip": "DM634", "length": 40, "width": 13, "height": 11} | keys)
     send, (noise,) = compiled(display), pictures(display, 1)
@@ -168,6 +169,7 @@ def test_dither_tables_and_a_show_are_dimmed_as_by_the_host(compiled, animated, 
             assert sent[Request.FRAME] == pack_words(quantizer.levels(light, gain), display.depth)
 
 
+@pytest.mark.slow
 def test_a_map_that_outgrows_16_bits_is_whole(compiled):
     display = Display(chip="DM13A", length=129, count=16, scan_rows=2, width=256, height=257, colors="W")
     (picture,) = pictures(display, 1)
@@ -180,7 +182,7 @@ def refusals(sim, data):
 
 
 @pytest.mark.parametrize("name", DISPLAYS)
-@pytest.mark.slow(unless=["dm634", "dm13h-blind"])
+@pytest.mark.slow
 def test_frames_back_to_back_from_a_fast_sender_are_never_refused(compiled, name):
     display = shared(name)
     frames = pictures(display, 12)
@@ -190,6 +192,7 @@ def test_frames_back_to_back_from_a_fast_sender_are_never_refused(compiled, name
         assert np.array_equal(sim.measure().levels, to_levels(display, frames[-1]))
 
 
+@pytest.mark.slow
 def test_frames_without_the_pauses_are_refused(compiled):
     display = shared("dm13h-scan")
     data = compiled(display)(*((100, picture) for picture in pictures(display, 12)))
@@ -217,6 +220,7 @@ def play_over_spi(sim, folder, commands, has_cipo):
 
 
 @pytest.mark.parametrize("has_cipo", [True, False])
+@pytest.mark.slow
 def test_over_spi_no_frame_comes_too_soon(tmp_path, has_cipo):
     with Simulation(SCANNED, engine="verilator") as sim:
         dots = (255 * np.eye(32, dtype=np.uint8)).reshape(32, 2, 16, 1).repeat(3, 3)

@@ -55,6 +55,7 @@ def install_iceprog(code):
     Path("iceprog").chmod(0o755)
 
 
+@pytest.mark.slow
 def test_build_prints_the_pins_and_the_figures(run, out):
     status, text, _ = run("build", "--out", out)
     assert status == 0
@@ -69,6 +70,7 @@ def test_build_prints_the_pins_and_the_figures(run, out):
         ("length = 4", "length = 1000\ncount = 8", "it would fit with length = "),
     ],
 )
+@pytest.mark.slow
 def test_build_refuses_in_one_line_and_writes_nothing(run, old, new, message):
     Path("display.toml").write_text(CONFIG.replace(old, new))
     status, _, error = run("build", "--out", "out")
@@ -77,18 +79,21 @@ def test_build_refuses_in_one_line_and_writes_nothing(run, old, new, message):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_flash_hands_the_bitstream_to_the_programmer(run, out):
     install_iceprog("shutil.copy(sys.argv[1], 'flashed.bin')")
     assert run("flash", "--out", out)[0] == 0
     assert Path("flashed.bin").read_bytes() == (out / "top.bin").read_bytes()
 
 
+@pytest.mark.slow
 def test_flash_names_what_to_install(run, out):
     status, _, error = run("flash", "--out", out)
     assert status == 2
     assert re.search(r"cannot find the programmer iceprog; install .*fpga-icestorm", error)
 
 
+@pytest.mark.slow
 def test_flash_passes_on_the_programmers_failure(run, out):
     install_iceprog("sys.exit(2)")
     status, _, error = run("flash", "--out", out)
@@ -125,6 +130,7 @@ def test_export_writes_an_interface_with_its_header(run, interface, port, name):
     assert name in Path("core.h").read_text()
 
 
+@pytest.mark.slow
 def test_export_without_the_link_warns_of_each_key_that_needs_it(run):
     Path("display.toml").write_text(CONFIG + 'boot = "test"\ntimeout_s = 5\n')
     status, _, error = run("export", "--no-link", "--out", "core.v")
@@ -142,6 +148,7 @@ def test_export_without_the_link_warns_of_each_key_that_needs_it(run):
         ["--interface=pixels", "--header=core.h"],
     ],
 )
+@pytest.mark.slow
 def test_export_refuses_a_bad_option_and_keeps_the_earlier_file(run, options):
     Path("core.v").write_text("earlier")
     status, _, error = run("export", "--out", "core.v", *options)
@@ -166,6 +173,7 @@ def test_the_longest_counters_meet_timing(built):
     assert report.fmax_hz > report.system_hz > 49e6
 
 
+@pytest.mark.slow
 def test_without_the_link_the_baud_rate_does_not_matter(chain):
     display = chain("DM137", 1, None, baud=12_000_000)
     assert "module dmchain(" in platforms.export(display, link=False, system_hz=12e6)

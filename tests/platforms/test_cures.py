@@ -60,6 +60,7 @@ def random_description(rng):
     return ({"pwm_clock": "external"} if chip.pwm else {"depth": rng.choice([4, 8, 12])}) | keys, rest
 
 
+@pytest.mark.slow
 def test_each_cure_for_a_refused_size_makes_check_pass(exhaustive):
     rng, named = random.Random(1), []
     while len(named) < (100 if exhaustive else 3):
@@ -137,6 +138,7 @@ def test_check_warns_of_a_nearly_full_fpga_and_not_after_a_cure():
         assert "logic cells" not in str(figures_of(crowded(**cure))["warnings"])
 
 
+@pytest.mark.slow
 def test_build_names_the_cures_for_a_design_that_finds_no_placement(tmp_path, monkeypatch):
     def run(tool, args, work):
         if tool == "nextpnr-ice40":

@@ -70,6 +70,7 @@ def test_frames_move_to_spram_only_when_block_ram_is_too_small(chain):
     assert large.sprams >= 2
 
 
+@pytest.mark.slow
 def test_a_display_too_large_is_told_exactly_what_would_fit(chain):
     with pytest.raises(InputError, match=r"icestick has 16; .* another board \(icebreaker, ") as refusal:
         fit(chain(length=40, count=8, board="icestick"))

@@ -107,6 +107,7 @@ def test_the_fixtures_netlist_gives_each_chip_its_code_and_finds_a_fault_in_its_
         assert bench.gbc == [[95, 70, 50], [95, 70]]
 
 
+@pytest.mark.slow
 def test_the_ddr_input_reads_dao_at_every_phase_of_the_clock(synthesised):
     display, _, simulation, netlist = synthesised("DM137")
     for delay_ns in range(0, 40, 3):

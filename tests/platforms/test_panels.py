@@ -53,6 +53,7 @@ def test_the_netlist_drives_the_unused_address_pin_low(half_height, tmp_path):
     assert (cell["parameters"]["PIN_TYPE"][:4], cell["connections"]["D_OUT_0"]) == ("0110", ["0"])
 
 
+@pytest.mark.slow
 def test_the_top_level_has_a_cell_for_the_unused_address_pin(half_height):
     display, board = load(half_height), platforms.BOARDS["icebreaker"]
     assert display.tie_low == ("PMOD1B:10",)

@@ -75,6 +75,7 @@ def test_a_show_needs_spi_off_the_flashs_pins(animated, tmp_path):
         assert figures_of(replace(display, **cure))["show"]["frames"] == 4
 
 
+@pytest.mark.slow
 def test_cipo_is_driven_only_while_selected_and_the_flash_never_is_selected(small, built):
     cells = cells_of(built(small)[1])
     pads = {name.partition("$")[0]: cell for name, cell in cells.items() if cell["type"] == "SB_IO"}
@@ -122,6 +123,7 @@ def show_a_picture(display, built):
     return report
 
 
+@pytest.mark.slow
 def test_a_small_netlist_shows_a_picture_over_spi(small, built):
     show_a_picture(small, built)
 
@@ -164,6 +166,7 @@ def test_the_large_walls_exports_pass_lint(interface, tmp_path):
 
 
 @pytest.mark.parametrize("link", [{"baud": 12_000_000}, {"link": "spi"}])
+@pytest.mark.slow
 def test_an_export_with_too_fast_a_link_is_refused_with_no_warning(chain, link, recwarn):
     Fragment.get(Module(), None)  # Amaranth warns only once something has been elaborated
     gc.collect()

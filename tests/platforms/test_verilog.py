@@ -217,6 +217,7 @@ def printed(folder, verilog, bench):
     ],
     ids=["show", "no link"],
 )
+@pytest.mark.slow
 def test_no_output_is_unknown_after_one_cycle_of_reset(link, inputs, outputs, animated, tmp_path):
     verilog = platforms.export(animated[0], link=link)
     inputs = [*inputs.split(), "pins__dao", "pins__dao_early", "pins__alarm_n"]
@@ -236,6 +237,7 @@ def test_no_output_is_unknown_after_one_cycle_of_reset(link, inputs, outputs, an
     assert set("".join(seen)) == {"0", "1"}
 
 
+@pytest.mark.slow
 def test_a_driver_with_no_delays_shifts_one_place_a_clock_through_many_chips(chain, tmp_path):
     picture = int.from_bytes(np.random.default_rng(3).bytes(24))
     bench = f"""reg clk = 0, lat = 0; reg [191:0] bits = 192'h{picture:x}; reg [11:0] cut = 'bx, hot = 'bz;
@@ -261,6 +263,7 @@ def test_a_driver_with_no_delays_shifts_one_place_a_clock_through_many_chips(cha
         ({"row_select": "shift"}, ".row_clk(r[1]), .row_data(r[0])", "r = 1; #9 r = 2; #9 r = 0; #9 r = 2;"),
     ],
 )
+@pytest.mark.slow
 def test_the_row_that_has_power_lights_and_is_tested(wiring, ports, choose_row_1, chain, tmp_path):
     bench = f"""reg clk = 0, lat = 0; reg [2:0] r; wire [47:0] out; wire dao; reg [15:0] answer;
         dmchain_chips chips(.clk(clk), .lat(lat), .dai(1'b1), .dao(dao), .out(out), {ports},
@@ -325,6 +328,7 @@ LEGEND = "(C, c: clk rises, falls; L, l: LAT)"
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_models_print_and_count_each_broken_rule(script, broken, dm13h, tmp_path):
     assert judged(tmp_path, dm13h, script) == (0, [*broken, f"{len(broken)} in all"])
 
@@ -343,6 +347,7 @@ def test_stop_on_violation_fails_the_simulation(language, dm13h, tmp_path):
     assert "in all" not in lines[-1]
 
 
+@pytest.mark.slow
 def test_a_chips_own_commands_and_gaps_are_checked(chain, monkeypatch, tmp_path):
     commands = {"once": Command("LCcl"), 'a "test"\n': Command("L(Cc)+l", starts_test=True)}
     gaps = [Gap('100% "µ"\\', "dai", "test", 500), Gap("rest", "test", "lat+", 50, late_ns=5)]
@@ -359,6 +364,7 @@ def test_a_chips_own_commands_and_gaps_are_checked(chain, monkeypatch, tmp_path)
     lint(tmp_path / "chips.v", "-g2005")
 
 
+@pytest.mark.slow
 def test_the_models_say_so_if_they_cannot_check_a_command(chain, monkeypatch, tmp_path):
     monkeypatch.setattr(MODELS["DM137"], "commands", {"twice": Command(r"L((Cc)+)lL\1l")})
     _, lines = judged(tmp_path, platforms.export_models(chain("DM137", 1, None)), "#50 {clk, dai} = 3;")
@@ -371,7 +377,7 @@ def test_the_models_say_so_if_they_cannot_check_a_command(chain, monkeypatch, tm
 @pytest.mark.parametrize(
     ("period_ns", "status", "said"), [(20, 0, "TESTS=2 PASS=2"), (8, 1, "dai-setup: 8 ns")]
 )
-@pytest.mark.slow(unless=["20-*"])
+@pytest.mark.slow
 def test_the_cocotb_example_passes_unless_its_clock_is_too_fast(period_ns, status, said, tmp_path):
     test = shutil.copytree(EXAMPLES / "cocotb", tmp_path / "example") / "test_verilog_driver.py"
     test.write_text(test.read_text().replace('20, "ns"', f'{period_ns}, "ns"'))

@@ -54,6 +54,7 @@ def test_dither_counts_only_where_a_show_is_dimmed_with_it():
 
 
 @pytest.mark.parametrize("display", [SHOW, replace(SIGN, depth=12, boot="test")], ids=["show", "test"])
+@pytest.mark.slow
 def test_the_keys_that_the_digest_leaves_out_change_no_gateware(display):
     other = replace(
         display,

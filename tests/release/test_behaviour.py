@@ -62,6 +62,7 @@ def test_a_released_board_is_outdated_only_once_its_display_changes(release, rec
 
 
 @pytest.mark.since("0.3.0")
+@pytest.mark.slow
 def test_the_gateware_tells_the_build_that_a_released_host_expects(recorded, small):
     with Simulation(display := load(small)) as sim:
         build = Client(display, sim.port).read_build()
@@ -76,6 +77,7 @@ def test_the_registers_keep_their_offsets_fields_and_codes(recorded):
 
 
 @pytest.mark.since("0.3.0")
+@pytest.mark.slow
 def test_a_program_for_the_released_c_sender_compiles_and_sends_the_same(release, recorded, tmp_path):
     for name, told in recorded("sender").items():
         assert sender.run(release / "displays" / name, tmp_path)[0] == told, name
@@ -83,6 +85,7 @@ def test_a_program_for_the_released_c_sender_compiles_and_sends_the_same(release
 
 @pytest.mark.since("0.3.0")
 @pytest.mark.parametrize("name", ["small.toml", "spi.toml"])
+@pytest.mark.slow(unless=["0.3.0-small.toml"])
 def test_the_bytes_of_a_released_c_sender_give_the_same_light(release, recorded, name):
     flashed = recorded("flashed")[name]
     with Simulation(load(release / "displays" / name)) as sim:
@@ -91,6 +94,7 @@ def test_the_bytes_of_a_released_c_sender_give_the_same_light(release, recorded,
 
 @pytest.mark.since("0.3.0")
 @pytest.mark.parametrize("kind", service.MESSAGES)
+@pytest.mark.slow
 def test_a_saved_message_and_known_faults_are_taken_up(release, recorded, kind, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     saved, config = recorded("messages")[kind], release / "displays/digits.toml"
@@ -132,6 +136,7 @@ def test_a_saved_brightness_picture_and_gbc_are_taken_up(recorded, small, tmp_pa
 
 
 @pytest.mark.since("0.3.0")  # its records hold every key of the earlier ones
+@pytest.mark.slow
 def test_reports_and_the_http_api_keep_their_routes_and_keys(recorded, small, tmp_path):
     released, today = recorded("reports"), behaviour.report_keys(small, tmp_path)
     assert released.keys() - today.keys() == set()
@@ -144,6 +149,7 @@ def test_each_release_kept_the_report_keys_of_the_one_before():
         assert [(name, key) for name, keys in old.items() for key in keys if key not in new[name]] == []
 
 
+@pytest.mark.slow(unless=["0.2.0"])
 def test_exported_verilog_keeps_its_ports(recorded):
     for name, ports in recorded("ports").items():
         today = behaviour.exported_ports(*name.split(": "))
@@ -155,6 +161,7 @@ def test_exported_verilog_keeps_its_ports(recorded):
 
 
 @pytest.mark.since("0.2.0")
+@pytest.mark.slow
 def test_a_stored_show_plays_the_same_pictures_for_as_long(release, recorded, timeline):
     show = recorded("show")
     flash = b"\xff" * show["address"] + bytes.fromhex(show["bytes"])
@@ -167,6 +174,7 @@ def test_a_stored_show_plays_the_same_pictures_for_as_long(release, recorded, ti
 
 
 @pytest.mark.since("0.2.0")
+@pytest.mark.slow
 def test_the_released_chip_plug_in_passes_the_released_guides_test(released, tmp_path):
     example = released.home / "dmchain/examples/own_chip"
     shutil.copytree(example / "demo16", tmp_path / "demo16")

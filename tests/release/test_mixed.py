@@ -24,12 +24,14 @@ with Device(sys.argv[1], sys.argv[2]) as device:
 
 
 @pytest.mark.parametrize("old", ["gateware", "host"])
+@pytest.mark.slow(unless=["0.3.0-gateware"])
 def test_streaming_gbc_and_diagnosis_work_when_one_end_is_old(old, released, recorded, small, tmp_path):
     stream_and_diagnose(old, released, recorded, small, tmp_path)
 
 
 @pytest.mark.since("0.3.0")
 @pytest.mark.parametrize("old", ["gateware", "host"])
+@pytest.mark.slow
 def test_they_work_over_spi_too(old, released, recorded, release, tmp_path):
     stream_and_diagnose(old, released, recorded, release / "displays/spi.toml", tmp_path)
 

@@ -19,6 +19,7 @@ def name_breaks(recorded):
     return [line for line in found if not re.fullmatch(UNREACHABLE, line)]
 
 
+@pytest.mark.slow(unless=["0.3.0"])
 def test_every_released_name_member_and_argument_is_kept(recorded):
     assert name_breaks(recorded) == []
 
@@ -34,6 +35,7 @@ def test_a_simulations_spi_port_keeps_its_members(release):
 
 
 @pytest.mark.since("0.2.0")
+@pytest.mark.slow
 def test_damage_to_the_real_classes_is_noticed(recorded, monkeypatch):
     monkeypatch.setattr(host, "__all__", [name for name in host.__all__ if name != "Unplugged"])
     monkeypatch.setattr(host.Device, "show", lambda self, image, *, wait=True: None)

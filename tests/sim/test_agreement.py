@@ -214,6 +214,7 @@ def by_icarus(waveform, folder):
 
 
 @pytest.mark.parametrize("chip", WIRING)
+@pytest.mark.slow(unless=["DM137"])
 def test_all_checkers_find_the_same_broken_rules(chip, exhaustive, tmp_path):
     for seed in range(10 if exhaustive else 1):
         waveform = Waveform(chip, seed)
@@ -231,7 +232,7 @@ def test_all_checkers_find_the_same_broken_rules(chip, exhaustive, tmp_path):
 
 
 @pytest.mark.parametrize("chip", WIRING)
-@pytest.mark.slow(unless=["DM13H"])
+@pytest.mark.slow
 def test_the_simulators_find_the_same_glitches(chip, tmp_path):
     waveform = Waveform(chip, 0, glitches=True)  # replay is left out, as it reads one level an instant
     expected = by_icarus(waveform, tmp_path)

@@ -24,6 +24,7 @@ def send(bench, stream, payload):
 
 
 @pytest.mark.parametrize("invert", [(), ("clk", "dao", "en_n", "alarm_n")])
+@pytest.mark.slow
 def test_a_controller_finds_an_open_led_through_its_own_pins(invert):
     display = Display(chip="DM137", length=1, width=4, height=4, colors="W", invert=invert)
     core, found = Controller(display), []

@@ -82,6 +82,7 @@ def one_change_at_a_time():
 
 
 @pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.slow
 def test_a_compiled_design_does_and_prints_what_it_does_in_amaranth(capfd):
     design, pins, seen = assorted_design()
     expected, steps = [], list(one_change_at_a_time())

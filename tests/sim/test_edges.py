@@ -32,6 +32,7 @@ def rules(found):
     return {each.rule for each in found}
 
 
+@pytest.mark.slow(unless=["amaranth"])
 def test_a_forwarded_clock_is_timed_by_both_of_its_edges(engine):
     for mhz, broken in (10, False), (80, True):
         design, pins = forwarding()
@@ -45,6 +46,7 @@ def test_a_forwarded_clock_is_timed_by_both_of_its_edges(engine):
             assert "clock-period" in rules(bench.violations) if broken else bench.violations == []
 
 
+@pytest.mark.slow(unless=["amaranth"])
 def test_a_faster_domain_is_timed_too(engine):
     design, pins = forwarding("fast")
     with Bench(
@@ -56,6 +58,7 @@ def test_a_faster_domain_is_timed_too(engine):
         assert [(event.command, event.bits) for event in bench.events] == [("latch", 16)]
 
 
+@pytest.mark.slow(unless=["amaranth"])
 def test_a_clock_that_is_gated_while_high_is_a_glitch(engine):
     design, pins = forwarding(gate=lambda clock: clock)
     with Bench(design, Panel("DM137"), clock_hz=10e6, pins=pins, engine=engine) as bench:
@@ -100,6 +103,7 @@ class Ports(wiring.Component):
     _count, _hidden = Signal(4, name="count"), Signal(name="hidden")
 
 
+@pytest.mark.slow(unless=["amaranth"])
 def test_set_and_get_reach_the_ports_and_the_listed_signals(engine):
     design, pins = Ports(), {name: Signal(name=name) for name in ("clk", "lat", "dai")}
     options = {"pins": pins, "engine": engine, "signals": {"count": design._count}}
@@ -116,6 +120,7 @@ def test_set_and_get_reach_the_ports_and_the_listed_signals(engine):
                 bench.set(design.total, 0)
 
 
+@pytest.mark.slow(unless=["amaranth"])
 def test_a_failed_assertion_of_the_design_fails_the_run(engine):
     design, pins = forwarding()
     design.d.sync += Assert(~pins["lat"], "latched")

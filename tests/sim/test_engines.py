@@ -112,7 +112,7 @@ def on_each_path(monkeypatch):
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("chip", MODELS)
 @pytest.mark.parametrize("reading", [0, -1], ids=["first", "last"])
-@pytest.mark.slow(unless=["last-DM137", "last-DM13H"])
+@pytest.mark.slow(unless=["last-DM137"])
 def test_the_models_agree_on_pins_that_break_every_rule(hand, chip, reading):
     on_amaranth, on_verilator = (break_every_rule(hand, chip, reading, engine) for engine in BOTH)
     assert on_amaranth == on_verilator
@@ -120,7 +120,7 @@ def test_the_models_agree_on_pins_that_break_every_rule(hand, chip, reading):
 
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("chip", [name for name, chip in CHIPS.items() if chip.methods])
-@pytest.mark.slow(unless=["DM137"])
+@pytest.mark.slow
 def test_a_picture_a_reset_and_a_diagnosis_are_the_same_on_both(chip):
     on_amaranth, on_verilator = (show_reset_and_diagnose(chip, engine) for engine in BOTH)
     assert on_amaranth == on_verilator
@@ -128,7 +128,7 @@ def test_a_picture_a_reset_and_a_diagnosis_are_the_same_on_both(chip):
 
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("plain", ["0", "1"])
-@pytest.mark.slow(unless=["0"])
+@pytest.mark.slow
 def test_a_frame_over_spi_gives_the_same_trace_on_each_path(tmp_path, monkeypatch, plain):
     display = Display(chip="DM631", length=1, width=5, height=1, gamma=1, link="spi")
     levels = np.random.default_rng(1).integers(0, 4096, 16)
@@ -149,14 +149,14 @@ def test_a_frame_over_spi_gives_the_same_trace_on_each_path(tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize("chip", MODELS)
-@pytest.mark.slow(unless=["*DM137*"])
+@pytest.mark.slow
 def test_the_plain_path_gives_the_same_edges_for_pins_that_break_every_rule(hand, on_each_path, engine, chip):
     fast, plain = on_each_path(break_every_rule, hand, chip, -1, engine, 40 if engine == "amaranth" else 250)
     assert fast == plain
 
 
 @pytest.mark.parametrize("chip", [name for name, chip in CHIPS.items() if chip.methods])
-@pytest.mark.slow(unless=["verilator-DM137"])
+@pytest.mark.slow
 def test_the_plain_path_gives_the_same_edges_for_a_picture_and_a_diagnosis(on_each_path, engine, chip):
     fast, plain = on_each_path(show_reset_and_diagnose, chip, engine)
     assert fast == plain
@@ -190,6 +190,7 @@ def test_a_compile_is_reused_by_content(monkeypatch):
 
 
 @pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.slow
 def test_a_cut_library_is_compiled_again_once_the_cache_has_room(
     hand, tmp_path, monkeypatch, size_limit, capsys
 ):
@@ -214,6 +215,7 @@ def test_a_cut_library_is_compiled_again_once_the_cache_has_room(
 
 
 @pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.slow
 def test_noise_spoils_the_same_few_bits_on_both(hand):
     returned = []
     for engine in BOTH:

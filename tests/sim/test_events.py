@@ -134,6 +134,7 @@ def reverse_bits(levels):
         (LEVELS // 3, None),
     ],
 )
+@pytest.mark.slow
 def test_expect_names_the_cause_the_first_wrong_output_and_the_latch(pwm, sent, cause):
     pwm.send(sent)
     with pytest.raises(Mismatch) as caught:

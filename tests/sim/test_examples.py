@@ -18,6 +18,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
         ("pixels", "test_the_first_frame_shines"),
     ],
 )
+@pytest.mark.slow(unless=["own_driver-*"])
 def test_an_example_passes_and_leaves_a_trace_named_for_its_test(folder, trace, tmp_path):
     command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", EXAMPLES / folder]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

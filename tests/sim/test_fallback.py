@@ -63,7 +63,7 @@ def show(engine):
 
 @pytest.mark.usefixtures("needs_verilator")
 @pytest.mark.parametrize("name", PRIVATE)
-@pytest.mark.slow(unless=["_FragmentCompiler"])
+@pytest.mark.slow
 def test_both_engines_simulate_on_an_amaranth_without_a_private_name(tmp_path, name):
     copy = shutil.copytree(Path(amaranth.__file__).parent, tmp_path / "amaranth")
     for path in copy.rglob("*.py"):
@@ -89,6 +89,7 @@ def test_the_self_test_catches_a_scheduler_that_raises_nothing_but_is_wrong(monk
 
 
 @pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.slow
 def test_another_verilator_takes_the_plain_path_with_a_note(monkeypatch, capsys):
     monkeypatch.setattr(verilator, "SERIES", "5.4")  # which 5.48 only begins with
     assert engines.choose_engine("auto", 768) == "verilator"
@@ -108,6 +109,7 @@ def test_a_verilator_without_a_private_name_takes_the_plain_path(monkeypatch, ca
 
 
 @pytest.mark.usefixtures("needs_verilator")
+@pytest.mark.slow
 def test_a_compiler_that_fails_on_both_paths_is_an_error_with_no_note(monkeypatch, capsys):
     monkeypatch.setenv("CXX", "false")
     with pytest.raises(DmchainError, match="false failed"):

@@ -52,6 +52,7 @@ def test_it_ignores_a_read_until_then(before):
     assert talk(*before, READ) == b"\xff" * 20
 
 
+@pytest.mark.slow
 def test_a_show_loads_by_itself_on_the_amaranth_engine(animated):
     display = Display(
         **{"chip": "DM137", "length": 2, "width": 32, "height": 1, "colors": "W", "baud": 115_200},

@@ -84,7 +84,7 @@ def ramp(chip, scan_rows, **keys):
 @pytest.mark.parametrize("vcc", [5.0, 3.3])
 @pytest.mark.parametrize("scan_rows", [1, 4])
 @pytest.mark.parametrize("chip", [name for name, chip in CHIPS.items() if not chip.pwm])
-@pytest.mark.slow(unless=["DM133-4-5.0", "DM137-4-5.0", "DM13H-4-3.3"])
+@pytest.mark.slow
 def test_a_ramp_rises_at_every_step_and_is_right_to_half_a_step(chip, scan_rows, vcc):
     light, seen = ramp(chip, scan_rows, vcc=vcc)
     error = np.abs(light / light[255] * 255 - np.arange(256)).max()
@@ -102,6 +102,7 @@ def test_without_its_allowance_a_ramp_is_wrong(chip, scan_rows, keys):
     assert allowed <= 0.5 < not_allowed
 
 
+@pytest.mark.slow
 def test_each_chip_is_read_over_its_own_period():
     display = Display(chip="DM631", length=3, width=4, height=4, baud=3_000_000)
     levels, hz = np.random.default_rng(0).integers(1, 4095, 48), np.array([18e6, 14.4e6, 21.6e6])
@@ -112,6 +113,7 @@ def test_each_chip_is_read_over_its_own_period():
 
 
 @pytest.mark.parametrize("pwm_clock", ["internal", "external"])
+@pytest.mark.slow
 def test_a_system_clock_may_be_slower_than_the_oscillator(pwm_clock):
     keys = {"chip": "DM631", "length": 1, "width": 4, "height": 4, "colors": "W", "baud": 1_000_000}
     display = Display(**keys, pwm_clock=pwm_clock)

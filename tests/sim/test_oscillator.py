@@ -40,6 +40,7 @@ def test_a_bench_runs_at_the_chips_typical_frequency(plug_in, model, mhz):
         assert bench.measure(1e-6).refresh_hz == pytest.approx(mhz * 1e6 / 4096)
 
 
+@pytest.mark.slow
 def test_a_simulation_spreads_the_chips_over_their_own_range(plug_in):
     with Simulation(plug_in(), engine="amaranth", oscillator_hz=None) as sim:
         first, *others = 1e3 / sim.circuit.count_ns
@@ -47,5 +48,6 @@ def test_a_simulation_spreads_the_chips_over_their_own_range(plug_in):
     assert all(3 < mhz < 6 and mhz != first for mhz in others)
 
 
+@pytest.mark.slow
 def test_the_exported_models_have_it_too(plug_in):
     assert "OSCILLATOR_HZ = 4000000.0," in export_models(plug_in())

@@ -73,6 +73,7 @@ def shown(trace, clocks, chains, light):
     ("example", "order", "rows", "light"),
     [("hub75", hub75, 32, 0), ("hub75-outdoor", hub75_outdoor, 4, 0), ("hub12", hub12, 4, 1)],
 )
+@pytest.mark.slow
 def test_the_trace_has_the_panels_order_of_bits(example, order, rows, light, tmp_path):
     display = replace(load(EXAMPLES / f"{example}.toml"), depth=1)
     lit = np.random.default_rng(5).integers(0, 2, (display.height, display.width, len(display.colors)))

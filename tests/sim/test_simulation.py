@@ -27,7 +27,7 @@ def show(sim, seed):
 @pytest.mark.parametrize("engine", ["amaranth", "verilator"])
 @pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("chip", CHIPS)
-@pytest.mark.slow(unless=["DM634-1-verilator", "DM13*-1-amaranth", "DM631-3-amaranth"])
+@pytest.mark.slow
 def test_random_pictures_come_out_exactly(request, chip, count, engine):
     if engine == "verilator":
         request.getfixturevalue("needs_verilator")
@@ -41,6 +41,7 @@ def test_random_pictures_come_out_exactly(request, chip, count, engine):
         assert not sim.violations
 
 
+@pytest.mark.slow
 def test_a_scanned_displays_light_is_read_row_by_row():
     display = make_display("DM13H", depth=2, scan_rows=2)
     with Simulation(display) as sim:

@@ -46,6 +46,7 @@ def values(changes):
 
 
 @pytest.mark.parametrize("cut_everywhere", [False, True])
+@pytest.mark.slow(unless=["False"])
 def test_each_command_is_named_as_it_ends(hand, vcd, cut_everywhere):
     with hand("DM13H", trace=vcd) as bench:
         for letter in "CcLl LCcCcCcCcl CcLl LClLl.c CLcl Ll.":
@@ -68,6 +69,7 @@ def test_a_settings_pin_makes_a_latch_take_settings(hand, vcd):
     assert values(read(vcd)["decoded.command"]) == ["", "latch", "settings", "latch"]
 
 
+@pytest.mark.slow
 def test_a_diagnosis_has_its_job_and_the_commands_that_replay_finds(vcd):
     display = Display(chip="DM137", length=2, width=5, height=2, baud=6_000_000, dao_edge="falling")
     with Simulation(display, trace=vcd) as sim:
@@ -86,6 +88,7 @@ def test_a_diagnosis_has_its_job_and_the_commands_that_replay_finds(vcd):
     assert trace["decoded.rule"] == [(0, "")]
 
 
+@pytest.mark.slow
 def test_a_controller_inside_a_design_tells_its_job(vcd):
     display, m = Display(chip="DM13H", length=1, width=1, height=1), Module()
     m.submodules.core = core = Controller(display)
@@ -133,6 +136,7 @@ def trace_a_counter(vcd):
     return bench.panel
 
 
+@pytest.mark.slow
 def test_your_own_signals_are_traced_and_do_not_mislead_replay(vcd):
     panel = trace_a_counter(vcd)
     assert values(read(vcd)["signals.count"]) == [n % 128 for n in range(302)]
@@ -186,6 +190,7 @@ def set_and_test(hand, path, flush=False):
 
 
 @pytest.mark.parametrize("flush", [False, True])
+@pytest.mark.slow(unless=["True"])
 def test_a_trace_has_each_chips_state_and_what_each_command_carried(hand, vcd, flush):
     _, levels = set_and_test(hand, vcd, flush)
     trace = read(vcd)
@@ -238,6 +243,7 @@ def replayed(path, panel):
         return list(replay.play()), replay.frames, replay.commands
 
 
+@pytest.mark.slow
 def test_an_fst_replays_as_the_vcd_does(hand, vcd):
     pytest.importorskip("pylibfst")
     bench, _ = set_and_test(hand, vcd)
@@ -253,6 +259,7 @@ def test_an_fst_replays_as_the_vcd_does(hand, vcd):
 
 
 @pytest.mark.skipif(not shutil.which("fst2vcd"), reason="needs GTKWave")
+@pytest.mark.slow
 def test_gtkwave_finds_the_same_changes_in_an_fst(hand, vcd):
     pytest.importorskip("pylibfst")
     for path in vcd, vcd.with_suffix(".fst"):

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 
 from dmchain.display import load
@@ -50,6 +51,7 @@ def test_while_frames_go_on_diagnose_locates_a_fault_and_brightness_dims(emulato
         assert serve.get("faults")["faults"] == known
 
 
+@pytest.mark.slow
 def test_a_command_through_the_service_warns_of_a_changed_description():
     Path("changed.toml").write_text(CONFIG.replace("[chain]", '[chain]\ninvert = ["dai"]'))
     with serving():
@@ -57,6 +59,7 @@ def test_a_command_through_the_service_warns_of_a_changed_description():
         assert "has changed" not in run("brightness", "100")[2]
 
 
+@pytest.mark.slow
 def test_a_fault_names_its_panel_in_the_log_the_api_and_diagnose_and_after_a_restart():
     Path("panels.toml").write_text(CONFIG + "[panels]\nwidth = 5\nheight = 1\n")
     with serving("--monitor", "60", config="panels.toml") as serve:
@@ -69,6 +72,7 @@ def test_a_fault_names_its_panel_in_the_log_the_api_and_diagnose_and_after_a_res
     assert KnownFaults(load("panels.toml"), "port").to_json()["faults"] == [fault]
 
 
+@pytest.mark.slow
 def test_commands_say_the_same_through_serve_as_without_and_a_killed_serve_misleads_nobody():
     Image.fromarray(np.random.default_rng(5).integers(100, 256, (3, 15, 3), np.uint8)).save("large.png")
     Image.new("RGB", (5, 1), (0, 0, 200)).save("blue.png")
@@ -104,6 +108,7 @@ def test_commands_say_the_same_through_serve_as_without_and_a_killed_serve_misle
     assert not note.exists()
 
 
+@pytest.mark.slow
 def test_play_takes_the_sign_from_the_senders_and_gives_it_back():
     with serving() as serve:
         shows(RED)

@@ -4,12 +4,14 @@ import json
 import socket
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 from ...host.service.browser import open_page, until
 from .rig import BLUE, RED, run, serving, shows
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
     import sacn
     from playwright.sync_api import expect
@@ -73,6 +75,7 @@ def test_the_page_shows_the_picture_and_the_fault_and_its_slider_dims(emulator):
         expect(page.get_by_label("Brightness")).to_be_disabled()
 
 
+@pytest.mark.slow
 def test_a_message_typed_on_a_phone_is_in_the_light_and_so_is_a_picture_file(emulator):
     from playwright.sync_api import expect
 

@@ -18,6 +18,7 @@ from ...host.service.browser import until
 from .rig import BLUE, RED, run, serving, shows
 
 
+@pytest.mark.slow
 def test_the_api_refuses_strangers_and_bad_bodies(emulator):
     for expected, words, call, headers in [
         (403, "Host", ("GET", "/"), {"Host": "sign.example"}),
@@ -57,6 +58,7 @@ def test_the_api_refuses_strangers_and_bad_bodies(emulator):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.slow
 def test_frames_go_on_with_a_full_log_an_unusable_state_folder_and_a_closed_terminal(monkeypatch):
     monkeypatch.setenv(
         "XDG_STATE_HOME", str(Path("display.toml").resolve())
@@ -77,6 +79,7 @@ def test_frames_go_on_with_a_full_log_an_unusable_state_folder_and_a_closed_term
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.slow
 def test_serve_exits_with_an_error_when_a_thread_dies(monkeypatch):
     def take(self, timeout_s):
         threading.Thread(target=lambda: 1 / 0).start()
@@ -86,6 +89,7 @@ def test_serve_exits_with_an_error_when_a_thread_dies(monkeypatch):
     assert status == 1 and "error: a thread died of ZeroDivisionError" in err
 
 
+@pytest.mark.slow
 def test_a_closed_terminal_ends_play_as_ctrl_c_does():
     line = [sys.executable, "-m", "dmchain", "play", "display.toml", "-", "--port", "port"]
     as_without_nohup = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
@@ -97,6 +101,7 @@ def test_a_closed_terminal_ends_play_as_ctrl_c_does():
         assert play.wait(60) == 130
 
 
+@pytest.mark.slow
 def test_the_answer_and_the_light_agree_when_the_board_stalls(emulator):
     with serving() as serve:
         shows(RED)

@@ -37,6 +37,7 @@ def replies_in(sent):
     return [parse_reply(encoded) for encoded in bytes(sent).split(b"\0")[:-1]]
 
 
+@pytest.mark.slow
 def test_the_deframer_gives_each_packets_bits_and_then_its_verdict():
     deframer, bits, verdicts = Deframer(), [], []
     body = [0, 0, *range(1, 256), 7, 0]  # with a full COBS block
@@ -90,6 +91,7 @@ def parsed(display, wire, longest_stall=0, **inputs):
 
 @pytest.mark.parametrize("longest_stall", [0, 20])
 @pytest.mark.parametrize("depth", [1, 5, 12])
+@pytest.mark.slow(unless=["1-0", "1-20"])
 def test_packets_with_no_gap_between_their_bytes_are_judged_and_stored_whole(depth, longest_stall):
     random = Random(depth)
     first, second = ([random.getrandbits(depth) for _ in range(16)] for _ in range(2))
@@ -147,6 +149,7 @@ def test_a_status_goes_before_findings_and_only_the_latest_answer_is_sent():
     assert found.pairs == 0x5555_5575
 
 
+@pytest.mark.slow
 def test_the_link_controller_shows_a_frame_from_bytes_at_any_baud():
     display = chain("DM631", readback=False, baud=12_000_000)
     link, sent, shifted = LinkController(display, Timing(display, 2e6)), [], []  # no UART could do that
@@ -193,6 +196,7 @@ def test_the_uart_sends_the_lowest_bit_first_and_flags_a_missing_stop_bit():
     assert (valid[-1], error[-1]) == ("#", "#")
 
 
+@pytest.mark.slow
 def test_the_watchdog_expires_after_its_time_and_a_kick_clears_it():
     watchdog = Watchdog(3000)
     (expired,) = waves(watchdog, [(watchdog.kick, "_" * 9000 + "#_")], watchdog.expired)

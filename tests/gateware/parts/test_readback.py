@@ -41,6 +41,7 @@ def sampled(divider, wire):
 
 
 @pytest.mark.parametrize("divider", [1, 2, 3])
+@pytest.mark.slow
 def test_the_sampler_reads_the_middle_of_each_bit_at_any_delay_and_reports_that_delay(divider):
     delays = []
     for quarters in range(4, 24):
@@ -120,6 +121,7 @@ def reported(test_id, rounds=(), lit=None, distrust=False, stats=0):
     return len(findings), *({n for n, f in enumerate(findings) if f[flag]} for flag in ("tested", "faulty"))
 
 
+@pytest.mark.slow
 def test_the_fault_map_ors_its_rounds_and_reports_only_tested_outputs_as_faulty():
     every = set(range(32))
     assert reported(Test.OPEN, [{3, 20}, {31}]) == (32, every, {3, 20, 31})

@@ -65,7 +65,7 @@ def test_bytes_cross_in_both_directions_and_a_cut_byte_is_discarded(cycles_a_clo
     ],
     ids=lambda keys: "-".join(map(str, keys.values())),
 )
-@pytest.mark.slow(unless=["1", "5", "10"])
+@pytest.mark.slow
 def test_the_link_keeps_up_with_the_fastest_spi_that_is_allowed(keys):
     display = chain(**{"chip": "DM13H", "link": "spi", "readback": False} | keys)
     link, random, sent, taken_at = LinkController(display), Random(1), [], []
@@ -100,6 +100,7 @@ def test_the_link_keeps_up_with_the_fastest_spi_that_is_allowed(keys):
     assert max(np.diff(cycles).max() for cycles in taken_at) < cycles_a_byte
 
 
+@pytest.mark.slow
 def test_a_frame_over_spi_is_shifted_out_and_a_poll_tells_when():
     display = chain("DM631", link="spi", readback=False, clock_mhz=12.5)
     controller, shifted, levels = SpiController(display), [], [Random(n).getrandbits(12) for n in range(16)]
@@ -120,7 +121,7 @@ def test_a_frame_over_spi_is_shifted_out_and_a_poll_tells_when():
 
 
 @pytest.mark.parametrize(("count", "system_hz"), [(1, 50e6), (5, 50e6), (9, 100e6), (12, 50e6), (13, 50e6)])
-@pytest.mark.slow(unless=["5-*", "12-*"])
+@pytest.mark.slow
 def test_stored_values_are_shifted_as_their_own_chains_levels(count, system_hz):
     display = chain("DM631", count=count, frame_bits=8, gamma=1, readback=False, vcc=3.3)
     controller, random, shifted = (

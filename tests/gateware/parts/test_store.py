@@ -53,6 +53,7 @@ async def read_back(ctx, buffer, shape=SHAPE):
 
 
 @pytest.mark.parametrize("divider", [1, 3])
+@pytest.mark.slow
 def test_words_written_in_random_order_are_read_only_after_their_commit_and_swap(divider):
     buffer, first, second = (
         DoubleBuffer(SHAPE, SinglePortMemory),
@@ -152,6 +153,7 @@ def counted(shape):
 
 
 @pytest.mark.parametrize("shape", [LINE, Geometry(words=2, lanes=2, rows=2, word_bits=5, lane_bits=2)])
+@pytest.mark.slow
 def test_a_restart_at_any_cycle_with_valid_held_high_begins_a_whole_new_frame(shape):
     design, load, buffer = counted(shape)
     size = len(addresses(shape))
@@ -255,6 +257,7 @@ def dimmed(levels, dimming, from_flash=1, dither=False):
     return taken[: len(levels)]
 
 
+@pytest.mark.slow
 def test_only_a_shows_levels_are_dimmed_and_dither_keeps_each_colours_light():
     levels = [255, 100, 2, 0]
     assert dimmed(levels, 64) == [64, 25, 1, 0]

@@ -77,7 +77,7 @@ def as_tuple(fault):
         ),
     ],
 )
-@pytest.mark.slow(unless=["dm13h*", "dm137*"])
+@pytest.mark.slow
 def test_the_faults_are_those_injected_and_those_that_the_host_finds(bench, name, method, injected, expected):
     rig, method = bench(name), Method(method)
     rig.show(rig.top)
@@ -92,7 +92,7 @@ def test_the_faults_are_those_injected_and_those_that_the_host_finds(bench, name
 
 
 @pytest.mark.parametrize("fitted", [1, 3, 11])
-@pytest.mark.slow(unless=["3"])
+@pytest.mark.slow
 def test_a_chain_of_another_length_is_one_fault_in_each_job(bench, fitted):
     rig = bench("dm13h", fitted=fitted, return_delay_ns=100)
     assert (

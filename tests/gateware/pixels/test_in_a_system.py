@@ -32,6 +32,7 @@ def draw_white(rig):
     ids=["tables", "EN", "GBC"],
 )
 @pytest.mark.parametrize("pause_s", [0, 100e-6], ids=["at reset", "later"])
+@pytest.mark.slow(unless=["later-EN"])
 def test_a_frame_is_never_brighter_than_the_brightness_before_it(keys, pause_s):
     rig = Rig(WishboneController, replace(PLAIN, readback=False, **keys))
     with rig.bench as bench:
@@ -47,6 +48,7 @@ def test_a_frame_is_never_brighter_than_the_brightness_before_it(keys, pause_s):
             assert bench.exposure().lit_s.max() / seconds == pytest.approx(8 / 255, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_commit_behind_unread_faults_is_taken_and_stays_dark_until_its_brightness_is_set():
     rig = Rig(WishboneController, replace(PLAIN, length=1, count=2, height=4))
     with rig.bench as bench:
@@ -62,6 +64,7 @@ def test_a_commit_behind_unread_faults_is_taken_and_stays_dark_until_its_brightn
 
 
 @pytest.mark.parametrize("cycles", [1, 2])
+@pytest.mark.slow
 def test_an_access_that_is_given_up_has_no_effect(cycles):
     rig = Rig(WishboneController, PLAIN)
     with rig.bench as bench:
@@ -80,6 +83,7 @@ def test_an_access_that_is_given_up_has_no_effect(cycles):
         assert not rig.access(STATUS) & 2 and rig.access(FAULT) == 1 << 27 | 5 << 18
 
 
+@pytest.mark.slow
 def test_a_brightness_that_never_rests_starves_no_job_and_no_round():
     m, count = Module(), Signal(16)
     m.submodules.core = core = PixelController(WATCHED)
@@ -93,6 +97,7 @@ def test_a_brightness_that_never_rests_starves_no_job_and_no_round():
         assert bench.get(core.hot)
 
 
+@pytest.mark.slow
 def test_each_event_is_pending_until_cleared_and_raises_irq_only_if_enabled():
     rig = Rig(WishboneController, WATCHED)
     with rig.bench as bench:
@@ -136,6 +141,7 @@ class System(wiring.Component):
         return m
 
 
+@pytest.mark.slow
 def test_the_peripheral_goes_into_a_decoder_whose_map_names_every_register():
     rig = Rig(System, WATCHED)
     found = {info.path[-1][0]: info.start - 0x1000 for info in rig.dut.wb.memory_map.all_resources()}

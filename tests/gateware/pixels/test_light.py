@@ -57,7 +57,7 @@ class Still(wiring.Component):
 
 
 @pytest.mark.parametrize("name", [*map(str, range(50)), "hub75", "hub75-outdoor", "hub12"])
-@pytest.mark.slow(unless=["hub12"])
+@pytest.mark.slow
 def test_the_light_is_within_a_step_of_the_hosts_after_a_microsecond_a_pixel(name):
     display = random_display(int(name)) if name.isdigit() else load(EXAMPLES / f"{name}.toml")
     picture, timing = random_picture(display), Timing(display, 49.5e6)
@@ -115,6 +115,7 @@ class Rig:
         return read
 
 
+@pytest.mark.slow
 def test_a_cut_frame_leaves_the_last_picture_and_brightness_changes_only_between_frames():
     rig, first, second = Rig(PixelController, SIGN), random_picture(SIGN, 1), random_picture(SIGN, 2)
     with rig.bench as bench:
@@ -139,6 +140,7 @@ def test_a_cut_frame_leaves_the_last_picture_and_brightness_changes_only_between
 
 
 @pytest.mark.parametrize("chip", ["DM13H", "DM133", "DM137"])
+@pytest.mark.slow
 def test_at_depth_1_the_brightness_dims_a_still_picture_through_gbc_or_en(chip):
     display = Display(chip=chip, length=1, width=16, height=1, colors="W", readback=False)
     rig = Rig(PixelController, display)
@@ -163,6 +165,7 @@ COMMIT, STATUS, BRIGHTNESS, GBC, JOB, FAULT, PIXELS, STRIDE = 0, 4, 8, 12, 16, 2
 BUSY, SHOWING, IGNORED = 1, 2, 8
 
 
+@pytest.mark.slow
 def test_pixels_on_the_bus_start_black_and_stay_from_commit_to_commit():
     rig, picture = Rig(WishboneController, SIGN), np.zeros((2, 5, 3), np.uint8)
     with rig.bench:
@@ -184,7 +187,7 @@ def test_pixels_on_the_bus_start_black_and_stay_from_commit_to_commit():
 
 @pytest.mark.parametrize("balance", [{}, {"G": 0.6}], ids=["plain", "balanced"])
 @pytest.mark.parametrize("controller", [PixelController, WishboneController])
-@pytest.mark.slow(unless=["PixelController-balanced"])
+@pytest.mark.slow
 def test_stored_values_give_the_hosts_light_and_are_dimmed_at_once(controller, balance):
     display = replace(SIGN, depth=9, frame_bits=8, white_balance=balance, readback=False)
     rig, picture = Rig(controller, display), random_picture(display)
@@ -203,6 +206,7 @@ def test_stored_values_give_the_hosts_light_and_are_dimmed_at_once(controller, b
         assert abs(rig.levels() - full / 5).max() < 1 and not bench.violations
 
 
+@pytest.mark.slow
 def test_a_write_that_cannot_be_obeyed_is_acknowledged_and_flagged():
     display = replace(SIGN, power=replace(SIGN.power, led_ma=dict.fromkeys("RGB", 60)))  # 90 mA at code 96
     rig = Rig(WishboneController, display)
@@ -217,6 +221,7 @@ def test_a_write_that_cannot_be_obeyed_is_acknowledged_and_flagged():
 
 
 @pytest.mark.parametrize("depth", [1, 2])
+@pytest.mark.slow
 def test_one_chips_code_and_sleep_are_set_over_the_bus(depth):
     supply = Power(led_ma={"W": 45})  # so each chip may have twice its current
     display = Display(
@@ -248,6 +253,7 @@ def test_one_chips_code_and_sleep_are_set_over_the_bus(depth):
         assert bench.status("sleep") == [[0], [0, 0]] and not bench.violations
 
 
+@pytest.mark.slow
 def test_pixels_with_and_without_a_white_led_share_a_map():
     leds = (0, 0, 0, "R"), (1, 0, 0, "G"), (4, 1, 0, "R"), (5, 1, 0, "W"), (15, 2, 0, "W")
     display = Display(

@@ -63,7 +63,7 @@ def written(display, picture, brightness=255, stall=0.5):
 
 
 @pytest.mark.parametrize("seed", range(50))
-@pytest.mark.slow(unless=["?"])
+@pytest.mark.slow
 def test_the_stored_levels_are_the_hosts(seed):
     display = random_display(seed)
     picture = random_picture(display, seed)
@@ -119,6 +119,7 @@ def test_dither_keeps_the_light_and_hue_of_four_by_four_pixels(brightness):
 
 
 @pytest.mark.parametrize("size", [(9, 7), (1, 1), None])
+@pytest.mark.slow
 def test_dither_at_full_brightness_is_the_hosts(size):
     display = GAPS["staggered"]
     if size:
@@ -174,6 +175,7 @@ def test_a_map_table_gives_every_entry_and_gap_three_cycles_later():
     ],
     ids=["hub75", "outdoor", "hub12", "wall", "serpentine columns"],
 )
+@pytest.mark.slow(unless=["outdoor", "hub12"])
 def test_a_regular_layout_takes_far_less_than_a_table_of_its_leds(display):
     addresses, _ = led_addresses(display)
     width = int(addresses.max()).bit_length()
@@ -259,16 +261,19 @@ SCATTERED = tuple(
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow(unless=["calibration--WishboneController", "boot--WishboneController"])
 def test_a_key_that_the_gateware_cannot_honour_is_refused_by_name(controller, key, change):
     with pytest.raises(InputError, match=key):
         controller(replace(SIGN, **change))
 
 
 @pytest.mark.usefixtures("never_elaborated")
+@pytest.mark.slow
 def test_a_current_limit_that_full_white_keeps_is_honoured():
     assert PixelController(replace(SIGN, power=Power(max_amps=0.24, led_ma=dict.fromkeys("RGB", 20)))).pixels
 
 
+@pytest.mark.slow
 def test_a_pixel_controller_is_the_same_gateware_at_any_baud():
     display = load(Path(__file__).parents[3] / "examples/hub75.toml")
     designs = [PixelController(replace(display, baud=baud)) for baud in (115_200, 3_000_000, 12_000_000)]

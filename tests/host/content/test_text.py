@@ -279,6 +279,7 @@ def test_a_pcf_font_draws_as_its_bdf_does(tmp_path, pack, byte, bit):
     assert drawing(clip) == ["..##....", ".##.....", "..##..#.", "......#."]
 
 
+@pytest.mark.slow
 def test_a_damaged_pcf_font_is_drawn_or_refused(tmp_path):
     draw, good, drawn = random.Random(1), pcf(), 0
     for _ in range(300):

@@ -34,6 +34,7 @@ def test_a_fault_stays_until_its_led_is_tested_sound():
     assert known.add(found(Method.MONITOR, [4])).faults == [NINTH]
 
 
+@pytest.mark.slow
 def test_a_short_to_ground_is_one_fault_whichever_method_sees_it():
     def test(method):
         known.add(device.diagnose(method))

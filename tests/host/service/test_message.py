@@ -74,6 +74,7 @@ def serving(sim, port="port"):
         )
 
 
+@pytest.mark.slow
 def test_a_message_outlasts_a_restart_and_a_power_cut_until_it_is_cleared(sim, red):
     with serving(sim) as serve:
         serve.put(red)
@@ -89,6 +90,7 @@ def test_a_message_outlasts_a_restart_and_a_power_cut_until_it_is_cleared(sim, r
 
 
 @pytest.mark.parametrize("by", ["sender", "play", "play while stopped"])
+@pytest.mark.slow
 def test_any_later_frame_ends_a_message_for_good(sim, by):
     blue = np.broadcast_to(np.uint8([0, 0, 255]), (1, 5, 3))
     with serving(sim) as serve:
@@ -109,6 +111,7 @@ def test_any_later_frame_ends_a_message_for_good(sim, by):
         assert serve.light() == DARK
 
 
+@pytest.mark.slow
 def test_a_warning_stands_whenever_nothing_is_lit_and_only_then(sim, red):
     logo = io.BytesIO()
     Image.new("RGBA", (5, 1), (0, 0, 0, 128)).save(logo, "PNG")
@@ -128,6 +131,7 @@ def test_a_warning_stands_whenever_nothing_is_lit_and_only_then(sim, red):
             assert len(serve.warnings()) == (value == 1e-5)
 
 
+@pytest.mark.slow
 def test_a_message_is_found_again_through_a_link_to_the_same_port(sim, red, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "port").touch(), (tmp_path / "by-id").symlink_to("port")
@@ -146,6 +150,7 @@ def test_on_digits_a_last_space_moves_nothing_and_too_many_digits_get_a_note():
     assert long.moves and long.clip.warnings == ["the text needs more than 4 digits, so it scrolls"]
 
 
+@pytest.mark.slow
 def test_a_frame_that_was_held_back_does_not_replace_a_later_message(sim, red, monkeypatch):
     monkeypatch.setattr(relay_module, "HOLD_S", 600)
     with serving(sim) as serve:
@@ -155,6 +160,7 @@ def test_a_frame_that_was_held_back_does_not_replace_a_later_message(sim, red, m
         assert serve.light() == RED and not serve.relay.state()["playing"]
 
 
+@pytest.mark.slow
 def test_long_text_scrolls_beside_a_diagnosis_and_writes_nothing(sim, monkeypatch):
     with serving(sim) as serve:
         serve.put(Message.of(LONG, DISPLAY))
@@ -168,6 +174,7 @@ def test_long_text_scrolls_beside_a_diagnosis_and_writes_nothing(sim, monkeypatc
         monkeypatch.setattr(StateFile, "write", lambda *_: None)
 
 
+@pytest.mark.slow
 def test_a_message_to_a_lost_board_is_pending_or_has_no_effect(sim, red, monkeypatch):
     def unplugged(*args):
         raise Unplugged("lost the connection")
@@ -196,6 +203,7 @@ def test_a_damaged_message_is_a_warning_until_the_next(sim, red, damage):
         assert serve.warnings() == []
 
 
+@pytest.mark.slow
 def test_an_unusable_state_folder_is_outlasted_and_its_warnings_go_with_it(sim, red, tmp_path, monkeypatch):
     monkeypatch.setattr(relay_module, "_SAVE_RETRY_S", 0)
     (tmp_path / "state").touch()  # a file: root may write in any folder
@@ -213,13 +221,13 @@ def test_an_unusable_state_folder_is_outlasted_and_its_warnings_go_with_it(sim, 
         assert serve.message() is None
 
 
+@pytest.mark.slow
 def test_an_animation_keeps_its_frames_and_their_times():
     clip = upload.decode(picture_file("red", "blue", size=(50, 10)), DISPLAY)
     assert clip.durations_s == (0.02, 0.02)
     assert [clip.frame(n).values.tolist() for n in (0, 1)] == [[[[255, 0, 0]] * 5], [[[0, 0, 255]] * 5]]
 
 
-@pytest.mark.slow(unless=["frames"])
 @pytest.mark.parametrize(
     ("data", "words"),
     [
@@ -229,6 +237,7 @@ def test_an_animation_keeps_its_frames_and_their_times():
     ],
     ids=["frames", "pixels", "cut"],
 )
+@pytest.mark.slow
 def test_a_picture_past_a_limit_is_refused(data, words):
     with pytest.raises(InputError, match=words):
         upload.decode(data, DISPLAY)

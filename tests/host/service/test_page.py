@@ -46,6 +46,7 @@ def diagnosis(method, leds, *faults):
     return Diagnosis(method, list(faults), tested={"open": np.arange(16) < leds}, leds_tested=leds)
 
 
+@pytest.mark.slow
 def test_it_says_what_was_tested_and_when(page, sign):
     verdict, tested = page.locator("#verdict"), page.locator("#tested")
     sign.known.add(diagnosis(Method.MONITOR, 0))
@@ -63,6 +64,7 @@ def test_it_says_what_was_tested_and_when(page, sign):
     assert "nothing was tested" in monitor and "2019" not in monitor
 
 
+@pytest.mark.slow
 def test_it_says_when_the_picture_is_not_the_hosts_and_shows_warnings_as_text(page, sign):
     note = page.locator("#picture-note")
     expect(note).to_be_hidden()
@@ -76,6 +78,7 @@ def test_it_says_when_the_picture_is_not_the_hosts_and_shows_warnings_as_text(pa
     expect(page.locator("#brightness-note")).to_contain_text("from the next picture")
 
 
+@pytest.mark.slow
 def test_it_draws_digits_as_segments_and_outlines_a_faulty_one(page):
     sign = ScriptedSign()
     sign.display = replace(sign.display, width=8, height=5, layout=Layout(segments="abcdefg."))
@@ -93,6 +96,7 @@ def test_it_draws_digits_as_segments_and_outlines_a_faulty_one(page):
         assert 6 < x < 7 and y < 1 and height > 3 * width
 
 
+@pytest.mark.slow
 def test_diagnose_keeps_the_focus_announces_its_result_and_its_error_goes_with_the_cause(page, sign):
     button, may_finish = page.locator("#diagnose"), threading.Event()
 
@@ -120,6 +124,7 @@ def test_diagnose_keeps_the_focus_announces_its_result_and_its_error_goes_with_t
     expect(button).to_be_focused()
 
 
+@pytest.mark.slow
 def test_offline_it_greys_the_rates_and_after_a_restart_it_asks_for_the_new_token(page, monkeypatch):
     def as_from_the_network(reached_at, path, headers, token):
         headers = {"Host": "192.0.2.7", "Authorization": headers.get("Authorization", "")}
@@ -184,6 +189,7 @@ def test_a_swipe_that_scrolls_leaves_the_brightness_and_a_tap_or_a_drag_sets_it(
     until(lambda: asked[-1] < 20, True)
 
 
+@pytest.mark.slow
 def test_the_slider_keeps_the_focus_through_an_outage_which_the_title_tells(page, sign, asked):
     page.locator("#brightness").focus()
     sign.keys["trouble"] = "unplugged"
@@ -195,6 +201,7 @@ def test_the_slider_keeps_the_focus_through_an_outage_which_the_title_tells(page
     until(lambda: asked, [39])
 
 
+@pytest.mark.slow
 def test_it_shows_the_brightness_that_the_sign_has_and_a_change_that_waits(page, sign, asked):
     sign.keys["reached"], may_finish = 1.538, threading.Event()
     sign.device.set_brightness = lambda percent: may_finish.wait(60)
@@ -205,6 +212,7 @@ def test_it_shows_the_brightness_that_the_sign_has_and_a_change_that_waits(page,
     expect(page.locator("#brightness-note")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_the_form_outlasts_a_reload_and_an_error_outlasts_the_outage(page, sign):
     sign.display = replace(sign.display, colors="RGB", height=1)
     with PageServer(sign) as server:
@@ -224,6 +232,7 @@ def test_the_form_outlasts_a_reload_and_an_error_outlasts_the_outage(page, sign)
 
 
 @pytest.mark.parametrize("width", [320, 390, 900, 1280])
+@pytest.mark.slow
 def test_no_control_overlaps_or_leaves_the_window_and_every_fault_is_listed(page, sign, width):
     page.set_viewport_size({"width": width, "height": 740})
     sign.known.add(diagnosis(Method.ALL_ONES, 16, *(Fault("open", 0, 0, n, 0, n, 0, "W") for n in range(9))))

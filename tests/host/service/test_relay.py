@@ -39,6 +39,7 @@ def asking(relay, call, *args):
         return answer.result()
 
 
+@pytest.mark.slow
 def test_frames_are_sent_while_the_monitor_runs_and_only_a_change_is_reported(display):
     with Simulation(display) as sim, Device(display, sim.port) as device:
         reports = []
@@ -52,6 +53,7 @@ def test_frames_are_sent_while_the_monitor_runs_and_only_a_change_is_reported(di
     assert [[fault.output for fault in report.faults] for report in reports] == [[], [4]]
 
 
+@pytest.mark.slow
 def test_the_monitor_reports_a_black_picture_as_untested_and_only_once(display):
     with Simulation(display) as sim, Device(display, sim.port) as device:
         relay = Relay(device, Inbox(), print, monitor_s=0, report=(reports := []).append)
@@ -61,6 +63,7 @@ def test_the_monitor_reports_a_black_picture_as_untested_and_only_once(display):
     assert [(report.method, report.faults) for report in reports] == [(None, []), ("monitor", [])]
 
 
+@pytest.mark.slow
 def test_a_lost_board_is_told_to_those_who_ask_and_so_is_the_end(display, monkeypatch):
     def unplugged(*args, **options):
         raise Unplugged("lost the connection")
@@ -81,6 +84,7 @@ def test_a_lost_board_is_told_to_those_who_ask_and_so_is_the_end(display, monkey
             relay.diagnose(None)
 
 
+@pytest.mark.slow
 def test_a_failed_request_has_no_effect_unless_it_is_pending(display, monkeypatch):
     def unplugged(*args):
         raise Unplugged("lost the connection")
@@ -103,6 +107,7 @@ def test_a_failed_request_has_no_effect_unless_it_is_pending(display, monkeypatc
         assert list(sim.measure().levels) == [round(0.6 * 4095)] * 15 + [0]
 
 
+@pytest.mark.slow
 def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(display, monkeypatch):
     log = []
     with (
@@ -130,6 +135,7 @@ def test_an_outdated_bitstream_is_a_warning_until_the_board_is_flashed_again(dis
         assert after_flashing(invert=("clk",)) == log[1:] == log[:1]
 
 
+@pytest.mark.slow
 def test_a_senders_frame_that_waited_does_not_come_back_over_a_later_one(display, monkeypatch):
     monkeypatch.setattr("dmchain.host.service.relay.HOLD_S", 0)
     with Simulation(display) as sim, Device(display, sim.port) as device:
@@ -141,6 +147,7 @@ def test_a_senders_frame_that_waited_does_not_come_back_over_a_later_one(display
         assert device.levels.any() and not relay.shown
 
 
+@pytest.mark.slow
 def test_the_state_has_the_brightness_that_was_reached_and_never_calls_a_darkened_sign_lit():
     watch = Monitor(every_s=1e-4, when_hot="dark")
     display, log = Display(chip="DM13H", length=1, width=4, height=4, colors="W", monitor=watch), []

@@ -56,6 +56,7 @@ def read_to_end(tcp):
     return data
 
 
+@pytest.mark.slow
 def test_a_request_that_stalls_is_dropped_but_a_client_that_pauses_between_requests_is_not(sign, monkeypatch):
     assert dim(sign.client)[0] == 200
     monkeypatch.setattr(connections, "REQUEST_TIMEOUT_S", 0.2)
@@ -131,6 +132,7 @@ def upload(port):
         return json.load(client.getresponse())["message"]
 
 
+@pytest.mark.slow
 def test_a_slow_upload_outlasts_the_time_limit_as_long_as_it_moves(sign, monkeypatch):
     monkeypatch.setattr(connections, "REQUEST_TIMEOUT_S", 1.5)
     with throttled(sign.client.port, lambda: time.sleep(0.1)) as port:  # 30 pieces
@@ -138,6 +140,7 @@ def test_a_slow_upload_outlasts_the_time_limit_as_long_as_it_moves(sign, monkeyp
 
 
 @pytest.mark.parametrize("later", [("DELETE", "/api/message"), ("PUT", "/api/text", b'{"text": "Hi"}')])
+@pytest.mark.slow
 def test_an_action_during_an_upload_wins(sign, later):
     begun, may_go_on = threading.Event(), threading.Event()
     with (

@@ -8,6 +8,7 @@ from dmchain.sim import MODELS, Panel, Readings
 
 
 @pytest.mark.parametrize("chip", MODELS)
+@pytest.mark.slow(unless=["DM133", "DM13A"])
 def test_the_first_bit_ends_in_the_msb_of_the_far_chips_out15(hand, chip):
     bench, bits = hand(chip, 2), MODELS[chip].bits
     bench.show(1 << 32 * bits - 1, 32 * bits)
@@ -26,6 +27,7 @@ def test_dao_gives_the_data_back_one_chain_later(hand, chip):
     ("chip", "edge"),
     [(chip, edge) for chip in MODELS for edge in MODELS[chip].dao_ns],
 )
+@pytest.mark.slow(unless=["DM13A-rising", "FM6126A-rising"])
 def test_dao_changes_on_the_edge_that_is_strapped(hand, chip, edge):
     bench, bits = hand(chip, 2, dao_edge=edge, engine="amaranth"), 32 * MODELS[chip].bits
     bench.shift(1 << bits - 2, bits - 1)
@@ -60,6 +62,7 @@ def test_en_high_turns_the_outputs_off_and_keeps_the_image(hand, chip):
 
 
 @pytest.mark.parametrize("chip", MODELS)
+@pytest.mark.slow(unless=["DM631", "DM633"])
 def test_a_seed_gives_each_chip_its_own_garbage_at_each_power_up(hand, chip):
     assert not hand(chip, 2).latched.any()
     bench = hand(chip, 2, seed=1)

@@ -67,6 +67,7 @@ def test_it_sleeps_dark_and_wakes_to_its_image(hand):
     ],
 )
 @pytest.mark.parametrize("shifts", [False, True])
+@pytest.mark.slow(unless=["True-0-48879-0-48879", "True-1-65535-0-16388"])
 def test_clocks_under_lat_choose_the_real_time_test(faulty, shifts, clocks, image, en_n, report):
     bench = faulty(Readings(dm13h_command_shifts=shifts))
     bench.move(en_n=en_n)
@@ -91,6 +92,7 @@ def test_a_real_time_test_needs_100_ns_of_light(faulty):
 @pytest.mark.parametrize(
     ("clocks", "on", "report"), [(1, 0xFFFF, OPEN | GROUND), (2, 0, GROUND), (3, 0xFFFF, SHORT)]
 )
+@pytest.mark.slow
 def test_a_smart_test_ignores_the_image_and_en(faulty, readings, en_n, clocks, on, report):
     bench = faulty(readings)
     bench.move(en_n=en_n)

@@ -173,6 +173,7 @@ def test_it_shuts_down_at_180_and_restarts_below_110(hand, chip):
         assert bench.out == 0xFFFF * lit
 
 
+@pytest.mark.slow
 def test_dm634_may_start_4096_pulses_after_the_mode_command(hand):
     for pulses, lit in (4096, 1), (65536, 0):
         bench = hand("DM634", readings=Readings(dm634_gck_start=pulses))
