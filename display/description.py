@@ -199,7 +199,7 @@ class Display:
 
     def _chip_values(self, key: str, default: float) -> np.ndarray:
         def colors_of() -> dict[str, np.ndarray]:
-            return {color: self.leds_of(color).any(axis=(0, 3)) for color in self.channels}
+            return {color: self.leds_of(color).max(axis=(0, 3)) for color in self.channels}
 
         return chip_values(key, getattr(self, key), default, self.lengths, colors_of)
 

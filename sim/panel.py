@@ -38,9 +38,10 @@ class Panel:
     lengths: tuple[int, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if isinstance(self.length, list | tuple):
-            object.__setattr__(self, "count", len(self.length) if self.count == 1 else self.count)
-            object.__setattr__(self, "length", apply(chain_length(whole(1, 4096)), "length", self.length))
+        listed = self.length
+        if isinstance(listed, list | tuple):
+            object.__setattr__(self, "count", len(listed) if self.count == 1 else self.count)
+            object.__setattr__(self, "length", apply(chain_length(whole(1, 4096)), "length", listed))
         object.__setattr__(self, "invert", apply(wire_list, "invert", self.invert))
         if self.chip not in MODELS:
             raise InputError(f"there is no model of {self.chip!r}; use one of {', '.join(MODELS)}")

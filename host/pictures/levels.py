@@ -55,9 +55,8 @@ class LevelMaker:
         self._gains *= (display.pixel_map >= 0) * np.array(display.calibration or 1.0)
 
         self._amps_per_level = None
-        self._level_share = 1 / (
-            1000 * display.max_level * display.scan_rows
-        )  # in A for each mA of an output
+        # One level's mean current in A, for each mA of its output.
+        self._level_share = 1 / (1000 * display.max_level * display.scan_rows)
         if display.power.max_amps:
             self._amps_per_level = currents_ma(display).ravel() * self._level_share
 
@@ -70,7 +69,7 @@ class LevelMaker:
         values = fitted(picture, self._display, rgbw=self._mixes_white).values
         light = self.limited(unlimited := self._unlimited_light(values))
         amps, max_amps = 0.0, self._display.power.max_amps or 0
-        if light is not unlimited and not self._keeps_fractions:
+        if self._amps_per_level is not None and light is not unlimited and not self._keeps_fractions:
             amps = (light * self._amps_per_level).sum()
         is_dark = self._is_dark(light) and values.any()
         self.trouble = "dark" if is_dark else "coarse" if 0 < amps < _NEAR_LIMIT * max_amps else None

@@ -73,11 +73,10 @@ class Message:
         """
         maker, count = LevelMaker(display), len(clip.durations_s)
         steps = range(0, count, 1 if isinstance(content, bytes) else -(-count // _SAMPLED_FRAMES))
-        frames = ((maker(clip.frame(step)), maker.trouble) for step in (clip.poster, *steps))
-        light, trouble = next(
-            (frame for frame in frames if frame[0].any()), (np.zeros(display.outputs), "dark")
-        )
-        return cls(content, clip, light, trouble)
+        for step in (clip.poster, *steps):
+            if (light := maker(clip.frame(step))).any():
+                return cls(content, clip, light, maker.trouble)
+        return cls(content, clip, np.zeros(display.outputs), "dark")
 
     @property
     def moves(self) -> bool:

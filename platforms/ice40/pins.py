@@ -243,7 +243,8 @@ def _wires(display: Display) -> Iterator[tuple[str, Direction]]:
     for name in sorted(members, key=lambda name: (members[name].flow != Out, name in ("dai", "dao"))):
         for wire in wire_names(name, Shape.cast(members[name].shape).width):
             yield wire, "out" if members[name].flow == Out else "in"
-    yield from ((wire, "out") for wire in display.monitor_wires)
+    for wire in display.monitor_wires:
+        yield wire, "out"
 
 
 def _bridge(board: Board, link: str) -> dict[str, str]:

@@ -7,7 +7,6 @@ from . import sign
 
 @pytest.mark.parametrize("boot", sign.BOOTS)
 @pytest.mark.parametrize("dims_by", sign.CHIPS)
-@pytest.mark.sample("GBC-test", "EN-show", "levels-dark")  # other tests compile these three
 @pytest.mark.slow(unless=["GBC-dark"])
 def test_the_light_is_what_was_asked_and_what_is_reported(dims_by, boot, tmp_path):
     counts = sign.run(dims_by, boot, tmp_path, seed=1, steps=40)

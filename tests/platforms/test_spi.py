@@ -89,6 +89,7 @@ def test_cipo_is_driven_only_while_selected_and_the_flash_never_is_selected(smal
     assert (inputs.count(["0"]), table & 1, table >> high & 1) == (3, 1, 0)
 
 
+@pytest.mark.slow
 def test_a_uart_design_has_none_of_the_logic(chain, small, built):
     def traces(display):
         folder = built(display)[1]

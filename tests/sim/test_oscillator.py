@@ -18,7 +18,7 @@ def plug_in(monkeypatch):
     """Registers a DM631 whose oscillator is 3 to 6 MHz, and typically 4. Returns a display of three."""
 
     def register(**model):
-        chip = replace(CHIPS["DM631"], name="SLOW", oscillator_mhz=(3, 4, 6))
+        chip = replace(CHIPS["DM631"], name="SLOW", code=8, oscillator_mhz=(3, 4, 6))
         monkeypatch.setitem(CHIPS.data, "SLOW", chip)
         monkeypatch.setitem(MODELS.data, "SLOW", type("Slow", (MODELS["DM631"],), {"name": "SLOW", **model}))
         return Display(chip=chip, length=3, width=1, height=1, readback=False)

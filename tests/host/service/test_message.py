@@ -192,6 +192,7 @@ def test_a_message_to_a_lost_board_is_pending_or_has_no_effect(sim, red, monkeyp
 
 
 @pytest.mark.parametrize("damage", [{"text": {"text": 5}}, {"text": LONG | {"font": "x"}}, {"since": "noon"}])
+@pytest.mark.slow
 def test_a_damaged_message_is_a_warning_until_the_next(sim, red, damage):
     with serving(sim) as serve:
         serve.put(Message.of(LONG, DISPLAY))
