@@ -112,7 +112,7 @@ MUTANTS = [Mutant(*fields) for fields in (
     ("pixels: the second bank is not cleared", "gateware/pixels/initializer.py", "self._retain | ~has_frame", "self._retain", "bank_starts_black"),
     ("bus: any GBC code is taken", "gateware/pixels/wishbone.py", "code <= safe_gbc(display)", "code <= 127", "cannot_be_obeyed"),
     ("bus: a write does not wait for the one before", "gateware/pixels/wishbone.py", " & ~(wb.we & waits)", "", "order_of_their_writes"),
-    ("bus: any read takes a fault", "gateware/pixels/wishbone.py", "reading & target.fault & read", "reading & read", "each_fault_is_read_once"),
+    ("bus: any read takes a fault", "gateware/pixels/wishbone.py", 'reading & target.fault & read["fault"].valid', "reading & self.faults.valid", "each_fault_is_read_once"),
     ("bus: a second job counts as queued", "gateware/pixels/wishbone.py", "(*self._jobs) & ~self.jobs.valid", "(*self._jobs)", "a_second_is_ignored"),
     ("faults: an output with no LED is open", "gateware/pixels/fault_filter.py", " & leds.hit", "", "no_led_is_not_open"),
     ("faults: a short to ground is also open", "gateware/pixels/fault_filter.py", " & ~led[Test.GROUND]", "", "those_injected and dm13h-smart"),

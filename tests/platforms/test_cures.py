@@ -162,7 +162,7 @@ def test_a_nearly_full_fpga_builds_after_each_cure(tmp_path):
 def test_a_tight_design_that_check_does_not_warn_of_is_placed(tmp_path):
     keys = dict(depth=12, scan_rows=4, row_select="shift", link="spi", boot="test", timeout_s=5, dither=True)
     display = Display(
-        chip="DM133", length=2, count=5, width=4, height=4, colors="W", board="icestick", **keys
+        chip="DM133", length=2, count=3, width=4, height=4, colors="W", board="icestick", **keys
     )
     assert "logic cells" not in str(figures_of(display)["warnings"])
     assert platforms.build(display, tmp_path, tries=1).logic_cells > 0.7 * 1280
