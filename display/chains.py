@@ -84,8 +84,8 @@ def by_chain(values: np.ndarray, lengths: Sequence[int]) -> list[list[Any]]:
 
 
 def is_by_color(value: Any) -> bool:
-    """Whether a validated value is a table by colour."""
-    return isinstance(value, tuple) and bool(value) and isinstance(value[0][0], str)
+    """Whether a validated value is a table by colour. A list for each chain has no text in it."""
+    return isinstance(value, tuple) and any(isinstance(part, str) for entry in value for part in entry)
 
 
 def one_or_each(item: Validator, *, by_chip: bool = True) -> Validator:

@@ -143,7 +143,8 @@ def list_of(item: Validator, length: int | None = None) -> Validator:
         try:
             return tuple(map(item, value))
         except ValueError as error:
-            raise ValueError(f"has a value that {error}") from None
+            words = "has a value that "  # said once for a list of lists
+            raise ValueError(words + str(error).removeprefix(words)) from None
 
     return validator
 
