@@ -76,6 +76,8 @@ def dmchain() -> None:
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit, with the cause of any failure on one line of standard error."""
+    # NumPy's idle threads would spin for longer than our small matrices take.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _unwind_on_signals()
     try:
         status = dmchain.main(args, prog_name="dmchain", standalone_mode=False)

@@ -141,8 +141,8 @@ class RunningCircuit:
             return log
         if self._edge_counts:
             log = self._unfold(log)
-        present = log[log["word"] < len(self.words)]
-        self.words[present["word"]] = present["value"]  # of repeated indices, the last is taken
+        is_wire = log["word"] < len(self.words)
+        self.words[log["word"][is_wire]] = log["value"][is_wire]  # of repeated indices, the last is taken
         self._logs.append(log)
         self._waiting += len(log) + _CHANGES_A_CHUNK
         if self._waiting > _BATCH:
@@ -175,12 +175,15 @@ class RunningCircuit:
     def flush(self) -> None:
         """Bring the instruments up to now. Do this before reading one."""
         logs, self._logs, self._waiting = self._logs, [], 0
-        batch = self._batch(np.concatenate([np.empty(0, LOG), *logs], dtype=LOG))
+        batch = self._batch(np.empty(0, LOG), *logs)
         for instrument in self.instruments:
             instrument.watch(batch)
 
-    def _batch(self, log: np.ndarray) -> Batch:
-        times, words, values = (np.ascontiguousarray(log[name]) for name in ("time", "word", "value"))
+    def _batch(self, *logs: np.ndarray) -> Batch:
+        # Field by field, because NumPy is slow to copy records.
+        times, words, values = (
+            np.concatenate([log[name] for log in logs]) for name in ("time", "word", "value")
+        )
         return Batch(list(self.widths), self.panel.chips, times, words, values, self.now, self.unit_ns)
 
     def close(self) -> None:

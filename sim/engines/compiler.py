@@ -27,6 +27,7 @@ _VERILATOR_FLAGS = "--cc --no-timing --assert -Wno-fatal -Wno-lint -Wno-style --
 _CXX_FLAGS = (
     "-std=c++17 -w -fPIC -fvisibility=hidden -fno-stack-protector -finline-small-functions -pthread"
     " -DVL_NO_LEGACY"
+    " -falign-functions=64 -falign-loops=32"  # or the speed varies by a tenth with where the code falls
 )
 _UNIT = """#include "verilated.h"
 // What runs only once is not worth optimising.
