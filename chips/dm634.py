@@ -42,9 +42,8 @@ DM634 = Chip(
     bits=16,
     sequences=GbcPwm,
     methods=(Method.ALL_ONES, Method.REAL_TIME, Method.MONITOR),
-    gbc=Gbc(
-        bits=7, default=95, offset=1, full_scale=96, word_bits=8, zero_mask=1, aux_last=True
-    ),  # G6..G0, O/S
+    # The word is G6..G0, and then O/S.
+    gbc=Gbc(bits=7, default=95, offset=1, full_scale=96, word_bits=8, zero_mask=1, aux_last=True),
     settings=("gck_start",),
     edge_pin="SOMODE",
     records_low=True,

@@ -84,8 +84,11 @@ def by_chain(values: np.ndarray, lengths: Sequence[int]) -> list[list[Any]]:
 
 
 def is_by_color(value: Any) -> bool:
-    """Whether a validated value is a table by colour. A list for each chain has no text in it."""
-    return isinstance(value, tuple) and any(isinstance(part, str) for entry in value for part in entry)
+    """Whether a validated value is a table by colour, whose entries begin with the colour's name."""
+    match value:
+        case ((str(), *_), *_):
+            return True
+    return False
 
 
 def one_or_each(item: Validator, *, by_chip: bool = True) -> Validator:

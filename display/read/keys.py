@@ -172,6 +172,6 @@ def _line(key: str, value: Any, comment: str) -> str:
 
 
 def _toml(value: Any) -> str:
-    if isinstance(value, tuple) and isinstance(value[:1] and value[0], tuple) and is_by_color(value):
+    if is_by_color(value):
         return "{ " + ", ".join(f"{color} = {_toml(each)}" for color, each in value) + " }"
     return json.dumps(int(value) if isinstance(value, float) and value.is_integer() else value, default=repr)

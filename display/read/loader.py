@@ -116,14 +116,10 @@ def _display_arguments(tables: dict[str, Table]) -> Table:
     if "name" in board:
         board["board"] = board.pop("name")
     board["pins"] = _pins(board.get("pins", {}))
-    if (
-        isinstance(lengths := tables["chain"]["length"], list)
-        and len(lengths) > 1
-        and "count" in tables["chain"]
-    ):
-        tables["chain"]["length"] = apply(
-            validators_of(Display)["length"], "length", lengths
-        )  # so count must agree
+    lengths = tables["chain"]["length"]
+    if isinstance(lengths, list) and len(lengths) > 1 and "count" in tables["chain"]:
+        # Given a plain list, Display would take count = 1 for its default, and not check it.
+        tables["chain"]["length"] = apply(validators_of(Display)["length"], "length", lengths)
     arguments = tables["chain"] | tables.get("display", {}) | board
     arguments |= {"layout": Layout(**tables.get("layout", {})), "power": Power(**tables.get("power", {}))}
     if arguments["layout"].segments:

@@ -141,9 +141,8 @@ def cursor_layout(display: Display) -> data.StructLayout:
             "row": range(display.scan_rows),
             "position": range(display.length * OUTPUTS),  # in wire order
             "bit": range(display.chip.bits),  # counts down
-            "missing": range(
-                OUTPUTS * (display.length - min(display.lengths)) + 1
-            ),  # positions that `chain` lacks
+            # The positions that `chain` lacks.
+            "missing": range(OUTPUTS * (display.length - min(display.lengths)) + 1),
             **dict.fromkeys(("last_chain", "last_position", "first_bit", "last_bit"), 1),
         }
     )

@@ -61,9 +61,8 @@ PLAYER_CONTROL = wiring.Signature(
         "bytes": Out(stream.Signature(8)),  # the stored packets
         "done": Out(1),  # the round is over
         "line_busy": In(1),  # a byte has come from the host
-        "line_quiet": Out(
-            1
-        ),  # none has come for 0.1 s, or for `timeout_s` if that is less; valid without `run`
+        # None has come for 0.1 s, or for `timeout_s` if that is less. It is valid without `run`.
+        "line_quiet": Out(1),
     }
 )
 """The interface between the player and the arbiter. The directions are the player's."""

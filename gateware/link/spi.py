@@ -26,9 +26,8 @@ class SpiSlave(Part):
     copi: In(1)
     cipo: Out(1)  # it changes after SCK rises, which leaves a whole period for the way to the host
     received: Out(stream.Signature(WIRE_BYTE))  # a byte that is not taken within a byte's time is overwritten
-    reply: In(
-        stream.Signature(8)
-    )  # bytes below 0x80, sent once a select has brought POLL_BYTES zeros in a row
+    # Bytes below 0x80, sent once a select has brought POLL_BYTES zeros in a row.
+    reply: In(stream.Signature(8))
     flags: In(FLAGS)  # for the SpiStatus, which is sent whenever no byte of a reply is
 
     def elaborate(self, platform: Any) -> Module:

@@ -73,11 +73,10 @@ class ColorConverter(Part):
                 "color": In(RGB),  # the pixel
                 # Which of `display.channels` the LED has. Both must stay for `latency` cycles.
                 "channel": In(range(len(channels))),
-                "shares_white": In(
-                    1
-                ),  # it is coloured, and its pixel has a white LED; valid from the fourth cycle
-                # Valid from then on. It is the `prescaled` level, with `fraction_bits` more bits for dither
-                # and for subtracting white. With `frame_bits = 8` it is the value to store.
+                # The LED is coloured, and its pixel has a white one. It is needed from the fourth cycle.
+                "shares_white": In(1),
+                # Valid after `latency` cycles. It is the `prescaled` level, with `fraction_bits` more bits
+                # for dither and for subtracting white. With `frame_bits = 8` it is the value to store.
                 "light": Out(display.stored_bits + 1 + self.fraction_bits),
             }
         )

@@ -189,12 +189,8 @@ class Receiver:
         start, stop = max(offset, 0), min(offset + len(data), len(self._frame))
         if start < stop:
             self._frame[start:stop] = data[start - offset : stop - offset]
-            self._changed, self.due_s, self._writer, self._written_s = (
-                True,
-                due_s,
-                self._sender[0],
-                self._now_s,
-            )
+            self._changed, self.due_s = True, due_s
+            self._writer, self._written_s = self._sender[0], self._now_s
         elif data:
             self._ignore()
 

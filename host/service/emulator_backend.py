@@ -48,11 +48,8 @@ class EmulatorBackend:
         self.current_light: NDArray = np.zeros(display.outputs)
         self._known = KnownFaults(display)
         self._player = MessagePlayer(display)
-        self._conditions, self._timing, self._maker = (
-            Conditions(display),
-            Timing(display),
-            LevelMaker(display),
-        )
+        self._conditions = Conditions(display)
+        self._timing, self._maker = Timing(display), LevelMaker(display)
         self._lock = threading.Lock()
 
     def state(self) -> dict[str, Any]:

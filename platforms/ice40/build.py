@@ -187,11 +187,8 @@ def _first_of(displays: Display | Sequence[Display], design: Design | None) -> D
         raise InputError("a list of displays needs at least one, and a design; see examples/two_chips/")
     first = displays[0]
     for number, other in enumerate(displays):
-        if other.board and (other.board, other.fpga, other.package) != (
-            first.board,
-            first.fpga,
-            first.package,
-        ):
+        is_same = other.board == first.board and other.fpga == first.fpga and other.package == first.package
+        if other.board and not is_same:
             raise InputError(
                 f"display {number} names another board than display 0; name it in the first alone"
             )

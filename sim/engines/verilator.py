@@ -33,8 +33,14 @@ _FUNCTIONS = {
     "add_delay": 5,
     "add_oscillator": 2,
     "start": 1,
+    "probe": 2,
+    "run": 4,
+    "take_log": 2,
+    "write": 3,
+    "latch": 2,
+    "errors": 1,
+    "close": 1,
 }
-_FUNCTIONS |= {"probe": 2, "run": 4, "take_log": 2, "write": 3, "latch": 2, "errors": 1, "close": 1}
 
 _SOCKET_ROWS = 1, 8, 32  # rows to spare do no harm, and save compiles
 

@@ -13,8 +13,6 @@ from ..circuit.running import RunningCircuit
 from .events import Event, EventLog, Received, count_bits
 from .rules import KEPT
 
-RULES = "short-frame", "short-settings", "dark-test", "lit-test", "not-set-up"
-
 _INSTANT_NS = 0.0005
 _REASONS = 4  # the last tests of a batch, of which it is kept why they missed a fault
 

@@ -105,9 +105,8 @@ class VcdFile(Recording):
         raise self._not_vcd()
 
     def _declare(self, scopes: list[str], width: int, code: str, reference: str) -> None:
-        *outer, name = reference.lstrip("\\").split(
-            "__"
-        )  # Amaranth's way to name the members of an interface
+        # Amaranth joins an interface's name to its member's with "__".
+        *outer, name = reference.lstrip("\\").split("__")
         self.bits += bits_of(sys.intern(".".join(scopes + outer)[-2 * MAX_NAME :]), name, code, width)
 
     def blocks(self, wanted: Sequence[Bit], unknown: int) -> Iterator[Block]:
